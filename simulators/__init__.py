@@ -1,0 +1,1 @@
+"""A plant to test against."""

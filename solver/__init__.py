@@ -1,0 +1,1 @@
+"""Water networks: the model, its file format and the hydraulic engine."""

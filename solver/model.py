@@ -1,0 +1,290 @@
+"""A water network as typed, immutable records. Every quantity is in SI units and seconds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+from typing import Literal, TypeVar
+
+from solver.units import Units
+
+Element = TypeVar("Element")
+
+
+class Status(StrEnum):
+    CLOSED = "closed"
+    OPEN = "open"
+    ACTIVE = "active"  # A valve that follows its setting.
+
+
+class ValveKind(StrEnum):
+    PRV = "PRV"  # Pressure reducing
+    PSV = "PSV"  # Pressure sustaining
+    PBV = "PBV"  # Pressure breaker
+    FCV = "FCV"  # Flow control
+    TCV = "TCV"  # Throttle control
+    GPV = "GPV"  # General purpose
+    PCV = "PCV"  # Positional control
+
+
+@dataclass(frozen=True, slots=True)
+class LinkState:
+    """What a link is told to be: closed, open (a pump at a speed), or active at a setting.
+
+    An open pump with no setting runs at speed 1. A valve's setting is in m of pressure (PRV, PSV,
+    PBV), m³/s (FCV), a loss coefficient (TCV) or per cent open (PCV).
+    """
+
+    status: Status
+    setting: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Curve:
+    """Points in the SI units of the curve's use; efficiencies and openings stay in per cent."""
+
+    id: str
+    points: tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Demand:
+    base: float
+    pattern: str | None = None  # None follows the model's default pattern.
+    category: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Junction:
+    id: str
+    elevation: float
+    demands: tuple[Demand, ...] = ()
+    emitter: float = 0.0  # Outflow at 1 m of pressure.
+    description: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Reservoir:
+    id: str
+    head: float
+    pattern: str | None = None
+    description: str = ""
+
+    @property
+    def elevation(self) -> float:
+        return self.head
+
+
+@dataclass(frozen=True, slots=True)
+class Tank:
+    id: str
+    elevation: float
+    initial_level: float
+    min_level: float
+    max_level: float
+    diameter: float
+    min_volume: float = 0.0
+    volume_curve: Curve | None = None
+    can_overflow: bool = False
+    description: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Pipe:
+    id: str
+    start: str
+    end: str
+    length: float
+    diameter: float
+    roughness: float  # Hazen-Williams C, Darcy-Weisbach height in m, or Manning n.
+    minor_loss: float = 0.0
+    status: Status = Status.OPEN
+    check_valve: bool = False
+    leak_area: float = 0.0  # m² of cracks for each m of pipe.
+    leak_expansion: float = 0.0  # Growth of that area for each m of pressure.
+    description: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Pump:
+    id: str
+    start: str
+    end: str
+    head_curve: Curve | None = None
+    power: float | None = None  # W given to the water, for a pump with no head curve.
+    speed: float = 1.0
+    pattern: str | None = None
+    status: Status = Status.OPEN
+    efficiency_curve: Curve | None = None
+    price: float | None = None  # For each kWh.
+    price_pattern: str | None = None
+    description: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Valve:
+    id: str
+    start: str
+    end: str
+    diameter: float
+    kind: ValveKind
+    setting: float = 0.0
+    minor_loss: float = 0.0
+    curve: Curve | None = None  # A GPV's head loss, or a PCV's capacity by opening.
+    status: Status = Status.ACTIVE
+    description: str = ""
+
+
+Node = Junction | Reservoir | Tank
+Link = Pipe | Pump | Valve
+
+
+@dataclass(frozen=True, slots=True)
+class Control:
+    """A simple control. `value` is a level or pressure at `node`, or seconds."""
+
+    link: str
+    state: LinkState
+    trigger: Literal["above", "below", "time", "clocktime"]
+    value: float
+    node: str | None = None
+    enabled: bool = True
+    description: str = ""
+
+
+class Variable(StrEnum):
+    """What a rule's premise looks at."""
+
+    DEMAND = "demand"  # Of a node, or with no element of the whole system.
+    HEAD = "head"
+    LEVEL = "level"
+    PRESSURE = "pressure"
+    FILLTIME = "filltime"
+    DRAINTIME = "draintime"
+    FLOW = "flow"
+    STATUS = "status"
+    SETTING = "setting"
+    POWER = "power"
+    TIME = "time"
+    CLOCKTIME = "clocktime"
+
+
+Relation = Literal["=", "<>", "<", "<=", ">", ">="]
+
+
+@dataclass(frozen=True, slots=True)
+class Premise:
+    variable: Variable
+    relation: Relation
+    value: float | Status
+    node: str | None = None
+    link: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Action:
+    link: str
+    state: LinkState
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    """Holds when each group of `premises` has one that is true: OR binds tighter than AND."""
+
+    id: str
+    premises: tuple[tuple[Premise, ...], ...]
+    then_actions: tuple[Action, ...]
+    else_actions: tuple[Action, ...] = ()
+    priority: float = 0.0
+    enabled: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Times:
+    duration: int = 0
+    hydraulic_step: int = 3600
+    pattern_step: int = 3600
+    pattern_start: int = 0
+    report_step: int = 3600
+    report_start: int = 0
+    rule_step: int | None = None  # None is a tenth of the hydraulic step.
+    start_clocktime: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    headloss: Literal["H-W", "D-W", "C-M"] = "H-W"
+    specific_gravity: float = 1.0
+    viscosity: float = 1.0  # Relative to water at 20 °C.
+    default_pattern: str = "1"
+    demand_multiplier: float = 1.0
+    pressure_driven: bool = False
+    minimum_pressure: float = 0.0
+    required_pressure: float = 0.1
+    pressure_exponent: float = 0.5
+    emitter_exponent: float = 0.5
+    emitter_backflow: bool = True
+    trials: int = 200
+    accuracy: float = 0.001
+    head_error: float = 0.0  # This and the next are further convergence limits; 0 is none.
+    flow_change: float = 0.0
+    check_frequency: int = 2
+    max_check: int = 10
+    damp_limit: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class EnergyOptions:
+    efficiency: float = 75.0
+    price: float = 0.0  # For each kWh.
+    price_pattern: str | None = None
+    demand_charge: float = 0.0  # For each kW of the peak.
+
+
+@dataclass(frozen=True)
+class Model:
+    """Nodes and links are in the file's order. Derive a changed model with dataclasses.replace."""
+
+    nodes: Mapping[str, Node]
+    links: Mapping[str, Link]
+    patterns: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    controls: tuple[Control, ...] = ()
+    rules: tuple[Rule, ...] = ()
+    times: Times = field(default_factory=Times)
+    options: Options = field(default_factory=Options)
+    energy: EnergyOptions = field(default_factory=EnergyOptions)
+    units: Units = field(default_factory=Units)  # The file's own, for writing and showing.
+    title: str = ""
+    coordinates: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    vertices: Mapping[str, tuple[tuple[float, float], ...]] = field(default_factory=dict)
+    # Lines with no bearing on hydraulics (water quality, labels, unused curves), by section.
+    kept_lines: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    encoding: str = "utf-8"
+
+    @cached_property
+    def junctions(self) -> Mapping[str, Junction]:
+        return _of_kind(self.nodes, Junction)
+
+    @cached_property
+    def reservoirs(self) -> Mapping[str, Reservoir]:
+        return _of_kind(self.nodes, Reservoir)
+
+    @cached_property
+    def tanks(self) -> Mapping[str, Tank]:
+        return _of_kind(self.nodes, Tank)
+
+    @cached_property
+    def pipes(self) -> Mapping[str, Pipe]:
+        return _of_kind(self.links, Pipe)
+
+    @cached_property
+    def pumps(self) -> Mapping[str, Pump]:
+        return _of_kind(self.links, Pump)
+
+    @cached_property
+    def valves(self) -> Mapping[str, Valve]:
+        return _of_kind(self.links, Valve)
+
+
+def _of_kind(elements: Mapping[str, object], kind: type[Element]) -> dict[str, Element]:
+    return {name: element for name, element in elements.items() if isinstance(element, kind)}

@@ -1,0 +1,1 @@
+"""The digital twin: site file, tick, commands, daemon and command line."""
