@@ -1,0 +1,47 @@
+"""The `hydrotwin` command. Commands import what is heavy themselves, so that `--help` is quick."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from twin.errors import InputError
+from twin.run import run
+
+app = typer.Typer(
+    name="hydrotwin",
+    help="A real-time digital twin for drinking-water networks.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.command()(run)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"hydrotwin {version('hydrotwin')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app()
+    except Exception as error:
+        from solver import ModelError
+
+        if not isinstance(error, InputError | ModelError):
+            raise
+        print(error, file=sys.stderr)
+        sys.exit(2)
