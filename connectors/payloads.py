@@ -1,0 +1,65 @@
+"""Reading what arrives from a broker, within limits."""
+
+import json
+import re
+from datetime import UTC, datetime
+
+MAX_PAYLOAD_BYTES = 1 << 20
+MAX_NESTING = 32
+
+# The closing quote is optional so that an unfinished string is passed over once, not once a quote.
+_STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+# As seconds this is the year 5138, and as milliseconds 1973.
+_MILLISECONDS_FROM = 1e11
+
+
+def check_size(payload: bytes) -> None:
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        raise ValueError(f"the payload is larger than {MAX_PAYLOAD_BYTES} bytes")
+
+
+def parse_payload(payload: bytes) -> object:
+    """Return the JSON value, or the text itself if it is a bare word such as RUN."""
+    check_size(payload)
+    _check_nesting(payload)
+    try:
+        text = payload.decode().strip()
+    except UnicodeError:
+        raise ValueError("the payload is not UTF-8 text") from None
+    try:
+        return json.loads(text)
+    except ValueError:
+        if text.startswith(("{", "[")):
+            raise ValueError("the payload is broken JSON") from None
+        return text
+
+
+def _check_nesting(payload: bytes) -> None:
+    if payload.count(b"[") + payload.count(b"{") <= MAX_NESTING:
+        return
+    depth = 0
+    for bracket in _STRING.sub(b"", payload).translate(None, _NOT_BRACKETS):
+        depth += 1 if bracket in b"[{" else -1
+        if depth > MAX_NESTING:
+            raise ValueError(f"the payload is nested deeper than {MAX_NESTING} levels")
+
+
+def parse_time(given: object) -> datetime:
+    """Read ISO 8601 with a zone, or seconds or milliseconds since 1970."""
+    try:
+        if isinstance(given, str) and (moment := datetime.fromisoformat(given)).tzinfo:
+            return moment.astimezone(UTC)
+        if isinstance(given, int | float) and not isinstance(given, bool):
+            return datetime.fromtimestamp(given / (1000 if given > _MILLISECONDS_FROM else 1), UTC)
+    except (ValueError, OverflowError, OSError):
+        pass
+    raise ValueError(
+        f"{quote(given)} is not a time; send ISO 8601 with a zone, or epoch seconds or milliseconds"
+    )
+
+
+def quote(given: object) -> str:
+    """Someone else's text, made short and safe for one line of a log."""
+    shown = repr(given[:60] if isinstance(given, str | bytes) else given)
+    return shown if len(shown) <= 60 else f"{shown[:57]}..."

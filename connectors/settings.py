@@ -1,0 +1,226 @@
+"""A source's settings, as a site file holds them. No protocol library is imported here.
+
+Relative paths are resolved against `folder` in the pydantic validation context.
+"""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from connectors.addresses import check_topic, parse_node
+from connectors.duration import Duration
+
+
+def _resolve(path: Path, info: ValidationInfo) -> Path:
+    return Path((info.context or {}).get("folder", ".")) / path
+
+
+def _must_exist(path: Path) -> Path:
+    if not path.exists():
+        raise ValueError(f"{str(path)!r} does not exist; paths are relative to the site file")
+    return path
+
+
+def _positive(seconds: float) -> float:
+    if seconds <= 0:
+        raise ValueError('must be longer than zero, such as "5s"')
+    return seconds
+
+
+def _check_url(url: str, schemes: tuple[str, ...], example: str) -> str:
+    # The URL is never echoed, since a mistaken one may hold a password.
+    if "@" in url:
+        raise ValueError("a URL must not hold credentials; use the keys username and password")
+    try:
+        parts = urlsplit(url)
+        valid = parts.scheme in schemes and parts.hostname and parts.port != 0
+    except ValueError:
+        valid = False
+    if not valid or not url.isprintable() or " " in url or "?" in url:
+        raise ValueError(f"is not a URL of this protocol; write it like {example}")
+    return url
+
+
+Location = Annotated[Path, AfterValidator(_resolve)]
+ExistingPath = Annotated[Location, AfterValidator(_must_exist)]
+Period = Annotated[Duration, AfterValidator(_positive)]
+Topic = Annotated[str, AfterValidator(check_topic)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
+
+    def _require(self, key: str, *others: str) -> None:
+        missing = [other for other in others if getattr(self, other) is None]
+        if getattr(self, key) is not None and missing:
+            raise ValueError(f"{key} needs {' and '.join(missing)}; add it, or remove {key}")
+
+
+class Secret(Settings):
+    """Where a secret is kept: `{ env = "NAME" }` or `{ file = "path" }`."""
+
+    env: str | None = None
+    file: Location | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _names_one_place(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or sum(place is not None for place in given.values()) != 1:
+            raise ValueError(
+                'a secret is never written here; say where it is: { env = "NAME" } '
+                'or { file = "path" }'
+            )
+        return given
+
+    def read(self) -> str:
+        if self.file is None:
+            if secret := os.environ.get(self.env or ""):
+                return secret
+            raise ValueError(f"the environment variable {self.env!r} is not set; set it")
+        try:
+            return self.file.read_text(encoding="utf-8").rstrip("\r\n")
+        except (OSError, UnicodeError):
+            raise ValueError(
+                f"the secret in {str(self.file)!r} cannot be read; "
+                "make it a text file that this user may read"
+            ) from None
+
+
+class _Source(Settings):
+    url: str
+    timeout: Period = 5.0
+    username: str | None = None
+    password: Secret | None = None
+    certificate: ExistingPath | None = None
+    private_key: ExistingPath | None = None
+    private_key_password: Secret | None = None
+
+    @model_validator(mode="after")
+    def _credentials_are_whole(self) -> Self:
+        self._require("password", "username")
+        self._require("certificate", "private_key")
+        self._require("private_key", "certificate")
+        self._require("private_key_password", "private_key")
+        return self
+
+
+class OpcUaSettings(_Source):
+    protocol: Literal["opcua"] = "opcua"
+    security: Literal["none", "sign", "sign_and_encrypt"]
+    security_policy: Literal["Basic256Sha256", "Aes128Sha256RsaOaep", "Aes256Sha256RsaPss"] = (
+        "Basic256Sha256"
+    )
+    server_certificate: ExistingPath | None = None
+    trusted_certificates: ExistingPath | None = None
+    user_certificate: ExistingPath | None = None
+    user_private_key: ExistingPath | None = None
+    publish_interval: Period = 0.1
+    heartbeat_address: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _security_is_spelled_out(cls, given: Any) -> Any:
+        if isinstance(given, dict) and "security" not in given:
+            raise ValueError(
+                'security must be spelled out; add security = "sign_and_encrypt", "sign" or "none"'
+            )
+        return given
+
+    @field_validator("url")
+    @classmethod
+    def _is_opc_tcp(cls, url: str) -> str:
+        return _check_url(url, ("opc.tcp",), '"opc.tcp://127.0.0.1:4840"')
+
+    @field_validator("heartbeat_address")
+    @classmethod
+    def _is_a_node(cls, address: str | None) -> str | None:
+        if address is not None:
+            parse_node(address)
+        return address
+
+    @model_validator(mode="after")
+    def _security_is_whole(self) -> Self:
+        self._require("username", "password")
+        self._require("user_certificate", "user_private_key")
+        self._require("user_private_key", "user_certificate")
+        if self.username and self.user_certificate:
+            raise ValueError("log in one way; remove username or user_certificate")
+        if self.security == "none":
+            keys = ("certificate", "server_certificate", "trusted_certificates", "user_certificate")
+            if unused := [key for key in keys if getattr(self, key)]:
+                raise ValueError(
+                    f'{unused[0]} protects nothing with security = "none"; '
+                    'remove it, or set security = "sign_and_encrypt"'
+                )
+            return self
+        if self.certificate is None:
+            raise ValueError(
+                f'security = "{self.security}" needs our own certificate and private_key; add them'
+            )
+        if (self.server_certificate is None) == (self.trusted_certificates is None):
+            raise ValueError(
+                "say how the server is recognised: set either server_certificate (its own "
+                "certificate) or trusted_certificates (a folder of certificates and authorities)"
+            )
+        return self
+
+
+class BrokerSettings(_Source):
+    """What plain MQTT and Sparkplug B share."""
+
+    version: Literal["3.1.1", "5"] = "3.1.1"
+    client_id: str | None = None
+    ca_certificate: ExistingPath | None = None
+
+    @field_validator("url")
+    @classmethod
+    def _is_a_broker(cls, url: str) -> str:
+        _check_url(url, ("mqtt", "mqtts"), '"mqtts://broker:8883" or "mqtt://127.0.0.1:1883"')
+        if urlsplit(url).path.strip("/"):
+            raise ValueError("a broker's URL has no path; topics go in each tag's address")
+        return url
+
+    @property
+    def uses_tls(self) -> bool:
+        return urlsplit(self.url).scheme == "mqtts"
+
+    @model_validator(mode="after")
+    def _certificates_are_used(self) -> Self:
+        if not self.uses_tls and (self.ca_certificate or self.certificate):
+            raise ValueError("certificates protect nothing on mqtt://; use mqtts://")
+        return self
+
+
+class MqttSettings(BrokerSettings):
+    protocol: Literal["mqtt"] = "mqtt"
+    status_topic: Topic | None = None  # Retained "online"; our last will is "offline".
+    command_expiry: Period = 10.0
+
+
+class SparkplugSettings(BrokerSettings):
+    protocol: Literal["sparkplug"] = "sparkplug"
+    host_id: Topic | None = None  # With one, our STATE is published.
+    reorder_timeout: Period = 2.0
+
+    @field_validator("host_id")
+    @classmethod
+    def _is_one_level(cls, host_id: str | None) -> str | None:
+        if host_id and "/" in host_id:
+            raise ValueError('a host id is one topic level; remove the "/"')
+        return host_id
+
+
+SourceSettings = Annotated[
+    OpcUaSettings | MqttSettings | SparkplugSettings, Field(discriminator="protocol")
+]
