@@ -1,0 +1,131 @@
+"""What a tag can stand for, on which elements, and in which units."""
+
+from enum import StrEnum
+
+from solver import Junction, Link, Model, Node, Pipe, Pump, Reservoir, Tank, Valve
+from solver.errors import suggest
+from solver.units import FLOWS, FOOT, HORSEPOWER, INCH, PRESSURES, US_GALLON
+
+
+class Quantity(StrEnum):
+    LEVEL = "level"
+    PRESSURE = "pressure"
+    HEAD = "head"
+    FLOW = "flow"
+    STATUS = "status"
+    SPEED = "speed"
+    SETTING = "setting"
+    POWER = "power"
+    REMOTE = "remote"
+    FAULT = "fault"
+    RUN_COMMAND = "run_command"
+    SPEED_COMMAND = "speed_command"
+    OPEN_COMMAND = "open_command"
+    SETTING_COMMAND = "setting_command"
+    HEARTBEAT = "heartbeat"
+    HEAD_WARNING = "head_warning"
+    FLOW_WARNING = "flow_warning"
+    EMPTY_WARNING = "empty_warning"
+    OVERFLOW_WARNING = "overflow_warning"
+
+    @property
+    def is_command(self) -> bool:
+        return self.endswith("_command")
+
+    @property
+    def is_written(self) -> bool:
+        return self.endswith(("_command", "_warning", "heartbeat"))
+
+
+_NODES = (Junction, Tank, Reservoir)
+_LINKS = (Pipe, Pump, Valve)
+_SUITS: dict[Quantity, tuple[type, ...]] = {
+    Quantity.LEVEL: (Tank,),
+    Quantity.PRESSURE: (Junction, Tank),
+    Quantity.HEAD: _NODES,
+    Quantity.FLOW: _LINKS,
+    Quantity.STATUS: _LINKS,
+    Quantity.SPEED: (Pump,),
+    Quantity.SETTING: (Valve,),
+    Quantity.POWER: (Pump,),
+    Quantity.REMOTE: _LINKS,
+    Quantity.FAULT: _LINKS,
+    Quantity.RUN_COMMAND: (Pump,),
+    Quantity.SPEED_COMMAND: (Pump,),
+    Quantity.OPEN_COMMAND: (Valve, Pipe),
+    Quantity.SETTING_COMMAND: (Valve,),
+    Quantity.HEAD_WARNING: (Pump,),
+    Quantity.FLOW_WARNING: (Pump,),
+    Quantity.EMPTY_WARNING: (Tank,),
+    Quantity.OVERFLOW_WARNING: (Tank,),
+}
+
+_LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": FOOT, "in": INCH}
+_WATER_PRESSURES = {"psi": PRESSURES["PSI"], "kPa": PRESSURES["KPA"], "bar": PRESSURES["BAR"]}
+_FLOWS = {
+    "L/s": FLOWS["LPS"],
+    "L/min": FLOWS["LPM"],
+    "m3/s": FLOWS["CMS"],
+    "m3/h": FLOWS["CMH"],
+    "m3/d": FLOWS["CMD"],
+    "ML/d": FLOWS["MLD"],
+    "gal/min": US_GALLON / 60,
+} | {name.lower(): size for name, size in FLOWS.items()}
+_POWERS = {"W": 1.0, "kW": 1000.0, "hp": HORSEPOWER}
+
+
+def find_element(model: Model, quantity: Quantity, name: str) -> Node | Link:
+    """The element that a tag means, or a ValueError. A node and a link may share an id."""
+    kinds = _SUITS[quantity]
+    named = [found for found in (model.nodes.get(name), model.links.get(name)) if found]
+    for element in named:
+        if isinstance(element, kinds):
+            return element
+    wanted = " or ".join(kind.__name__.lower() for kind in kinds)
+    if named:
+        suited = ", ".join(each for each in _SUITS if isinstance(named[0], _SUITS[each]))
+        raise ValueError(
+            f"{name!r} is a {type(named[0]).__name__.lower()}, which has no {quantity}; "
+            f"name a {wanted}, or change the quantity to one of {suited}"
+        )
+    elements = model.nodes if kinds[0] in _NODES else model.links
+    known = [each.id for each in elements.values() if isinstance(each, kinds)]
+    mend = suggest(name, known, "use an id from the model")
+    raise ValueError(f"the model has no {wanted} {name!r}; {mend}")
+
+
+def unit_size(model: Model, quantity: Quantity, element: str | None, unit: str | None) -> float:
+    """What one of a tag's units is in SI, or a ValueError if the unit does not suit the tag."""
+    units = _units(model, quantity, element)
+    spelled = (unit or "").replace("³", "3").replace(" ", "").casefold()
+    for name, size in units.items():
+        if name.casefold() == spelled:
+            return size
+    names = [name for name in units if name]
+    if not names:
+        raise ValueError(f"a {quantity} has no unit; remove it")
+    choices = f"use one of {', '.join(names)}"
+    if unit is None:
+        raise ValueError(f"a {quantity} needs its unit; {choices}")
+    raise ValueError(f"{unit!r} is not a unit of {quantity}; {suggest(unit, names, choices)}")
+
+
+def _units(model: Model, quantity: Quantity, element: str | None) -> dict[str, float]:
+    measure = quantity.removesuffix("_command")
+    if measure == "setting":
+        measure = model.valves[element or ""].kind
+    match measure:
+        case "level" | "head":
+            return _LENGTHS
+        case "pressure" | "PRV" | "PSV" | "PBV":
+            gravity = model.options.specific_gravity
+            return _LENGTHS | {name: size / gravity for name, size in _WATER_PRESSURES.items()}
+        case "flow" | "FCV":
+            return _FLOWS
+        case "power":
+            return _POWERS
+        case "speed":
+            return {"": 1.0, "%": 0.01}
+        case "PCV":
+            return {"": 1.0, "%": 1.0}
+    return {"": 1.0}

@@ -1,0 +1,275 @@
+"""Every key of the site file. Validators find the model and the sources in pydantic's context."""
+
+from collections.abc import Callable, Collection
+from datetime import datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import (
+    AfterValidator,
+    Field,
+    FiniteFloat,
+    NaiveDatetime,
+    PlainValidator,
+    StrictInt,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from connectors import Duration, SourceSettings, TagSettings, check_address
+from connectors.settings import Location, Period, Settings, Topic
+from solver import Model
+from solver.errors import suggest
+from solver.units import DAY, HOUR
+from twin.site.quantities import Quantity, find_element, unit_size
+
+MOST_FORECAST_STEPS = 2016  # A week in steps of five minutes.
+
+
+class Mode(StrEnum):
+    MONITOR = "monitor"
+    ADVISE = "advise"
+    CONTROL = "control"
+
+
+def parse_listen(listen: str) -> tuple[str, int]:
+    host, _, port = listen.rpartition(":")
+    if not host or not port.isdecimal() or len(port) > 5 or int(port) > 65_535:
+        raise ValueError(f'{listen!r} is not HOST:PORT; write it like "127.0.0.1:8080"')
+    return host.strip("[]"), int(port)
+
+
+def _context(info: ValidationInfo, key: str) -> Any:
+    return (info.context or {}).get(key)
+
+
+def _one_of(what: str, known: Callable[[Model], Collection[str]]) -> AfterValidator:
+    def check(name: str, info: ValidationInfo) -> str:
+        model = _context(info, "model")
+        if model and name not in known(model):
+            mend = suggest(name, known(model), "use an id from the model")
+            raise ValueError(f"the model has no {what} {name!r}; {mend}")
+        return name
+
+    return AfterValidator(check)
+
+
+def _is_a_source(name: str, info: ValidationInfo) -> str:
+    if name not in (sources := _context(info, "sources")):
+        mend = suggest(name, sources, f"add a [sources.{name}] table")
+        raise ValueError(f"there is no source {name!r}; {mend}")
+    return name
+
+
+def _is_a_zone(name: object) -> ZoneInfo:
+    try:
+        return ZoneInfo(str(name))
+    except (KeyError, ValueError, OSError):
+        mend = suggest(str(name), available_timezones(), 'write it like "Europe/Rome"')
+        raise ValueError(f"{name!r} is not a time zone; {mend}") from None
+
+
+def _in_order(low: float | None, high: float | None, keys: str) -> None:
+    if low is not None and high is not None and low > high:
+        raise ValueError(f"{keys} are the wrong way round; swap them")
+
+
+PumpId = Annotated[str, _one_of("pump", lambda model: model.pumps)]
+LinkId = Annotated[str, _one_of("link", lambda model: model.links)]
+JunctionId = Annotated[str, _one_of("junction", lambda model: model.junctions)]
+SourceName = Annotated[str, AfterValidator(_is_a_source)]
+Count = Annotated[StrictInt, Field(ge=1)]
+Speed = Annotated[FiniteFloat, Field(gt=0, le=2)]
+
+
+class Tag(TagSettings):
+    """A point in the field, and what it means in the model. Numbers are in the tag's `unit`."""
+
+    source: SourceName | None = None
+    quantity: Quantity
+    element: str | None = Field(default=None, validate_default=True)
+    unit: str | None = Field(default=None, validate_default=True)
+    max_age: Period = 60.0
+    min: FiniteFloat | None = None
+    max: FiniteFloat | None = None
+    tolerance: Annotated[FiniteFloat, Field(gt=0)] | None = None
+    covers: tuple[LinkId, ...] | None = None
+
+    @field_validator("element")
+    @classmethod
+    def _suits_the_quantity(cls, element: str | None, info: ValidationInfo) -> str | None:
+        model, quantity = _context(info, "model"), info.data.get("quantity")
+        if quantity is Quantity.HEARTBEAT:
+            if element is not None:
+                raise ValueError("a heartbeat belongs to no element; remove it")
+        elif quantity and element is None:
+            raise ValueError("is missing; add the id of the node or link in the model")
+        elif quantity and model and element is not None:
+            find_element(model, quantity, element)
+        return element
+
+    @field_validator("unit")
+    @classmethod
+    def _measures_the_quantity(cls, unit: str | None, info: ValidationInfo) -> str | None:
+        model, quantity = _context(info, "model"), info.data.get("quantity")
+        # A setting's units depend on the kind of valve, which a wrong element leaves open.
+        if model and quantity and ("element" in info.data or "setting" not in quantity):
+            unit_size(model, quantity, info.data.get("element"), unit)
+        return unit
+
+    @model_validator(mode="after")
+    def _keys_agree(self, info: ValidationInfo) -> Self:
+        _in_order(self.min, self.max, "min and max")
+        self._require("address", "source")
+        if source := _context(info, "sources").get(self.source):
+            check_address(source, self)
+        is_number = self.quantity in (Quantity.SPEED_COMMAND, Quantity.SETTING_COMMAND)
+        is_read = not self.quantity.is_written
+        bounded = is_read or self.quantity is Quantity.SETTING_COMMAND
+        suits = {
+            "tolerance": is_number,
+            "covers": self.quantity is Quantity.HEARTBEAT,
+            "min": bounded,
+            "max": bounded,
+        }
+        for key, suited in suits.items():
+            if not suited and getattr(self, key) is not None:
+                raise ValueError(f"{key} has no effect on a {self.quantity}; remove it")
+        return self
+
+
+class PumpLimits(Settings):
+    min_run: Duration = 300.0
+    min_off: Duration = 300.0
+    max_starts_per_hour: Count = 6
+    min_speed: Speed = 0.3
+    max_speed: Speed = 1.0
+    max_speed_step: Speed = 2.0
+    speed_step_interval: Duration = 0.0
+
+    @model_validator(mode="after")
+    def _speeds_are_in_order(self) -> Self:
+        _in_order(self.min_speed, self.max_speed, "min_speed and max_speed")
+        return self
+
+
+class Station(Settings):
+    pumps: tuple[PumpId, ...]
+    max_running: Count | None = None
+    start_gap: Duration = 0.0
+
+
+class PressureLimit(Settings):
+    unit: str
+    min: FiniteFloat | None = None
+    max: FiniteFloat | None = None
+
+    @field_validator("unit")
+    @classmethod
+    def _is_a_pressure(cls, unit: str, info: ValidationInfo) -> str:
+        if model := _context(info, "model"):
+            unit_size(model, Quantity.PRESSURE, None, unit)
+        return unit
+
+    @model_validator(mode="after")
+    def _limits_something(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("limits nothing; add min or max")
+        _in_order(self.min, self.max, "min and max")
+        return self
+
+
+class CommandSettings(Settings):
+    confirm_within: Period = 30.0
+    attempts: Annotated[Count, Field(le=10)] = 3
+    expiry: Period = 300.0
+    pause: Duration = 900.0
+
+
+class ForecastSettings(Settings):
+    horizon: Period = float(DAY)
+    step: Period | None = None
+
+    @property
+    def report_step(self) -> int:
+        """15 minutes, or less where that would draw a short horizon with only a few points."""
+        fitting = (step for step in (900, 300, 60, 10) if step * 24 <= self.horizon)
+        return round(self.step or next(fitting, 1))
+
+    @model_validator(mode="after")
+    def _is_bounded(self) -> Self:
+        if self.horizon > 14 * DAY:
+            raise ValueError('the horizon is over the limit; use at most "14d"')
+        if not 1 <= self.report_step <= self.horizon <= self.report_step * MOST_FORECAST_STEPS:
+            raise ValueError(
+                f"the horizon must hold 1 to {MOST_FORECAST_STEPS} steps of a second or more; "
+                "change step or horizon"
+            )
+        return self
+
+
+class HttpSettings(Settings):
+    listen: str = "127.0.0.1:8080"
+
+    @field_validator("listen")
+    @classmethod
+    def _is_an_address(cls, listen: str) -> str:
+        parse_listen(listen)
+        return listen
+
+
+class WarningSettings(Settings):
+    source: SourceName
+    topic: Topic
+
+    @field_validator("source")
+    @classmethod
+    def _has_a_broker(cls, name: str, info: ValidationInfo) -> str:
+        source = _context(info, "sources")[name]
+        if source and source.protocol == "opcua":
+            raise ValueError(f"{name!r} has no broker to publish on; name an MQTT source")
+        return name
+
+
+class Site(Settings):
+    """A checked site file with its model read. Make one with `load_site` or `build_site`."""
+
+    version: Literal[1] = 1
+    model: Annotated[Model, PlainValidator(lambda model: model), Field(repr=False)]
+    mode: Mode = Mode.MONITOR
+    tick: Period = 1.0
+    timezone: Annotated[ZoneInfo, PlainValidator(_is_a_zone)] = ZoneInfo("UTC")
+    model_start: NaiveDatetime | None = None
+    data_dir: Location = Field(default=Path("data"), validate_default=True)
+    forecast: ForecastSettings = ForecastSettings()
+    http: HttpSettings = HttpSettings()
+    commands: CommandSettings = CommandSettings()
+    warnings: WarningSettings | None = None
+    sources: dict[str, SourceSettings] = Field(default_factory=dict)
+    tags: dict[str, Tag]
+    pumps: dict[PumpId, PumpLimits] = Field(default_factory=dict)
+    stations: dict[str, Station] = Field(default_factory=dict)
+    pressure_limits: dict[JunctionId, PressureLimit] = Field(default_factory=dict)
+
+    @field_validator("tick")
+    @classmethod
+    def _is_in_range(cls, tick: float) -> float:
+        if not 0.01 <= tick <= HOUR:
+            raise ValueError('is out of range; use "10ms" to "1h"')
+        return tick
+
+    @field_validator("model_start", mode="before")
+    @classmethod
+    def _is_not_a_number(cls, start: object) -> object:
+        if isinstance(start, int | float) or (isinstance(start, datetime) and start.tzinfo):
+            raise ValueError("must be a local time with no offset, like 2026-01-05T00:00:00")
+        return start
+
+    def limits(self, pump: str) -> PumpLimits:
+        return self.pumps.get(pump, _DEFAULT_LIMITS)
+
+
+_DEFAULT_LIMITS = PumpLimits()
