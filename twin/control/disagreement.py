@@ -1,0 +1,56 @@
+"""For a link that the twin only watches: does the plant do what the model's controls would?"""
+
+from solver import Decision, Pump, describe
+from twin.control.changes import is_near
+from twin.control.decisions import asked
+from twin.memory import Disagreement
+from twin.scene import Estimate, Scene
+from twin.wiring import Wired, premises_of
+
+LEVEL_MARGIN = 0.05  # Of a tank's range. The PLC sees a level sooner, and through other noise.
+
+
+def compare(scene: Scene, estimate: Estimate, wired: Wired, decision: Decision | None) -> bool:
+    """Keep the link's disagreement up to date. Returns whether the decision is still to be met."""
+    name = wired.link.id
+    memory, position = scene.memory.links[name], scene.positions[name]
+    earlier = None if position.switched else memory.disagreement
+    memory.disagreement = None
+    if decision is not None:
+        on, value = asked(wired, decision.state)
+        other_value = value is not None and position.value is not None
+        other_value = other_value and not is_near(scene, wired, position.value, value or 0.0)
+        if position.on not in (None, on) or other_value:
+            message = f"{name} does not follow {describe(scene.site.model, decision.cause)}"
+            since = earlier.since if earlier else scene.now
+            memory.disagreement = Disagreement(since, message, unasked=False)
+            return True
+    elif position.switched and _was_unasked(scene, estimate, wired):
+        words = ("stopped", "started") if isinstance(wired.link, Pump) else ("closed", "opened")
+        message = f"{name} has {words[bool(position.on)]} where the model's controls would not"
+        memory.disagreement = Disagreement(scene.now, message, unasked=True)
+    elif earlier and earlier.unasked:
+        memory.disagreement = earlier
+    return False
+
+
+def _was_unasked(scene: Scene, estimate: Estimate, wired: Wired) -> bool:
+    tanks = scene.site.model.tanks
+    premises = [premise for cause in wired.causes for premise in premises_of(cause)]
+    # A switch changes pressures and flows at once, and so erases its own cause.
+    if not premises or any(p.link or (p.node and p.node not in tanks) for p in premises):
+        return False
+    since = estimate.state.time - round(scene.site.commands.confirm_within)
+    for share in (-LEVEL_MARGIN, LEVEL_MARGIN):
+        heads = {
+            name: head + share * (tanks[name].max_level - tanks[name].min_level)
+            for name, head in estimate.heads.items()
+            if name in tanks
+        }
+        for near in scene.simulator.evaluate_controls(estimate.snapshot, since=since, heads=heads):
+            if (
+                near.link == wired.link.id
+                and asked(wired, near.state)[0] == scene.positions[near.link].on
+            ):
+                return False
+    return True

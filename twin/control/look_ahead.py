@@ -1,0 +1,122 @@
+"""Asks the solver what a change would do, and whether running on is doing harm."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from solver import LinkState, Pump, Snapshot, State, Status
+from twin.control.commands import Change
+from twin.estimate import CLOSED, open_state
+from twin.scene import Estimate, Scene
+from twin.site import Quantity, unit_size
+
+NO_FLOW = 1e-5  # m³/s
+WORSE = 0.5  # m by which a limit that is broken already must be broken further, to refuse.
+TANK_MARGIN = 0.05  # Of a tank's range: this near its top or bottom, a stop cannot wait.
+
+# What is wrong in a state, in words, and by how much.
+Harms = dict[str, float]
+
+
+def foreseen_harm(scene: Scene, estimate: Estimate, change: Change) -> str | None:
+    """Harm that the change would bring or worsen, on top of the commands that are still out."""
+    others = [c.change for c in scene.memory.commands if c.is_out and c.change.link != change.link]
+    for state in _possible_states(scene, estimate):
+        before = _changed(scene, state, others)
+        after = _changed(scene, before, [change])
+        snapshot = scene.simulator.solve(after)
+        if not snapshot.converged:
+            return "the solver finds no steady state after it"
+        if harms := _harms(scene, estimate, after, snapshot):
+            present = _harms(scene, estimate, before, scene.simulator.solve(before))
+            for harm, size in harms.items():
+                if size > present.get(harm, -math.inf) + WORSE:
+                    return f"it would leave {harm}"
+    return None
+
+
+def harm_of_running(scene: Scene, estimate: Estimate, pump: Pump) -> str | None:
+    """What makes a stop of this pump a safety stop, if anything does."""
+    if scene.flag(scene.wiring.links[pump.id].fault):
+        return "it reports a fault"
+    model, zones = scene.site.model, scene.wiring.zones
+    fills, draws = zones[pump.end].tanks, zones[pump.start].tanks
+    for name in sorted((fills | draws) - estimate.unknown_tanks):
+        tank, level = model.tanks[name], estimate.state.tank_levels[name]
+        margin = TANK_MARGIN * (tank.max_level - tank.min_level)
+        if name in fills and level >= tank.max_level - margin:
+            return f"{name} is nearly full"
+        if name in draws and level <= tank.min_level + margin:
+            return f"{name} is nearly empty"
+    if (fills | draws) & estimate.unknown_tanks:
+        return None  # What follows rests on solved values.
+    if pump.id in _dead_headed(scene, estimate.state, estimate.snapshot):
+        return "it is dead-headed"
+    for node, side, _ in _broken_limits(scene, estimate, estimate.snapshot):
+        if zones[node] is zones[pump.end if side == "above" else pump.start]:
+            return f"{node} is {side} its pressure limit"
+    return None
+
+
+def _possible_states(scene: Scene, estimate: Estimate) -> Iterator[State]:
+    """A tank of unknown level could be nearly empty or nearly full, so both are tried."""
+    state, tanks = estimate.state, scene.site.model.tanks
+    if not estimate.unknown_tanks:
+        yield state
+        return
+    for share in (0.01, 0.99):
+        levels = {
+            name: (1 - share) * tanks[name].min_level + share * tanks[name].max_level
+            for name in estimate.unknown_tanks
+        }
+        yield replace(state, tank_levels={**state.tank_levels, **levels})
+
+
+def _changed(scene: Scene, state: State, changes: list[Change]) -> State:
+    links = dict(state.links)
+    for change in changes:
+        link = scene.site.model.links[change.link]
+        if not change.action.leaves_on:
+            links[link.id] = CLOSED
+        elif change.value is None and isinstance(link, Pump):
+            # Not its last measured speed, which was that of a drive running down.
+            links[link.id] = LinkState(Status.OPEN, link.speed or 1.0)
+        elif change.value is None:
+            links[link.id] = open_state(link, scene.memory.links[link.id])
+        else:
+            status = Status.OPEN if isinstance(link, Pump) else Status.ACTIVE
+            links[link.id] = LinkState(status, change.value)
+    return replace(state, links=links)
+
+
+def _harms(scene: Scene, estimate: Estimate, state: State, snapshot: Snapshot) -> Harms:
+    harms = {f"{pump} dead-headed": 0.0 for pump in _dead_headed(scene, state, snapshot)}
+    for node, side, excess in _broken_limits(scene, estimate, snapshot):
+        harms[f"{node} {side} its pressure limit"] = excess
+    return harms
+
+
+def _dead_headed(scene: Scene, state: State, snapshot: Snapshot) -> Iterator[str]:
+    for name, pump in scene.site.model.pumps.items():
+        told = state.links.get(name) or LinkState(pump.status, pump.speed)
+        running = told.status is not Status.CLOSED and told.setting != 0
+        if running and snapshot.flow(name) < NO_FLOW:
+            yield name
+
+
+def _broken_limits(
+    scene: Scene, estimate: Estimate, snapshot: Snapshot
+) -> Iterator[tuple[str, str, float]]:
+    for node, limit in scene.site.pressure_limits.items():
+        pressure = snapshot.pressure(node)
+        # The model knows how a pressure will move better than it knows where it is.
+        error = estimate.heads.get(node, math.nan) - estimate.snapshot.head(node)
+        if math.isnan(pressure):
+            pressure = 0.0  # Cut off from every source.
+        elif not math.isnan(error):
+            pressure += error
+        size = unit_size(scene.site.model, Quantity.PRESSURE, node, limit.unit)
+        if limit.min is not None and pressure < limit.min * size:
+            yield node, "below", limit.min * size - pressure
+        if limit.max is not None and pressure > limit.max * size:
+            yield node, "above", pressure - limit.max * size

@@ -1,0 +1,60 @@
+"""Carries out what operators ask. Each that takes effect is journalled with the operator's name."""
+
+from dataclasses import replace
+
+from twin.control.commands import Stage
+from twin.control.supervisor import advance
+from twin.messages import Request
+from twin.scene import Scene
+
+
+def grant(scene: Scene, request: Request) -> str | None:
+    """Returns why the request cannot be met, or None when it has been."""
+    if scene.inputs.journal_failure:
+        return "the journal cannot be written"
+    if request.action == "acknowledge":
+        return _acknowledge(scene, request)
+    if request.action in ("hold", "release"):
+        return _hold(scene, request)
+    return _decide(scene, request)
+
+
+def _decide(scene: Scene, request: Request) -> str | None:
+    command = next((c for c in scene.memory.commands if str(c.id) == request.subject), None)
+    stage = Stage.APPROVED if request.action == "approve" else Stage.REJECTED
+    if command is None or not command.may_become(stage):
+        return "no such command is waiting"
+    if scene.now >= command.time + scene.site.commands.expiry:
+        return "the command has expired"
+    advance(scene, command, stage, f"by {request.operator}", operator=request.operator)
+    if stage is Stage.REJECTED:
+        scene.memory.links[command.change.link].waiting_since = None
+    return None
+
+
+def _hold(scene: Scene, request: Request) -> str | None:
+    link, operator = request.subject, request.operator
+    if link not in scene.wiring.links or not scene.wiring.links[link].commands:
+        return "no such link is commanded"
+    memory = scene.memory.links[link]
+    if request.action == "hold":
+        memory.held_by = operator
+        scene.record("link_held", link, f"{operator} holds {link}", operator=operator)
+    else:
+        memory.held_by = memory.pause = None
+        scene.record("link_released", link, f"{operator} releases {link}", operator=operator)
+    return None
+
+
+def _acknowledge(scene: Scene, request: Request) -> str | None:
+    memory, operator = scene.memory, request.operator
+    alarm = next((alarm for alarm in memory.alarms if str(alarm.id) == request.subject), None)
+    if alarm is None:
+        return "no such alarm is standing"
+    if not alarm.acknowledged:
+        seen = replace(alarm, acknowledged=True)
+        memory.alarms = tuple(seen if each is alarm else each for each in memory.alarms)
+        message = f"{operator} acknowledges: {alarm.message}"
+        details = {"alarm": alarm.id, "alarm_kind": alarm.kind, "operator": operator}
+        scene.record("alarm_acknowledged", alarm.subject, message, **details)
+    return None

@@ -1,0 +1,116 @@
+"""A site's connectors as one: samples in, writes out, and never a wait for either."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Coroutine
+from typing import Any
+
+from connectors import Connector, LinkHealth, Outcome, Quality, WriteResult, make_connector
+from twin.daemon.clock import Clock
+from twin.errors import InputError
+from twin.messages import Receipt, Sample, Write
+from twin.site import Mode, Quantity, Site
+from twin.tick import Tick
+
+
+class Field:
+    def __init__(self, site: Site, clock: Clock) -> None:
+        self._site, self._clock = site, clock
+        self.connectors = _make_connectors(site)
+        self._receipts: list[Receipt] = []
+        self._sending: set[asyncio.Task[None]] = set()
+        self._beating: set[str] = set()
+        self._beat_failures: dict[str, str] = {}
+
+    def samples(self) -> dict[str, Sample]:
+        samples = {}
+        at = self._clock.at
+        for connector in self.connectors.values():
+            for tag, (reading, current_at) in connector.latest().items():
+                value = reading.value if reading.quality is Quality.GOOD else None
+                time = None if current_at is None else at(current_at)
+                samples[tag] = Sample(value, time, reading.reason)
+        return samples
+
+    def health(self) -> dict[str, LinkHealth]:
+        return {name: connector.health() for name, connector in self.connectors.items()}
+
+    def take_receipts(self) -> list[Receipt]:
+        receipts, self._receipts = self._receipts, []
+        return receipts
+
+    def send(self, tick: Tick) -> None:
+        commands = defaultdict(list)
+        for write in tick.writes:
+            if self._site.tags[write.tag].quantity is not Quantity.HEARTBEAT:
+                commands[write.command or write.tag].append(write)
+            elif write.tag not in self._beating:  # Beats must not pile up behind a slow PLC.
+                self._beating.add(write.tag)
+                self._start(self._beat(write))
+        for writes in commands.values():
+            self._start(self._write_in_order(writes))
+        if tick.publication is not None:
+            self._start(self._publish(tick.publication))
+
+    def drop(self, tick: Tick, reason: str) -> None:
+        result = WriteResult(Outcome.REFUSED, reason)
+        self._receipts += [Receipt(write, result) for write in tick.writes]
+        if tick.publication is not None:
+            self._receipts.append(Receipt(None, result))
+
+    async def finish(self) -> None:
+        """Let what is on its way arrive. Each write ends within its source's timeout."""
+        await asyncio.gather(*self._sending)
+
+    def abandon(self) -> None:
+        for task in self._sending:
+            task.cancel()
+
+    def _start(self, sending: Coroutine[Any, Any, None]) -> None:
+        task = asyncio.create_task(sending, name="write")
+        self._sending.add(task)
+        task.add_done_callback(self._sending.discard)
+
+    async def _write(self, write: Write) -> WriteResult:
+        connector = self.connectors[self._site.tags[write.tag].source or ""]
+        return await connector.write(write.tag, write.value, command_id=write.id)
+
+    async def _write_in_order(self, writes: list[Write]) -> None:
+        for write in writes:
+            result = await self._write(write)
+            if result.outcome is not Outcome.ACCEPTED:
+                self._receipts.append(Receipt(write, result))
+                return  # A pump must not start if its speed did not get through.
+
+    async def _beat(self, write: Write) -> None:
+        try:
+            result = await self._write(write)
+        finally:
+            self._beating.discard(write.tag)
+        failure = "" if result.outcome is Outcome.ACCEPTED else result.reason
+        if failure and not self._beat_failures.get(write.tag):
+            self._receipts.append(Receipt(write, result))  # Once, not for every beat.
+        self._beat_failures[write.tag] = failure
+
+    async def _publish(self, document: object) -> None:
+        if settings := self._site.warnings:
+            connector = self.connectors[settings.source]
+            result = await connector.publish(settings.topic, document, retain=True)
+            if result.outcome is not Outcome.ACCEPTED:
+                self._receipts.append(Receipt(None, result))
+
+
+def _make_connectors(site: Site) -> dict[str, Connector]:
+    if unsourced := [name for name, tag in site.tags.items() if tag.source is None]:
+        raise InputError(f"tags.{unsourced[0]}: a live tag needs a source and an address; add them")
+    connectors = {}
+    for name, source in site.sources.items():
+        tags = {key: tag for key, tag in site.tags.items() if tag.source == name}
+        inputs = {key: tag for key, tag in tags.items() if not tag.quantity.is_written}
+        # In monitor mode a connector has no outputs, so not even a fault of ours could write.
+        outputs = {} if site.mode is Mode.MONITOR else {k: tags[k] for k in tags if k not in inputs}
+        try:
+            connectors[name] = make_connector(name, source, inputs, outputs)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+    return connectors

@@ -1,0 +1,47 @@
+"""Runs a tick and journals it as one step, so that no write exists without its entry."""
+
+import sqlite3
+from collections import deque
+from dataclasses import replace
+
+from twin.journal import Journal
+from twin.memory import Memory
+from twin.messages import Event, Inputs
+from twin.tick import Tick, Twin
+
+BACKLOG = 10_000  # Entries kept while the journal cannot be written; the oldest give way.
+
+
+class Recorder:
+    def __init__(self, twin: Twin, journal: Journal, memory: Memory) -> None:
+        self.memory = memory
+        self._twin, self._journal = twin, journal
+        self._backlog: deque[Event] = deque(maxlen=BACKLOG)
+        self._failure = ""
+
+    def tick(self, inputs: Inputs) -> Tick:
+        if not self._failure:
+            tick = self._twin.tick(self.memory, inputs)
+            if self._store(tick.memory, *tick.events):
+                self.memory = tick.memory
+                return tick
+        # What could not be journalled never happened: the tick is run again, forbidden to send.
+        tick = self._twin.tick(self.memory, replace(inputs, journal_failure=self._failure))
+        self.memory = tick.memory
+        self.note(*tick.events)
+        return tick
+
+    def note(self, *events: Event) -> None:
+        """Journal entries that no write depends on: now, or else as soon as that works again."""
+        self._backlog.extend(events)
+        self._store(self.memory)
+
+    def _store(self, memory: Memory, *events: Event) -> bool:
+        try:
+            self._journal.write([*self._backlog, *events], memory)
+        except sqlite3.Error as error:
+            self._failure = str(error) or repr(error)
+            return False
+        self._backlog.clear()
+        self._failure = ""
+        return True

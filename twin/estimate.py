@@ -1,0 +1,125 @@
+"""Imposes what is measured on the model, and solves for the rest."""
+
+from solver import Link, LinkState, Pipe, Pump, State, Status, Valve
+from solver.units import HOUR
+from twin.control.commands import Action
+from twin.memory import LinkMemory
+from twin.scene import Estimate, Position, Scene
+from twin.wiring import Wired
+
+STANDSTILL = 0.05  # A drive that reads a lower speed is not pumping.
+CLOSED = LinkState(Status.CLOSED)
+
+
+def observe_links(scene: Scene) -> None:
+    """Read each link's feedback, and keep the times that the guards count from."""
+    for name, wired in scene.wiring.links.items():
+        memory = scene.memory.links[name]
+        value = scene.readings.values.get(wired.value or "")
+        on = scene.flag(wired.status)
+        if wired.shows_switching and not wired.status and value is not None:
+            on = value > STANDSTILL
+        switched = wired.shows_switching and _track(scene, wired, memory, on)
+        scene.positions[name] = Position(on, value, switched)
+        if on is not False:
+            _learn_open_state(scene, wired, memory, value)
+
+
+def _track(scene: Scene, wired: Wired, memory: LinkMemory, on: bool | None) -> bool:
+    now, link = scene.now, wired.link
+    if on is None:
+        if memory.unseen_since is None:
+            memory.unseen_since = scene.memory.time
+        return False
+    before, unseen_since = memory.on, memory.unseen_since
+    memory.on, memory.unseen_since = on, None
+    limits = scene.site.limits(link.id)
+    # With no history, or after a gap long enough to hide a cycle, it may have switched just now.
+    long_gap = unseen_since is not None and now - unseen_since > max(limits.min_run, limits.min_off)
+    if on != before or long_gap:
+        memory.changed_at = now
+    if before is None or on == before:
+        return False
+    words = ("stopped", "started") if isinstance(link, Pump) else ("closed", "opened")
+    scene.record("link_switched", link.id, f"{link.id} has {words[on]}", on=on)
+    if on and isinstance(link, Pump):
+        command = memory.command
+        if command and command.is_out and command.change.action is Action.START:
+            memory.starts = memory.starts[:-1]  # It was counted when it was sent.
+        count_start(memory, now)
+    return unseen_since is None
+
+
+def count_start(memory: LinkMemory, now: float) -> None:
+    memory.starts = (*(start for start in memory.starts if now - start < HOUR), now)
+
+
+def _learn_open_state(scene: Scene, wired: Wired, memory: LinkMemory, value: float | None) -> None:
+    if isinstance(wired.link, Pump):
+        if value is not None:
+            memory.open_state = LinkState(Status.OPEN, value) if value > STANDSTILL else CLOSED
+    elif isinstance(wired.link, Valve):
+        # A status of 1 is only "not shut": wide open if a control said so, else at its setting.
+        says_active = scene.readings.values.get(wired.status or "") == 2
+        wide_open = memory.open_state is not None and memory.open_state.status is Status.OPEN
+        if value is not None and (says_active or not wide_open):
+            memory.open_state = LinkState(Status.ACTIVE, value)
+        elif says_active and (wide_open or not memory.open_state):
+            memory.open_state = LinkState(Status.ACTIVE, wired.link.setting)
+
+
+def is_on(link: Link, memory: LinkMemory) -> bool:
+    if memory.on is not None:
+        return memory.on
+    return link.status is not Status.CLOSED and not (isinstance(link, Pump) and link.speed == 0)
+
+
+def open_state(link: Link, memory: LinkMemory) -> LinkState:
+    """How a link is taken to run while it is on."""
+    if memory.open_state:
+        return memory.open_state
+    if isinstance(link, Pump):
+        return LinkState(Status.OPEN, link.speed or 1.0)
+    if isinstance(link, Valve) and link.status is Status.ACTIVE:
+        return LinkState(Status.ACTIVE, link.setting)
+    return LinkState(Status.OPEN)
+
+
+def estimate(scene: Scene, model_time: int) -> None:
+    """Give the scene its estimate, or else the reason why there is none."""
+    model, wiring, values = scene.site.model, scene.wiring, scene.readings.values
+    heads = {
+        node: values[tag] + base for tag, (node, base) in wiring.heads.items() if tag in values
+    }
+    flows = {link: values[tag] for tag, link in wiring.flows.items() if tag in values}
+    # The solver needs some level for every tank, so a lost one stays where it was last seen.
+    last = scene.memory.heads
+    last |= {node: head for node, head in heads.items() if node not in model.junctions}
+    state = State(
+        model_time,
+        {name: last[name] - tank.elevation for name, tank in model.tanks.items() if name in last},
+        {name: last[name] for name in model.reservoirs if name in last},
+        _link_states(scene),
+    )
+    if model_time < 0:
+        scene.solve_failure = "model_start is in the future; set it to a time that has passed"
+        return
+    try:
+        snapshot = scene.simulator.solve(state)
+    except (ValueError, ArithmeticError) as error:
+        scene.solve_failure = str(error)
+        return
+    if not snapshot.converged:
+        scene.solve_failure = "the hydraulics do not converge in the measured state"
+        return
+    unknown_tanks = frozenset(tank for tank in model.tanks if tank not in heads)
+    scene.estimate = Estimate(state, snapshot, heads, flows, unknown_tanks)
+
+
+def _link_states(scene: Scene) -> dict[str, LinkState]:
+    states = {}
+    for name, wired in scene.wiring.links.items():
+        link, memory = wired.link, scene.memory.links[name]
+        if not (isinstance(link, Pipe) and link.check_valve):
+            states[name] = open_state(link, memory) if is_on(link, memory) else CLOSED
+    return states

@@ -1,0 +1,129 @@
+"""All that the twin carries from one tick to the next, and across a restart.
+
+A tick changes only its own copy. Adding a field with a default keeps stored memories readable.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from solver import LinkState
+from twin.control.commands import Change, Command
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    id: int
+    kind: str
+    subject: str
+    message: str
+    since: float
+    acknowledged: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Refusal:
+    change: Change
+    guard: str
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Pause:
+    """After a failure or a rejection, the same action is not tried again for a while."""
+
+    change: Change
+    since: float
+
+
+@dataclass(frozen=True, slots=True)
+class Disagreement:
+    since: float
+    message: str
+    unasked: bool  # The plant acted and no control asked, rather than the other way round.
+
+
+@dataclass(frozen=True, slots=True)
+class Told:
+    """What a warning tag or the warnings' topic was last given."""
+
+    content: str
+    connection: int
+    failed_at: float | None = None
+
+
+@dataclass
+class LinkMemory:
+    on: bool | None = None  # As last seen; with no feedback tag, as last decided.
+    open_state: LinkState | None = None  # How it runs when on; None is as in the model.
+    changed_at: float = 0.0
+    unseen_since: float | None = None
+    starts: tuple[float, ...] = ()  # Those of the past hour, and always the last.
+    adjusted_at: float = 0.0
+    waiting_since: int | None = None  # Wall seconds; timed controls after it are still owed.
+    held_by: str | None = None
+    command: Command | None = None
+    unfollowed: Change | None = None
+    refusal: Refusal | None = None
+    pause: Pause | None = None
+    disagreement: Disagreement | None = None
+
+    def copy(self) -> Self:
+        return type(self)(**vars(self))
+
+    def shifted(self, seconds: float) -> Self:
+        moved = self.copy()
+        moved.changed_at += seconds
+        moved.adjusted_at += seconds
+        moved.starts = tuple(start + seconds for start in self.starts)
+        if self.unseen_since is not None:
+            moved.unseen_since = self.unseen_since + seconds
+        if self.command:
+            moved.command = replace(self.command, time=self.command.time + seconds)
+        if self.pause:
+            moved.pause = replace(self.pause, since=self.pause.since + seconds)
+        if self.disagreement:
+            moved.disagreement = replace(self.disagreement, since=self.disagreement.since + seconds)
+        return moved
+
+
+@dataclass
+class Memory:
+    time: float = 0.0  # Of the last tick.
+    started_at: float | None = None  # None makes the next tick the first of a run.
+    live: bool = False  # Whether enough has been read, in this run, to solve.
+    wall_mark: int | None = None  # The latest that the wall clock has read.
+    last_id: int = 0  # Of commands and alarms.
+    heads: dict[str, float] = field(default_factory=dict)  # Last good ones of tanks and reservoirs.
+    links: dict[str, LinkMemory] = field(default_factory=dict)
+    alarms: tuple[Alarm, ...] = ()
+    heartbeats: dict[str, int] = field(default_factory=dict)  # The count of each that is beating.
+    told: dict[str, Told] = field(default_factory=dict)
+
+    @property
+    def commands(self) -> list[Command]:
+        return [link.command for link in self.links.values() if link.command]
+
+    def copy(self) -> Self:
+        copied = type(self)(**vars(self))
+        copied.links = {name: link.copy() for name, link in self.links.items()}
+        copied.heads, copied.told = dict(self.heads), dict(self.told)
+        copied.heartbeats = dict(self.heartbeats)
+        return copied
+
+    def restarted(self) -> Self:
+        """As a new process must take it: nothing was seen or written since the last tick."""
+        return replace(self, started_at=None, live=False, heartbeats={}, told={})
+
+    def shifted(self, seconds: float) -> Self:
+        """For a clock that was set: every timer keeps the time that it has left to run."""
+        return replace(
+            self,
+            time=self.time + seconds,
+            started_at=None if self.started_at is None else self.started_at + seconds,
+            links={name: link.shifted(seconds) for name, link in self.links.items()},
+            told={},
+        )
+
+    def next_id(self) -> int:
+        self.last_id += 1
+        return self.last_id

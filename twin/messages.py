@@ -1,0 +1,69 @@
+"""What goes into a tick and what comes out. Times are seconds since 1970 on the twin's clock."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from connectors import LinkHealth, WriteResult
+from twin.forecast import Forecast
+
+
+class Sample(NamedTuple):
+    """A tag's value in its own unit, and when it was last known to hold."""
+
+    value: float | None
+    time: float | None  # None if its age is not known.
+    reason: str = ""  # Why there is no value.
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """An operator's wish. The subject is a command's id, a link's or an alarm's."""
+
+    action: Literal["approve", "reject", "hold", "release", "acknowledge"]
+    subject: str
+    operator: str = "operator"
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """One entry in the journal."""
+
+    time: float
+    kind: str
+    subject: str
+    message: str
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Write:
+    """A value for a tag, in the tag's unit. The writes of one command go out in order."""
+
+    tag: str
+    value: float
+    command: int | None = None
+    id: str | None = None  # Unique to each attempt, for a device that obeys an id only once.
+
+
+@dataclass(frozen=True, slots=True)
+class Receipt:
+    """A write, or with no `write` the publishing of warnings, that was not accepted."""
+
+    write: Write | None
+    result: WriteResult
+
+
+@dataclass(frozen=True, slots=True)
+class Inputs:
+    now: float
+    readings: Mapping[str, Sample]
+    requests: Sequence[Request] = ()
+    forecast: Forecast | None = None  # The newest that is finished.
+    sources: Mapping[str, LinkHealth] = field(default_factory=dict)  # Taken as up if left out.
+    receipts: Sequence[Receipt] = ()
+    journal_failure: str = ""
+    forecast_failure: str = ""
+
+    def is_up(self, source: str | None) -> bool:
+        return source not in self.sources or self.sources[source].connected

@@ -1,0 +1,79 @@
+"""The working state of one tick, which its steps read and add to."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from solver import Simulator, Snapshot, State
+from twin.memory import Memory
+from twin.messages import Event, Inputs, Write
+from twin.readings import Readings
+from twin.site import Site
+from twin.wiring import Wired, Wiring
+
+START_UP = 10.0  # Seconds that sources are given to connect and report, before they are missed.
+
+
+class Position(NamedTuple):
+    """What a link's feedback says. None is not known."""
+
+    on: bool | None
+    value: float | None
+    switched: bool = False  # Seen to change since the last tick.
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """The network now: what was imposed on the solver, and what it made of that."""
+
+    state: State
+    snapshot: Snapshot
+    heads: dict[str, float]  # These two are the measured ones.
+    flows: dict[str, float]
+    unknown_tanks: frozenset[str]  # The solve had to assume their levels.
+
+
+@dataclass(slots=True)
+class Scene:
+    site: Site
+    wiring: Wiring
+    simulator: Simulator
+    inputs: Inputs
+    now: float
+    readings: Readings
+    memory: Memory
+    positions: dict[str, Position] = field(default_factory=dict)
+    estimate: Estimate | None = None
+    solve_failure: str = ""
+    events: list[Event] = field(default_factory=list)
+    writes: list[Write] = field(default_factory=list)
+
+    @property
+    def running_for(self) -> float:
+        return 0.0 if self.memory.started_at is None else self.now - self.memory.started_at
+
+    @property
+    def is_starting(self) -> bool:
+        return self.running_for < START_UP
+
+    def record(self, kind: str, subject: str, message: str, **details: Any) -> None:
+        self.events.append(Event(self.now, kind, subject, message, details))
+
+    def doubt(self, wired: Wired) -> str | None:
+        """Why nothing can be decided about a link now, if that is so."""
+        if wired.lacks:
+            return f"no tag gives {wired.lacks[0]}"
+        if faults := self.readings.faults:
+            for tag in wired.inputs:
+                if tag in faults:
+                    return f"{tag} cannot be used: {faults[tag]}"
+        return None
+
+    def unhealthy(self) -> str | None:
+        """Why this tick may command nothing at all, if that is so."""
+        if self.inputs.journal_failure:
+            return "the journal cannot be written"
+        return None if self.estimate else "the network is not solved"
+
+    def flag(self, tag: str | None) -> bool | None:
+        value = self.readings.values.get(tag or "")
+        return None if value is None else value != 0

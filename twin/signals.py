@@ -1,0 +1,113 @@
+"""What the twin tells the plant besides commands: its heartbeat and its warnings."""
+
+from dataclasses import replace
+from typing import Any
+
+from twin.alarms import PUMP_WARNINGS, TANK_WARNINGS, Findings
+from twin.memory import Told
+from twin.messages import Write
+from twin.scene import Scene
+from twin.site import Mode, Quantity
+from twin.wall_clock import iso_time
+from twin.wiring import Wired, Wiring
+
+HEARTBEAT_TOP = 32_767  # It fits a PLC's 16-bit integer.
+RETRY_AFTER = 60.0
+TOPIC = "#"  # Stands for the warnings' topic among the tags that were told something.
+
+_ALARM_KINDS = {
+    Quantity.HEAD_WARNING: "pump_cannot_deliver_head",
+    Quantity.FLOW_WARNING: "pump_exceeds_max_flow",
+    Quantity.EMPTY_WARNING: "tank_will_empty",
+    Quantity.OVERFLOW_WARNING: "tank_will_overflow",
+}
+
+
+class Signals:
+    def __init__(self, wiring: Wiring) -> None:
+        site = wiring.site
+        tags = {} if site.mode is Mode.MONITOR else site.tags
+        self._warnings = {
+            name: (_ALARM_KINDS[tag.quantity], tag.element or "")
+            for name, tag in tags.items()
+            if tag.quantity in _ALARM_KINDS
+        }
+        self._heartbeats = {
+            name: _covered(wiring, name)
+            for name, tag in tags.items()
+            if tag.quantity is Quantity.HEARTBEAT
+        }
+
+    def beat(self, scene: Scene) -> None:
+        """A heartbeat promises that the twin is minding the links, so going blind stops it too."""
+        counts = scene.memory.heartbeats
+        for name, links in self._heartbeats.items():
+            reason = scene.unhealthy() or _cannot_mind(scene, name, links)
+            if reason is None:
+                if name not in counts:
+                    scene.record("heartbeat_started", name, f"{name} is beating")
+                counts[name] = counts.get(name, 0) % HEARTBEAT_TOP + 1
+                scene.writes.append(Write(name, float(counts[name])))
+            elif counts.pop(name, None):
+                scene.record("heartbeat_stopped", name, f"{name} has stopped: {reason}")
+
+    def write_warnings(self, scene: Scene, findings: Findings) -> None:
+        for name, key in self._warnings.items():
+            if key in findings and findings[key] is None:
+                continue
+            value = int(key in findings)
+            if _is_news(scene, name, scene.site.tags[name].source, str(value)):
+                scene.record("warning_written", name, f"{name} is set to {value}", value=value)
+                scene.writes.append(Write(name, float(value)))
+
+
+def warnings_to_publish(scene: Scene) -> dict[str, Any] | None:
+    if (settings := scene.site.warnings) is None or scene.estimate is None:
+        return None
+    warnings = [
+        {"kind": alarm.kind, "element": alarm.subject, "since": iso_time(scene.site, alarm.since)}
+        for alarm in scene.memory.alarms
+        if alarm.kind in PUMP_WARNINGS or alarm.kind in TANK_WARNINGS
+    ]
+    if not _is_news(scene, TOPIC, settings.source, str(warnings)):
+        return None
+    message = f"{len(warnings)} standing, published on {settings.topic}"
+    scene.record("warnings_published", settings.topic, message, warnings=warnings)
+    return {"version": 1, "time": iso_time(scene.site, scene.now), "warnings": warnings}
+
+
+def note_failure(scene: Scene, name: str) -> None:
+    """Have a warning that did not arrive sent again, though not at every tick."""
+    if told := scene.memory.told.get(name):
+        scene.memory.told[name] = replace(told, failed_at=scene.now)
+
+
+def _is_news(scene: Scene, name: str, source: str | None, content: str) -> bool:
+    """A new connection may be to a PLC or broker that has restarted, and forgotten."""
+    if scene.inputs.journal_failure or not scene.inputs.is_up(source):
+        return False
+    health = scene.inputs.sources.get(source or "")
+    news, told = Told(content, health.connections if health else 0), scene.memory.told.get(name)
+    is_same = told is not None and (told.content, told.connection) == (content, news.connection)
+    if told and is_same and (told.failed_at is None or scene.now < told.failed_at + RETRY_AFTER):
+        return False
+    scene.memory.told[name] = news
+    return True
+
+
+def _covered(wiring: Wiring, heartbeat: str) -> list[Wired]:
+    tags = wiring.site.tags
+    if (covers := tags[heartbeat].covers) is not None:
+        return [wiring.links[link] for link in covers if link in wiring.links]
+    return [
+        wired
+        for wired in wiring.links.values()
+        if any(tags[tag].source == tags[heartbeat].source for tag in wired.commands)
+    ]
+
+
+def _cannot_mind(scene: Scene, heartbeat: str, links: list[Wired]) -> str | None:
+    for tag in (heartbeat, *(tag for wired in links for tag in wired.commands)):
+        if not scene.inputs.is_up(source := scene.site.tags[tag].source):
+            return f"{source} is not connected"
+    return next(filter(None, map(scene.doubt, links)), None)

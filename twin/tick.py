@@ -1,0 +1,172 @@
+"""The tick: memory, readings and time in; new memory, writes and journal entries out.
+
+It does no I/O and reads no clock, so the daemon and a rehearsal run the very same code:
+
+    twin, memory = Twin(site), Memory()
+    tick = twin.tick(memory, Inputs(now, {"LT1": Sample(2.6, now)}))
+    memory = tick.memory  # Journal tick.events, and only then send tick.writes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from connectors import Outcome
+from solver import Decision, Simulator, Status
+from solver.units import DAY
+from twin import alarms, signals
+from twin.control.commands import Stage
+from twin.control.decisions import Decider, asked
+from twin.control.disagreement import compare
+from twin.control.requests import grant
+from twin.control.supervisor import advance, supervise
+from twin.estimate import estimate, observe_links
+from twin.forecast import Forecast, make_forecast
+from twin.memory import LinkMemory, Memory
+from twin.messages import Event, Inputs, Receipt, Write
+from twin.readings import Readings, Validator
+from twin.scene import Estimate, Scene
+from twin.site import Mode, Site
+from twin.wall_clock import model_origin, wall_seconds
+from twin.wiring import Wired, Wiring
+
+
+@dataclass(frozen=True, slots=True)
+class Tick:
+    memory: Memory  # With the standing alarms and the open commands.
+    readings: Readings
+    estimate: Estimate | None  # None before the first readings, and when the solve fails.
+    events: Sequence[Event]  # Alarm changes are among them.
+    writes: Sequence[Write]
+    publication: dict[str, Any] | None  # For the site's warnings topic.
+    answers: Sequence[str | None]  # For each request, why it was not met.
+
+
+class Twin:
+    """A site made ready to tick. It keeps nothing from one call to the next."""
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.wiring = Wiring(site)
+        self._simulator = Simulator(site.model)
+        self._validator = Validator(site)
+        self._decider = Decider(self.wiring)
+        self._signals = signals.Signals(self.wiring)
+        self._origin = model_origin(site)
+
+    def tick(self, memory: Memory, inputs: Inputs) -> Tick:
+        now = inputs.now
+        memory = memory.shifted(now - memory.time) if now < memory.time else memory.copy()
+        readings = self._validator.validate(inputs.readings, now)
+        scene = Scene(self.site, self.wiring, self._simulator, inputs, now, readings, memory)
+        if memory.started_at is None:
+            _resume(scene)
+        for receipt in inputs.receipts:
+            _note(scene, receipt)
+        answers = [grant(scene, request) for request in inputs.requests]
+
+        observe_links(scene)
+        wall = wall_seconds(self.site, now)
+        memory.live = memory.live or _has_enough_to_solve(scene)
+        if memory.live:
+            estimate(scene, wall - self._origin)
+        self._control(scene, wall)
+
+        findings = alarms.find(scene)
+        alarms.update_alarms(scene, findings)
+        self._signals.beat(scene)
+        self._signals.write_warnings(scene, findings)
+        publication = signals.warnings_to_publish(scene)
+        memory.time = now
+        return Tick(
+            memory, readings, scene.estimate, scene.events, scene.writes, publication, answers
+        )
+
+    def forecast(self, tick: Tick) -> Forecast | None:
+        """The forecast from a tick's state, if it has one. Any thread may ask."""
+        if (solved := tick.estimate) is None:
+            return None
+        now = tick.memory.time
+        return make_forecast(self.site, self._simulator, solved.state, now, solved.unknown_tanks)
+
+    def _control(self, scene: Scene, wall: int) -> None:
+        # The mark never goes back with the clocks, so an hour that comes twice fires nothing twice.
+        # Only a clock that was wrong by over a day is forgotten.
+        mark = scene.memory.wall_mark
+        if mark is None or mark > wall + DAY:
+            mark = wall - 1
+            for memory in scene.memory.links.values():
+                memory.waiting_since = None
+        scene.memory.wall_mark = max(mark, wall)
+
+        solved = scene.estimate
+        wishes = self._decider.wishes(scene, solved, mark) if solved else {}
+        for name, wired in self.wiring.links.items():
+            memory = scene.memory.links[name]
+            decision, timed = wishes.get(name, (None, False))
+            is_sound = solved is not None and not scene.doubt(wired)
+            unmet = False
+            if wired.commands and self.site.mode is not Mode.MONITOR:
+                unmet = supervise(scene, wired, decision)
+            elif solved and is_sound:
+                unmet = compare(scene, solved, wired, decision)
+            if decision:
+                _assume(wired, memory, decision)
+            in_repeated_hour = decision is None and wall < mark
+            is_owed = not is_sound or (timed and unmet) or in_repeated_hour
+            memory.waiting_since = (memory.waiting_since or mark) if is_owed else None
+
+
+def _resume(scene: Scene) -> None:
+    """Begin a run. The site file, its mode included, may have changed since the last one."""
+    memory, site = scene.memory, scene.site
+    memory.started_at = scene.now
+    for command in memory.commands:
+        wired = scene.wiring.links.get(command.change.link)
+        if command.is_out and wired and wired.commands and site.mode is not Mode.MONITOR:
+            inherited = memory.links[wired.link.id].command = replace(command, inherited=True)
+            if inherited.stage is Stage.SENT:
+                advance(scene, inherited, Stage.UNKNOWN, "the twin restarted")
+        else:
+            advance(scene, command, Stage.WITHDRAWN, "the twin restarted")
+    memory.links = {name: memory.links.get(name) or LinkMemory() for name in scene.wiring.links}
+    for name, link in memory.links.items():
+        if link.unseen_since is None:
+            link.unseen_since = memory.time
+        if site.mode is Mode.MONITOR or not scene.wiring.links[name].commands:
+            link.unfollowed = link.refusal = None
+        else:
+            link.disagreement = None
+    measured = {node for node, _ in scene.wiring.heads.values()}
+    memory.heads = {node: head for node, head in memory.heads.items() if node in measured}
+
+
+def _note(scene: Scene, receipt: Receipt) -> None:
+    write, result = receipt.write, receipt.result
+    subject = write.tag if write else "warnings"
+    message = f"writing {subject} was {result.outcome}: {result.reason}"
+    if result.outcome is Outcome.UNKNOWN:
+        message = f"writing {subject} may or may not have worked: {result.reason}"
+    command_id = write and write.command
+    scene.record("write_failed", subject, message, outcome=result.outcome, command=command_id)
+    signals.note_failure(scene, write.tag if write else signals.TOPIC)
+    for command in scene.memory.commands:
+        is_unsure = result.outcome is Outcome.UNKNOWN and command.may_become(Stage.UNKNOWN)
+        if command.id == command_id and is_unsure:
+            advance(scene, command, Stage.UNKNOWN, result.reason)
+
+
+def _has_enough_to_solve(scene: Scene) -> bool:
+    """Everything that a solve starts from; or, once that has had its time to come, anything."""
+    values = scene.readings.values
+    is_whole = all(tag in values for tag in scene.wiring.boundary)
+    return bool(values) and (is_whole or not scene.is_starting)
+
+
+def _assume(wired: Wired, memory: LinkMemory, decision: Decision) -> None:
+    """What no tag reports of a link is taken to follow its controls."""
+    on, value = asked(wired, decision.state)
+    if not wired.shows_switching:
+        memory.on = on
+    if on and (not wired.value or value is None or decision.state.status is Status.ACTIVE):
+        memory.open_state = replace(decision.state, setting=value)

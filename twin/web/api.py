@@ -1,0 +1,113 @@
+"""The routes. Those that build a document are plain functions, so they run off the event loop."""
+
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query
+from fastapi.responses import JSONResponse
+
+from twin.journal import read_events
+from twin.messages import Request
+from twin.site import parse_listen
+from twin.tick import Tick
+from twin.web import documents
+from twin.web.access import Access
+
+if TYPE_CHECKING:
+    from twin.daemon.daemon import Daemon
+
+Ids = Annotated[list[str], Query(max_length=200, default_factory=list)]
+
+
+def make_app(daemon: "Daemon") -> FastAPI:
+    # The interactive pages load scripts from the internet, which a control room does not have.
+    app = FastAPI(title="hydrotwin", version=version("hydrotwin"), docs_url=None, redoc_url=None)
+    access = Access(parse_listen(daemon.site.http.listen)[0])
+    app.include_router(_readings(daemon), prefix="/api/v1", dependencies=[Depends(access.reader)])
+    app.include_router(_changes(daemon), prefix="/api/v1", dependencies=[Depends(access.operator)])
+    return app
+
+
+def _readings(daemon: "Daemon") -> APIRouter:
+    router, site = APIRouter(), daemon.site
+
+    def latest() -> Tick:
+        if daemon.failure:
+            raise HTTPException(503, "the last tick failed; see the log")
+        if daemon.latest is None:
+            raise HTTPException(503, "the twin is starting")
+        return daemon.latest
+
+    @router.get("/state")
+    def state() -> JSONResponse:
+        """Every head, pressure, flow and status now."""
+        tick = latest()
+        if tick.estimate is None:
+            why = "the last solve failed" if tick.memory.live else "no live readings have come yet"
+            raise HTTPException(503, why)
+        return JSONResponse(documents.state(site, tick.memory.time, tick.estimate))
+
+    @router.get("/forecast")
+    def forecast(node: Ids, link: Ids) -> JSONResponse:
+        """Tank levels ahead, with the heads of each `node` and the flows of each `link`."""
+        for name, known in [(n, site.model.nodes) for n in node] + [
+            (n, site.model.links) for n in link
+        ]:
+            if name not in known:
+                raise HTTPException(404, f"the model has no {name!r}")
+        latest()
+        if (ahead := daemon.forecast) is None:
+            raise HTTPException(503, "there is no forecast of the present state")
+        return JSONResponse(documents.forecast(site, ahead, node, link))
+
+    @router.get("/alarms")
+    def alarms() -> JSONResponse:
+        """The standing alarms, oldest first."""
+        return JSONResponse([documents.alarm(site, alarm) for alarm in latest().memory.alarms])
+
+    @router.get("/events")
+    def events(
+        limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+        before: Annotated[int | None, Query(ge=1, lt=2**63)] = None,
+    ) -> JSONResponse:
+        """A page of the journal, newest first."""
+        page = read_events(site.data_dir, limit, before)
+        return JSONResponse([documents.event(site, *entry) for entry in page.items()])
+
+    @router.get("/commands")
+    def commands() -> JSONResponse:
+        """The commands that wait for approval or for feedback."""
+        return JSONResponse(documents.commands(site, latest().memory))
+
+    @router.get("/links")
+    def links() -> JSONResponse:
+        """For each commanded link, who holds it and which guard is refusing."""
+        commanded = [name for name, wired in daemon.twin.wiring.links.items() if wired.commands]
+        return JSONResponse(documents.links(latest().memory, commanded))
+
+    return router
+
+
+def _changes(daemon: "Daemon") -> APIRouter:
+    router = APIRouter()
+
+    async def ask(request: Request) -> None:
+        if refusal := await daemon.request(request):
+            raise HTTPException(409, refusal)
+
+    @router.post("/alarms/{id}/acknowledge", status_code=204)
+    async def acknowledge(id: int) -> None:
+        """Mark an alarm as seen."""
+        await ask(Request("acknowledge", str(id)))
+
+    @router.post("/commands/{id}/{action}", status_code=204)
+    async def decide(id: int, action: Literal["approve", "reject"]) -> None:
+        """Approve or reject a proposed command. An approved one still has to pass the guards."""
+        await ask(Request(action, str(id)))
+
+    @router.post("/links/{id:path}/{action}", status_code=204)
+    async def hold(id: str, action: Literal["hold", "release"]) -> None:
+        """Keep the twin from commanding a link, or let it again."""
+        await ask(Request(action, id))
+
+    return router

@@ -1,0 +1,116 @@
+"""The JSON that the API gives: SI units, ISO 8601 times, and null for what is not known."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+from twin.forecast import Forecast
+from twin.memory import Alarm, Memory
+from twin.messages import Event
+from twin.scene import Estimate
+from twin.site import Site
+from twin.wall_clock import iso_time
+
+Document = dict[str, Any]
+
+
+def state(site: Site, time: float, estimate: Estimate) -> Document:
+    model, snapshot = site.model, estimate.snapshot
+    heads, pressures = _numbers(snapshot.heads.tolist()), _numbers(snapshot.pressures.tolist())
+    nodes = {
+        name: {"head": head, "pressure": pressure}
+        for name, head, pressure in zip(model.nodes, heads, pressures, strict=True)
+    }
+    nodes |= {tank: {"head": None, "pressure": None} for tank in estimate.unknown_tanks}
+    flows, statuses = _numbers(snapshot.flows.tolist()), snapshot.statuses.tolist()
+    links = {
+        name: {"flow": flow, "status": int(status)}
+        for name, flow, status in zip(model.links, flows, statuses, strict=True)
+    }
+    return {
+        "time": iso_time(site, time),
+        "mode": site.mode,
+        "unknown_tanks": sorted(estimate.unknown_tanks),
+        "nodes": nodes,
+        "links": links,
+    }
+
+
+def forecast(site: Site, ahead: Forecast, nodes: list[str], links: list[str]) -> Document:
+    results, times = ahead.results, ahead.times
+
+    def of_node(name: str, series: Iterable[float]) -> list[float | None]:
+        return [None] * len(times) if name in ahead.unknown_tanks else _numbers(series)
+
+    def when(time: float | None) -> str | None:
+        return None if time is None else iso_time(site, time)
+
+    return {
+        "issued": when(ahead.issued),
+        "times": [when(time) for time in times],
+        "tanks": {
+            name: {
+                "level": of_node(name, results.level(name)),
+                "empties": when(ahead.empties.get(name)),
+                "overflows": when(ahead.overflows.get(name)),
+            }
+            for name in site.model.tanks
+        },
+        "nodes": {
+            name: {
+                "head": of_node(name, results.head(name)),
+                "pressure": of_node(name, results.pressure(name)),
+            }
+            for name in nodes
+        },
+        "links": {
+            name: {
+                "flow": _numbers(results.flow(name)),
+                "status": [int(status) for status in results.status(name)],
+            }
+            for name in links
+        },
+    }
+
+
+def alarm(site: Site, standing: Alarm) -> Document:
+    return asdict(standing) | {"since": iso_time(site, standing.since)}
+
+
+def event(site: Site, number: int, entry: Event) -> Document:
+    return {"id": number} | asdict(entry) | {"time": iso_time(site, entry.time)}
+
+
+def commands(site: Site, memory: Memory) -> list[Document]:
+    return [
+        asdict(command.change)
+        | {
+            "id": command.id,
+            "stage": command.stage,
+            "cause": command.cause,
+            "attempts": command.attempts,
+            "time": iso_time(site, command.time),
+            "expires": None
+            if command.is_out
+            else iso_time(site, command.time + site.commands.expiry),
+        }
+        for command in memory.commands
+    ]
+
+
+def links(memory: Memory, commanded: Iterable[str]) -> Document:
+    def of_link(name: str) -> Document:
+        link = memory.links[name]
+        refusal = link.refusal and {
+            "action": link.refusal.change.action,
+            "guard": link.refusal.guard,
+            "reason": link.refusal.reason,
+        }
+        return {"held_by": link.held_by, "refusal": refusal}
+
+    return {name: of_link(name) for name in commanded}
+
+
+def _numbers(values: Iterable[float]) -> list[float | None]:
+    return [float(value) if math.isfinite(value) else None for value in values]
