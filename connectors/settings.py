@@ -149,6 +149,10 @@ class OpcUaSettings(_Source):
             parse_node(address)
         return address
 
+    @property
+    def encrypted(self) -> bool:
+        return self.security == "sign_and_encrypt"
+
     @model_validator(mode="after")
     def _security_is_whole(self) -> Self:
         self._require("username", "password")
@@ -192,12 +196,12 @@ class BrokerSettings(_Source):
         return url
 
     @property
-    def uses_tls(self) -> bool:
+    def encrypted(self) -> bool:
         return urlsplit(self.url).scheme == "mqtts"
 
     @model_validator(mode="after")
     def _certificates_are_used(self) -> Self:
-        if not self.uses_tls and (self.ca_certificate or self.certificate):
+        if not self.encrypted and (self.ca_certificate or self.certificate):
             raise ValueError("certificates protect nothing on mqtt://; use mqtts://")
         return self
 

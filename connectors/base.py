@@ -1,0 +1,168 @@
+"""What all connectors share: the latest readings, and the loop that reconnects."""
+
+import asyncio
+import logging
+import random
+import socket
+import struct
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from contextlib import AsyncExitStack, suppress
+from datetime import datetime
+from typing import Any, Generic, NoReturn, TypeVar
+
+from connectors.conversion import Conversion
+from connectors.interface import (
+    Latest,
+    LinkHealth,
+    Listener,
+    Outcome,
+    Quality,
+    Reading,
+    WriteResult,
+)
+from connectors.settings import BrokerSettings, OpcUaSettings
+from connectors.tags import TagSettings
+
+_FIRST_DELAY = 0.25
+_LONGEST_DELAY = 5.0
+# A link that drops sooner than this is flapping, and keeps its back-off.
+_STEADY_AFTER = 10.0
+
+NO_VALUE_YET = "no value has come yet"
+
+log = logging.getLogger("connectors")
+
+Source = TypeVar("Source", bound=OpcUaSettings | BrokerSettings)
+
+
+class BaseConnector(ABC, Generic[Source]):
+    def __init__(
+        self,
+        name: str,
+        source: Source,
+        inputs: Mapping[str, TagSettings],
+        outputs: Mapping[str, TagSettings],
+        on_reading: Listener | None,
+    ) -> None:
+        self._name, self._source = name, source
+        self._inputs, self._outputs = dict(inputs), dict(outputs)
+        self._tags = self._inputs | self._outputs
+        self._conversions = {name: Conversion(tag) for name, tag in self._tags.items()}
+        self._on_reading = on_reading
+        self._health = LinkHealth(False, "not connected yet")
+        self._latest = dict.fromkeys(inputs, Latest(bad_reading(self._health.reason), None))
+        self._prepare()
+
+    @abstractmethod
+    def _prepare(self) -> None:
+        """Parse addresses and load credentials, so that mistakes show before anything runs."""
+
+    @abstractmethod
+    async def _serve(self, resources: AsyncExitStack) -> NoReturn:
+        """Make one connection, call `_came_up`, and raise when it is lost."""
+
+    @abstractmethod
+    async def _write(self, tag: str, value: float, command_id: str | None) -> WriteResult:
+        """Write to an output of a live link. A ValueError means that nothing was sent."""
+
+    async def run(self) -> None:
+        if self._source.password and not self._source.encrypted:
+            log.warning("%s: the password is sent over a link that is not encrypted", self._name)
+        delay = _FIRST_DELAY
+        while True:
+            started = time.monotonic()
+            await self._connect_once()
+            # A library may swallow a cancellation that comes while it is closing.
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise asyncio.CancelledError
+            if time.monotonic() - started > _STEADY_AFTER:
+                delay = _FIRST_DELAY
+            await asyncio.sleep(delay * random.uniform(0.5, 1))
+            delay = min(2 * delay, _LONGEST_DELAY)
+
+    async def _connect_once(self) -> None:
+        # Tags turn bad first; closing a dead connection can take a while.
+        async with AsyncExitStack() as resources:
+            try:
+                await self._serve(resources)
+            except asyncio.CancelledError:
+                self._went_down("stopped")
+                raise
+            except Exception as error:
+                reason = describe(error)
+                if reason != self._health.reason:
+                    log.warning("%s: %s is down: %s", self._name, self._source.url, reason)
+                    log.debug("%s: the fault in full", self._name, exc_info=True)
+                self._went_down(reason)
+
+    def latest(self) -> Mapping[str, Latest]:
+        return dict(self._latest)
+
+    def health(self) -> LinkHealth:
+        return self._health
+
+    async def write(self, tag: str, value: float, *, command_id: str | None = None) -> WriteResult:
+        if tag not in self._outputs:
+            return WriteResult(Outcome.REFUSED, f"{tag!r} is not an output of {self._name!r}")
+        if not self._health.connected:
+            return self._not_sent()
+        try:
+            return await self._write(tag, float(value), command_id)
+        except ValueError as error:
+            return WriteResult(Outcome.REFUSED, str(error))
+
+    async def publish(self, topic: str, document: object, *, retain: bool = False) -> WriteResult:
+        return WriteResult(Outcome.REFUSED, f"{self._name!r} has no broker to publish on")
+
+    def _not_sent(self) -> WriteResult:
+        return WriteResult(Outcome.REFUSED, f"the link is down: {self._health.reason}")
+
+    def _came_up(self) -> None:
+        log.info("%s: connected to %s", self._name, self._source.url)
+        self._health = LinkHealth(True, "", self._health.connections + 1)
+
+    def _went_down(self, reason: str) -> None:
+        self._health = LinkHealth(False, reason, self._health.connections)
+        self._invalidate(self._inputs, f"the link is down: {reason}")
+
+    def _reading(
+        self, tag: str, raw: object, source_time: datetime | None, received: float, doubt: str = ""
+    ) -> Reading:
+        """Convert a raw value. With a `doubt` the reading is uncertain."""
+        try:
+            value = self._conversions[tag].to_value(raw)
+        except ValueError as error:
+            return Reading(None, Quality.BAD, source_time, received, str(error))
+        quality = Quality.UNCERTAIN if doubt else Quality.GOOD
+        return Reading(value, quality, source_time, received, doubt)
+
+    def _record(self, tag: str, reading: Reading, current_at: float | None) -> None:
+        self._latest[tag] = Latest(reading, current_at)
+        if self._on_reading:
+            self._on_reading(tag, reading)
+
+    def _invalidate(self, tags: Iterable[str], reason: str) -> None:
+        self._latest.update(dict.fromkeys(tags, Latest(bad_reading(reason), None)))
+
+
+def bad_reading(reason: str, source_time: datetime | None = None) -> Reading:
+    return Reading(None, Quality.BAD, source_time, time.monotonic(), reason)
+
+
+def describe(error: BaseException) -> str:
+    """An error as one printable line; its text may have come from the other end."""
+    if isinstance(error, ConnectionRefusedError):
+        return "the connection was refused; check the URL, and that the server is running"
+    text = str(error) or ("no answer in time" if isinstance(error, TimeoutError) else repr(error))
+    return "".join(letter if letter.isprintable() else " " for letter in text[:400])
+
+
+def discard_unsent(connection: Any) -> None:
+    """Make closing a socket drop what it has not sent.
+
+    The kernel would otherwise keep trying, and deliver a command when the link heals.
+    """
+    with suppress(OSError):
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))

@@ -1,0 +1,263 @@
+"""One connection to a broker, driven by the event loop.
+
+paho's own thread and reconnection are not used: the thread can die unnoticed, and a reconnecting
+client delivers what was published while it was down. Each connection gets a new client and a clean
+session, so nothing outlives it.
+"""
+
+import asyncio
+import math
+import secrets
+import ssl
+import time
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager, suppress
+from typing import Any, NamedTuple, NoReturn
+from urllib.parse import urlsplit
+
+from paho.mqtt import client as paho
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
+from paho.mqtt.reasoncodes import ReasonCode
+
+from connectors.base import describe, discard_unsent
+from connectors.interface import Outcome, WriteResult
+from connectors.settings import BrokerSettings
+
+_TOPICS_PER_REQUEST = 100
+_PACKETS_PER_TURN = 100  # Then other tasks get the event loop.
+_PROBES_PER_TIMEOUT = 10
+_UNUSED_TOPIC = "hydrotwin/probe"
+_CLOSING_TIME = 1.0
+
+Receiver = Callable[[str, bytes, bool], None]  # Topic, payload, retained.
+
+
+class Will(NamedTuple):
+    """Retained by the broker when we are lost, and by us before we leave."""
+
+    topic: str
+    payload: bytes
+
+
+class Credentials:
+    """A source's password and TLS context, loaded once. Bad files raise a ValueError."""
+
+    def __init__(self, source: BrokerSettings) -> None:
+        self.password = source.password.read() if source.password else None
+        self.tls = _tls_context(source) if source.encrypted else None
+
+
+class Link:
+    def __init__(self, source: BrokerSettings, receiver: Receiver) -> None:
+        self.complete_at = -math.inf  # All that the broker had by this moment has been delivered.
+        self._source, self._receiver = source, receiver
+        self._loop = asyncio.get_running_loop()
+        self._socket: Any = None
+        self._fault: Exception | None = None
+        self._failed = asyncio.Event()
+        self._answers: dict[int, asyncio.Future[list[ReasonCode] | None]] = {}
+        self._delivered = 0
+        self._client = client = paho.Client(
+            CallbackAPIVersion.VERSION2,
+            client_id=source.client_id or f"hydrotwin{secrets.token_hex(7)}",
+            protocol=paho.MQTTv5 if source.version == "5" else paho.MQTTv311,
+            reconnect_on_failure=False,
+        )
+        client.connect_timeout = source.timeout
+
+    async def subscribe(self, topics: Sequence[str]) -> list[str]:
+        """Return the topics that the broker refuses."""
+        refused = []
+        for start in range(0, len(topics), _TOPICS_PER_REQUEST):
+            chunk = topics[start : start + _TOPICS_PER_REQUEST]
+            # In a clean session QoS 1 recovers nothing, and its window slows bursts.
+            codes = await self._answer(self._client.subscribe([(topic, 0) for topic in chunk])[1])
+            refused += [topic for topic, code in zip(chunk, codes, strict=True) if code.is_failure]
+        return refused
+
+    def post(self, topic: str, payload: bytes, *, retain: bool = False, qos: int = 0) -> None:
+        """Publish without waiting. At QoS 0 a broker keeps nothing for a device that is away."""
+        if self._fault is None:
+            self._client.publish(topic, payload, qos, retain)
+            self._watch_for_room()
+
+    async def send(self, topic: str, payload: bytes, *, retain: bool = False) -> WriteResult:
+        """Publish, and find out whether the broker has read it."""
+        if self._fault:
+            return WriteResult(Outcome.REFUSED, f"the link is down: {describe(self._fault)}")
+        self.post(topic, payload, retain=retain)
+        try:
+            await self._probe()
+        except Exception as error:
+            return WriteResult(Outcome.UNKNOWN, describe(error))
+        return WriteResult(Outcome.ACCEPTED)
+
+    async def watch(self, each_turn: Callable[[], None] = lambda: None) -> NoReturn:
+        """Keep proving that the broker answers, and raise when it does not."""
+        while True:
+            await self._probe()
+            each_turn()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._source.timeout / _PROBES_PER_TIMEOUT):
+                    await self._failed.wait()
+
+    async def _probe(self) -> None:
+        # A broker must answer an UNSUBSCRIBE, in order with all else on the connection. Unlike
+        # paho's pings it can be sent at will, and unlike a publish it needs no permission.
+        sent_at = time.monotonic()
+        await self._answer(self._client.unsubscribe(_UNUSED_TOPIC)[1])
+        self.complete_at = max(self.complete_at, sent_at)
+
+    async def _answer(self, request_id: int | None) -> list[ReasonCode]:
+        if self._fault is None and request_id is not None:
+            self._answers[request_id] = self._loop.create_future()
+            answer = self._answers[request_id]
+            self._watch_for_room()
+            await asyncio.wait([answer], timeout=self._source.timeout)
+            if answer.done() and (codes := answer.result()) is not None:
+                return codes
+        raise self._fail(
+            ConnectionError(f"the broker has not answered in {self._source.timeout:g}s")
+        )
+
+    async def _open(self, credentials: Credentials, will: Will | None) -> None:
+        client, source, url = self._client, self._source, urlsplit(self._source.url)
+        if source.username is not None:
+            client.username_pw_set(source.username, credentials.password)
+        if credentials.tls:
+            client.tls_set_context(credentials.tls)
+        if will:
+            client.will_set(will.topic, will.payload, qos=1, retain=True)
+        port = url.port or (8883 if credentials.tls else 1883)
+        keep_alive = min(math.ceil(source.timeout), 0xFFFF)
+        # Looking up the host and the TLS handshake block.
+        opening = self._loop.run_in_executor(
+            None, client.connect, url.hostname or "", port, keep_alive
+        )
+        try:
+            await asyncio.shield(opening)
+        except asyncio.CancelledError:
+            opening.add_done_callback(self._abandon)
+            raise
+        self._socket = client.socket()
+        if self._socket is None:
+            raise ConnectionError("the broker closed the connection")
+        client.on_connect = self._on_connect
+        client.on_message = self._on_message
+        client.on_subscribe = client.on_unsubscribe = self._on_answer
+        client.on_disconnect = self._on_disconnect
+        client.on_socket_close = lambda *_: self._unwatch()
+        self._loop.add_reader(self._socket, self._read)
+        await self._answer(0)
+
+    def _abandon(self, opening: "asyncio.Future[MQTTErrorCode]") -> None:
+        if not opening.cancelled() and not opening.exception() and (left := self._client.socket()):
+            left.close()
+
+    async def _close(self, will: Will | None) -> None:
+        self._receiver = lambda *_: None
+        try:
+            if self._socket and self._fault is None:
+                with suppress(Exception):
+                    async with asyncio.timeout(_CLOSING_TIME):
+                        if will:
+                            self.post(will.topic, will.payload, retain=True, qos=1)
+                        await self._probe()
+                        self._client.disconnect()
+        finally:
+            self._fail(ConnectionError("the connection was closed"))
+
+    def _fail(self, error: Exception) -> Exception:
+        """Drop the connection with whatever it has not sent. Return the first fault."""
+        if self._fault is None:
+            self._fault = error
+            self._failed.set()
+            if connection := self._unwatch():
+                discard_unsent(connection)
+                connection.close()
+            for answer in self._answers.values():
+                answer.set_result(None)
+            self._answers.clear()
+        return self._fault
+
+    def _unwatch(self) -> Any:
+        connection, self._socket = self._socket, None
+        if connection:
+            self._loop.remove_reader(connection)
+            self._loop.remove_writer(connection)
+        return connection
+
+    def _read(self) -> None:
+        try:
+            for _ in range(_PACKETS_PER_TURN):
+                before = self._delivered
+                if self._socket:
+                    self._client.loop_read()
+                if self._delivered == before:
+                    break
+        except Exception as error:
+            self._fail(error)
+        # What TLS has already decrypted does not wake the event loop.
+        if isinstance(self._socket, ssl.SSLSocket) and self._socket.pending():
+            self._loop.call_soon(self._read)
+        self._watch_for_room()
+
+    def _watch_for_room(self) -> None:
+        if self._socket and self._client.want_write():
+            self._loop.add_writer(self._socket, self._flush)
+
+    def _flush(self) -> None:
+        self._loop.remove_writer(self._socket)
+        self._client.loop_write()
+        self._watch_for_room()
+
+    def _on_connect(self, _client: Any, _data: Any, _flags: Any, code: ReasonCode, _: Any) -> None:
+        if code.is_failure:
+            raise ConnectionError(
+                f"the broker refuses us ({code}); check username, password and version"
+            )
+        self._on_answer(_client, _data, 0, [], None)
+
+    def _on_answer(
+        self, _client: Any, _data: Any, request_id: int, codes: list[ReasonCode], _: Any
+    ) -> None:
+        if answer := self._answers.pop(request_id, None):
+            answer.set_result(codes)
+
+    def _on_message(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:
+        self._delivered += 1
+        self._receiver(message.topic, bytes(message.payload), message.retain)
+
+    def _on_disconnect(self, _client: Any, _data: Any, flags: Any, code: Any, _: Any) -> None:
+        why = f" ({code})" if flags.is_disconnect_packet_from_server else ""
+        self._fail(ConnectionError(f"the broker closed the connection{why}"))
+
+
+@asynccontextmanager
+async def open_link(
+    source: BrokerSettings, credentials: Credentials, receiver: Receiver, will: Will | None = None
+) -> AsyncIterator[Link]:
+    link = Link(source, receiver)
+    try:
+        await link._open(credentials, will)
+        yield link
+    finally:
+        await link._close(will)
+
+
+def _tls_context(source: BrokerSettings) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=source.ca_certificate)
+    except OSError:
+        raise ValueError(f"{str(source.ca_certificate)!r} must hold PEM certificates") from None
+    if source.certificate:
+        # Given no password at all, OpenSSL would ask for one at the terminal.
+        password = source.private_key_password.read() if source.private_key_password else ""
+        try:
+            context.load_cert_chain(source.certificate, source.private_key, password)
+        except OSError:
+            raise ValueError(
+                "certificate and private_key must be a matching pair in PEM; "
+                "an encrypted key needs the right private_key_password"
+            ) from None
+    return context
