@@ -65,8 +65,9 @@ class Conversion:
         if isinstance(raw, str):
             return raw
         if raw is None:
-            # Fifteen digits shed the dust of dividing by a scale such as 0.1.
-            raw = float(f"{_finite((value - self._offset) / self._scale):.15g}")
+            raw = _finite((value - self._offset) / self._scale)
+            if not raw.is_integer():  # Shed the dust of dividing by a scale such as 0.1.
+                raw = float(f"{raw:.15g}")
         return int(raw) if raw.is_integer() and abs(raw) < 2**53 else raw
 
     def to_typed(self, value: float, type_name: str) -> bool | int | float | str:

@@ -1,4 +1,4 @@
-"""A Sparkplug B edge node, Water/Hill, whose payloads Eclipse's JavaScript codec makes and reads."""
+"""A Sparkplug B edge node, Water/Hill, on Eclipse's JavaScript codec."""
 
 import subprocess
 
