@@ -1,1 +1,64 @@
 """Water networks: the model, its file format and the hydraulic engine."""
+
+from solver.errors import ModelError
+from solver.inp.reader import read_inp
+from solver.inp.spelling import describe
+from solver.inp.writer import write_inp
+from solver.model import (
+    Action,
+    Control,
+    Curve,
+    Demand,
+    EnergyOptions,
+    Junction,
+    Link,
+    LinkState,
+    Model,
+    Node,
+    Options,
+    Pipe,
+    Premise,
+    Pump,
+    Reservoir,
+    Rule,
+    Status,
+    Tank,
+    Times,
+    Valve,
+    ValveKind,
+    Variable,
+)
+from solver.state import Decision, State
+from solver.units import Units
+
+__all__ = [
+    "Action",
+    "Control",
+    "Curve",
+    "Decision",
+    "Demand",
+    "EnergyOptions",
+    "Junction",
+    "Link",
+    "LinkState",
+    "Model",
+    "ModelError",
+    "Node",
+    "Options",
+    "Pipe",
+    "Premise",
+    "Pump",
+    "Reservoir",
+    "Rule",
+    "State",
+    "Status",
+    "Tank",
+    "Times",
+    "Units",
+    "Valve",
+    "ValveKind",
+    "Variable",
+    "describe",
+    "read_inp",
+    "write_inp",
+]

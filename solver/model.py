@@ -164,7 +164,6 @@ class Variable(StrEnum):
     FLOW = "flow"
     STATUS = "status"
     SETTING = "setting"
-    POWER = "power"
     TIME = "time"
     CLOCKTIME = "clocktime"
 
@@ -259,6 +258,8 @@ class Model:
     vertices: Mapping[str, tuple[tuple[float, float], ...]] = field(default_factory=dict)
     # Lines with no bearing on hydraulics (water quality, labels, unused curves), by section.
     kept_lines: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    # Whole-line comments, by section and the id of the row that they stand above.
+    comments: Mapping[tuple[str, str], tuple[str, ...]] = field(default_factory=dict)
     encoding: str = "utf-8"
 
     @cached_property

@@ -75,3 +75,31 @@ class Units:
     @property
     def power(self) -> float:
         return 1e3 if self.metric else HORSEPOWER
+
+    @property
+    def emitter_pressure(self) -> float:
+        """Emitter coefficients go by m or psi, whatever unit the file's pressures are in."""
+        return 1.0 if self.metric else PSI / self.specific_gravity
+
+    @property
+    def leak_area(self) -> float:
+        """mm² for each 100 lengths of pipe."""
+        return 1e-6 / (100 * self.length)
+
+    def roughness(self, headloss: str) -> float:
+        return 1e-3 * self.length if headloss == "D-W" else 1.0
+
+    def setting(self, valve_kind: str | None) -> float:
+        if valve_kind in ("PRV", "PSV", "PBV"):
+            return self.pressure
+        return self.flow if valve_kind == "FCV" else 1.0
+
+    def curve(self, use: str) -> tuple[float, float]:
+        """The sizes of x and y on a curve that is put to this use."""
+        return {
+            "head": (self.flow, self.length),
+            "efficiency": (self.flow, 1.0),
+            "volume": (self.length, self.volume),
+            "GPV": (self.flow, self.length),
+            "PCV": (1.0, 1.0),
+        }[use]

@@ -1,0 +1,104 @@
+"""Reads an EPANET .inp file into a Model."""
+
+from collections import defaultdict
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+from solver.errors import ModelError, Problem
+from solver.inp.controls import read_controls, read_rules
+from solver.inp.elements import ElementReader
+from solver.inp.settings import read_options, read_times
+from solver.inp.text import HYDRAULIC_SECTIONS, Row, Sections, decode
+from solver.model import Model
+from solver.validation import find_problems
+
+LARGEST_FILE = 200_000_000
+
+
+def read_inp(path: str | PathLike[str], encoding: str | None = None) -> Model:
+    """Read a model, or raise ModelError. `encoding` names a code page, for ids to show rightly."""
+    text, encoding = _read_text(Path(path), encoding)
+    sections = Sections(text, str(path))
+    if not any(sections.rows[name] for name in HYDRAULIC_SECTIONS):
+        message = "this is not an EPANET .inp file; in EPANET, use File > Export > Network"
+        raise ModelError([Problem(message)], str(path))
+    options, units = read_options(sections)
+    times = read_times(sections)
+    elements = ElementReader(sections, options, units)
+    elements.read()
+    patterns = {name: tuple(factors) or (1.0,) for name, factors in elements.patterns.items()}
+    model = Model(elements.nodes, elements.links, patterns, options=options, units=units)
+    model = replace(
+        model,
+        controls=read_controls(sections, model),
+        rules=read_rules(sections, model),
+        times=times,
+        energy=elements.energy,
+        title="\n".join(sections.kept.pop("TITLE", ())),
+        coordinates={n: p[-1] for n, p in _points(sections, "COORDINATES", model).items()},
+        vertices=_points(sections, "VERTICES", model),
+        kept_lines={name: tuple(lines) for name, lines in sections.kept.items() if lines},
+        comments=_comments(sections),
+        encoding=encoding,
+    )
+    for problem in find_problems(model):
+        sections.report(replace(problem, line=_line_of(problem, sections)))
+    sections.stop_if_wrong()
+    return model
+
+
+def _read_text(path: Path, encoding: str | None) -> tuple[str, str]:
+    try:
+        with path.open("rb") as file:
+            data = b"" if path.stat().st_size > LARGEST_FILE else file.read(LARGEST_FILE + 1)
+        if max(path.stat().st_size, len(data)) <= LARGEST_FILE:
+            return decode(data, encoding)
+        message = f"the file is over the limit of {LARGEST_FILE // 10**6} MB; split the model"
+    except OSError as error:
+        message = f"the file cannot be read ({error.strerror}); check the path"
+    except (UnicodeError, LookupError) as error:
+        message = f"the text cannot be decoded ({error}); save the file as UTF-8"
+    raise ModelError([Problem(message)], str(path))
+
+
+def _points(
+    sections: Sections, section: str, model: Model
+) -> dict[str, tuple[tuple[float, float], ...]]:
+    known = model.nodes if section == "COORDINATES" else model.links
+    points = defaultdict(list)
+
+    def read(row: Row) -> None:
+        if row.words[0] in known:
+            points[row.words[0]].append((row.number(1, "x"), row.number(2, "y")))
+        else:  # Editors leave these behind when an element is deleted.
+            sections.kept[section].append(row.text)
+
+    sections.each(section, read)
+    return {name: tuple(found) for name, found in points.items()}
+
+
+def _comments(sections: Sections) -> dict[tuple[str, str], tuple[str, ...]]:
+    comments: dict[tuple[str, str], tuple[str, ...]] = {}
+    for section, rows in sections.rows.items():
+        rule = ""
+        for index, row in enumerate(rows):
+            lines = row.comments_above
+            if section == "RULES" and row.words[0].upper() == "RULE":
+                rule = " ".join(row.words[1:])
+            if row.comment and section in ("RULES", "PATTERNS", "CURVES", "STATUS", "EMITTERS"):
+                lines += (row.comment,)  # These rows have no record to carry a description.
+            if lines:
+                names = {"RULES": rule, "CONTROLS": str(index)}
+                names |= dict.fromkeys(("OPTIONS", "TIMES", "ENERGY", "STATUS"), "")
+                key = section, names.get(section, row.words[0])
+                comments[key] = comments.get(key, ()) + lines
+    return comments
+
+
+def _line_of(problem: Problem, sections: Sections) -> int | None:
+    rows = sections.rows[problem.section]
+    beginning = problem.element.upper()[:4]
+    if problem.section in ("OPTIONS", "ENERGY", "TIMES"):
+        return next((r.line for r in rows if r.words[0].upper().startswith(beginning)), None)
+    return next((row.line for row in rows if row.words[0] == problem.element), None)

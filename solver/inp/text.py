@@ -1,0 +1,199 @@
+"""From the bytes of an .inp file to rows of words, by section."""
+
+import codecs
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+from solver.errors import MOST_SHOWN, ModelError, Problem, suggest
+from solver.units import DAY, HOUR
+
+Choice = TypeVar("Choice")
+
+HYDRAULIC_SECTIONS = (
+    *("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "DEMANDS", "EMITTERS"),
+    *("LEAKAGE", "STATUS", "PATTERNS", "CURVES", "CONTROLS", "RULES", "ENERGY", "TIMES", "OPTIONS"),
+    *("COORDINATES", "VERTICES"),
+)
+KEPT_SECTIONS = (
+    *("TITLE", "TAGS", "QUALITY", "SOURCES", "REACTIONS", "MIXING", "ROUGHNESS", "REPORT"),
+    *("LABELS", "BACKDROP"),
+)
+SECTIONS = (*HYDRAULIC_SECTIONS, *KEPT_SECTIONS, "END")
+LONGEST_TIME = 100 * 366 * DAY
+TIME_UNITS = {"SEC": 1, "MIN": 60, "HOU": HOUR, "HR": HOUR, "DAY": DAY}
+
+# Not str.split: it also splits at bytes that are half of a letter in some code pages.
+WORD = re.compile(r"[^ \t]+")
+QUOTED_WORD = re.compile(r'"([^"]*)"?|([^ \t]+)')
+TIME = re.compile(r"([\d.]+(?:E[+-]?\d+)?(?::[\d.]+){0,2}) ?([A-Z.]*)")
+
+
+class RowError(Exception):
+    """What is wrong with the row being read."""
+
+
+@dataclass(slots=True)
+class Row:
+    line: int
+    words: list[str]
+    comment: str
+    text: str
+    comments_above: tuple[str, ...]
+
+    def word(self, index: int, name: str) -> str:
+        if index >= len(self.words):
+            raise RowError(f"the {name} is missing; add it after '{self.words[-1]}'")
+        return self.words[index]
+
+    def optional(self, index: int) -> str | None:
+        """A word that may be left out, or held in place by an asterisk."""
+        return self.words[index] if index < len(self.words) and self.words[index] != "*" else None
+
+    def number(self, index: int, name: str, default: float | None = None) -> float:
+        if default is not None and index >= len(self.words):
+            return default
+        word = self.word(index, name)
+        value = as_number(word)
+        if value is None:
+            mend = "use a decimal point, and no commas" if "," in word else "write a number there"
+            raise RowError(f"the {name} '{word}' is not a number; {mend}")
+        return value
+
+    def choice(self, index: int, name: str, choices: Mapping[str, Choice]) -> Choice:
+        """As in EPANET, a keyword is known by how it begins, in any letter case."""
+        word = self.word(index, name)
+        for keyword in sorted(choices, key=len, reverse=True):
+            if word.upper().startswith(keyword):
+                return choices[keyword]
+        raise RowError(f"the {name} '{word}' is not known; use one of {', '.join(choices)}")
+
+    def reference(self, index: int, name: str, known: Collection[str]) -> str:
+        word = self.word(index, name)
+        if word not in known:
+            mend = suggest(word, known, "define it, or correct the id")
+            raise RowError(f"the {name} '{word}' is not in the model; {mend}")
+        return word
+
+    def seconds(self, index: int) -> int:
+        """The rest of the row as a time: 1.5, 1:30, 90 MIN or 1:30 PM."""
+        self.word(index, "time")
+        text = " ".join(self.words[index : index + 2])
+        value = _as_seconds(text.upper())
+        if value is None or value > LONGEST_TIME:
+            raise RowError(f"'{text}' is not a time; write it like 1.5, 1:30, 90 MIN or 1:30 PM")
+        return round(value)
+
+
+def as_number(word: str) -> float | None:
+    try:
+        value = float(word)
+    except ValueError:
+        return None
+    return value if math.isfinite(value) and "_" not in word else None
+
+
+def _as_seconds(text: str) -> float | None:
+    match = TIME.fullmatch(text)
+    if not match:
+        return None
+    numbers = [as_number(part) for part in match[1].split(":")]
+    if None in numbers:
+        return None
+    total = sum((part or 0) * size for part, size in zip(numbers, (HOUR, 60, 1), strict=False))
+    unit = match[2].replace(".", "")
+    if unit in ("AM", "PM"):
+        return total % (12 * HOUR) + 12 * HOUR * (unit == "PM") if total < 13 * HOUR else None
+    size = TIME_UNITS.get(unit[:3] if unit != "HRS" else "HR") if unit else HOUR
+    if size is None or (len(numbers) > 1 and size != HOUR):
+        return None
+    return total * size / HOUR
+
+
+def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
+    """The text, and an encoding in which EPANET can read it with the same ids."""
+    if encoding:
+        return data.decode(encoding), encoding
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        text = data.decode("utf-32")
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        text = data.decode("utf-16")
+    elif data[:200].count(0) > min(len(data), 200) / 4:
+        text = data.decode("utf-16-le" if data[0] else "utf-16-be")
+    else:
+        try:
+            text = data.decode("utf-8-sig")
+        except UnicodeDecodeError:
+            return _decode_code_page(data.removeprefix(codecs.BOM_UTF8))
+    return text.replace("\N{NO-BREAK SPACE}", " ").replace("\ufeff", ""), "utf-8"
+
+
+def _decode_code_page(data: bytes) -> tuple[str, str]:
+    # The guess only affects how ids look: both of these give the same bytes back.
+    try:
+        return data.decode("cp1252"), "cp1252"
+    except UnicodeDecodeError:
+        return data.decode("latin-1"), "latin-1"
+
+
+class Sections:
+    """The rows of a file, and the problems met in reading them."""
+
+    def __init__(self, text: str, file: str) -> None:
+        self.file = file
+        self.rows: dict[str, list[Row]] = defaultdict(list)
+        self.kept: dict[str, list[str]] = defaultdict(list)
+        self.problems: list[Problem] = []
+        self._split(text.rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n").split("\n"))
+
+    def _split(self, lines: Iterable[str]) -> None:
+        section = ""
+        comments: list[str] = []
+        for number, line in enumerate(lines, 1):
+            content, _, comment = line.partition(";")
+            if '"' in content:
+                words = [quoted or bare for quoted, bare in QUOTED_WORD.findall(content)]
+            else:
+                words = WORD.findall(content)
+            if words and words[0].startswith("[") and self._is_heading(content, section, number):
+                section, comments = content.strip(" \t")[1:].partition("]")[0].strip().upper(), []
+                if section == "END":
+                    return
+            elif section in KEPT_SECTIONS:
+                if words or comment:
+                    self.kept[section].append(line.rstrip(" \t"))
+            elif words:
+                row = Row(number, words, comment.strip(" \t"), line.strip(" \t"), tuple(comments))
+                self.rows[section].append(row)
+                comments = []
+            elif comment:
+                comments.append(comment.rstrip(" \t"))
+
+    def _is_heading(self, content: str, section: str, number: int) -> bool:
+        name = content.strip(" \t")[1:].partition("]")[0].strip().upper()
+        if name in SECTIONS:
+            return True
+        mend = suggest(name, SECTIONS, "remove it, or make its lines comments with ';'")
+        if section == "TITLE" and not (content.strip().endswith("]") and name.isalpha()):
+            return False
+        self.report(Problem(f"the section [{name}] is not known; {mend}", line=number))
+        return True
+
+    def each(self, section: str, read: Callable[[Row], object]) -> None:
+        for row in self.rows[section]:
+            try:
+                read(row)
+            except RowError as error:
+                self.report(Problem(str(error), section, row.words[0], row.line))
+
+    def report(self, problem: Problem) -> None:
+        self.problems.append(problem)
+        if len(self.problems) > MOST_SHOWN:
+            self.stop_if_wrong()
+
+    def stop_if_wrong(self) -> None:
+        if self.problems:
+            raise ModelError(sorted(self.problems, key=lambda p: p.line or 0), self.file)

@@ -1,0 +1,57 @@
+"""Turns a pump's points into the curve that it follows at full speed."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+from solver.model import Curve
+
+SHUTOFF_SHARE = 1.33334  # Of the design head, on a one-point curve.
+LEAST_EXPONENT, GREATEST_EXPONENT = 1e-3, 20.0
+
+
+@dataclass(frozen=True, slots=True)
+class HeadCurve:
+    """head = shutoff_head - resistance * flow**exponent; with no exponent, straight segments."""
+
+    shutoff_head: float
+    max_flow: float
+    design_flow: float
+    resistance: float = 0.0
+    exponent: float | None = None
+
+
+def fit_head_curve(curve: Curve, fit_three_points: bool = False) -> HeadCurve:
+    """Raises ValueError, with a phrase that follows the curve's name."""
+    points = curve.points
+    if len(points) == 1:
+        ((flow, head),) = points
+        if flow <= 0 or head <= 0:
+            raise ValueError("needs a flow and a head above 0; correct its point")
+        points = ((0.0, SHUTOFF_SHARE * head), (flow, head), (2 * flow, 0.0))
+    if not points or not all(a[0] < b[0] and a[1] > b[1] for a, b in pairwise(points)):
+        raise ValueError("must fall in head as flow rises; correct or reorder its points")
+    if points[0][1] <= 0:
+        raise ValueError("must begin at a head above 0; correct its points")
+    if len(points) == 3 and (points[0][0] == 0 or (fit_three_points and points[0][0] > 0)):
+        return _power_function(points)
+    return HeadCurve(points[0][1], points[-1][0], (points[0][0] + points[-1][0]) / 2)
+
+
+def _power_function(points: tuple[tuple[float, float], ...]) -> HeadCurve:
+    (low_flow, high_head), (flow, head), (high_flow, low_head) = points
+    drop_ratio = (high_head - low_head) / (high_head - head)
+
+    def excess(exponent: float) -> float:
+        low, high = math.pow(low_flow / flow, exponent), math.pow(high_flow / flow, exponent)
+        return (high - low) / (1 - low) - drop_ratio
+
+    below, above = LEAST_EXPONENT, GREATEST_EXPONENT
+    if excess(below) > 0 or excess(above) < 0:
+        raise ValueError("bends too sharply for a smooth fit; add a fourth point")
+    for _ in range(60):  # Bisection, to the last bit: excess rises with the exponent.
+        exponent = (below + above) / 2
+        below, above = (exponent, above) if excess(exponent) < 0 else (below, exponent)
+    resistance = (high_head - head) / (flow**exponent - low_flow**exponent)
+    shutoff = high_head + resistance * low_flow**exponent
+    return HeadCurve(shutoff, (shutoff / resistance) ** (1 / exponent), flow, resistance, exponent)

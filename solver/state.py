@@ -1,0 +1,25 @@
+"""Where a run starts, and what the controls ask for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from solver.model import Control, LinkState, Pump, Rule
+
+
+@dataclass(frozen=True, slots=True)
+class State:
+    """A network at one time on the model's clock. What is left out is as the model begins."""
+
+    time: int = 0
+    tank_levels: Mapping[str, float] = field(default_factory=dict)
+    reservoir_heads: Mapping[str, float] = field(default_factory=dict)
+    links: Mapping[str, LinkState] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    """The state that a link should be in. A Pump as the cause stands for its speed pattern."""
+
+    link: str
+    state: LinkState
+    cause: Control | Rule | Pump

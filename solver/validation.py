@@ -1,0 +1,131 @@
+"""Finds what would make a model meaningless, whether it came from a file or from code."""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+from solver.errors import Problem
+from solver.model import Curve, Junction, Model, Pipe, Pump, Tank, Valve, ValveKind
+from solver.pump_curves import fit_head_curve
+
+LEVEL_TOLERANCE = 1e-9
+
+
+def find_problems(model: Model) -> Iterator[Problem]:
+    if not model.tanks and not model.reservoirs:
+        yield Problem("the model has no source of water; add a reservoir or a tank")
+    yield from _settings(model)
+    for junction in model.junctions.values():
+        yield from (Problem(m, "JUNCTIONS", junction.id) for m in _junction(junction, model))
+    for tank in model.tanks.values():
+        yield from (Problem(m, "TANKS", tank.id) for m in _tank(tank))
+    regulated: dict[str, str] = {}
+    for link in model.links.values():
+        if isinstance(link, Pipe):
+            section, messages = "PIPES", _pipe(link, model)
+        elif isinstance(link, Pump):
+            section, messages = "PUMPS", _pump(link, model)
+        else:
+            section, messages = "VALVES", _valve(link, model, regulated)
+        if link.start == link.end:
+            messages = iter([f"both ends are '{link.start}'; join two different nodes"])
+        elif link.start not in model.nodes or link.end not in model.nodes:
+            messages = iter(["an end is not a node of the model; add the node"])
+        for message in messages:
+            yield Problem(message, section, link.id)
+
+
+def _settings(model: Model) -> Iterator[Problem]:
+    options, times = model.options, model.times
+    positive = {
+        ("OPTIONS", "Viscosity"): options.viscosity,
+        ("OPTIONS", "Trials"): options.trials,
+        ("OPTIONS", "Accuracy"): options.accuracy,
+        ("OPTIONS", "Checkfreq"): options.check_frequency,
+        ("OPTIONS", "Emitter Exponent"): options.emitter_exponent,
+        ("OPTIONS", "Pressure Exponent"): options.pressure_exponent,
+        ("ENERGY", "Global Efficiency"): model.energy.efficiency,
+        ("TIMES", "Hydraulic Timestep"): times.hydraulic_step,
+        ("TIMES", "Pattern Timestep"): times.pattern_step,
+        ("TIMES", "Report Timestep"): times.report_step,
+    }
+    for place, value in positive.items():
+        if not value > 0:
+            yield Problem("the value must be above 0; correct it, or remove the line", *place)
+    if options.demand_multiplier < 0:
+        yield Problem("the value is negative; 1 leaves demands as they are", "OPTIONS", "Demand")
+    if options.pressure_driven and options.required_pressure <= options.minimum_pressure:
+        message = "it must be above the minimum pressure; raise it"
+        yield Problem(message, "OPTIONS", "Required Pressure")
+
+
+def _junction(junction: Junction, model: Model) -> Iterator[str]:
+    if not 0 <= junction.emitter < math.inf:
+        yield "the emitter coefficient is negative; use 0 for no emitter"
+    for demand in junction.demands:
+        if demand.pattern is not None and demand.pattern not in model.patterns:
+            yield f"the pattern '{demand.pattern}' is not in the model; add it"
+
+
+def _tank(tank: Tank) -> Iterator[str]:
+    if not tank.min_level <= tank.initial_level <= tank.max_level:
+        yield "the levels must rise from minimum to initial to maximum; correct them"
+    curve = tank.volume_curve
+    if curve is None:
+        if not tank.diameter > 0:
+            yield "the diameter must be above 0; correct it, or give a volume curve"
+    elif len(curve.points) < 2 or not _rises(curve, 0) or not _rises(curve, 1):
+        yield (
+            f"on its volume curve '{curve.id}', depth and volume must both rise from each point "
+            "to the next; correct the curve"
+        )
+    elif not (
+        curve.points[0][0] - LEVEL_TOLERANCE <= tank.min_level
+        and tank.max_level <= curve.points[-1][0] + LEVEL_TOLERANCE
+    ):
+        yield f"its volume curve '{curve.id}' does not span its levels; add points to the curve"
+
+
+def _pipe(pipe: Pipe, model: Model) -> Iterator[str]:
+    if not (pipe.length > 0 and pipe.diameter > 0):
+        yield "length and diameter must be above 0; correct them"
+    if not (pipe.roughness > 0 or (pipe.roughness == 0 and model.options.headloss == "D-W")):
+        yield "the roughness must be above 0; correct it"
+    if min(pipe.minor_loss, pipe.leak_area, pipe.leak_expansion) < 0:
+        yield "minor loss and leakage cannot be negative; use 0 for none"
+
+
+def _pump(pump: Pump, model: Model) -> Iterator[str]:
+    if pump.head_curve:
+        try:
+            fit_head_curve(pump.head_curve)
+        except ValueError as error:
+            yield f"its head curve '{pump.head_curve.id}' {error}"
+    elif pump.power is None:
+        yield "the pump has neither HEAD nor POWER; add HEAD and a curve's id, or POWER and a value"
+    elif not pump.power > 0:
+        yield "the power must be above 0; correct it"
+    if pump.speed < 0 or min(model.patterns.get(pump.pattern or "", (0,))) < 0:
+        yield "its speed or speed pattern is negative; use 0 for off"
+    if pump.efficiency_curve and not _rises(pump.efficiency_curve, 0):
+        yield f"flow must rise along its efficiency curve '{pump.efficiency_curve.id}'; sort it"
+
+
+def _valve(valve: Valve, model: Model, regulated: dict[str, str]) -> Iterator[str]:
+    if not valve.diameter > 0 or valve.minor_loss < 0:
+        yield "the diameter must be above 0 and the minor loss not negative; correct them"
+    if valve.kind is ValveKind.GPV and (valve.curve is None or len(valve.curve.points) < 2):
+        yield "a GPV needs a head-loss curve of two points or more; add them"
+    elif valve.curve and not _rises(valve.curve, 0):
+        yield f"x must rise along its curve '{valve.curve.id}'; sort the points"
+    node = {ValveKind.PRV: valve.end, ValveKind.PSV: valve.start}.get(valve.kind)
+    if node is None:
+        return
+    if node not in model.junctions:
+        yield f"a {valve.kind} cannot set the pressure in '{node}'; put a short pipe between them"
+    elif regulated.setdefault(node, valve.id) != valve.id:
+        yield f"'{regulated[node]}' sets the pressure at '{node}' too; put a pipe between them"
+
+
+def _rises(curve: Curve, axis: int) -> bool:
+    return all(a[axis] < b[axis] for a, b in pairwise(curve.points))
