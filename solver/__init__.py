@@ -1,6 +1,7 @@
 """Water networks: the model, its file format and the hydraulic engine."""
 
 from solver.errors import ModelError
+from solver.events import RunWarning, Switch
 from solver.inp.reader import read_inp
 from solver.inp.spelling import describe
 from solver.inp.writer import write_inp
@@ -28,6 +29,8 @@ from solver.model import (
     ValveKind,
     Variable,
 )
+from solver.results import Ensemble, PumpEnergy, Results, Snapshot
+from solver.simulator import Simulator, compile_engine
 from solver.state import Decision, State
 from solver.units import Units
 
@@ -38,6 +41,7 @@ __all__ = [
     "Decision",
     "Demand",
     "EnergyOptions",
+    "Ensemble",
     "Junction",
     "Link",
     "LinkState",
@@ -48,16 +52,23 @@ __all__ = [
     "Pipe",
     "Premise",
     "Pump",
+    "PumpEnergy",
     "Reservoir",
+    "Results",
     "Rule",
+    "RunWarning",
+    "Simulator",
+    "Snapshot",
     "State",
     "Status",
+    "Switch",
     "Tank",
     "Times",
     "Units",
     "Valve",
     "ValveKind",
     "Variable",
+    "compile_engine",
     "describe",
     "read_inp",
     "write_inp",

@@ -11,7 +11,7 @@ from solver.pump_curves import fit_head_curve
 LEVEL_TOLERANCE = 1e-9
 
 
-def find_problems(model: Model) -> Iterator[Problem]:
+def find_problems(model: Model, fit_three_points: bool = False) -> Iterator[Problem]:
     if not model.tanks and not model.reservoirs:
         yield Problem("the model has no source of water; add a reservoir or a tank")
     yield from _settings(model)
@@ -24,7 +24,7 @@ def find_problems(model: Model) -> Iterator[Problem]:
         if isinstance(link, Pipe):
             section, messages = "PIPES", _pipe(link, model)
         elif isinstance(link, Pump):
-            section, messages = "PUMPS", _pump(link, model)
+            section, messages = "PUMPS", _pump(link, model, fit_three_points)
         else:
             section, messages = "VALVES", _valve(link, model, regulated)
         if link.start == link.end:
@@ -95,10 +95,10 @@ def _pipe(pipe: Pipe, model: Model) -> Iterator[str]:
         yield "minor loss and leakage cannot be negative; use 0 for none"
 
 
-def _pump(pump: Pump, model: Model) -> Iterator[str]:
+def _pump(pump: Pump, model: Model, fit_three_points: bool) -> Iterator[str]:
     if pump.head_curve:
         try:
-            fit_head_curve(pump.head_curve)
+            fit_head_curve(pump.head_curve, fit_three_points)
         except ValueError as error:
             yield f"its head curve '{pump.head_curve.id}' {error}"
     elif pump.power is None:

@@ -1,0 +1,159 @@
+"""Rule-based controls. Runs and the live twin share these tests."""
+
+import math
+
+from solver.engine.controls import order_link
+from solver.engine.kernel import kernel
+from solver.engine.network import (
+    ABOVE,
+    AT_LEAST,
+    AT_MOST,
+    BELOW,
+    CLOCKTIME,
+    CLOSED,
+    DEMAND,
+    DRAINTIME,
+    EQUAL,
+    FILLTIME,
+    FLOW,
+    HEAD,
+    NONE,
+    OPEN,
+    SETTING,
+    STATUS,
+    SYSTEM_DEMAND,
+    TIME,
+    UNEQUAL,
+    Network,
+    Record,
+)
+from solver.engine.status import set_status
+from solver.engine.supply import head_seen
+from solver.engine.work import Work
+from solver.units import DAY
+
+LEAST_INFLOW = 3e-8  # A slower tank neither fills nor drains.
+
+
+@kernel
+def choose_actions(network: Network, work: Work, lane: int, since: int) -> None:
+    """Notes one action for each link: the first, unless a later rule's priority is higher."""
+    for index in range(len(network.actions)):
+        work.link_notes[network.actions[index].link, lane].action = NONE
+    for rule_index in range(len(network.rules)):
+        rule = network.rules[rule_index]
+        first, last = _branch(network, work, lane, rule, since)
+        for index in range(first, last):
+            notes = work.link_notes[network.actions[index].link, lane]
+            if (
+                notes.action == NONE
+                or rule.priority > network.rules[network.actions[notes.action].rule].priority
+            ):
+                notes.action = index
+
+
+@kernel
+def _branch(network: Network, work: Work, lane: int, rule: Record, since: int) -> tuple[int, int]:
+    """The actions that the rule calls for: none if it looks at a head that is not known."""
+    holds, group_holds = True, True
+    for index in range(rule.first_premise, rule.last_premise):
+        premise = network.premises[index]
+        if premise.opens_group:
+            holds, group_holds = holds and group_holds, False
+        if premise.variable <= CLOCKTIME:
+            group_holds |= _time_holds(network, premise, since, work.lanes[lane].time)
+            continue
+        value = _observe(network, work, lane, premise)
+        if math.isnan(value) and premise.variable == HEAD:
+            return 0, 0
+        group_holds |= _compare(premise, value)
+    if holds and group_holds:
+        return rule.first_then, rule.first_else
+    return rule.first_else, rule.last_else
+
+
+@kernel
+def _time_holds(network: Network, premise: Record, since: int, now: int) -> bool:
+    reading = now if premise.variable == TIME else (now + network.start_clocktime) % DAY
+    if premise.relation > UNEQUAL:
+        return _compare(premise, float(reading))
+    ago = reading - int(premise.value)
+    if premise.variable == CLOCKTIME:
+        ago %= DAY
+    return bool((0 <= ago < now - since) == (premise.relation == EQUAL))
+
+
+@kernel
+def _compare(premise: Record, value: float) -> bool:
+    """As in EPANET, the tolerance widens `<` and `>` but narrows `<=` and `>=`."""
+    excess: float = value - premise.value
+    tolerance: float = premise.tolerance
+    if premise.relation == BELOW:
+        return excess < tolerance
+    if premise.relation == AT_MOST:
+        return excess <= -tolerance
+    if premise.relation == ABOVE:
+        return excess > -tolerance
+    if premise.relation == AT_LEAST:
+        return excess >= tolerance
+    return abs(excess) <= tolerance if premise.relation == EQUAL else abs(excess) > tolerance
+
+
+@kernel
+def _observe(network: Network, work: Work, lane: int, premise: Record) -> float:
+    """NaN, which no premise holds for, where there is no such value."""
+    variable, element = premise.variable, premise.element
+    value = math.nan
+    if variable == HEAD:
+        value = head_seen(network, work, lane, element)
+    elif variable == FLOW:
+        value = abs(work.flow[element, lane])
+    elif variable == STATUS:
+        value = max(work.status[element, lane], CLOSED)
+    elif variable == SETTING:
+        value = work.setting[element, lane]
+    elif variable == DEMAND:
+        value = _node_demand(network, work, lane, element)
+    elif variable == SYSTEM_DEMAND:
+        value = 0.0
+        for group in range(len(network.groups)):
+            value += network.groups[group].total * max(work.factor[group, lane], 0.0)
+    else:
+        index = element - network.first_tank
+        tank, inflow = network.tanks[index], work.inflow[index, lane]
+        if variable == FILLTIME and inflow > LEAST_INFLOW:
+            value = (tank.max_volume - work.volume[index, lane]) / inflow
+        elif variable == DRAINTIME and inflow < -LEAST_INFLOW:
+            value = (tank.min_volume - work.volume[index, lane]) / inflow
+    return value
+
+
+@kernel
+def _node_demand(network: Network, work: Work, lane: int, node: int) -> float:
+    """Every link at a node whose demand is watched is switchable, so none is folded."""
+    inflow = 0.0
+    for link in range(len(network.switchables)):
+        if network.end[link] == node:
+            inflow += work.flow[link, lane]
+        elif network.start[link] == node:
+            inflow -= work.flow[link, lane]
+    return inflow
+
+
+@kernel
+def apply_rules(network: Network, work: Work, lane: int, since: int) -> bool:
+    choose_actions(network, work, lane, since)
+    acted = False
+    for index in range(len(network.actions)):
+        action = network.actions[index]
+        link, notes = action.link, work.link_notes[action.link, lane]
+        if notes.action != index or notes.scheduled:
+            continue
+        if action.by_setting:
+            acted |= order_link(network, work, lane, link, action.status, action.setting)
+        elif (action.status == OPEN) == (work.status[link, lane] <= CLOSED):
+            # OPEN and CLOSED go by what the water sees: OPEN leaves a running pump's speed alone.
+            order_link(network, work, lane, link, action.status, action.setting)
+            set_status(network, work, lane, link, action.status)
+            acted = True
+    return acted

@@ -1,0 +1,187 @@
+"""Statuses that the water decides: check valves, pumps, regulating valves and tank limits."""
+
+import math
+
+from solver.engine.kernel import kernel
+from solver.engine.network import (
+    ACTIVE,
+    AT_TANK_LIMIT,
+    CHECK_VALVE,
+    CLOSED,
+    CONSTANT_POWER,
+    FCV,
+    FLOW_TOLERANCE,
+    HEAD_TOLERANCE,
+    OPEN,
+    PIPE,
+    PRV,
+    PSV,
+    PUMP,
+    SHORT_OF_HEAD,
+    Network,
+)
+from solver.engine.pumps import LEAST_PUMP_FLOW
+from solver.engine.supply import head_seen
+from solver.engine.work import Work
+
+MOST_FLIPS = 8  # A link that has upset this many solutions of one step no longer reopens.
+OVERRULED = 1000  # In place of the count: the valve stays open for the step.
+IMPOSSIBLE_DROP = 2000.0
+TRICKLE = 1e-9
+
+
+@kernel
+def set_status(network: Network, work: Work, lane: int, link: int, status: float) -> None:
+    was_closed = work.status[link, lane] <= CLOSED
+    work.status[link, lane] = status
+    if was_closed == (status <= CLOSED):
+        return
+    work.lanes[lane].paths_changed = 1
+    if was_closed:  # From no flow, a link would seem to have no resistance.
+        flow, kind = network.first_flow[link], network.switchables[link].kind
+        if kind == PUMP:
+            flow *= work.setting[link, lane]
+        elif kind == PIPE:
+            flow = math.copysign(flow, _drop(network, work, lane, link))
+        work.flow[link, lane] = flow
+
+
+@kernel
+def _drop(network: Network, work: Work, lane: int, link: int) -> float:
+    upstream = head_seen(network, work, lane, network.start[link])
+    return upstream - head_seen(network, work, lane, network.end[link])
+
+
+@kernel
+def _change(network: Network, work: Work, lane: int, link: int, status: float) -> bool:
+    before, notes = work.status[link, lane], work.link_notes[link, lane]
+    if status == before or (notes.flips >= MOST_FLIPS and status > CLOSED):
+        return False
+    notes.flips += work.lanes[lane].converged
+    set_status(network, work, lane, link, status)
+    return True
+
+
+@kernel
+def check_regulators(network: Network, work: Work, lane: int) -> bool:
+    changed = False
+    for index in range(len(network.regulators)):
+        link = network.regulators[index]
+        if not math.isnan(work.setting[link, lane]) and work.status[link, lane] >= CLOSED:
+            status = _regulator_status(network, work, lane, link)
+            changed |= _change(network, work, lane, link, status)
+    return changed
+
+
+@kernel
+def _regulator_status(network: Network, work: Work, lane: int, link: int) -> float:
+    valve, flow = network.switchables[link], work.flow[link, lane]
+    status: float = work.status[link, lane]
+    wanted = work.setting[link, lane] + valve.regulated_elevation
+    upstream = head_seen(network, work, lane, network.start[link])
+    downstream = head_seen(network, work, lane, network.end[link])
+    # A PSV is a PRV in a mirror: `excess` calls for throttling, and `reserve` makes it possible.
+    excess, reserve = downstream - wanted, upstream - wanted
+    if valve.kind == PSV:
+        excess, reserve = wanted - upstream, wanted - downstream
+    if status == CLOSED:
+        if excess < -HEAD_TOLERANCE and upstream > downstream + HEAD_TOLERANCE:
+            return ACTIVE if reserve >= HEAD_TOLERANCE else OPEN
+    elif flow < -FLOW_TOLERANCE:
+        return CLOSED
+    elif status == ACTIVE:
+        if reserve - valve.minor_loss * flow * flow < -HEAD_TOLERANCE:
+            return OPEN
+    elif excess >= HEAD_TOLERANCE:
+        return ACTIVE
+    return status
+
+
+@kernel
+def check_links(network: Network, work: Work, lane: int) -> bool:
+    changed = False
+    for index in range(len(network.self_acting)):
+        link = network.self_acting[index]
+        kind, status = network.switchables[link].kind, work.status[link, lane]
+        acts_itself = kind == CHECK_VALVE and not work.link_notes[link, lane].scheduled
+        if status == AT_TANK_LIMIT or (status == CLOSED and not acts_itself):
+            continue
+        drop, flow = _drop(network, work, lane, link), work.flow[link, lane]
+        if kind == PUMP:
+            status = _pump_status(network, work, lane, link, -drop)
+        elif kind == CHECK_VALVE:
+            if drop < -HEAD_TOLERANCE or (status == OPEN and flow < -FLOW_TOLERANCE):
+                status = CLOSED
+            elif drop > HEAD_TOLERANCE:
+                status = OPEN
+        elif status == ACTIVE:
+            if drop < network.switchables[link].minor_loss * flow * flow - HEAD_TOLERANCE:
+                status = OPEN
+        elif flow > work.setting[link, lane] + TRICKLE:
+            status = ACTIVE
+        changed |= _change(network, work, lane, link, status)
+    return check_tank_limits(network, work, lane) or changed
+
+
+@kernel
+def _pump_status(network: Network, work: Work, lane: int, link: int, lift: float) -> float:
+    pump, speed = network.pumps[link], work.setting[link, lane]
+    running, flow = work.status[link, lane] == OPEN, work.flow[link, lane]
+    if pump.shape == CONSTANT_POWER:
+        # It can make any head, so it stops only with nothing to draw or nowhere to send it.
+        if running:
+            return SHORT_OF_HEAD if flow < LEAST_PUMP_FLOW * speed else OPEN
+        discharge = network.district[network.end[link]]
+        wanted = work.supplied[discharge, lane] or work.cut_off_head[discharge, lane] < math.inf
+        fed = work.supplied[network.district[network.start[link]], lane]
+        return OPEN if wanted and fed else SHORT_OF_HEAD
+    spare = speed * speed * pump.shutoff_head - lift
+    if running:
+        return SHORT_OF_HEAD if spare < -HEAD_TOLERANCE or flow < -FLOW_TOLERANCE else OPEN
+    return OPEN if spare > 0.0 else SHORT_OF_HEAD
+
+
+@kernel
+def _tank_refuses(network: Network, work: Work, lane: int, node: int) -> tuple[bool, bool]:
+    """Whether the node is a tank that can take no more, and one that can give no more."""
+    if not network.first_tank <= node < network.first_reservoir:
+        return False, False
+    tank = network.tanks[node - network.first_tank]
+    volume = work.volume[node - network.first_tank, lane]
+    return volume >= tank.max_volume and not tank.can_overflow, volume <= tank.min_volume
+
+
+@kernel
+def check_tank_limits(network: Network, work: Work, lane: int) -> bool:
+    changed = False
+    for index in range(len(network.tank_links)):
+        link = network.tank_links[index]
+        start_full, start_empty = _tank_refuses(network, work, lane, network.start[link])
+        end_full, end_empty = _tank_refuses(network, work, lane, network.end[link])
+        no_forward, no_reverse = start_empty or end_full, start_full or end_empty
+        status, flow = work.status[link, lane], work.flow[link, lane]
+        if status > CLOSED:
+            if (no_forward and flow > TRICKLE) or (no_reverse and flow < -TRICKLE):
+                changed |= _change(network, work, lane, link, AT_TANK_LIMIT)
+        elif status == AT_TANK_LIMIT:
+            kind = network.switchables[link].kind
+            one_way = CHECK_VALVE <= kind <= PUMP
+            drop = 1.0 if one_way else _drop(network, work, lane, link)
+            if not ((no_forward and drop >= 0.0) or (no_reverse and drop <= 0.0)):
+                regulating = kind >= PRV and not math.isnan(work.setting[link, lane])
+                changed |= _change(network, work, lane, link, ACTIVE if regulating else OPEN)
+    return changed
+
+
+@kernel
+def overrule_valves(network: Network, work: Work, lane: int) -> bool:
+    """Opens an FCV or PSV that alone feeds a fixed demand greater than it would let through."""
+    changed = False
+    for link in range(len(network.pumps), network.first_pipe):
+        kind = network.switchables[link].kind
+        if work.status[link, lane] == ACTIVE and (kind == FCV or kind == PSV):  # noqa: SIM109
+            drop = work.head[network.start[link], lane] - work.head[network.end[link], lane]
+            if drop > IMPOSSIBLE_DROP:
+                work.status[link, lane], work.link_notes[link, lane].flips = OPEN, OVERRULED
+                changed = True
+    return changed

@@ -1,0 +1,46 @@
+"""Tank levels from one step to the next, by Euler's method as in EPANET."""
+
+from solver.engine.curves import head_at
+from solver.engine.kernel import kernel
+from solver.engine.network import CLOSED, Network
+from solver.engine.work import Work
+
+
+@kernel
+def measure_inflows(network: Network, work: Work, lane: int) -> None:
+    for tank in range(len(network.tanks)):
+        work.inflow[tank, lane] = 0.0
+    for index in range(len(network.tank_links)):
+        link = network.tank_links[index]
+        if work.status[link, lane] > CLOSED:
+            start = network.start[link] - network.first_tank
+            end = network.end[link] - network.first_tank
+            if 0 <= start < len(network.tanks):
+                work.inflow[start, lane] -= work.flow[link, lane]
+            if 0 <= end < len(network.tanks):
+                work.inflow[end, lane] += work.flow[link, lane]
+
+
+@kernel
+def until_tank_limit(network: Network, work: Work, lane: int, step: int) -> int:
+    """Shortens a step to end when a tank fills or empties."""
+    for index in range(len(network.tanks)):
+        tank, inflow = network.tanks[index], work.inflow[index, lane]
+        room = (tank.max_volume if inflow > 0.0 else tank.min_volume) - work.volume[index, lane]
+        if room * inflow > 0.0 and room / inflow < step:
+            step = max(int(room / inflow + 0.5), 1)
+    return step
+
+
+@kernel
+def fill_tanks(network: Network, work: Work, lane: int, seconds: int) -> None:
+    for index in range(len(network.tanks)):
+        tank, inflow = network.tanks[index], work.inflow[index, lane]
+        volume = work.volume[index, lane] + inflow * seconds
+        # Steps are whole seconds, so a tank within a second of its limit has reached it.
+        if inflow > 0.0 and volume + inflow >= tank.max_volume:
+            volume = tank.max_volume
+        elif inflow < 0.0 and volume + inflow <= tank.min_volume:
+            volume = tank.min_volume
+        work.volume[index, lane] = volume
+        work.head[network.first_tank + index, lane] = head_at(network, tank, volume)

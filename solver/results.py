@@ -1,0 +1,294 @@
+"""The results of a run, by element and in SI units."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.engine import network as codes
+from solver.engine.energy import JOULES_PER_KWH
+from solver.events import RunWarning, Switch, read_switches, read_warnings
+from solver.layout.controls import STATUSES, decode, is_check_valve
+from solver.model import Status
+from solver.runner import Floats, Recording, find
+from solver.state import State
+
+
+@dataclass(frozen=True, slots=True)
+class PumpEnergy:
+    """Means are over the time that the pump ran."""
+
+    utilisation: float  # Per cent of the run.
+    mean_efficiency: float  # Per cent.
+    kwh: float
+    kwh_per_m3: float
+    mean_kw: float
+    peak_kw: float
+    cost: float
+
+
+class Results:
+    """One scenario. Series are `[time]`; tables are `[time, element]`."""
+
+    def __init__(self, recording: Recording, lane: int = 0) -> None:
+        self._recording, self._lane = recording, lane
+        self._layout, self._selection = recording.layout, recording.selection
+        self.times = recording.times
+        self.heads, self.flows = self._log("head"), self._log("flow")
+
+    def _log(self, name: str) -> NDArray[Any]:
+        return self._recording.logs[name][:, :, self._lane]
+
+    def _node(self, name: str) -> int:
+        return int(find(self._selection.nodes, name, "recorded node"))
+
+    def _link(self, name: str) -> int:
+        return int(find(self._selection.links, name, "recorded link"))
+
+    def head(self, node: str) -> Floats:
+        return self.heads[:, self._node(node)]
+
+    def pressure(self, node: str) -> Floats:
+        return self.head(node) - self._layout.model.nodes[node].elevation
+
+    def level(self, node: str) -> Floats:
+        return self.pressure(node)
+
+    def demand(self, node: str) -> Floats:
+        return self.demands[:, self._node(node)]
+
+    def unserved(self, node: str) -> Floats:
+        return self._outflows[1][:, self._node(node)]
+
+    def flow(self, link: str) -> Floats:
+        return self.flows[:, self._link(link)]
+
+    def status(self, link: str) -> NDArray[np.int8]:
+        return self._switchable_series("status", link, np.int8(codes.OPEN))
+
+    def setting(self, link: str) -> Floats:
+        return self._switchable_series("setting", link, np.nan)
+
+    def power(self, pump: str) -> Floats:
+        find(self._layout.model.pumps, pump, "pump")
+        return self._log("power")[:, self._layout.switchable[pump]]
+
+    def _switchable_series(self, log: str, link: str, otherwise: Any) -> NDArray[Any]:
+        index = find(self._layout.topology.links, link, "link")
+        if index < len(self._layout.switchable):
+            return self._log(log)[:, index]
+        return np.full(len(self.times), otherwise)
+
+    @cached_property
+    def pressures(self) -> Floats:
+        return self.heads - self._layout.elevations[self._selection.node_index]
+
+    @property
+    def demands(self) -> Floats:
+        return self._outflows[0]
+
+    @cached_property
+    def statuses(self) -> NDArray[np.int8]:
+        statuses = np.full(self.flows.shape, codes.OPEN, np.int8)
+        index = self._selection.link_index
+        switchable = index < len(self._layout.switchable)
+        statuses[:, switchable] = self._log("status")[:, index[switchable]]
+        return statuses
+
+    @cached_property
+    def _wanted(self) -> Floats:
+        base = self._layout.base_demands[self._selection.node_index]
+        return np.asarray(base @ self._log("factor").T).T
+
+    @cached_property
+    def _outflows(self) -> tuple[Floats, Floats]:
+        """What each node drew, and what it wanted but did not get."""
+        layout, selection = self._layout, self._selection
+        served = np.where(np.isnan(self.heads), 0.0, self._wanted)
+        outlets, flows = layout.network.outlets[selection.outlets], self._log("outlet")
+        column = np.zeros(len(layout.elevations), np.int64)
+        column[selection.node_index] = np.arange(len(selection.nodes))
+        columns, is_demand = column[outlets["node"]], outlets["is_demand"] > 0
+        driven = columns[is_demand]
+        served[:, driven] = np.minimum(served[:, driven], 0) + flows[:, is_demand]
+        unserved = np.maximum(self._wanted - served, 0) * (self._wanted > 0)
+        np.add.at(served.T, columns[~is_demand], flows[:, ~is_demand].T)
+        for link in layout.switchables:
+            for node, sign in ((link.start, -1), (link.end, 1)):
+                if node not in layout.model.junctions:
+                    served[:, selection.nodes[node]] += sign * self.flow(link.id)
+        return served, unserved
+
+    @cached_property
+    def energy(self) -> Mapping[str, PumpEnergy]:
+        rows = self._recording.energy[:, self._lane].tolist()
+        return {
+            pump: PumpEnergy(
+                utilisation=100 * _ratio(seconds, self._recording.duration),
+                mean_efficiency=_ratio(efficiency, seconds),
+                kwh=joules / JOULES_PER_KWH,
+                kwh_per_m3=_ratio(joules / JOULES_PER_KWH, volume),
+                mean_kw=_ratio(joules / 1000, seconds),
+                peak_kw=peak / 1000,
+                cost=cost,
+            )
+            for pump, (seconds, efficiency, joules, volume, peak, cost) in zip(
+                self._layout.model.pumps, rows, strict=True
+            )
+        }
+
+    @property
+    def demand_charge(self) -> float:
+        peak = float(self._recording.lanes["peak_power"][self._lane])
+        return self._layout.model.energy.demand_charge * peak / 1000
+
+    @property
+    def _events(self) -> NDArray[Any]:
+        return self._recording.events[
+            : self._recording.lanes["event_count"][self._lane], self._lane
+        ]
+
+    @cached_property
+    def warnings(self) -> Sequence[RunWarning]:
+        warnings = read_warnings(self._layout, self._events) + self._negative_pressures()
+        return sorted(warnings, key=lambda warning: warning.time)
+
+    def _negative_pressures(self) -> list[RunWarning]:
+        """One warning for each spell, naming the lowest of the junctions that draw water."""
+        if self._layout.model.options.pressure_driven or not (self.pressures < 0).any():
+            return []
+        lowest = np.where((self._wanted > 0) & (self.pressures < 0), self.pressures, 0.0)
+        begins = np.diff(lowest.any(axis=1).astype(int), prepend=0) > 0
+        names = list(self._selection.nodes)
+        return [
+            RunWarning(int(self.times[row]), "negative_pressure", names[lowest[row].argmin()])
+            for row in np.flatnonzero(begins)
+        ]
+
+    @cached_property
+    def switches(self) -> Sequence[Switch]:
+        return read_switches(self._layout, self._events)
+
+    @cached_property
+    def final_state(self) -> State:
+        recording, lane, start = self._recording, self._lane, self._recording.start
+        heads = recording.final_heads[:, lane].tolist()
+        tanks = self._layout.model.tanks.values()
+        statuses, settings = recording.final_statuses[:, lane], recording.final_settings[:, lane]
+        states = zip(self._layout.switchables, statuses.tolist(), settings.tolist(), strict=True)
+        links = {row[0].id: decode(*row) for row in states if not is_check_valve(row[0])}
+        return State(
+            start.time + recording.duration,
+            {tank.id: head - tank.elevation for tank, head in zip(tanks, heads, strict=True)},
+            start.reservoir_heads,
+            {**start.links, **links},
+        )
+
+    def at(self, index: int) -> "Snapshot":
+        return Snapshot(self, range(len(self.times))[index])
+
+
+class Snapshot:
+    """One report time of a run. Tables are `[element]`."""
+
+    def __init__(self, results: Results, row: int) -> None:
+        self._results, self._row = results, row
+        self.time = int(results.times[row])
+        self.heads, self.flows = results.heads[row], results.flows[row]
+
+    def head(self, node: str) -> float:
+        return float(self.heads[self._results._node(node)])
+
+    def pressure(self, node: str) -> float:
+        return self.head(node) - self._results._layout.model.nodes[node].elevation
+
+    def level(self, node: str) -> float:
+        return self.pressure(node)
+
+    def demand(self, node: str) -> float:
+        return float(self._results.demand(node)[self._row])
+
+    def unserved(self, node: str) -> float:
+        return float(self._results.unserved(node)[self._row])
+
+    def flow(self, link: str) -> float:
+        return float(self.flows[self._results._link(link)])
+
+    def status(self, link: str) -> Status:
+        return STATUSES[int(self._results.status(link)[self._row])]
+
+    def setting(self, link: str) -> float:
+        return float(self._results.setting(link)[self._row])
+
+    def power(self, pump: str) -> float:
+        return float(self._results.power(pump)[self._row])
+
+    @property
+    def pressures(self) -> Floats:
+        return self._results.pressures[self._row, :]
+
+    @property
+    def demands(self) -> Floats:
+        return self._results.demands[self._row, :]
+
+    @property
+    def statuses(self) -> NDArray[np.int8]:
+        return self._results.statuses[self._row, :]
+
+    @property
+    def warnings(self) -> Sequence[RunWarning]:
+        """Those that begin at this time: after `solve`, all that hold."""
+        return [warning for warning in self._results.warnings if warning.time == self.time]
+
+    @property
+    def converged(self) -> bool:
+        events = self._results._events
+        return not ((events["kind"] == codes.NOT_CONVERGED) & (events["time"] == self.time)).any()
+
+
+class Ensemble:
+    """Many scenarios. Series are `[member, time]`."""
+
+    def __init__(self, members: Sequence[Results]) -> None:
+        self._members = members
+        self.times = members[0].times
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    def member(self, index: int) -> Results:
+        return self._members[index]
+
+    def head(self, node: str) -> Floats:
+        return np.array([member.head(node) for member in self._members])
+
+    def pressure(self, node: str) -> Floats:
+        return np.array([member.pressure(node) for member in self._members])
+
+    def level(self, node: str) -> Floats:
+        return self.pressure(node)
+
+    def demand(self, node: str) -> Floats:
+        return np.array([member.demand(node) for member in self._members])
+
+    def unserved(self, node: str) -> Floats:
+        return np.array([member.unserved(node) for member in self._members])
+
+    def flow(self, link: str) -> Floats:
+        return np.array([member.flow(link) for member in self._members])
+
+    def status(self, link: str) -> NDArray[np.int8]:
+        return np.array([member.status(link) for member in self._members])
+
+    def setting(self, link: str) -> Floats:
+        return np.array([member.setting(link) for member in self._members])
+
+    def power(self, pump: str) -> Floats:
+        return np.array([member.power(pump) for member in self._members])
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole else 0.0

@@ -1,0 +1,197 @@
+"""Hands a run to the engine, a block of lanes at a time, and takes back what it recorded."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver.engine.controls import NEVER
+from solver.engine.network import INDEX
+from solver.engine.run import simulate
+from solver.engine.work import EVENT, ORDER
+from solver.errors import suggest
+from solver.layout.controls import encode, is_check_valve
+from solver.layout.layout import Layout
+from solver.model import Status
+from solver.state import State
+
+Floats = NDArray[np.float64]
+Order = tuple[int, int, float, float]
+
+MOST_VALUES = 500_000_000  # Recorded by one call: 4 GB.
+
+
+class Selection:
+    """The elements whose heads and flows are recorded."""
+
+    def __init__(self, layout: Layout, nodes: Iterable[str], links: Iterable[str]) -> None:
+        topology, network = layout.topology, layout.network
+        self.nodes = {name: column for column, name in enumerate(dict.fromkeys(nodes))}
+        self.links = {name: column for column, name in enumerate(dict.fromkeys(links))}
+        self.node_index = np.array([find(topology.nodes, n, "node") for n in self.nodes], INDEX)
+        self.link_index = np.array([find(topology.links, n, "link") for n in self.links], INDEX)
+        self.signs = topology.sign[topology.link_order[self.link_index]]
+        self.outlets = np.flatnonzero(np.isin(network.outlets["node"], self.node_index)).astype(
+            INDEX
+        )
+        self.needs_unfolding = bool(
+            (self.node_index >= network.first_folded).any()
+            or (self.link_index >= network.first_follower).any()
+        )
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What the engine recorded for one block. The last axis of each array is the lane."""
+
+    layout: Layout
+    selection: Selection
+    start: State
+    duration: int
+    times: NDArray[np.int64]
+    logs: Mapping[str, NDArray[Any]]  # [time, element, lane]
+    events: NDArray[Any]
+    lanes: NDArray[Any]
+    energy: NDArray[Any]
+    final_heads: Floats
+    final_statuses: Floats
+    final_settings: Floats
+
+
+class Runner:
+    """What all members of a run share."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        selection: Selection,
+        start: State,
+        duration: int,
+        report_step: int | None,
+        factor_step: int,
+        controlled: bool,
+        members: int = 1,
+    ) -> None:
+        self.layout, self.selection, self.start = layout, selection, start
+        self.duration, self.factor_step, self.controlled = duration, factor_step, controlled
+        self.grid_step = 0 if report_step else layout.model.times.report_step
+        self.widths = {
+            "head": len(selection.nodes),
+            "flow": len(selection.links),
+            "outlet": len(selection.outlets),
+            "factor": len(layout.network.groups),
+            "status": len(layout.switchable),
+            "setting": len(layout.switchable),
+            "power": len(layout.network.pumps),
+        }
+        times = self._report_times(report_step)
+        if len(times) * sum(self.widths.values()) * members > MOST_VALUES:
+            raise ValueError(
+                f"the run would record more than {MOST_VALUES:,} values; "
+                "shorten it, or report less often"
+            )
+        # The engine reads one past the last report time.
+        self.report_times = np.arange(times.start, times.stop + times.step, times.step)
+        self.report_times[-1] = -NEVER
+        self._load_state()
+
+    def _report_times(self, report_step: int | None) -> range:
+        now, end = self.start.time, self.start.time + self.duration
+        if report_step:
+            return range(now, end + 1, report_step)
+        first, step = self.layout.model.times.report_start, self.grid_step
+        first = first if first <= end else 0
+        times = range(first + max(0, -((first - now) // step)) * step, end + 1, step)
+        return times or range(now, now + 1)
+
+    def _load_state(self) -> None:
+        layout, model, start = self.layout, self.layout.model, self.start
+        self.heads = layout.source_heads.copy()
+        self.statuses, self.settings = layout.statuses.copy(), layout.settings.copy()
+        self.held_closed: list[Order] = []
+        nodes, first = layout.topology.nodes, layout.network.first_tank
+        for name, level in start.tank_levels.items():
+            head = find(model.tanks, name, "tank").elevation + _finite(level, name)
+            self.heads[nodes[name] - first] = head
+        for name, head in start.reservoir_heads.items():
+            find(model.reservoirs, name, "reservoir")
+            self.heads[nodes[name] - first] = _finite(head, name)
+        for name, state in start.links.items():
+            link = find(model.links, name, "link")
+            if (index := layout.switchable.get(name)) is not None:
+                self.statuses[index], self.settings[index] = encoded = encode(link, state)
+                if is_check_valve(link) and state.status == Status.CLOSED:
+                    self.held_closed.append((start.time, index, *encoded))
+
+    def run(self, factors: Floats, orders: Sequence[Sequence[Order]], lane_count: int) -> Recording:
+        """`factors` is [member, zone, period]. Lanes beyond the members idle."""
+        members, network = len(factors), self.layout.network
+        count = len(self.report_times) - 1
+        by_lane = np.ones((factors[0].size, lane_count))
+        by_lane[:, :members] = factors.reshape(members, -1).T
+        with self.layout.work(lane_count) as work:
+            work.start_time, work.end_time = self.start.time, self.start.time + self.duration
+            work.grid_step, work.controlled = self.grid_step, self.controlled
+            work.factor_step, work.factor_periods = self.factor_step, factors.shape[2]
+            work.report_times, work.member_factors = self.report_times, by_lane
+            work.start_heads = self.heads
+            work.start_statuses, work.start_settings = self.statuses, self.settings
+            selection = self.selection
+            work.recorded_nodes, work.recorded_links = selection.node_index, selection.link_index
+            work.recorded_signs, work.recorded_outlets = selection.signs, selection.outlets
+            work.needs_unfolding = selection.needs_unfolding
+            logs = {}
+            for name, width in self.widths.items():
+                logs[name] = np.empty(
+                    (count, width, lane_count), np.int8 if name == "status" else float
+                )
+                setattr(work, f"{name}_log", logs[name].reshape(-1, lane_count))
+
+            lanes, all_orders = np.zeros_like(work.lanes), []
+            lanes["finished"][members:] = 1
+            for lane, own in enumerate(orders):
+                lanes["next_order"][lane] = len(all_orders)
+                all_orders += sorted([*self.held_closed, *own], key=lambda order: order[0])
+                lanes["last_order"][lane] = len(all_orders)
+            work.orders = np.array(all_orders, ORDER)
+
+            # A run that outgrows its log of events is repeated; the next one starts with more room.
+            while True:
+                work.lanes[:] = lanes
+                work.energy = np.zeros(work.energy.shape, work.energy.dtype)
+                work.events = np.empty((self.layout.event_capacity, lane_count), EVENT)
+                simulate(network, work)
+                most = int(work.lanes["event_count"].max())
+                if most <= len(work.events):
+                    break
+                self.layout.event_capacity = 2 * most
+            return Recording(
+                *(self.layout, selection, self.start, self.duration, self.report_times[:-1]),
+                *(logs, work.events, work.lanes.copy(), work.energy),
+                work.head[network.first_tank : network.first_reservoir].copy(),
+                *(work.status.copy(), work.setting.copy()),
+            )
+
+
+def find(elements: Mapping[str, Any], name: str, kind: str) -> Any:
+    try:
+        return elements[name]
+    except KeyError:
+        mend = suggest(str(name), elements, "check the id")
+        raise UnknownElementError(f"there is no {kind} '{name}' here; {mend}") from None
+
+
+class UnknownElementError(ValueError, KeyError):
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
+def _finite(value: float, name: str) -> float:
+    if not math.isfinite(value):
+        raise ValueError(
+            f"the value for '{name}' is {value}; give a finite number, or leave it out"
+        )
+    return value

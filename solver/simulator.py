@@ -1,0 +1,213 @@
+"""Runs a model: once, at an instant, or as an ensemble."""
+
+import math
+import os
+from collections import deque
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solver.decisions import decide
+from solver.engine.table import PACK
+from solver.errors import ModelError
+from solver.layout.controls import encode
+from solver.layout.layout import Layout
+from solver.model import LinkState, Model, Reservoir, Status
+from solver.results import Ensemble, Results, Snapshot
+from solver.runner import Floats, Order, Recording, Runner, Selection, find
+from solver.state import Decision, State
+from solver.units import DAY
+from solver.validation import find_problems
+
+Schedule = Mapping[str, Sequence[tuple[float, float]]]
+
+LONGEST_TIME = 1000 * 366 * DAY
+KEPT_LAYOUTS = 4
+BEGINNING = State()
+
+
+class Simulator:
+    """A model made ready to run. It keeps nothing between calls, and threads may share it."""
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        accuracy: float | None = None,
+        zones: Mapping[str, int] | None = None,
+        fit_three_point_curves: bool = False,
+    ) -> None:
+        if problems := list(find_problems(model, fit_three_point_curves)):
+            raise ModelError(problems)
+        if accuracy is not None and not 0 < accuracy < math.inf:
+            raise ValueError(f"the accuracy is {accuracy}; give a small number above 0, like 1e-6")
+        zones = dict(zones or {})
+        for name, zone in zones.items():
+            find(model.junctions, name, "junction")
+            if zone < 0:
+                raise ValueError(f"the zone of '{name}' is negative; number zones from 0")
+        self.model = model
+        self._zone_count = max(zones.values(), default=0) + 1
+        self._options = accuracy or model.options.accuracy, zones, fit_three_point_curves
+        self._plain = self._lay_out(())
+        self._others: deque[tuple[Layout, Selection]] = deque(maxlen=KEPT_LAYOUTS)
+
+    def run(
+        self,
+        duration: float,
+        start: State = BEGINNING,
+        *,
+        report_step: float | None = None,
+        controls: bool = True,
+        demand_factors: ArrayLike = 1.0,
+        factor_step: float | None = None,
+    ) -> Results:
+        """Simulate `duration` seconds, recording every head and flow."""
+        layout, everything = self._layout_for(start, ())
+        runner = self._runner(
+            layout, everything, start, duration, report_step, factor_step, controls
+        )
+        factors = self._factors(np.asarray(demand_factors, float)[None])
+        return Results(runner.run(factors, [()], lane_count=1))
+
+    def solve(self, state: State = BEGINNING) -> Snapshot:
+        """The network at one instant, with its links as the state has them."""
+        return self.run(0, state, report_step=1, controls=False).at(0)
+
+    def evaluate_controls(
+        self,
+        snapshot: Snapshot,
+        since: float,
+        *,
+        heads: Mapping[str, float] | None = None,
+        flows: Mapping[str, float] | None = None,
+    ) -> list[Decision]:
+        """What controls, rules and speed patterns want, on measured values where they are given."""
+        return decide(snapshot, math.floor(since), heads or {}, flows or {})
+
+    def run_ensemble(
+        self,
+        duration: float,
+        demand_factors: ArrayLike,
+        start: State = BEGINNING,
+        *,
+        report_step: float | None = None,
+        factor_step: float | None = None,
+        schedules: Sequence[Schedule] | None = None,
+        closed_links: Sequence[Collection[str]] | None = None,
+        nodes: Iterable[str] = (),
+        links: Iterable[str] = (),
+        threads: int | None = None,
+    ) -> Ensemble:
+        """Simulate many scenarios side by side, recording tanks, pumps and what else is named."""
+        factors = self._factors(np.asarray(demand_factors, float))
+        count, model = len(factors), self.model
+        schedules, closed_links = schedules or [{}] * count, closed_links or [()] * count
+        if not len(schedules) == len(closed_links) == count:
+            raise ValueError(f"give schedules and closed links for each of the {count} members")
+        layout, _ = self._layout_for(start, set().union(*schedules, *closed_links))
+        selection = Selection(
+            layout, [*model.tanks, *model.reservoirs, *nodes], [*layout.switchable, *links]
+        )
+        runner = self._runner(
+            layout, selection, start, duration, report_step, factor_step, True, count
+        )
+        orders = [
+            _orders(layout, start.time, *plan) for plan in zip(schedules, closed_links, strict=True)
+        ]
+
+        def run_block(first: int) -> Recording:
+            return runner.run(factors[first : first + PACK], orders[first : first + PACK], PACK)
+
+        with ThreadPoolExecutor(threads or _core_count()) as pool:
+            blocks = list(pool.map(run_block, range(0, count, PACK)))
+        return Ensemble([Results(blocks[member // PACK], member % PACK) for member in range(count)])
+
+    def _runner(
+        self,
+        layout: Layout,
+        selection: Selection,
+        start: State,
+        duration: float,
+        report_step: float | None,
+        factor_step: float | None,
+        controls: bool,
+        members: int = 1,
+    ) -> Runner:
+        if not isinstance(start.time, int) or abs(start.time) > LONGEST_TIME:
+            start = replace(start, time=_seconds(start.time, "start time", -LONGEST_TIME))
+        if factor_step is None:
+            factor_step = self.model.times.pattern_step
+        return Runner(
+            *(layout, selection, start, _seconds(duration, "duration", 0)),
+            None if report_step is None else _seconds(report_step, "report step", 1),
+            *(_seconds(factor_step, "factor step", 1), controls, members),
+        )
+
+    def _lay_out(self, closable: Collection[str]) -> tuple[Layout, Selection]:
+        layout = Layout(self.model, *self._options, closable)
+        return layout, Selection(layout, self.model.nodes, self.model.links)
+
+    def _layout_for(self, start: State, ordered: Collection[str]) -> tuple[Layout, Selection]:
+        """Closing a pipe that the usual layout folds away takes another layout."""
+        closable = {*ordered, *(n for n, s in start.links.items() if s.status == Status.CLOSED)}
+        for layout, everything in (self._plain, *self._others):
+            if closable <= layout.switchable.keys():
+                return layout, everything
+        for name in closable:
+            find(self.model.links, name, "link")
+        made = self._lay_out(closable | start.links.keys())
+        self._others.append(made)
+        return made
+
+    def _factors(self, given: Floats) -> Floats:
+        """As [member, zone, period]."""
+        factors = given.reshape(given.shape + (1,) * (3 - given.ndim))
+        if not (1 <= given.ndim <= 3 and given.size and factors.shape[1] in (1, self._zone_count)):
+            raise ValueError(
+                f"demand factors have the shape {given.shape}; "
+                f"give [member], [member, zone] or [member, zone, period], with "
+                f"{self._zone_count} zones"
+            )
+        if not np.isfinite(factors).all():
+            raise ValueError("a demand factor is not finite; use 1 to leave a demand as it is")
+        return factors.repeat(self._zone_count // factors.shape[1], axis=1)
+
+
+def _orders(layout: Layout, now: int, schedule: Schedule, closed: Collection[str]) -> list[Order]:
+    changes = [(0, name, LinkState(Status.CLOSED)) for name in closed]
+    changes += [
+        (
+            _seconds(time, "time in a schedule", 0),
+            name,
+            LinkState(Status.OPEN, speed) if speed else LinkState(Status.CLOSED),
+        )
+        for name, plan in schedule.items()
+        if name not in closed
+        for time, speed in plan
+    ]
+    links = layout.model.links
+    return [(now + t, layout.switchable[n], *encode(links[n], state)) for t, n, state in changes]
+
+
+def _seconds(value: float, name: str, least: int) -> int:
+    if not least <= value <= LONGEST_TIME:
+        raise ValueError(f"the {name} is {value} s; give from {least} s up to a thousand years")
+    return round(value)
+
+
+def _core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def compile_engine(ensembles: bool = False) -> None:
+    """Compile the engine, or load it from the cache, now and not at the first run."""
+    simulator = Simulator(Model({"source": Reservoir("source", 0.0)}, {}))
+    simulator.evaluate_controls(simulator.solve(), since=0)
+    if ensembles:
+        simulator.run_ensemble(0, [1.0])
