@@ -61,7 +61,7 @@ class Results:
         return self.demands[:, self._node(node)]
 
     def unserved(self, node: str) -> Floats:
-        return self._outflows[1][:, self._node(node)]
+        return self.unserved_demands[:, self._node(node)]
 
     def flow(self, link: str) -> Floats:
         return self.flows[:, self._link(link)]
@@ -89,6 +89,10 @@ class Results:
     @property
     def demands(self) -> Floats:
         return self._outflows[0]
+
+    @property
+    def unserved_demands(self) -> Floats:
+        return self._outflows[1]
 
     @cached_property
     def statuses(self) -> NDArray[np.int8]:

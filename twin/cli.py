@@ -8,6 +8,7 @@ import typer
 
 from twin.errors import InputError
 from twin.run import run
+from twin.simulate import simulate
 
 app = typer.Typer(
     name="hydrotwin",
@@ -17,6 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(run)
+app.command()(simulate)
 
 
 def _show_version(asked: bool) -> None:
