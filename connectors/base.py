@@ -7,8 +7,8 @@ import socket
 import struct
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
-from contextlib import AsyncExitStack, suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AsyncExitStack, contextmanager, suppress
 from datetime import datetime
 from typing import Any, Generic, NoReturn, TypeVar
 
@@ -157,6 +157,15 @@ def describe(error: BaseException) -> str:
         return "the connection was refused; check the URL, and that the server is running"
     text = str(error) or ("no answer in time" if isinstance(error, TimeoutError) else repr(error))
     return "".join(letter if letter.isprintable() else " " for letter in text[:400])
+
+
+@contextmanager
+def as_connection_error() -> Iterator[None]:
+    """The libraries raise errors of many kinds for a server that fails them."""
+    try:
+        yield
+    except Exception as error:
+        raise ConnectionError(describe(error)) from error
 
 
 def discard_unsent(connection: Any) -> None:

@@ -1,15 +1,10 @@
 """Between what a device holds and the number that a tag stands for."""
 
 import math
-import re
-import sys
 
-from connectors.payloads import quote
+from connectors.payloads import canonical, quote
 from connectors.tags import TagSettings
 
-# Stricter than float(), which also takes "1_000" and other scripts' digits.
-_NUMBER = re.compile(r"[+-]?(?:[0-9]{1,40}(?:\.[0-9]{0,40})?|\.[0-9]{1,40})(?:e[+-]?[0-9]{1,3})?")
-_BOOLEANS = {"true": 1.0, "false": 0.0}
 _LARGEST_FLOAT32 = 3.4028234e38
 _ROUNDING_TOLERANCE = 0.05
 
@@ -17,20 +12,6 @@ _ROUNDING_TOLERANCE = 0.05
 _INTEGERS = {f"Int{bits}": range(-(1 << bits - 1), 1 << bits - 1) for bits in (8, 16, 32, 64)}
 _INTEGERS |= {f"UInt{bits}": range(1 << bits) for bits in (8, 16, 32, 64)}
 _INTEGERS |= {"SByte": _INTEGERS["Int8"], "Byte": _INTEGERS["UInt8"]}
-
-
-def canonical(raw: object) -> float | str:
-    """One spelling for what devices spell in many ways: 2, 2.0 and "2"; "RUN" and " run"."""
-    if isinstance(raw, int | float):
-        if not abs(raw) <= sys.float_info.max:
-            raise ValueError("the value is not a finite number")
-        return float(raw)
-    if isinstance(raw, str):
-        word = raw.strip().casefold()
-        return float(word) if _NUMBER.fullmatch(word) else _BOOLEANS.get(word, word)
-    if raw is None:
-        raise ValueError("the value is null")
-    raise ValueError(f"the value is a {type(raw).__name__}, not a single number or word")
 
 
 class Conversion:
@@ -76,7 +57,7 @@ class Conversion:
         if type_name in ("String", "Text"):
             return str(raw)
         if isinstance(raw, str):
-            raise ValueError(f"the word {quote(raw)} cannot be written to a {type_name}")
+            raise ValueError(f"the word {quote(raw)} does not fit the device's type, {type_name}")
         if type_name == "Boolean" and raw in (0, 1):
             return bool(raw)
         if type_name == "Double" or (type_name == "Float" and abs(raw) <= _LARGEST_FLOAT32):

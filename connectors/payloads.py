@@ -1,7 +1,8 @@
-"""Reading what arrives from a broker, within limits."""
+"""Reading what devices send, within limits."""
 
 import json
 import re
+import sys
 from datetime import UTC, datetime
 
 MAX_PAYLOAD_BYTES = 1 << 20
@@ -10,6 +11,9 @@ MAX_NESTING = 32
 # The closing quote is optional so that an unfinished string is passed over once, not once a quote.
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+# Stricter than float(), which also takes "1_000" and other scripts' digits.
+_NUMBER = re.compile(r"[+-]?(?:[0-9]{1,40}(?:\.[0-9]{0,40})?|\.[0-9]{1,40})(?:e[+-]?[0-9]{1,3})?")
+_BOOLEANS = {"true": 1.0, "false": 0.0}
 # As seconds this is the year 5138, and as milliseconds 1973.
 _MILLISECONDS_FROM = 1e11
 
@@ -43,6 +47,20 @@ def _check_nesting(payload: bytes) -> None:
         depth += 1 if bracket in b"[{" else -1
         if depth > MAX_NESTING:
             raise ValueError(f"the payload is nested deeper than {MAX_NESTING} levels")
+
+
+def canonical(raw: object) -> float | str:
+    """One spelling for what devices spell in many ways: 2, 2.0 and "2"; "RUN" and " run"."""
+    if isinstance(raw, int | float):
+        if not abs(raw) <= sys.float_info.max:
+            raise ValueError("the value is not a finite number")
+        return float(raw)
+    if isinstance(raw, str):
+        word = raw.strip().casefold()
+        return float(word) if _NUMBER.fullmatch(word) else _BOOLEANS.get(word, word)
+    if raw is None:
+        raise ValueError("the value is null")
+    raise ValueError(f"the value is a {type(raw).__name__}, not a single number or word")
 
 
 def parse_time(given: object) -> datetime:

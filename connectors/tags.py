@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, FiniteFloat, model_validator
 
 from connectors.addresses import check_topic, parse_json_path, parse_metric, parse_node
+from connectors.payloads import canonical
 from connectors.settings import Settings, SourceSettings, Topic
 
 _MQTT_ONLY = (
@@ -50,8 +51,8 @@ class TagSettings(Settings):
                 raise ValueError("words give the value outright; remove scale and offset")
             if not self.words:
                 raise ValueError("words is empty; write it like { RUN = 1, STOP = 0 }")
-            if len({word.strip().casefold() for word in self.words}) < len(self.words):
-                raise ValueError("words match in any letter case; list each of them once")
+            if len(set(map(canonical, self.words))) < len(self.words):
+                raise ValueError("words match in any case, and true is 1; list each of them once")
         return self
 
 

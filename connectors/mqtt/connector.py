@@ -9,12 +9,11 @@ from typing import NoReturn
 
 from connectors.base import NO_VALUE_YET, bad_reading
 from connectors.commands import encode_command
-from connectors.conversion import canonical
 from connectors.interface import WriteResult
 from connectors.mqtt.broker import BrokerConnector
 from connectors.mqtt.fields import Fields
 from connectors.mqtt.link import Will, open_link
-from connectors.payloads import parse_payload
+from connectors.payloads import canonical, parse_payload
 from connectors.settings import MqttSettings
 
 # An empty message only clears what the broker had retained.

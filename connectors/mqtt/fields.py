@@ -3,8 +3,7 @@
 from datetime import datetime
 
 from connectors.addresses import parse_json_path
-from connectors.conversion import canonical
-from connectors.payloads import parse_time, quote
+from connectors.payloads import canonical, parse_time, quote
 from connectors.tags import TagSettings
 
 

@@ -1,12 +1,14 @@
 // A PLC on node-opcua that enforces small operation limits.
 // Options: port; shifted (a decoy takes the usual namespace index); certificate and key (then
-// operator/sesame or a user certificate must log in); tokenLifetime in milliseconds.
+// operator/sesame or a user certificate must log in); tokenLifetime in milliseconds; bulk (how
+// many numbered tags).
 const readline = require("readline");
 const opcua = require("node-opcua");
 
 const options = JSON.parse(process.argv[2]);
 const tags = require("../plc_tags.json");
-for (let number = 0; number < 1500; number++) tags[`Bulk${number}`] = ["Double", number];
+const bulk = options.bulk ?? 1500;
+for (let number = 0; number < bulk; number++) tags[`Bulk${number}`] = ["Double", number];
 
 const acceptingAnyone = (name) =>
   new opcua.OPCUACertificateManager({
@@ -36,6 +38,7 @@ async function main() {
     serverInfo: { applicationUri: "urn:test:plc" },
     defaultSecureTokenLifetime: options.tokenLifetime,
     serverCapabilities: {
+      maxMonitoredItemsPerSubscription: bulk + 100,
       operationLimits: { maxNodesPerRead: 40, maxNodesPerBrowse: 30, maxMonitoredItemsPerCall: 70 },
     },
     ...(options.certificate ? secured() : { securityModes: [opcua.MessageSecurityMode.None] }),
@@ -70,6 +73,11 @@ async function main() {
     get: ({ name }) => variables[name].readValue().value.value,
     set: ({ name, value, status }) =>
       variables[name].setValueFromSource({ dataType: tags[name][0], value }, opcua.StatusCodes[status]),
+    stamp: ({ first, count }) => {
+      for (let number = first; number < first + count; number++) {
+        variables[`Bulk${number}`].setValueFromSource({ dataType: "Double", value: Date.now() / 1000 });
+      }
+    },
     sessions: () => server.currentSessionCount,
     token: () => Math.max(...server.getChannels().map((channel) => channel.securityTokenCount)),
   };
