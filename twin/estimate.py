@@ -2,7 +2,6 @@
 
 from solver import Link, LinkState, Pipe, Pump, State, Status, Valve
 from solver.units import HOUR
-from twin.control.commands import Action
 from twin.memory import LinkMemory
 from twin.scene import Estimate, Position, Scene
 from twin.wiring import Wired
@@ -43,8 +42,11 @@ def _track(scene: Scene, wired: Wired, memory: LinkMemory, on: bool | None) -> b
     words = ("stopped", "started") if isinstance(link, Pump) else ("closed", "opened")
     scene.record("link_switched", link.id, f"{link.id} has {words[on]}", on=on)
     if on and isinstance(link, Pump):
-        command = memory.command
-        if command and command.is_out and command.change.action is Action.START:
+        if (
+            memory.command
+            and memory.command.is_out
+            and memory.starts[-1:] == (memory.command.time,)
+        ):
             memory.starts = memory.starts[:-1]  # It was counted when it was sent.
         count_start(memory, now)
     return unseen_since is None

@@ -19,10 +19,11 @@ Harms = dict[str, float]
 
 
 def foreseen_harm(scene: Scene, estimate: Estimate, change: Change) -> str | None:
-    """Harm that the change would bring or worsen, on top of the commands that are still out."""
+    """Harm that the change would bring or worsen, whether or not commands now out are obeyed."""
     others = [c.change for c in scene.memory.commands if c.is_out and c.change.link != change.link]
-    for state in _possible_states(scene, estimate):
-        before = _changed(scene, state, others)
+    states = list(_possible_states(scene, estimate))
+    states += [_changed(scene, state, others) for state in states if others]
+    for before in states:
         after = _changed(scene, before, [change])
         snapshot = scene.simulator.solve(after)
         if not snapshot.converged:
