@@ -30,6 +30,7 @@ _LONGEST_DELAY = 5.0
 # A link that drops sooner than this is flapping, and keeps its back-off.
 _STEADY_AFTER = 10.0
 
+CLOSING_TIME = 1.0  # For a polite goodbye; then the connection is dropped.
 NO_VALUE_YET = "no value has come yet"
 
 log = logging.getLogger("connectors")
@@ -70,13 +71,19 @@ class BaseConnector(ABC, Generic[Source]):
     async def run(self) -> None:
         if self._source.password and not self._source.encrypted:
             log.warning("%s: the password is sent over a link that is not encrypted", self._name)
+        task = asyncio.create_task(self._keep_connected(), name=f"link {self._name}")
+        try:
+            await asyncio.shield(task)
+        finally:
+            # asyncua swallows a cancellation that comes just as its socket connects.
+            while task.cancel():
+                await asyncio.wait([task], timeout=2 * CLOSING_TIME)
+
+    async def _keep_connected(self) -> NoReturn:
         delay = _FIRST_DELAY
         while True:
             started = time.monotonic()
             await self._connect_once()
-            # A library may swallow a cancellation that comes while it is closing.
-            if (task := asyncio.current_task()) and task.cancelling():
-                raise asyncio.CancelledError
             if time.monotonic() - started > _STEADY_AFTER:
                 delay = _FIRST_DELAY
             await asyncio.sleep(delay * random.uniform(0.5, 1))

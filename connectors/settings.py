@@ -126,6 +126,7 @@ class OpcUaSettings(_Source):
     user_certificate: ExistingPath | None = None
     user_private_key: ExistingPath | None = None
     publish_interval: Period = 0.1
+    sampling_interval: Duration | None = None  # "0s" asks for every change.
     heartbeat_address: str | None = None
 
     @model_validator(mode="before")

@@ -19,7 +19,7 @@ from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
-from connectors.base import describe, discard_unsent
+from connectors.base import CLOSING_TIME, describe, discard_unsent
 from connectors.interface import Outcome, WriteResult
 from connectors.settings import BrokerSettings
 
@@ -27,7 +27,6 @@ _TOPICS_PER_REQUEST = 100
 _PACKETS_PER_TURN = 100  # Then other tasks get the event loop.
 _PROBES_PER_TIMEOUT = 10
 _UNUSED_TOPIC = "hydrotwin/probe"
-_CLOSING_TIME = 1.0
 
 Receiver = Callable[[str, bytes, bool], None]  # Topic, payload, retained.
 
@@ -56,6 +55,7 @@ class Link:
         self._fault: Exception | None = None
         self._failed = asyncio.Event()
         self._answers: dict[int, asyncio.Future[list[ReasonCode] | None]] = {}
+        self._answered_at = math.inf
         self._delivered = 0
         self._client = client = paho.Client(
             CallbackAPIVersion.VERSION2,
@@ -83,6 +83,7 @@ class Link:
 
     async def send(self, topic: str, payload: bytes, *, retain: bool = False) -> WriteResult:
         """Publish, and find out whether the broker has read it."""
+        self._check_for_stall()
         if self._fault:
             return WriteResult(Outcome.REFUSED, f"the link is down: {describe(self._fault)}")
         self.post(topic, payload, retain=retain)
@@ -159,7 +160,7 @@ class Link:
         try:
             if self._socket and self._fault is None:
                 with suppress(Exception):
-                    async with asyncio.timeout(_CLOSING_TIME):
+                    async with asyncio.timeout(CLOSING_TIME):
                         if will:
                             self.post(will.topic, will.payload, retain=True, qos=1)
                         await self._probe()
@@ -187,7 +188,14 @@ class Link:
             self._loop.remove_writer(connection)
         return connection
 
+    def _check_for_stall(self) -> None:
+        """If this process was held up, what lies in the socket is old and must not pass for new."""
+        longest = self._source.timeout * (1 + 2 / _PROBES_PER_TIMEOUT)
+        if time.monotonic() - self._answered_at > longest:
+            self._fail(ConnectionError(f"the link went unattended for over {longest:.3g}s"))
+
     def _read(self) -> None:
+        self._check_for_stall()
         try:
             for _ in range(_PACKETS_PER_TURN):
                 before = self._delivered
@@ -222,6 +230,7 @@ class Link:
         self, _client: Any, _data: Any, request_id: int, codes: list[ReasonCode], _: Any
     ) -> None:
         if answer := self._answers.pop(request_id, None):
+            self._answered_at = time.monotonic()
             answer.set_result(codes)
 
     def _on_message(self, _client: Any, _data: Any, message: paho.MQTTMessage) -> None:

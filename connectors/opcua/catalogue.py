@@ -13,7 +13,7 @@ from connectors.addresses import NodeAddress, format_node
 from connectors.base import as_connection_error
 from connectors.catalogue import Catalogue, Entry, Search
 from connectors.opcua.security import Security
-from connectors.opcua.session import Session, content, node_id, open_session
+from connectors.opcua.session import Session, content, node_id, open_session, status_name
 from connectors.settings import OpcUaSettings
 
 _MOST_NODES = 200_000
@@ -102,7 +102,9 @@ async def _describe(session: Session, variables: list[_Found]) -> list[Entry]:
             _type_name(content(data_type), value),
             _ACCESS[(content(level) or 0) & 3],
             _plain(content(value)),
-            value.StatusCode.name if value.StatusCode and value.StatusCode.value else "good",
+            status_name(value.StatusCode)
+            if value.StatusCode and value.StatusCode.value
+            else "good",
         )
         for variable, value, data_type, level in zip(variables, values, types, levels, strict=True)
     ]

@@ -17,7 +17,7 @@ from connectors.addresses import parse_node
 from connectors.base import NO_VALUE_YET, BaseConnector, bad_reading, describe
 from connectors.interface import Latest, Outcome, WriteResult
 from connectors.opcua.security import Security
-from connectors.opcua.session import Session, content, node_id, open_session
+from connectors.opcua.session import Session, content, node_id, open_session, status_name
 from connectors.opcua.subscription import Receiver, Subscription
 from connectors.settings import OpcUaSettings
 
@@ -127,9 +127,9 @@ class OpcUaConnector(BaseConnector[OpcUaSettings]):
         if status is None or status.is_good():
             reading = self._reading(tag, content(value), moment, now)
         elif status.is_uncertain():
-            reading = self._reading(tag, content(value), moment, now, doubt=status.name)
+            reading = self._reading(tag, content(value), moment, now, doubt=status_name(status))
         else:  # Some servers still send a number.
-            reading = bad_reading(status.name, moment)
+            reading = bad_reading(status_name(status), moment)
         self._record(tag, reading, now)
 
     def _on_state(self, value: ua.DataValue, now: float) -> None:

@@ -17,9 +17,10 @@ from asyncua.client.client import Client
 from asyncua.client.ua_client import UaClientState
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
+from asyncua.ua.status_codes import get_name_and_doc
 
 from connectors.addresses import NodeAddress
-from connectors.base import discard_unsent
+from connectors.base import CLOSING_TIME, discard_unsent
 from connectors.opcua.security import Security
 from connectors.settings import OpcUaSettings
 
@@ -33,7 +34,6 @@ Item = TypeVar("Item")
 _DEFAULT_PORT = 4840
 # Short, so that sessions lost with their link do not hold a PLC's few slots.
 _SESSION_TIMEOUT = 30.0
-_CLOSING_TIME = 1.0
 # For a server that states no limit, and to keep each call short for one that states a vast one.
 _ASSUMED_LIMIT = 100
 _LARGEST_CALL = 1000
@@ -115,7 +115,7 @@ class Session:
     async def _close(self) -> None:
         try:
             with suppress(Exception):
-                async with asyncio.timeout(_CLOSING_TIME):
+                async with asyncio.timeout(CLOSING_TIME):
                     await self.services.close_session(delete_subscriptions=True)
                     await self.client.close_secure_channel()
                     self.client.disconnect_socket()
@@ -139,6 +139,11 @@ def node_id(identifier: Any, namespace_index: Any = 0) -> ua.NodeId:
 
 def content(value: ua.DataValue) -> Any:
     return value.Value.Value if value.Value else None
+
+
+def status_name(status: ua.StatusCode) -> str:
+    """The low half holds flags, such as for a value at its limit, that hide the name."""
+    return get_name_and_doc(status.value & 0xFFFF_0000)[0]
 
 
 def chunks(items: Sequence[Item], size: int) -> Iterator[list[Item]]:

@@ -25,6 +25,8 @@ class Subscription:
     def __init__(self, session: Session, source: OpcUaSettings) -> None:
         self.complete_at = -math.inf  # Every change up to this moment has been delivered.
         self._session, self._source = session, source
+        sampling = source.sampling_interval
+        self._sampling_interval = source.publish_interval if sampling is None else sampling
         self._receivers: dict[int, Receiver] = {}
         self._last_handle = 0
         self._id = 0
@@ -71,7 +73,7 @@ class Subscription:
         if self._fault:
             raise self._fault
         if not self._session.is_open:
-            raise ConnectionError("the server closed the connection")
+            raise ConnectionError("the connection was lost")
         if time.monotonic() - self._heard_at > self._longest_silence:
             # A write may be waiting in the socket, and must not go out while we say goodbye.
             self._session.abort()
@@ -85,7 +87,7 @@ class Subscription:
             ua.MonitoringMode.Reporting,
             ua.MonitoringParameters(
                 ClientHandle=self._last_handle,
-                SamplingInterval=1000 * self._source.publish_interval,
+                SamplingInterval=1000 * self._sampling_interval,
                 QueueSize=_QUEUE_SIZE,
                 DiscardOldest=True,
             ),
@@ -94,8 +96,9 @@ class Subscription:
     def _on_response(self, response: ua.PublishResult) -> None:
         if self._fault or self._closed:
             return
-        now = self._heard_at = time.monotonic()
         try:
+            self.check()  # If it is we who stalled, this response has lain in the socket since.
+            now = self._heard_at = time.monotonic()
             self._deliver(response.NotificationMessage, now)
         except Exception as error:  # asyncua would log it and carry on, a value short.
             self._fault = error

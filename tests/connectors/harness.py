@@ -1,12 +1,12 @@
 """A running connector, and ways to wait on it."""
 
 import asyncio
-from contextlib import suppress
+import time
 
 from pydantic import TypeAdapter
 
 from connectors import Quality, Reading, SourceSettings, TagSettings, make_connector
-from tests.peers.support import until
+from tests.peers.support import PATIENCE, until
 
 SOURCE = TypeAdapter(SourceSettings)
 
@@ -21,6 +21,11 @@ def tags(given: dict) -> dict[str, TagSettings]:
 
 def node(name: str) -> str:
     return f"nsu=urn:test:tags;s={name}"
+
+
+def stall(seconds: float) -> None:
+    """Hold up the event loop, as a suspended machine does."""
+    time.sleep(seconds)
 
 
 class Running:
@@ -66,5 +71,5 @@ class Running:
 
     async def stop(self) -> None:
         self._task.cancel()
-        with suppress(asyncio.CancelledError):
-            await self._task
+        await asyncio.wait([self._task], timeout=PATIENCE)
+        assert self._task.cancelled()

@@ -1,12 +1,15 @@
 """Plain MQTT against mosquitto."""
 
+import asyncio
 import json
 import time
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from amqtt.broker import Broker
 
 from connectors import CommandChecker, Outcome, Quality
+from tests.connectors.harness import stall
 from tests.peers.support import until
 
 LEVEL = {"level": "tower/level"}
@@ -194,6 +197,59 @@ async def test_a_command_that_a_frozen_broker_holds_is_unknown_and_expires(
     for late in device.payloads("pump/run"):  # Whether it comes is up to the kernel.
         with pytest.raises(ValueError, match="expired"):
             CommandChecker().accept(late)
+
+
+async def test_a_command_stuck_in_our_own_socket_dies_with_the_link(start, mosquitto, device):
+    device.listen("pump/run")
+    field = await start({}, RUN, timeout="2s")
+    mosquitto.freeze()
+    # The document fills the broker's side of the connection, so the command waits on ours.
+    await asyncio.gather(field.publish("ballast", "x" * 500_000), field.write("run", 1))
+    mosquitto.thaw()
+    await field.is_up(connections=2)
+    await field.write("run", 0)
+    await until(lambda: device.heard)
+    assert [json.loads(message.payload)["value"] for message in device.heard] == [0]
+
+
+async def test_what_waited_while_we_were_stalled_does_not_pass_for_new(start, device):
+    field = await start(LEVEL, RUN, timeout="2s")
+    device.publish("tower/level", "3")
+    stall(2.6)
+    await field.is_up(connections=2)
+    assert field.readings == []
+
+
+async def test_a_fault_in_a_listener_does_not_leave_a_dead_link(start, device):
+    field = await start(LEVEL)
+    field.readings = None
+    device.publish("tower/level", "3")
+    await field.is_up(connections=2)
+    field.readings = []
+    device.publish("tower/level", "4")
+    await field.reads("level", 4)
+
+
+async def test_amqtt_serves_too_and_a_refused_subscription_is_reported(connect, free_port):
+    address = f"127.0.0.1:{free_port()}"
+    plugins = {
+        "amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True},
+        "amqtt.plugins.topic_checking.TopicTabooPlugin": {},
+    }
+    broker = Broker(
+        {"listeners": {"default": {"type": "tcp", "bind": address}}, "plugins": plugins}
+    )
+    await broker.start()
+    source = {"protocol": "mqtt", "url": f"mqtt://{address}", "timeout": "20s"}
+    field = connect(source, LEVEL | {"secret": "top-secret"})
+    try:
+        await field.is_up()
+        await field.is_bad("secret", "refuses the subscription")
+        assert (await field.publish("tower/level", 3)).outcome is Outcome.ACCEPTED
+        await field.reads("level", 3)
+    finally:
+        await field.stop()
+        await broker.shutdown()
 
 
 async def test_a_burst_on_many_topics_loses_nothing(start, device):

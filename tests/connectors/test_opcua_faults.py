@@ -6,7 +6,7 @@ import time
 import pytest
 
 from connectors import Outcome, Quality
-from tests.connectors.harness import node
+from tests.connectors.harness import node, stall
 from tests.peers.support import until
 
 LEVEL = {"level": node("Level")}
@@ -65,6 +65,25 @@ async def test_a_server_that_answers_but_stops_publishing_gets_a_new_session(way
     wayward.set("Level", 3.5)
     await field.is_down("silent")
     await field.reads("level", 3.5)
+
+
+async def test_what_waited_while_we_were_stalled_does_not_pass_for_new(wayward, connect):
+    field = connect(source(wayward, publish_interval="0.5s"), LEVEL)
+    await field.reads("level", 2.5)
+    wayward.set("Level", 3.0)
+    stall(3)
+    wayward.set("Level", 4.0)
+    await field.reads("level", 4)
+    assert 3 not in [reading.value for _, reading in field.readings]
+
+
+async def test_it_can_be_stopped_at_any_step_of_connecting(wayward, connect):
+    for turns in range(12):
+        field = connect(source(wayward), LEVEL)
+        for _ in range(turns):
+            await asyncio.sleep(0)
+        await field.stop()
+        assert not field.health().connected
 
 
 async def test_a_lost_notification_has_every_value_fetched_anew(wayward, connect):

@@ -38,7 +38,6 @@ async function main() {
     serverInfo: { applicationUri: "urn:test:plc" },
     defaultSecureTokenLifetime: options.tokenLifetime,
     serverCapabilities: {
-      maxMonitoredItemsPerSubscription: bulk + 100,
       operationLimits: { maxNodesPerRead: 40, maxNodesPerBrowse: 30, maxMonitoredItemsPerCall: 70 },
     },
     ...(options.certificate ? secured() : { securityModes: [opcua.MessageSecurityMode.None] }),
