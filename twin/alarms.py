@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from solver import Pump
 from twin.memory import Alarm
 from twin.scene import Scene
 from twin.wall_clock import local_time
@@ -83,20 +84,25 @@ def _links(scene: Scene) -> Iterator[Finding]:
 
 
 def _pumps(scene: Scene) -> Iterator[Finding]:
-    estimate, zones = scene.estimate, scene.wiring.zones
-    warned = {(kind, name) for _, kind, name in estimate.snapshot.warnings} if estimate else set()
+    warnings = scene.estimate.snapshot.warnings if scene.estimate else ()
+    warned = {(kind, name) for _, kind, name in warnings}
     for name, pump in scene.site.model.pumps.items():
-        can_tell = estimate is not None and not (
-            estimate.unknown_tanks
-            and estimate.unknown_tanks & (zones[pump.start].tanks | zones[pump.end].tanks)
-        )
-        if wired := scene.wiring.links.get(name):
-            command, faults = scene.memory.links[name].command, scene.readings.faults
-            is_moving = command is not None and command.is_out
-            can_tell &= not (is_moving or wired.status in faults or wired.value in faults)
+        can_tell = _is_settled(scene, pump)
         for kind, words in PUMP_WARNINGS.items():
             if not can_tell or (kind, name) in warned:
                 yield kind, name, f"{name} {words}" if can_tell else None
+
+
+def _is_settled(scene: Scene, pump: Pump) -> bool:
+    """Whether the pump's solved working point means anything: not assumed, and not changing."""
+    estimate, memory, zones = scene.estimate, scene.memory.links.get(pump.id), scene.wiring.zones
+    if estimate is None or pump.id in estimate.unknown_links:
+        return False
+    if memory and memory.command and memory.command.is_out:
+        return False
+    return all(
+        estimate.unknown_tanks.isdisjoint(zones[end].tanks) for end in (pump.start, pump.end)
+    )
 
 
 def _tanks(scene: Scene) -> Iterator[Finding]:

@@ -115,7 +115,12 @@ def estimate(scene: Scene, model_time: int) -> None:
         scene.solve_failure = "the hydraulics do not converge in the measured state"
         return
     unknown_tanks = frozenset(tank for tank in model.tanks if tank not in heads)
-    scene.estimate = Estimate(state, snapshot, heads, flows, unknown_tanks)
+    unknown_links = frozenset(
+        name
+        for name, wired in wiring.links.items()
+        if wired.status in scene.readings.faults or wired.value in scene.readings.faults
+    )
+    scene.estimate = Estimate(state, snapshot, heads, flows, unknown_tanks, unknown_links)
 
 
 def _link_states(scene: Scene) -> dict[str, LinkState]:

@@ -29,7 +29,8 @@ class Estimate:
     snapshot: Snapshot
     heads: dict[str, float]  # These two are the measured ones.
     flows: dict[str, float]
-    unknown_tanks: frozenset[str]  # The solve had to assume their levels.
+    unknown_tanks: frozenset[str]  # The solve had to assume their levels,
+    unknown_links: frozenset[str]  # and to take these as they were last seen.
 
 
 @dataclass(slots=True)

@@ -53,7 +53,7 @@ async def test_each_command_is_in_the_journal_before_the_plant_has_it(tmp_path, 
     async with running(write_site(tmp_path, mosquitto.url)):
         for level, sent in ((1.5, [1]), (3.5, [1, 0])):
             device.values["level"] = level
-            await until(lambda n=len(sent): len(journal(tmp_path, "command_confirmed")) == n)
+            await until(lambda s=sent: len(journal(tmp_path, "command_confirmed")) == len(s))
             await until(lambda sent=sent: device.sent("run") == sent)
         await until(lambda: len(device.sent("beat")) > 1)
     assert found == [True, True]
@@ -184,9 +184,10 @@ class TestApi:
             assert ahead["links"]["A"]["status"][0] == 1
             assert (await api.get("/forecast?node=Nowhere")).status_code == 404
 
-            device.values["level"] = "NaN"
+            device.values = {"running": "?", "level": "NaN"}
             await until(lambda: daemon.forecast.unknown_tanks)
-            assert (await api.get("/state")).json()["nodes"]["Tower"]["head"] is None
+            state = (await api.get("/state")).json()
+            assert (state["nodes"]["Tower"]["head"], state["unknown_links"]) == (None, ["A"])
             assert set((await api.get("/forecast")).json()["tanks"]["Tower"]["level"]) == {None}
 
     async def test_an_operator_holds_approves_and_acknowledges(self, tmp_path, mosquitto, device):

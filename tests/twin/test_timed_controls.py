@@ -77,6 +77,13 @@ def test_a_doubtful_level_does_not_cancel_it_but_a_good_one_does():
     assert rig.tick(MIDDLE | {"A.remote": 1}) == {}
 
 
+def test_a_timed_stop_is_not_met_by_a_pump_that_is_about_to_start():
+    rig = in_rome(AT_HALF_PAST_TWO + "\nLINK A CLOSED AT CLOCKTIME 2:30:10 AM")
+    assert rig.tick(after=60) == START
+    assert rig.tick(after=10) == {}
+    assert rig.tick(RUNNING) == STOP
+
+
 def test_a_timed_speed_is_ramped_all_the_way():
     controls = "[CONTROLS]\nLINK A 0.8 AT CLOCKTIME 2:30 AM"
     pumps = {"A": NO_LIMITS | {"max_speed_step": 0.1}}

@@ -4,8 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from solver import Decision, describe
-from twin.control.changes import is_made, next_change
+from twin.control.changes import is_made, is_near, next_change
 from twin.control.commands import Action, Change, Command, Stage
+from twin.control.decisions import asked
 from twin.control.guards import first_refusal, safety_stop
 from twin.estimate import count_start
 from twin.memory import Pause
@@ -40,7 +41,8 @@ def supervise(scene: Scene, wired: Wired, decision: Decision | None) -> bool:
         message = f"will not {refusal.change}: {refusal.reason}"
         details = _facts(scene, refusal.change) | {"guard": refusal.guard}
         scene.record("command_refused", wired.link.id, message, **details)
-    return change is not None
+    # A command that is still out may yet move the link away from where it is wanted.
+    return change is not None or memory.command is not None
 
 
 def advance(scene: Scene, command: Command, stage: Stage, why: str = "", **details: Any) -> Command:
@@ -102,9 +104,15 @@ def _watch(scene: Scene, command: Command, decision: Decision | None, due: Chang
 
 def _is_overtaken(scene: Scene, command: Command, decision: Decision | None) -> bool:
     """No decision, as inside a dead band, is no change of mind."""
-    change = command.change
-    has_stopped = change.action is Action.ADJUST and scene.positions[change.link].on is False
-    return has_stopped or (decision is not None and decision.state != command.goal)
+    change, wired = command.change, scene.wiring.links[command.change.link]
+    if change.action is Action.ADJUST and scene.positions[change.link].on is False:
+        return True
+    if decision is None:
+        return False
+    (on, value), (was_on, old_value) = asked(wired, decision.state), asked(wired, command.goal)
+    if value is None or old_value is None:
+        return (on, value) != (was_on, old_value)
+    return not is_near(scene, wired, value, old_value)
 
 
 def _passes_guards(scene: Scene, change: Change) -> bool:

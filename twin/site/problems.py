@@ -59,6 +59,8 @@ def _message(details: ErrorDetails, keys: Keys, table: type[BaseModel]) -> str:
             return f"must be a table; write [{'.'.join(map(str, keys))}] with its keys below"
         case "string_type" | "path_type":
             return "must be text; put it in double quotes"
+        case "int_type":
+            return "must be a whole number, with no quotes"
         case "tuple_type" | "list_type":
             return 'must be a list; write it like ["A", "B"]'
     return details["msg"].replace("Input should", "must")

@@ -32,6 +32,7 @@ def state(site: Site, time: float, estimate: Estimate) -> Document:
         "time": iso_time(site, time),
         "mode": site.mode,
         "unknown_tanks": sorted(estimate.unknown_tanks),
+        "unknown_links": sorted(estimate.unknown_links),
         "nodes": nodes,
         "links": links,
     }
