@@ -1,0 +1,164 @@
+"""One pump or valve as its PLC runs it: selector, start delay, interlocks and watchdog."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+
+from solver import Link, LinkState, Model, Pump, Status, Valve, Variable
+
+CLOSED = LinkState(Status.CLOSED)
+TOP_SPEED = 2.0
+# As shares of a tank's range, from its top or its bottom.
+_FLOAT_TRIPS = 0.005
+_FLOAT_RESETS = 0.05
+
+
+class Selector(StrEnum):
+    HAND = "hand"
+    OFF = "off"
+    AUTO = "auto"
+
+
+@dataclass(slots=True)
+class FloatSwitch:
+    """Hard-wired, so it feels the true level whatever a transmitter says."""
+
+    name: str
+    tank: str
+    trips_at: float
+    resets_at: float
+    tripped: bool = False
+
+    def feel(self, levels: Mapping[str, float]) -> None:
+        mark = self.resets_at if self.tripped else self.trips_at
+        is_high = self.trips_at > self.resets_at
+        self.tripped = levels[self.tank] >= mark if is_high else levels[self.tank] <= mark
+
+
+class Drive:
+    def __init__(self, model: Model, link: Link, start_delay: float) -> None:
+        self.link = link
+        self.is_pump = isinstance(link, Pump)
+        self.selector = Selector.AUTO
+        self.tripped = self.seized = self.powerless = False
+        self.supervised = False  # Whether commands run it, rather than the PLC's own logic.
+        self.starts_at: float | None = None
+        self._start_delay = start_delay if self.is_pump else 0.0
+        self._floats = list(_float_switches(model, link)) if self.is_pump else []
+        self._opens_wide = LinkState(Status.OPEN) in states_asked_of(model, link.id)
+        self.value = _first_value(link)  # The speed or setting that it runs at when on.
+        self.wanted = link.status is not Status.CLOSED and not (self.is_pump and _is_idle(link))
+        self.state = self._when_on() if self.wanted else CLOSED
+        self.wanted_by = "model"
+        if not self.wanted:
+            self.switch(False, "model")
+
+    @property
+    def is_on(self) -> bool:
+        return self.state.status is not Status.CLOSED
+
+    @property
+    def obeys_commands(self) -> bool:
+        return self.supervised and self.selector is Selector.AUTO and not self.powerless
+
+    @property
+    def position(self) -> float:
+        """0 when off; when on, a pump's speed, or 1."""
+        return float(self.is_on and ((self.state.setting or 1) if self.is_pump else 1))
+
+    def switch(self, on: bool, by: str) -> None:
+        self.wanted, self.wanted_by = on, by
+        if not on and self._opens_wide and not self.is_pump:
+            self.value = None  # As in the model, OPEN with no new setting is wide open.
+
+    def adjust(self, value: float | None, by: str) -> None:
+        self.value, self.wanted_by = value, by
+
+    def follow(self, state: LinkState, by: str) -> None:
+        """Take up a state that one of the model's controls asks for."""
+        on = state.status is not Status.CLOSED and not (self.is_pump and state.setting == 0)
+        if on:
+            self.adjust((state.setting or 1.0) if self.is_pump else state.setting, by)
+        self.switch(on, by)
+
+    def interlock(self) -> str | None:
+        """What keeps it from running, whoever asks."""
+        if self.tripped:
+            return "motor trip"
+        if self.powerless and self.is_pump:
+            return "PLC restart"
+        return next((each.name for each in self._floats if each.tripped), None)
+
+    def scan(self, time: float, levels: Mapping[str, float]) -> bool:
+        """Move towards what is wanted. Returns whether the state has changed."""
+        for each in self._floats:
+            each.feel(levels)
+        if self.selector is not Selector.AUTO:
+            self.switch(self.selector is Selector.HAND, "selector")
+        if reason := self.interlock():
+            self.switch(False, reason)  # So that it does not start by itself afterwards.
+        if self.wanted and not self.is_on:
+            if self.starts_at is None:
+                self.starts_at = time + self._start_delay
+            if time < self.starts_at:
+                return False
+            self.wanted = not self.seized
+        self.starts_at = None
+        before, self.state = self.state, self._when_on() if self.wanted else CLOSED
+        return self.state != before
+
+    def _when_on(self) -> LinkState:
+        is_regulating = isinstance(self.link, Valve) and self.value is not None
+        return LinkState(Status.ACTIVE if is_regulating else Status.OPEN, self.value)
+
+
+def states_asked_of(model: Model, link: str) -> list[LinkState]:
+    """Every state that a control or rule may ask of a link."""
+    actions = [each for rule in model.rules for each in rule.then_actions + rule.else_actions]
+    states = [control.state for control in model.controls if control.link == link]
+    return states + [action.state for action in actions if action.link == link]
+
+
+def controlled_links(model: Model) -> list[str]:
+    """The links that controls, rules or speed patterns switch, in the model's order."""
+    names = {control.link for control in model.controls if control.enabled}
+    for rule in model.rules:
+        if rule.enabled:
+            names.update(action.link for action in rule.then_actions + rule.else_actions)
+    names.update(pump.id for pump in model.pumps.values() if pump.pattern)
+    return [name for name in model.links if name in names]
+
+
+def _is_idle(link: Link) -> bool:
+    return isinstance(link, Pump) and link.speed == 0
+
+
+def _first_value(link: Link) -> float | None:
+    if isinstance(link, Pump):
+        return link.speed or 1.0
+    if isinstance(link, Valve) and link.status is not Status.OPEN and link.kind != "GPV":
+        return link.setting
+    return None
+
+
+def _float_switches(model: Model, pump: Link) -> Iterator[FloatSwitch]:
+    """A float backs up each level at which the model stops the pump, and guards its suction."""
+    stops = {(pump.start, False)}
+    for control in model.controls:
+        if control.link == pump.id and control.node and control.state.status is Status.CLOSED:
+            stops.add((control.node, control.trigger == "above"))
+    for rule in model.rules:
+        if any(a.link == pump.id and a.state.status is Status.CLOSED for a in rule.then_actions):
+            stops.update(
+                (premise.node, premise.relation.startswith(">"))
+                for group in rule.premises
+                for premise in group
+                if premise.node and premise.variable is Variable.LEVEL
+            )
+    for name, is_high in sorted(stops):
+        if (tank := model.tanks.get(name)) and tank.max_level > tank.min_level:
+            end, other = (tank.min_level, tank.max_level)[:: -1 if is_high else 1]
+            marks = (end + share * (other - end) for share in (_FLOAT_TRIPS, _FLOAT_RESETS))
+            trips_at, resets_at = marks
+            side = "high" if is_high else "low"
+            yield FloatSwitch(f"{side} float in {name}", name, trips_at, resets_at)

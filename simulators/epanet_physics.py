@@ -1,0 +1,118 @@
+"""EPANET as the plant's physics, so that the twin faces an engine that is not its own."""
+
+import os
+import tempfile
+import warnings
+import weakref
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from epanet import toolkit
+from numpy.typing import NDArray
+
+from solver import Link, LinkState, Model, Pump, State, Status, Valve, ValveKind, write_inp
+from solver.units import HORSEPOWER, Units
+
+_UNITS = Units("LPS", "METERS")
+# EPANET forces a cut-off node's demand through a closed link, at heads near minus a million.
+_CUT_OFF = -1000.0
+# It refuses a level outside the tank's range, even by rounding, and fills a full tank further.
+_BRIM = 1e-6
+
+
+@dataclass(frozen=True, slots=True)
+class _Water:
+    pressures: NDArray[np.float64]
+    heads: dict[str, float]
+    demands: dict[str, float]
+    flows: dict[str, float]
+    powers: dict[str, float]
+
+    def head(self, node: str) -> float:
+        return self.heads[node]
+
+    def demand(self, node: str) -> float:
+        return self.demands[node]
+
+    def flow(self, link: str) -> float:
+        return self.flows[link]
+
+    def power(self, pump: str) -> float:
+        return self.powers[pump]
+
+
+class EpanetPhysics:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._project = project = toolkit.createproject()
+        weakref.finalize(self, toolkit.deleteproject, project)
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "plant.inp")
+            write_inp(_uncontrolled(model), path)
+            toolkit.open(project, str(path), os.devnull, "")
+        toolkit.setstatusreport(project, toolkit.NO_REPORT)
+        toolkit.openH(project)
+        self._nodes = {name: toolkit.getnodeindex(project, name) for name in model.nodes}
+        self._links = {name: toolkit.getlinkindex(project, name) for name in model.links}
+        self._elevations = np.array([node.elevation for node in model.nodes.values()])
+
+    def solve(self, state: State) -> _Water:
+        project, model = self._project, self._model
+        toolkit.settimeparam(project, toolkit.PATTERNSTART, model.times.pattern_start + state.time)
+        for name, level in state.tank_levels.items():
+            if (tank := model.tanks[name]).diameter or tank.volume_curve:
+                inside = min(max(level, tank.min_level + _BRIM), tank.max_level - _BRIM)
+                toolkit.setnodevalue(project, self._nodes[name], toolkit.TANKLEVEL, inside)
+        toolkit.initH(project, toolkit.NOSAVE)
+        for name, link_state in state.links.items():
+            self._impose(model.links[name], link_state)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # Each of the engine's warnings becomes a Python one.
+            toolkit.runH(project)
+        return self._read()
+
+    def _impose(self, link: Link, state: LinkState) -> None:
+        index = self._links[link.id]
+        if state.status is Status.CLOSED or state.setting is None:
+            is_open = state.status is not Status.CLOSED
+            toolkit.setlinkvalue(self._project, index, toolkit.STATUS, int(is_open))
+        else:
+            is_flow = isinstance(link, Valve) and link.kind is ValveKind.FCV
+            setting = state.setting / (_UNITS.flow if is_flow else 1)
+            toolkit.setlinkvalue(self._project, index, toolkit.SETTING, setting)
+
+    def _read(self) -> _Water:
+        def of_nodes(what: int, size: float) -> dict[str, float]:
+            return {
+                name: toolkit.getnodevalue(self._project, index, what) * size
+                for name, index in self._nodes.items()
+            }
+
+        def of_link(name: str, what: int) -> float:
+            return float(toolkit.getlinkvalue(self._project, self._links[name], what))
+
+        heads = {
+            name: head if head > _CUT_OFF else np.nan
+            for name, head in of_nodes(toolkit.HEAD, 1).items()
+        }
+        return _Water(
+            pressures=np.array(list(heads.values())) - self._elevations,
+            heads=heads,
+            demands=of_nodes(toolkit.DEMAND, _UNITS.flow),
+            flows={name: of_link(name, toolkit.FLOW) * _UNITS.flow for name in self._links},
+            powers={name: of_link(name, toolkit.ENERGY) * 1000 for name in self._model.pumps},
+        )
+
+
+def _uncontrolled(model: Model) -> Model:
+    """The PLCs do the switching. In metric units, EPANET 2.3.5 takes a pump's kW for hp."""
+    links = {
+        name: replace(link, pattern=None, power=link.power and link.power * HORSEPOWER / 1000)
+        if isinstance(link, Pump)
+        else link
+        for name, link in model.links.items()
+    }
+    return replace(
+        model, links=links, controls=(), rules=(), units=_UNITS, kept_lines={}, encoding="utf-8"
+    )

@@ -1,0 +1,185 @@
+"""The plant's PLCs: they obey a supervisor while its heartbeat changes, and else their own logic.
+
+That logic is the model's controls and rules, on the PLCs' own level readings.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, cached_property
+from typing import NamedTuple
+
+from simulators.drive import TOP_SPEED, Drive, Selector, controlled_links
+from simulators.points import Event, EventKind, Point
+from solver import LinkState, Model, Simulator, State
+
+BY_COMMAND = "command"
+BY_LOCAL_LOGIC = "local logic"
+
+
+class Written(NamedTuple):
+    tag: str
+    value: float
+    command_id: str = ""
+
+
+class Plc:
+    def __init__(
+        self,
+        model: Model,
+        points: Mapping[str, Point],
+        *,
+        time: float,
+        start_delay: float,
+        watchdog: float,
+        supervised: bool,
+        record: Callable[[Event], None],
+    ) -> None:
+        self._model, self._points, self._watchdog, self._record = model, points, watchdog, record
+        self._controlled = controlled_links(model)
+        of_links = ("status", "speed", "setting", "remote", "fault")
+        wired = {p.element for p in points.values() if p.is_command or p.quantity in of_links}
+        wired.update(self._controlled, model.pumps)
+        self.drives = {
+            name: Drive(model, link, start_delay)
+            for name, link in model.links.items()
+            if name in wired
+        }
+        self.registers = {name: 0.0 for name, point in points.items() if point.is_written}
+        self._commanded = {point.element for point in points.values() if point.is_command}
+        # The watchdogs start wound up, which gives a supervisor the time to connect.
+        self._beat_at = {
+            link: time for point in points.values() for link in point.covers if link in self.drives
+        }
+        self._minded_until = dict.fromkeys(self.drives, int(time) - 1)
+        for name, drive in self.drives.items():
+            drive.supervised = supervised and name in self._commanded
+
+    @property
+    def next_start(self) -> float:
+        starts = (drive.starts_at for drive in self.drives.values())
+        return min((time for time in starts if time is not None), default=math.inf)
+
+    @property
+    def states(self) -> dict[str, LinkState]:
+        return {
+            name: drive.state
+            for name, drive in self.drives.items()
+            if not getattr(drive.link, "check_valve", False)
+        }
+
+    def receive(self, time: float, writes: Sequence[Written]) -> None:
+        # Within one scan, a heartbeat counts for the commands that came with it.
+        for write in sorted(writes, key=lambda write: self._points[write.tag].is_command):
+            point, before = self._points[write.tag], self.registers[write.tag]
+            if point.is_command:
+                self._obey(time, point, write)
+            elif write.value != before:
+                self.registers[write.tag] = write.value
+                if point.quantity == "heartbeat":
+                    self._feed_watchdogs(time, point.covers)
+                else:
+                    self._record(Event(time, EventKind.WARNING, write.tag, write.value))
+
+    def decide(self, time: float, sensed: Mapping[str, float], heads: Mapping[str, float]) -> None:
+        """Run the watchdogs, and the local logic of each link that nobody supervises."""
+        for name, beat_at in self._beat_at.items():
+            if self.drives[name].supervised and time - beat_at > self._watchdog:
+                self.drives[name].supervised = False
+                self._record(Event(time, EventKind.FALLBACK, name, detail="no heartbeat"))
+        local = [name for name in self._controlled if self._is_local(self.drives[name])]
+        if not local:
+            return
+        snapshot = self._logic.solve(State(int(time), sensed, links=self.states))
+
+        @cache
+        def wishes(since: int) -> dict[str, LinkState]:
+            decisions = self._logic.evaluate_controls(snapshot, since, heads=heads)
+            return {decision.link: decision.state for decision in decisions}
+
+        for name in local:
+            # A timed control that fell due while the watchdog ran down is made up for.
+            if state := wishes(self._minded_until[name]).get(name):
+                self.drives[name].follow(state, BY_LOCAL_LOGIC)
+            self._minded_until[name] = int(time)
+
+    def scan(self, time: float, levels: Mapping[str, float]) -> bool:
+        """Returns whether any link has changed its state."""
+        has_changed = False
+        for name, drive in self.drives.items():
+            was_on = drive.is_on
+            if drive.scan(time, levels):
+                has_changed = True
+                kind = EventKind.ADJUSTED if drive.is_on else EventKind.STOPPED
+                kind = kind if was_on else EventKind.STARTED
+                self._record(Event(time, kind, name, drive.state.setting, drive.wanted_by))
+        return has_changed
+
+    def power(self, time: float, source: str, on: bool) -> None:
+        """A PLC that restarts drops its outputs and forgets what it was told."""
+        for name, point in self._points.items():
+            if point.source == source and point.is_written:
+                self.registers[name] = 0.0
+                if point.is_command and (link := point.element):
+                    self.drives[link].powerless = not on
+                    if link in self._beat_at:
+                        self._beat_at[link] = time
+
+    def value(self, point: Point) -> float:
+        """What a link's feedback or command tag holds, in SI.
+
+        A command tag tracks what the PLC is doing, so that a supervisor takes over with no bump.
+        """
+        drive = self.drives[point.element or ""]
+        match point.quantity:
+            case "status":
+                return float(drive.is_on)
+            case "speed":
+                return drive.position
+            case "remote":
+                return float(drive.selector is Selector.AUTO)
+            case "fault":
+                return float(drive.tripped)
+            case "run_command" | "open_command":
+                return float(drive.wanted)
+        return getattr(drive.link, "setting", 0.0) if drive.value is None else drive.value
+
+    @cached_property
+    def _logic(self) -> Simulator:
+        return Simulator(self._model)
+
+    @staticmethod
+    def _is_local(drive: Drive) -> bool:
+        return drive.selector is Selector.AUTO and not (drive.supervised or drive.powerless)
+
+    def _feed_watchdogs(self, time: float, links: Sequence[str]) -> None:
+        for name in links:
+            if name in self._commanded:
+                self._beat_at[name], self._minded_until[name] = time, int(time)
+                if not self.drives[name].supervised:
+                    self.drives[name].supervised = True
+                    self._record(Event(time, EventKind.SUPERVISED, name))
+
+    def _obey(self, time: float, point: Point, write: Written) -> None:
+        drive = self.drives[point.element or ""]
+        self._record(Event(time, EventKind.COMMAND, write.tag, write.value, write.command_id))
+        is_switch = point.quantity in ("run_command", "open_command")
+        value = write.value * point.unit_size
+        if reason := self._objection(drive, is_switch, value):
+            self._record(Event(time, EventKind.REFUSED, write.tag, write.value, reason))
+            return
+        drive.supervised = True  # A link with no watchdog is handed over by its first command.
+        if is_switch:
+            drive.switch(bool(value), BY_COMMAND)
+        else:
+            drive.adjust(value, BY_COMMAND)
+
+    def _objection(self, drive: Drive, is_switch: bool, value: float) -> str | None:
+        if is_switch and value not in (0, 1):
+            return "it is neither 0 nor 1"
+        if not is_switch and not (0 < value <= TOP_SPEED if drive.is_pump else 0 <= value < 1e9):
+            return "it is out of range"
+        if drive.selector is not Selector.AUTO:
+            return f"the selector is at {drive.selector}"
+        if drive.link.id in self._beat_at and not drive.supervised:
+            return "there is no heartbeat"
+        return drive.interlock() if is_switch and value else None
