@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from twin.bench.cli import demo, plant, rehearse
 from twin.errors import InputError
 from twin.run import run
 from twin.simulate import simulate
@@ -17,7 +18,10 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(demo)
 app.command()(run)
+app.command()(plant)
+app.command()(rehearse)
 app.command()(simulate)
 
 

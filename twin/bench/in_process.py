@@ -1,0 +1,81 @@
+"""The twin's tick joined straight to the plant: seeded, repeatable and fast."""
+
+import math
+from typing import Self
+
+from connectors import LinkHealth, Outcome, WriteResult
+from simulators import Plant
+from twin.bench.hookup import is_connected, start_of
+from twin.forecast import Forecast
+from twin.memory import Memory
+from twin.messages import Inputs, Receipt, Sample
+from twin.site import Site
+from twin.tick import Tick, Twin
+
+FORECAST_EVERY = 300.0  # A forecast costs many ticks, and its alarms look hours ahead.
+_DOWN = "the link is down"
+
+
+class InProcessLoop:
+    """It shows the twin what each kind of connector would, without the sockets."""
+
+    def __init__(self, site: Site, plant: Plant) -> None:
+        self._site, self._plant, self._twin = site, plant, Twin(site)
+        self._start = start_of(site)
+        self._memory = Memory()
+        self._inputs = {name: tag for name, tag in site.tags.items() if not tag.quantity.is_written}
+        # On plain MQTT nothing says that a value is bad: the last one only grows old.
+        self._silent = {name for name, each in site.sources.items() if each.protocol == "mqtt"}
+        self._begin_afresh()
+
+    def _begin_afresh(self) -> None:
+        self._forecast: Forecast | None = None
+        self._samples: dict[str, Sample] = {}
+        self._receipts: list[Receipt] = []
+        self._health = dict.fromkeys(self._site.sources, LinkHealth(False, _DOWN))
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        pass
+
+    async def stop_twin(self) -> None:
+        self._memory = self._memory.restarted()
+        self._begin_afresh()
+
+    async def tick(self) -> Tick:
+        now = self._start + self._plant.time
+        self._listen(now)
+        inputs = Inputs(now, self._samples, (), self._forecast, self._health, self._receipts)
+        tick = self._twin.tick(self._memory, inputs)
+        self._memory, self._receipts = tick.memory, []
+        self._send(tick)
+        if now - (self._forecast.issued if self._forecast else -math.inf) >= FORECAST_EVERY:
+            self._forecast = self._twin.forecast(tick)
+        return tick
+
+    def _listen(self, now: float) -> None:
+        plant = self._plant
+        for name, health in self._health.items():
+            if (up := is_connected(self._site, plant, name)) != health.connected:
+                self._health[name] = LinkHealth(up, "" if up else _DOWN, health.connections + up)
+        lost = {name for name in self._health if not plant.is_reachable(name)}
+        for name, tag in self._inputs.items():
+            value = plant.readings[name]
+            if not self._is_up(tag.source):
+                self._samples[name] = Sample(None, None, _DOWN)
+            elif value is not None and tag.source not in lost:
+                self._samples[name] = Sample(value, now)
+            elif tag.source not in self._silent:
+                self._samples[name] = Sample(None, now, "BadSensorFailure")
+
+    def _send(self, tick: Tick) -> None:
+        for write in tick.writes:
+            if self._is_up(self._site.tags[write.tag].source):
+                self._plant.write(write.tag, write.value, write.id or "")
+            else:
+                self._receipts.append(Receipt(write, WriteResult(Outcome.REFUSED, _DOWN)))
+
+    def _is_up(self, source: str | None) -> bool:
+        return source is None or self._health[source].connected

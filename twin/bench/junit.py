@@ -1,0 +1,34 @@
+"""Rehearsals as JUnit XML: a suite for each scenario, and a case for each expectation."""
+
+from collections.abc import Sequence
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from twin.bench.rehearsal import Rehearsal
+from twin.text import printable
+
+
+def junit_xml(rehearsals: Sequence[Rehearsal]) -> str:
+    """All text is made printable first, since XML has no way to write a control character."""
+    root = Element("testsuites", _counts(rehearsals), name="hydrotwin rehearse")
+    for rehearsal in rehearsals:
+        stem = printable(rehearsal.scenario.path.stem)
+        suite = SubElement(root, "testsuite", _counts([rehearsal]), name=stem)
+        properties = SubElement(suite, "properties")
+        SubElement(properties, "property", name="seed", value=str(rehearsal.settings.seed))
+        for name, verdict in rehearsal.verdicts.items():
+            case = SubElement(suite, "testcase", classname=stem, name=printable(name))
+            text = printable(f"Expected: {verdict.expected}. Found: {verdict.found}.")
+            if not verdict.passed:
+                SubElement(case, "failure", message=text)
+            SubElement(case, "system-out").text = text
+    indent(root)
+    return tostring(root, encoding="unicode", xml_declaration=True) + "\n"
+
+
+def _counts(rehearsals: Sequence[Rehearsal]) -> dict[str, str]:
+    return {
+        "tests": str(sum(len(each.verdicts) for each in rehearsals)),
+        "failures": str(sum(len(each.failures) for each in rehearsals)),
+        "errors": "0",
+        "time": f"{sum(each.seconds for each in rehearsals):.3f}",
+    }

@@ -1,0 +1,160 @@
+"""The daemon joined to the plant by OPC UA and MQTT, both on one simulated clock.
+
+They take turns: the plant steps, the twin ticks once every reading has reached it, and the plant
+steps again once every command has. A slow machine slows the clock, and changes no outcome.
+"""
+
+import asyncio
+import time
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AsyncExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Self
+
+from connectors import Connector, MqttSettings
+from simulators import Plant
+from simulators.field import Field
+from twin.bench.hookup import LOOPBACK, is_connected, on_loopback, start_of
+from twin.daemon import Clock, Daemon
+from twin.daemon.recorder import Recorder
+from twin.site import Site
+from twin.tick import Tick
+
+# In real seconds.
+_POLL = 0.001
+_REPEAT = 0.5  # What was published before the twin had subscribed is lost, and must go again.
+_PATIENCE = 180.0
+_STEPS_REMEMBERED = 10_000
+
+
+class SteppedClock(Clock):
+    """It stands still until it is set."""
+
+    def __init__(self, start: float) -> None:
+        super().__init__(start=start)
+        self._steps = deque([(time.monotonic(), start)], maxlen=_STEPS_REMEMBERED)
+
+    def set(self, now: float) -> None:
+        self._steps.append((time.monotonic(), now))
+
+    def at(self, monotonic: float) -> float:
+        if monotonic >= self._steps[-1][0]:
+            return self._steps[-1][1]
+        index = bisect_right(self._steps, monotonic, key=lambda step: step[0])
+        return self._steps[max(index - 1, 0)][1]
+
+
+class SteppedDaemon(Daemon):
+    """The daemon in all but its timer: it ticks when it is told to."""
+
+    _means: tuple[Recorder, ThreadPoolExecutor] | None = None
+
+    @property
+    def is_ready(self) -> bool:
+        return self._means is not None
+
+    @property
+    def connectors(self) -> Mapping[str, Connector]:
+        return self._field.connectors
+
+    async def step(self) -> Tick:
+        assert self._means is not None
+        await self._tick(*self._means)
+        await self._field.finish()
+        if self.failure or self.latest is None:
+            raise RuntimeError(f"the twin's tick failed: {self.failure}")
+        return self.latest
+
+    async def _keep_ticking(self, recorder: Recorder, thread: ThreadPoolExecutor) -> None:
+        self._means = recorder, thread
+        while not self._stopping:
+            self._wake.clear()
+            await self._wake.wait()
+
+
+class ProtocolLoop:
+    """Only the site's model, tags and limits are used: never its addresses or its data folder.
+
+    `broker` is the URL of a running broker, to use in place of the embedded one.
+    """
+
+    def __init__(
+        self, site: Site, plant: Plant, listen: str = f"{LOOPBACK}:0", broker: str | None = None
+    ) -> None:
+        sources = on_loopback(site)
+        for name, source in sources.items():
+            if broker and isinstance(source, MqttSettings):
+                sources[name] = source.model_copy(update={"url": broker})
+        http = site.http.model_copy(update={"listen": listen})
+        self.site = site.model_copy(update={"sources": sources, "http": http})
+        self.daemon: SteppedDaemon | None = None
+        self._plant, self._start = plant, start_of(site)
+        self._field = Field(plant, sources, [broker] if broker else [])
+        self._clock = SteppedClock(self._start + plant.time)
+        self._running: asyncio.Task[None] | None = None
+        self._resources = AsyncExitStack()
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as resources:
+            folder = resources.enter_context(TemporaryDirectory(prefix="hydrotwin-"))
+            self.site = self.site.model_copy(update={"data_dir": Path(folder)})
+            await resources.enter_async_context(self._field)
+            resources.push_async_callback(self.stop_twin)
+            self._resources = resources.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._resources.aclose()
+
+    async def stop_twin(self) -> None:
+        """The next tick starts it again, from its journal."""
+        daemon, running, self.daemon, self._running = self.daemon, self._running, None, None
+        if daemon and running and not running.done():
+            daemon.stop()
+            await running
+
+    async def tick(self) -> Tick:
+        self._clock.set(self._start + self._plant.time)
+        if (daemon := self.daemon) is None:
+            daemon = self.daemon = SteppedDaemon(self.site, self._clock)
+            self._running = asyncio.create_task(daemon.run(), name="daemon")
+        published_at = time.monotonic()
+        await self._publish_until(lambda: self._unseen(daemon, published_at))
+        tick = await daemon.step()
+        await self._field.settle()
+        return tick
+
+    async def _publish_until(self, unseen: Callable[[], str | None]) -> None:
+        began = due = time.monotonic()
+        while True:
+            if time.monotonic() >= due:
+                await self._field.publish()
+                due = time.monotonic() + _REPEAT
+            await asyncio.sleep(_POLL)
+            if self._running and self._running.done():
+                self._running.result()
+            if (missing := unseen()) is None:
+                return
+            if time.monotonic() - began > _PATIENCE:
+                raise TimeoutError(f"the twin has not seen {missing} in {_PATIENCE:g} s")
+
+    def _unseen(self, daemon: SteppedDaemon, published_at: float) -> str | None:
+        """Something of the plant's present state that has yet to reach the twin, if anything."""
+        if not daemon.is_ready:
+            return "its own start"
+        for name, connector in daemon.connectors.items():
+            if connector.health().connected != is_connected(self.site, self._plant, name):
+                return f"the state of the link to {name}"
+            if not self._plant.is_reachable(name):
+                continue
+            devices = self._field.devices.get(self.site.sources[name].url)
+            if devices and not devices.is_connected:
+                return f"the devices of {name} ({devices.failure})"
+            for tag, latest in connector.latest().items():
+                if not self._field.has_arrived(tag, latest, published_at):
+                    return tag
+        return None
