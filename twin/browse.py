@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from twin.errors import InputError
+from twin.text import for_spreadsheet, printable
 
 if TYPE_CHECKING:
     from connectors import SourceSettings
@@ -80,7 +81,7 @@ def browse(
     if output is Format.JSON:
         print(json.dumps([_for_json(entry) for entry in entries], indent=2))
     elif output is Format.CSV:
-        rows = [[_for_spreadsheet(cell) for cell in entry] for entry in entries]
+        rows = [[for_spreadsheet(cell) for cell in entry] for entry in entries]
         csv.writer(sys.stdout, lineterminator="\n").writerows([Entry._fields, *rows])
     elif entries:
         _print_table(entries)
@@ -130,18 +131,6 @@ def _from_site(path: Path, name: str | None) -> "SourceSettings":
     return sources[name]
 
 
-def _printable(cell: object) -> str:
-    """A device's text must not move the cursor or forge a line."""
-    text = "" if cell is None else str(cell)
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
-
-
-def _for_spreadsheet(cell: object) -> str:
-    text = _printable(cell)
-    is_formula = isinstance(cell, str) and text.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{text}" if is_formula else text
-
-
 def _for_json(entry: "Entry") -> dict[str, object]:
     if isinstance(entry.value, float) and not math.isfinite(entry.value):
         entry = entry._replace(value=str(entry.value))
@@ -152,7 +141,7 @@ def _print_table(entries: "list[Entry]") -> None:
     """Plain columns: an address that is wrapped or cut short cannot be pasted."""
     columns = []
     for field in entries[0]._fields:
-        cells = [_printable(getattr(entry, field)) for entry in entries]
+        cells = [printable(getattr(entry, field)) for entry in entries]
         if field == "value":
             cells = [c if len(c) <= _WIDEST_VALUE else f"{c[:_WIDEST_VALUE]}..." for c in cells]
         if any(cells):

@@ -102,9 +102,7 @@ async def _describe(session: Session, variables: list[_Found]) -> list[Entry]:
             _type_name(content(data_type), value),
             _ACCESS[(content(level) or 0) & 3],
             _plain(content(value)),
-            status_name(value.StatusCode)
-            if value.StatusCode and value.StatusCode.value
-            else "good",
+            _quality(value.StatusCode),
         )
         for variable, value, data_type, level in zip(variables, values, types, levels, strict=True)
     ]
@@ -119,6 +117,10 @@ def _type_name(data_type: ua.NodeId | None, value: ua.DataValue) -> str:
     if isinstance(standard, int) and standard in ObjectIdNames:
         return ObjectIdNames[standard]
     return value.Value.VariantType.name if value.Value else "unknown"
+
+
+def _quality(status: ua.StatusCode | None) -> str:
+    return "good" if status is None or status.is_good() else status_name(status)
 
 
 def _plain(value: Any) -> bool | int | float | str | None:
