@@ -1,5 +1,6 @@
 """The working state of one tick, which its steps read and add to."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -68,6 +69,18 @@ class Scene:
                 if tag in faults:
                     return f"{tag} cannot be used: {faults[tag]}"
         return None
+
+    def disconnection(self, tags: Iterable[str]) -> str | None:
+        for tag in tags:
+            if not self.inputs.is_up(source := self.site.tags[tag].source):
+                return f"{source} is not connected"
+        return None
+
+    def cannot_mind(self, heartbeat: str) -> str | None:
+        """A heartbeat promises that the twin is minding its links, so going blind stops it."""
+        links = [self.wiring.links[name] for name in self.wiring.heartbeats[heartbeat]]
+        tags = (heartbeat, *(tag for wired in links for tag in wired.commands))
+        return self.disconnection(tags) or next(filter(None, map(self.doubt, links)), None)
 
     def unhealthy(self) -> str | None:
         """Why this tick may command nothing at all, if that is so."""

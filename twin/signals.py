@@ -9,7 +9,7 @@ from twin.messages import Write
 from twin.scene import Scene
 from twin.site import Mode, Quantity
 from twin.wall_clock import iso_time
-from twin.wiring import Wired, Wiring
+from twin.wiring import Wiring
 
 HEARTBEAT_TOP = 32_767  # It fits a PLC's 16-bit integer.
 RETRY_AFTER = 60.0
@@ -32,17 +32,12 @@ class Signals:
             for name, tag in tags.items()
             if tag.quantity in _ALARM_KINDS
         }
-        self._heartbeats = {
-            name: _covered(wiring, name)
-            for name, tag in tags.items()
-            if tag.quantity is Quantity.HEARTBEAT
-        }
+        self._heartbeats = [name for name in wiring.heartbeats if name in tags]
 
     def beat(self, scene: Scene) -> None:
-        """A heartbeat promises that the twin is minding the links, so going blind stops it too."""
         counts = scene.memory.heartbeats
-        for name, links in self._heartbeats.items():
-            reason = scene.unhealthy() or _cannot_mind(scene, name, links)
+        for name in self._heartbeats:
+            reason = scene.unhealthy() or scene.cannot_mind(name)
             if reason is None:
                 if name not in counts:
                     scene.record("heartbeat_started", name, f"{name} is beating")
@@ -93,21 +88,3 @@ def _is_news(scene: Scene, name: str, source: str | None, content: str) -> bool:
         return False
     scene.memory.told[name] = news
     return True
-
-
-def _covered(wiring: Wiring, heartbeat: str) -> list[Wired]:
-    tags = wiring.site.tags
-    if (covers := tags[heartbeat].covers) is not None:
-        return [wiring.links[link] for link in covers if link in wiring.links]
-    return [
-        wired
-        for wired in wiring.links.values()
-        if any(tags[tag].source == tags[heartbeat].source for tag in wired.commands)
-    ]
-
-
-def _cannot_mind(scene: Scene, heartbeat: str, links: list[Wired]) -> str | None:
-    for tag in (heartbeat, *(tag for wired in links for tag in wired.commands)):
-        if not scene.inputs.is_up(source := scene.site.tags[tag].source):
-            return f"{source} is not connected"
-    return next(filter(None, map(scene.doubt, links)), None)

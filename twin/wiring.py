@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from solver import Control, Link, Premise, Pump, Rule, Variable
-from twin.site import Quantity, Site, unit_size
+from twin.site import Quantity, Site, Tag, unit_size
 from twin.topology import Region, find_regions
 
 _HEIGHTS = (Quantity.LEVEL, Quantity.PRESSURE, Quantity.HEAD)
@@ -69,6 +69,11 @@ class Wiring:
             for name, link in model.links.items()
             if name in wired
         }
+        self.heartbeats = {
+            name: self._covered_by(tag)
+            for name, tag in site.tags.items()
+            if tag.quantity is Quantity.HEARTBEAT
+        }
         # What a solve starts from, as opposed to what it can be compared with.
         self.boundary = [name for name, (n, _) in self.heads.items() if n not in model.junctions]
         self.boundary += [name for (_, kind), name in self._tags.items() if kind in _POSITIONS]
@@ -84,6 +89,15 @@ class Wiring:
 
     def _find(self, element: str, *quantities: Quantity) -> list[str]:
         return [self._tags[element, each] for each in quantities if (element, each) in self._tags]
+
+    def _covered_by(self, heartbeat: Tag) -> list[str]:
+        if heartbeat.covers is not None:
+            return [link for link in heartbeat.covers if link in self.links]
+        return [
+            name
+            for name, wired in self.links.items()
+            if any(self.site.tags[tag].source == heartbeat.source for tag in wired.commands)
+        ]
 
     def _causes(self) -> defaultdict[str, list[Control | Rule]]:
         causes: defaultdict[str, list[Control | Rule]] = defaultdict(list)

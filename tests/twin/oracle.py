@@ -42,6 +42,11 @@ class Oracle:
             "health": not (inputs.journal_failure and tick.writes),
             "connection": inputs.sources["plc"].connected or not tick.writes,
         }
+        written = {write.tag for write in tick.writes}
+        rules["heartbeat"] = "heartbeat" in written or not written & {
+            "A.run_command",
+            "B.run_command",
+        }
         broken = {rule for rule, holds in rules.items() if not holds}
         for number, writes in commands.items():
             self.sendings[number] += 1

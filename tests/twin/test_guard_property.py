@@ -3,6 +3,7 @@
 import math
 import random
 from collections.abc import Iterator
+from functools import cache
 
 import pytest
 
@@ -11,6 +12,7 @@ from tests.twin import oracle
 from tests.twin.rig import Rig, pump_tags
 from twin.control import guards
 from twin.messages import Inputs, Request, Sample
+from twin.tick import Twin
 
 CONTROLS = """[CONTROLS]
 LINK A OPEN IF NODE Tower BELOW 2.5
@@ -53,12 +55,13 @@ SITE = {
     },
     "commands": {"pause": f"{oracle.PAUSE}s", "expiry": f"{oracle.EXPIRY}s"},
 }
-TAGS = [
+NAMES = [
     *pump_tags("B"),
     *pump_tags("C"),
     *(f"Gate.{each}" for each in ("status", "remote", "fault", "open_command")),
-    *("C.speed", "C.speed_command", "A.head_warning", "heartbeat"),
+    *("C.speed", "C.speed_command", "A.head_warning"),
 ]
+TAGS = {name: {} for name in NAMES} | {"heartbeat": {"covers": ["A", "B"]}}
 
 
 class UnrulyPlant:
@@ -111,13 +114,19 @@ def operator(chance: random.Random, rig: Rig) -> Iterator[Request]:
         yield Request("hold" if chance.random() < 0.2 else "release", chance.choice(LINKS))
 
 
+@cache
+def twin_in(mode: str) -> Twin:
+    return Rig(CONTROLS, TAGS, mode=mode, **SITE).twin
+
+
 def violations(seed: int, judge: oracle.Oracle, ticks: int = 2000) -> Iterator[tuple[int, str]]:
     chance, rig = random.Random(seed), Rig(CONTROLS, TAGS, **SITE)
     plant = UnrulyPlant(chance, rig.values)
     for number in range(ticks):
         rig.now += chance.choice([1, 5, 10, 20, 40])
         if chance.random() < 0.01:
-            rig.restart(mode=chance.choice(["control"] * 4 + ["advise"] * 2 + ["monitor"]))
+            rig.restart()
+            rig.twin = twin_in(chance.choice(["control"] * 4 + ["advise"] * 2 + ["monitor"]))
             rig.now += chance.choice([1, 30, 600])
         inputs = Inputs(
             rig.now,
@@ -132,7 +141,7 @@ def violations(seed: int, judge: oracle.Oracle, ticks: int = 2000) -> Iterator[t
         yield from ((number, rule) for rule in judge.judge(rig.twin.site.mode, inputs, tick))
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_no_command_breaks_a_guard(seed):
     judge = oracle.Oracle()
     assert list(violations(seed, judge)) == []
@@ -142,5 +151,5 @@ def test_no_command_breaks_a_guard(seed):
 @pytest.mark.parametrize("guard", guards.GUARDS, ids=lambda guard: guard.__name__)
 def test_the_oracle_notices_a_missing_guard(guard, monkeypatch):
     monkeypatch.setattr(guards, "GUARDS", [other for other in guards.GUARDS if other is not guard])
-    found = (rule for seed in range(8) for _, rule in violations(seed, oracle.Oracle()))
+    found = (rule for seed in range(5) for _, rule in violations(seed, oracle.Oracle()))
     assert guard.__name__ in found

@@ -42,6 +42,14 @@ def test_a_hold_lasts_across_a_restart_until_it_is_released():
     assert rig.last.answers == ["no such link is commanded"]
 
 
+def test_no_link_is_commanded_while_its_plc_gets_no_heartbeat():
+    rig = Rig(tags=["heartbeat", *pump_tags("B")])
+    rig.tick()
+    assert rig.tick(LOW | {"B.status": None}) == {}
+    assert rig.refusal() == "heartbeat"
+    assert rig.tick({"B.status": 0}) == START | {"heartbeat": 1}
+
+
 def test_nothing_is_sent_to_a_source_that_is_down():
     rig = Rig()
     assert rig.tick(LOW, sources={"plc": LinkHealth(False)}) == {}

@@ -22,14 +22,19 @@ def hold(scene: Scene, change: Change) -> str | None:
 
 
 def connection(scene: Scene, change: Change) -> str | None:
-    for tag in scene.wiring.links[change.link].commands:
-        if not scene.inputs.is_up(source := scene.site.tags[tag].source):
-            return f"{source} is not connected"
-    return None
+    return scene.disconnection(scene.wiring.links[change.link].commands)
 
 
 def fresh_readings(scene: Scene, change: Change) -> str | None:
     return scene.doubt(scene.wiring.links[change.link])
+
+
+def heartbeat(scene: Scene, change: Change) -> str | None:
+    """Without it the PLC is its own master again, and a link must not have two."""
+    for name, links in scene.wiring.heartbeats.items():
+        if change.link in links and (reason := scene.cannot_mind(name)):
+            return f"{name} is not beating: {reason}"
+    return None
 
 
 def remote(scene: Scene, change: Change) -> str | None:
@@ -121,6 +126,7 @@ GUARDS: tuple[Callable[[Scene, Change], str | None], ...] = (
     hold,
     connection,
     fresh_readings,
+    heartbeat,
     remote,
     fault,
     pause,

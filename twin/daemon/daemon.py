@@ -16,6 +16,7 @@ from twin.forecast import Forecast
 from twin.journal import open_journal
 from twin.messages import Event, Inputs, Request
 from twin.site import Site
+from twin.text import printable
 from twin.tick import Tick, Twin
 from twin.web.api import make_app
 from twin.web.server import WebServer
@@ -167,6 +168,4 @@ class Daemon:
     def _show(self, events: Iterable[Event]) -> None:
         for event in events:
             self.recent_events.append(event)
-            # Ids and reasons are other people's text, and must not forge lines or move the cursor.
-            text = "".join(c if c.isprintable() else "?" for c in event.message)
-            log.info("%s: %s", event.kind, text)
+            log.info("%s: %s", event.kind, printable(event.message))

@@ -10,6 +10,7 @@ from pydantic_core import ErrorDetails
 from solver.errors import suggest
 from twin.errors import InputError
 from twin.site.toml_file import Keys, TomlFile
+from twin.text import printable
 
 MOST_SHOWN = 50
 
@@ -25,7 +26,7 @@ def report(problems: Iterable[Problem], file: TomlFile | None) -> InputError:
     for keys, message in problems:
         number, place = file.place(keys) if file else (0, "")
         text = ": ".join(filter(None, [place, ".".join(map(str, keys)), message]))
-        lines.append((number, "".join(c if c.isprintable() else "?" for c in text[:1000])))
+        lines.append((number, printable(text[:1000])))
     shown = [text for _, text in sorted(lines)[:MOST_SHOWN]]
     if len(lines) > MOST_SHOWN:
         shown.append(f"There are {len(lines) - MOST_SHOWN} more problems; mend these first.")
