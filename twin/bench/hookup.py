@@ -14,7 +14,7 @@ from twin.site import Mode, Quantity, Site, unit_size
 from twin.wall_clock import model_origin
 
 LOOPBACK = "127.0.0.1"
-_MISSED_BEATS = 4
+_MISSED_BEATS = 10
 
 Sources = dict[str, OpcUaSettings | MqttSettings]
 
