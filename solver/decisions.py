@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from solver.engine.controls import NEVER
-from solver.engine.network import CLOSED, OPEN
+from solver.engine.network import ACTIVE, CLOSED, OPEN
 from solver.engine.run import evaluate
 from solver.engine.work import Work
 from solver.layout.controls import decode
@@ -32,7 +32,7 @@ def decide(
         evaluate(network, work, since)
         # In the order in which a run applies them, so that the same one has the last word.
         for index, (link, status, setting, by_setting, rule) in enumerate(network.actions.tolist()):
-            if work.link_notes["action"][link, 0] == index:
+            if work.link_notes["action"][link, 0] == index and (by_setting or status != ACTIVE):
                 if not by_setting and status == OPEN and work.status[link, 0] > CLOSED:
                     setting = float(work.setting[link, 0])
                 want(link, status, setting, layout.rules[rule])
@@ -41,7 +41,8 @@ def decide(
                 want(link, OPEN, float(work.loss[link, 0]), pump)
         fired = np.flatnonzero(work.fired != NEVER)
         for index in fired[np.argsort(work.fired[fired], kind="stable")].tolist():
-            want(*network.controls[index].tolist()[:3], layout.controls[index])
+            link, status, setting, *_ = network.controls[index].tolist()
+            want(link, status, setting, layout.controls[index])
     return list(decisions.values())
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from solver.engine import network as codes
 from solver.engine.energy import JOULES_PER_KWH
+from solver.engine.table import PACK
 from solver.events import RunWarning, Switch, read_switches, read_warnings
 from solver.layout.controls import STATUSES, decode, is_check_valve
 from solver.model import Status
@@ -256,12 +257,16 @@ class Snapshot:
 class Ensemble:
     """Many scenarios. Series are `[member, time]`."""
 
-    def __init__(self, members: Sequence[Results]) -> None:
-        self._members = members
-        self.times = members[0].times
+    def __init__(self, blocks: Sequence[Recording], count: int) -> None:
+        self._blocks, self._count = blocks, count
+        self.times = blocks[0].times
 
     def __len__(self) -> int:
-        return len(self._members)
+        return self._count
+
+    @cached_property
+    def _members(self) -> list[Results]:
+        return [Results(self._blocks[i // PACK], i % PACK) for i in range(self._count)]
 
     def member(self, index: int) -> Results:
         return self._members[index]

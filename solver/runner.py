@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from solver.engine.controls import NEVER
 from solver.engine.network import INDEX
 from solver.engine.run import simulate
-from solver.engine.work import EVENT, ORDER
+from solver.engine.work import EVENT, LANE, Work
 from solver.errors import suggest
 from solver.layout.controls import encode, is_check_valve
 from solver.layout.layout import Layout
@@ -21,6 +21,7 @@ from solver.state import State
 Floats = NDArray[np.float64]
 Order = tuple[int, int, float, float]
 
+TANK_MARGIN = 1e-3  # Without it, two tanks that fill in turn would take ever shorter steps.
 MOST_VALUES = 500_000_000  # Recorded by one call: 4 GB.
 
 
@@ -128,52 +129,63 @@ class Runner:
 
     def run(self, factors: Floats, orders: Sequence[Sequence[Order]], lane_count: int) -> Recording:
         """`factors` is [member, zone, period]. Lanes beyond the members idle."""
-        members, network = len(factors), self.layout.network
-        count = len(self.report_times) - 1
-        by_lane = np.ones((factors[0].size, lane_count))
-        by_lane[:, :members] = factors.reshape(members, -1).T
+        network = self.layout.network
         with self.layout.work(lane_count) as work:
-            work.start_time, work.end_time = self.start.time, self.start.time + self.duration
-            work.grid_step, work.controlled = self.grid_step, self.controlled
-            work.factor_step, work.factor_periods = self.factor_step, factors.shape[2]
-            work.report_times, work.member_factors = self.report_times, by_lane
-            work.start_heads = self.heads
-            work.start_statuses, work.start_settings = self.statuses, self.settings
-            selection = self.selection
-            work.recorded_nodes, work.recorded_links = selection.node_index, selection.link_index
-            work.recorded_signs, work.recorded_outlets = selection.signs, selection.outlets
-            work.needs_unfolding = selection.needs_unfolding
-            logs = {}
-            for name, width in self.widths.items():
-                logs[name] = np.empty(
-                    (count, width, lane_count), np.int8 if name == "status" else float
-                )
-                setattr(work, f"{name}_log", logs[name].reshape(-1, lane_count))
-
-            lanes, all_orders = np.zeros_like(work.lanes), []
-            lanes["finished"][members:] = 1
-            for lane, own in enumerate(orders):
-                lanes["next_order"][lane] = len(all_orders)
-                all_orders += sorted([*self.held_closed, *own], key=lambda order: order[0])
-                lanes["last_order"][lane] = len(all_orders)
-            work.orders = np.array(all_orders, ORDER)
-
+            self._ask(work)
+            logs = self._attach_logs(work)
+            lanes = self._load_members(work, factors, orders)
             # A run that outgrows its log of events is repeated; the next one starts with more room.
             while True:
                 work.lanes[:] = lanes
-                work.energy = np.zeros(work.energy.shape, work.energy.dtype)
-                work.events = np.empty((self.layout.event_capacity, lane_count), EVENT)
+                work.energy.view(float).fill(0)
                 simulate(network, work)
-                most = int(work.lanes["event_count"].max())
-                if most <= len(work.events):
+                event_count = max(work.lanes["event_count"].tolist())
+                if event_count <= len(work.events):
                     break
-                self.layout.event_capacity = 2 * most
+                work.events = np.zeros((2 * event_count, lane_count), EVENT)
             return Recording(
-                *(self.layout, selection, self.start, self.duration, self.report_times[:-1]),
-                *(logs, work.events, work.lanes.copy(), work.energy),
+                *(self.layout, self.selection, self.start, self.duration, self.report_times[:-1]),
+                *(logs, work.events[:event_count].copy(), work.lanes.copy(), work.energy.copy()),
                 work.head[network.first_tank : network.first_reservoir].copy(),
                 *(work.status.copy(), work.setting.copy()),
             )
+
+    def _ask(self, work: Work) -> None:
+        work.start_time, work.end_time = self.start.time, self.start.time + self.duration
+        work.grid_step, work.controlled = self.grid_step, self.controlled
+        work.tank_margin = TANK_MARGIN if self.duration and not self.grid_step else 0.0
+        work.factor_step, work.report_times = self.factor_step, self.report_times
+        work.start_heads = self.heads
+        work.start_statuses, work.start_settings = self.statuses, self.settings
+
+    def _attach_logs(self, work: Work) -> dict[str, NDArray[Any]]:
+        selection, logs = self.selection, {}
+        work.recorded_nodes, work.recorded_links = selection.node_index, selection.link_index
+        work.recorded_signs, work.recorded_outlets = selection.signs, selection.outlets
+        work.needs_unfolding = selection.needs_unfolding
+        for name, width in self.widths.items():
+            shape = len(self.report_times) - 1, width, work.lane_count
+            logs[name] = np.empty(shape, np.int8 if name == "status" else float)
+            setattr(work, f"{name}_log", logs[name].reshape(-1, work.lane_count))
+        return logs
+
+    def _load_members(
+        self, work: Work, factors: Floats, orders: Sequence[Sequence[Order]]
+    ) -> NDArray[Any]:
+        members = len(factors)
+        by_lane = np.ones((factors[0].size, work.lane_count))
+        by_lane[:, :members] = factors.reshape(members, -1).T
+        work.member_factors, work.factor_periods = by_lane, factors.shape[2]
+        lanes = np.zeros(work.lane_count, LANE)
+        lanes["finished"][members:] = 1
+        all_orders: list[Order] = []
+        for lane, own in enumerate(orders):
+            if own or self.held_closed:
+                lanes["next_order"][lane] = len(all_orders)
+                all_orders += sorted([*self.held_closed, *own], key=lambda order: order[0])
+                lanes["last_order"][lane] = len(all_orders)
+        work.orders = all_orders
+        return lanes
 
 
 def find(elements: Mapping[str, Any], name: str, kind: str) -> Any:

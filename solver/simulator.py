@@ -3,7 +3,7 @@
 import math
 import os
 from collections import deque
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
@@ -123,9 +123,7 @@ class Simulator:
         def run_block(first: int) -> Recording:
             return runner.run(factors[first : first + PACK], orders[first : first + PACK], PACK)
 
-        with ThreadPoolExecutor(threads or _core_count()) as pool:
-            blocks = list(pool.map(run_block, range(0, count, PACK)))
-        return Ensemble([Results(blocks[member // PACK], member % PACK) for member in range(count)])
+        return Ensemble(_in_threads(run_block, range(0, count, PACK), threads), count)
 
     def _runner(
         self,
@@ -166,7 +164,7 @@ class Simulator:
 
     def _factors(self, given: Floats) -> Floats:
         """As [member, zone, period]."""
-        factors = given.reshape(given.shape + (1,) * (3 - given.ndim))
+        factors: Floats = given.reshape(given.shape + (1,) * (3 - given.ndim))
         if not (1 <= given.ndim <= 3 and given.size and factors.shape[1] in (1, self._zone_count)):
             raise ValueError(
                 f"demand factors have the shape {given.shape}; "
@@ -198,6 +196,16 @@ def _seconds(value: float, name: str, least: int) -> int:
     if not least <= value <= LONGEST_TIME:
         raise ValueError(f"the {name} is {value} s; give from {least} s up to a thousand years")
     return round(value)
+
+
+def _in_threads(
+    run: Callable[[int], Recording], blocks: range, threads: int | None
+) -> list[Recording]:
+    threads = min(threads or _core_count(), len(blocks))
+    if threads == 1:
+        return [run(block) for block in blocks]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(run, blocks))
 
 
 def _core_count() -> int:

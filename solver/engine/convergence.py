@@ -5,10 +5,12 @@ import math
 from solver.engine.controls import apply_pressure_controls
 from solver.engine.kernel import kernel
 from solver.engine.network import NOT_CONVERGED, PUMP, Network
-from solver.engine.status import check_links, check_regulators, overrule_valves
+from solver.engine.status import PATIENCE, check_links, check_regulators, overrule_valves
 from solver.engine.work import (
     CHANGE,
     HEAD_ERROR,
+    INERTIA,
+    JUMPS,
     LARGEST_CHANGE,
     RELAXATION,
     TOTAL_FLOW,
@@ -17,11 +19,13 @@ from solver.engine.work import (
     log_event,
 )
 
-LEAST_TOTAL_FLOW = 1e-4  # In a network at rest, accuracy is relative to this.
-PATIENCE = 30  # After so many trials, valves wait for convergence and steps are damped.
+NEGLIGIBLE_CHANGE = 1e-7  # In a network at rest, there is no flow for accuracy to be relative to.
 DAMPING = 0.6
 LAST_TRIALS = 20  # With statuses frozen, when the allowed trials are used up.
-STALL_CHECK = 10
+EAGER_TRIALS, REST, STALL_CHECK = 8, 4, 10
+# After so many trials, outlets gain inertia while their shares jump, and lose it while they don't.
+CALMING_TRIAL = 12
+FIRST_INERTIA, INERTIA_GROWTH, INERTIA_FADING = 1.0, 3.0, 0.7
 
 
 @kernel
@@ -54,27 +58,44 @@ def is_solved(network: Network, work: Work, lane: int) -> bool:
             return True
         return False
 
-    patient = scenario.trial < PATIENCE
-    stalled = not patient and scenario.trial >= scenario.next_check + STALL_CHECK
-    work.progress[RELAXATION, lane] = DAMPING if not patient and scenario.trial % 2 else 1.0
+    _steady_the_iteration(work, lane)
+    return _statuses_hold(network, work, lane)
+
+
+@kernel
+def _steady_the_iteration(work: Work, lane: int) -> None:
+    trial, inertia = work.lanes[lane].trial, work.progress[INERTIA, lane]
+    work.progress[RELAXATION, lane] = DAMPING if trial >= PATIENCE and trial % 2 else 1.0
+    if trial >= CALMING_TRIAL and work.progress[JUMPS, lane] > 0.0:
+        work.progress[INERTIA, lane] = max(inertia * INERTIA_GROWTH, FIRST_INERTIA)
+    else:
+        work.progress[INERTIA, lane] = inertia * INERTIA_FADING
+
+
+@kernel
+def _statuses_hold(network: Network, work: Work, lane: int) -> bool:
+    """Checks early and often at first, as EPANET does; then only once flows have had time."""
+    scenario = work.lanes[lane]
+    trial, converged = scenario.trial, scenario.converged
+    stalled = trial >= PATIENCE and trial >= scenario.next_check + STALL_CHECK
+    rested = trial < PATIENCE and trial >= scenario.last_flip + REST
     changed = False
-    if patient or stalled or scenario.converged:
+    if converged or stalled or rested or trial <= EAGER_TRIALS:
         changed = check_regulators(network, work, lane)
-    early = scenario.trial == scenario.next_check and scenario.trial <= network.max_check
-    if early or stalled or scenario.converged:
+    if converged or stalled or trial == scenario.next_check <= network.max_check:
         changed |= check_links(network, work, lane)
-        scenario.next_check = scenario.trial + network.check_frequency
-    if not scenario.converged:
-        return False
-    if work.controlled:
+        scenario.next_check = trial + network.check_frequency
+    if converged and work.controlled:
         changed |= apply_pressure_controls(network, work, lane)
-    return not (changed or overrule_valves(network, work, lane))
+    if (converged or stalled) and not changed:
+        changed = overrule_valves(network, work, lane)
+    return bool(converged and not changed)
 
 
 @kernel
 def _has_converged(network: Network, work: Work, lane: int) -> bool:
     progress = work.progress
-    allowed = network.accuracy * max(progress[TOTAL_FLOW, lane], LEAST_TOTAL_FLOW)
+    allowed = max(network.accuracy * progress[TOTAL_FLOW, lane], NEGLIGIBLE_CHANGE)
     return bool(
         progress[CHANGE, lane] <= allowed
         and progress[UNSETTLED, lane] == 0.0

@@ -25,14 +25,14 @@ LOG2_SERIES = [2 / math.log(2) / n for n in range(1, 15, 2)]
 EXP2_SERIES = [math.log(2) ** n / math.factorial(n) for n in range(11)]
 
 
-class LanesType(types.Type):  # type: ignore[misc]
+class LanesType(types.Type):
     def __init__(self, width: int, is_mask: bool = False) -> None:
         self.width, self.is_mask = width, is_mask
         super().__init__(f"{'mask' if is_mask else 'lanes'}{width}")
 
 
 @register_model(LanesType)
-class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: LanesType) -> None:
         element = ir.IntType(1) if lanes.is_mask else ir.DoubleType()
         super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
@@ -65,7 +65,7 @@ def _lowering(emit: Emit) -> Emit:
 
 def _define(operation: Any, arity: int, emit: Emit, gives_mask: bool = False) -> None:
     @infer_global(operation)
-    class Typing(AbstractTemplate):  # type: ignore[misc]
+    class Typing(AbstractTemplate):
         def generic(self, kinds: Any, _keywords: Any) -> Any:
             if len(kinds) == arity and _width(kinds):
                 return signature(LanesType(_width(kinds), gives_mask), *kinds)
@@ -103,10 +103,14 @@ _define(abs, 1, _absolute)
 
 
 def _series(builder: Any, x: Any, coefficients: list[float]) -> Any:
-    total = x.type(coefficients[-1])
-    for coefficient in reversed(coefficients[:-1]):
-        total = _add(builder, _multiply(builder, total, x), x.type(coefficient))
-    return total
+    """Estrin's scheme: terms are summed in pairs, so few steps wait for the one before."""
+    terms = [x.type(coefficient) for coefficient in coefficients]
+    while len(terms) > 1:
+        pairs = zip(terms[::2], terms[1::2], strict=False)
+        odd_one = terms[-1:] if len(terms) % 2 else []
+        terms = [_add(builder, a, _multiply(builder, b, x)) for a, b in pairs] + odd_one
+        x = _multiply(builder, x, x)
+    return terms[0]
 
 
 def _log2(builder: Any, x: Any) -> Any:
@@ -135,31 +139,31 @@ def _function(emit: Emit, *kinds: Any) -> Any:
     return LanesType(_width(kinds))(*kinds), _lowering(emit)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@intrinsic
 def where(_typing: Any, mask: Any, if_true: Any, if_false: Any) -> Any:
     return _function(lambda builder, *values: builder.select(*values), mask, if_true, if_false)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@intrinsic
 def maximum(_typing: Any, a: Any, b: Any) -> Any:
     return _function(
         lambda builder, a, b: builder.select(_comparison(">")(builder, a, b), a, b), a, b
     )
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@intrinsic
 def minimum(_typing: Any, a: Any, b: Any) -> Any:
     return _function(
         lambda builder, a, b: builder.select(_comparison("<")(builder, a, b), a, b), a, b
     )
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@intrinsic
 def log2(_typing: Any, positive: Any) -> Any:
     return _function(_log2, positive)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@intrinsic
 def power(_typing: Any, positive: Any, exponent: Any) -> Any:
     """Unlike libm's pow this has no branches, so it runs in all lanes at once."""
 
@@ -169,7 +173,7 @@ def power(_typing: Any, positive: Any, exponent: Any) -> Any:
     return _function(emit, positive, exponent)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@intrinsic
 def any_lane(_typing: Any, mask: Any) -> Any:
     def lower(_context: Any, builder: Any, _call: Any, values: Any) -> Any:
         bits = builder.bitcast(values[0], ir.IntType(mask.width))

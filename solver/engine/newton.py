@@ -12,14 +12,15 @@ Solving for corrections, not heads, makes each iteration mend the round-off of t
 from solver.engine.kernel import kernel
 from solver.engine.lanes import any_lane, maximum, where
 from solver.engine.matrix import eliminate, substitute
-from solver.engine.network import CLOSED, CONSTANT_POWER, Network
+from solver.engine.network import CONSTANT_POWER, Network
 from solver.engine.outlets import linearise_outlets, update_outlets
 from solver.engine.pipes import pipe_losses
-from solver.engine.pumps import pump_losses
-from solver.engine.valves import regulator_flow, shut_closed_links, valve_losses
+from solver.engine.pumps import DEAD_HEAD, pump_losses
+from solver.engine.valves import regulator_flow, still_idle_links, valve_losses
 from solver.engine.work import (
     CHANGE,
     HEAD_ERROR,
+    JUMPS,
     LARGEST_CHANGE,
     RELAXATION,
     TOTAL_FLOW,
@@ -38,7 +39,7 @@ def iterate(network: Network, work: Work) -> None:
     _sum_series(network, work)
     pump_losses(network, work)
     valve_losses(network, work)
-    shut_closed_links(network, work)
+    still_idle_links(network, work)
     linearise_outlets(network, work)
     _assemble(network, work)
     eliminate(network, work)
@@ -55,7 +56,7 @@ def _clear(network: Network, work: Work) -> None:
         work.matrix[slot] = LEAST_CONDUCTANCE
     for slot in range(network.first_tank, len(work.matrix)):
         work.matrix[slot] = 0.0
-    work.progress[UNSETTLED] = 0.0
+    work.progress[UNSETTLED] = work.progress[JUMPS] = 0.0
 
 
 @kernel
@@ -123,14 +124,17 @@ def _restrain(network: Network, work: Work, link: int) -> None:
     Its relative head error is the square of its relative change, which the sum over all links
     would not notice while its flow is small.
     """
-    running, flow = work.status[link] > CLOSED, work.flow[link]
+    flow = work.flow[link]
+    running = flow > 0.0
     if not any_lane(running):
         return
     lift = work.surplus[network.start[link]] - work.surplus[network.end[link]]
     change = work.loss[link] + work.gradient[link] * lift
     allowed = where(running, maximum(change, -0.75 * flow), change)
     work.loss[link] += allowed - change
-    unsettled = running & (change * change > network.accuracy * flow * flow)
+    speed = work.setting[link]
+    delivering = flow * DEAD_HEAD > network.pumps[link].resistance * speed * speed * speed
+    unsettled = delivering & (change * change > network.accuracy * flow * flow)
     work.progress[UNSETTLED] += where(unsettled, 1.0, 0.0)
 
 

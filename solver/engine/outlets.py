@@ -3,16 +3,19 @@
     flow = capacity * share,   share = (pressure / span) ** exponent
 
 A demand's share stays between 0 and 1, and a leak's above 0. An outlet that rests on such a bound
-is held there until the pressure says otherwise: an active-set method.
+is held there until the pressure says otherwise: an active-set method. With a narrow span, demands
+can jump from bound to bound for ever; `INERTIA`, the head that it takes to move a share by 1 in
+one iteration, calms them without changing the solution.
 """
 
 from solver.engine.kernel import kernel
 from solver.engine.lanes import Lanes, any_lane, maximum, minimum, power, where
-from solver.engine.network import Network
-from solver.engine.work import CHANGE, RELAXATION, TOTAL_FLOW, UNSETTLED, Work
+from solver.engine.network import HEAD_TOLERANCE, Network
+from solver.engine.work import CHANGE, INERTIA, JUMPS, TOTAL_FLOW, UNSETTLED, Work
 
 LEAST = 1e-7  # Of a share or a relative pressure: keeps slopes finite.
 BOUND_TOLERANCE = 1e-6
+JUMP = 0.5
 
 
 @kernel
@@ -25,25 +28,27 @@ def _signed_power(base: Lanes, exponent: float) -> Lanes:
 def linearise_outlets(network: Network, work: Work) -> None:
     for index in range(len(network.outlets)):
         outlet = network.outlets[index]
-        pressure = (work.head[outlet.node] - outlet.datum) * (1 / outlet.span)
-        most = 1.0 if outlet.is_demand else 1e30
-        share = minimum(maximum(work.share[index], outlet.least_share), most)
-        resting = ((share <= outlet.least_share) & (pressure <= 0.0)) | (
-            (share >= most) & (pressure >= 1.0)
-        )
+        least, most, per_head = outlet.least_share, outlet.most_share, 1 / outlet.span
+        pressure = (work.head[outlet.node] - outlet.datum) * per_head
+        inertia = work.progress[INERTIA] * (outlet.is_demand * per_head)
+        share = minimum(maximum(work.share[index], least), most)
+        none, full = (share <= least) & (pressure <= 0.0), (share >= most) & (pressure >= 1.0)
         # Newton's method is safe on whichever of flow and pressure is convex in the other.
-        restart = share <= (1e30 if outlet.exponent > 1.0 else outlet.least_share)
+        restart = (inertia == 0.0) & (share <= (most if outlet.exponent > 1.0 else least))
         if any_lane(restart):
-            by_pressure = _signed_power(pressure, outlet.exponent)
-            share = where(restart, minimum(maximum(by_pressure, outlet.least_share), most), share)
+            by_pressure = minimum(maximum(_signed_power(pressure, outlet.exponent), least), most)
+            share = where(restart, by_pressure, share)
         share = where(abs(share) < LEAST * LEAST, LEAST * LEAST, share)
         needed = _signed_power(share, 1 / outlet.exponent)
-        slope = where(resting, 0.0, outlet.exponent * share / needed)
+        slope = outlet.exponent * share / (needed + inertia * outlet.exponent * share)
         predicted = share + slope * (pressure - needed)
-        work.predicted_share[index] = predicted
-        work.share_per_head[index] = slope * (1 / outlet.span)
+        none = none | ((inertia > 0.0) & (predicted < least))
+        full = full | ((inertia > 0.0) & (predicted > most))
+        predicted = where(none, least, where(full, most, predicted))
+        slope = where(none | full, 0.0, slope * per_head)
+        work.predicted_share[index], work.share_per_head[index] = predicted, slope
         work.surplus[outlet.node] -= work.capacity[index] * predicted
-        work.matrix[outlet.node] += work.capacity[index] * work.share_per_head[index]
+        work.matrix[outlet.node] += work.capacity[index] * slope
 
 
 @kernel
@@ -53,14 +58,14 @@ def update_outlets(network: Network, work: Work) -> None:
         outlet, slope = network.outlets[index], work.share_per_head[index]
         share = work.predicted_share[index] + slope * work.surplus[outlet.node]
         pressure = (work.head[outlet.node] - outlet.datum) * (1 / outlet.span)
-        most = 1.0 if outlet.is_demand else 1e30
-        overshoot = maximum(outlet.least_share - share, share - most)
+        overshoot = maximum(outlet.least_share - share, share - outlet.most_share)
         misplaced = where(share > 0.5, 1.0 - pressure, pressure)
-        fault = where(slope > 0.0, overshoot, misplaced)
-        capacity = work.capacity[index]
-        work.progress[UNSETTLED] += where(fault > BOUND_TOLERANCE, capacity, 0.0)
-        change = share - work.share[index]
-        work.share[index] += where(slope > 0.0, work.progress[RELAXATION], 1.0) * change
-        work.share[index] = where((slope <= 0.0) & (share < 0.5), 0.0, work.share[index])
-        work.progress[CHANGE] += capacity * abs(change)
+        change, capacity = abs(share - work.share[index]), work.capacity[index]
+        demand_change = change * outlet.is_demand
+        strayed = where(slope > 0.0, overshoot, misplaced) > BOUND_TOLERANCE
+        unsettled = strayed | (demand_change * work.progress[INERTIA] > HEAD_TOLERANCE)
+        work.share[index] = share
+        work.progress[JUMPS] += where(demand_change > JUMP, capacity, 0.0)
+        work.progress[UNSETTLED] += where(unsettled, capacity, 0.0)
+        work.progress[CHANGE] += capacity * change
         work.progress[TOTAL_FLOW] += capacity * abs(share)

@@ -10,8 +10,14 @@ Each adds the minor loss m |q| q.
 import math
 
 from solver.engine.kernel import kernel
-from solver.engine.lanes import Lanes, any_lane, log2, maximum, power, where
-from solver.engine.network import DARCY_WEISBACH, HAZEN_WILLIAMS, LEAST_GRADIENT, Network
+from solver.engine.lanes import Lanes, any_lane, log2, maximum, minimum, power, where
+from solver.engine.network import (
+    CLOSED_GRADIENT,
+    DARCY_WEISBACH,
+    HAZEN_WILLIAMS,
+    LEAST_GRADIENT,
+    Network,
+)
 from solver.engine.table import PACK, pack
 from solver.engine.work import Work
 
@@ -41,9 +47,10 @@ def pipe_losses(network: Network, work: Work, last: int) -> None:
             gradient = 2.0 * friction
         minor = pack(work, network.minor_loss, pipe) * size
         gradient += 2.0 * minor
-        flat = gradient < LEAST_GRADIENT
-        work.gradient[pipe] = where(flat, LEAST_GRADIENT, gradient)
-        work.loss[pipe] = where(flat, LEAST_GRADIENT, friction + minor) * flow
+        # Linear at no flow, and in the hair-thin pipes that design studies use for "not built".
+        bounded = minimum(maximum(gradient, LEAST_GRADIENT), CLOSED_GRADIENT)
+        work.gradient[pipe] = bounded
+        work.loss[pipe] = where(bounded == gradient, friction + minor, bounded) * flow
 
 
 @kernel

@@ -16,6 +16,7 @@ from solver.engine.network import (
 from solver.engine.work import Work
 
 LEAST_PUMP_FLOW = 1e-8
+DEAD_HEAD = 1e4  # A constant-power pump that makes more than this has nowhere to send water.
 
 
 @kernel
@@ -34,7 +35,8 @@ def pump_losses(network: Network, work: Work) -> None:
             work.loss[link] = friction * flow - pump.shutoff_head
             work.gradient[link] = friction * pump.exponent
         elif pump.shape == CONSTANT_POWER:
-            flow = maximum(flow, LEAST_PUMP_FLOW)
+            flow = where(flow > 0.0, flow, network.first_flow[link])  # It has been cut off.
+            work.flow[link] = flow * speed
             work.loss[link] = -pump.resistance / flow
             work.gradient[link] = pump.resistance / (flow * flow)
         else:

@@ -22,7 +22,8 @@ from solver.engine.network import (
 )
 from solver.engine.newton import follow_leaders
 from solver.engine.pipes import pipe_losses
-from solver.engine.status import MOST_FLIPS, OVERRULED, TRICKLE
+from solver.engine.status import MOST_FLIPS, OVERRULED
+from solver.engine.tanks import at_limits, spills
 from solver.engine.work import Work, log_event
 
 
@@ -91,10 +92,12 @@ def log_warnings(network: Network, work: Work, lane: int) -> None:
         notes.warning = _begin(work, lane, notes.warning, warning, link)
         notes.flips = 0
     for index in range(len(network.tanks)):
-        tank, volume, warning = network.tanks[index], work.volume[index, lane], ALL_WELL
-        if volume >= tank.max_volume:
-            warning = TANK_OVERFLOW if work.inflow[index, lane] > TRICKLE else TANK_FULL
-        elif volume <= tank.min_volume:
+        (full, empty), warning = at_limits(network, work, lane, index), ALL_WELL
+        if spills(network, work, lane, index):
+            warning = TANK_OVERFLOW
+        elif full:
+            warning = TANK_FULL
+        elif empty:
             warning = TANK_EMPTY
         before = work.tank_warning[index, lane]
         work.tank_warning[index, lane] = _begin(work, lane, before, warning, index)

@@ -151,8 +151,8 @@ def apply_rules(network: Network, work: Work, lane: int, since: int) -> bool:
             continue
         if action.by_setting:
             acted |= order_link(network, work, lane, link, action.status, action.setting)
-        elif (action.status == OPEN) == (work.status[link, lane] <= CLOSED):
-            # OPEN and CLOSED go by what the water sees: OPEN leaves a running pump's speed alone.
+        elif action.status == (OPEN if work.status[link, lane] <= CLOSED else CLOSED):
+            # As in EPANET, OPEN leaves a running pump's speed alone, and ACTIVE does nothing.
             order_link(network, work, lane, link, action.status, action.setting)
             set_status(network, work, lane, link, action.status)
             acted = True

@@ -22,7 +22,7 @@ from solver.engine.rules import apply_rules, choose_actions
 from solver.engine.status import check_tank_limits
 from solver.engine.supply import trace_supply
 from solver.engine.tanks import fill_tanks, measure_inflows, until_tank_limit
-from solver.engine.work import RELAXATION, Work
+from solver.engine.work import INERTIA, RELAXATION, Work
 
 LIMIT_TOLERANCE = 1e-12  # Relative: a level given as the tank's limit is at it, round-off or not.
 
@@ -96,7 +96,8 @@ def _start(network: Network, work: Work, lane: int) -> None:
 def _begin_step(network: Network, work: Work, lane: int) -> None:
     scenario = work.lanes[lane]
     scenario.trial, scenario.converged, scenario.next_check = 0, 0, network.check_frequency
-    work.progress[RELAXATION, lane] = 1.0
+    scenario.last_flip = -1
+    work.progress[RELAXATION, lane], work.progress[INERTIA, lane] = 1.0, 0.0
     follow_patterns(network, work, lane)
     apply_schedule(network, work, lane)
     if work.controlled:

@@ -18,16 +18,19 @@ from solver.engine.network import (
     PSV,
     PUMP,
     SHORT_OF_HEAD,
+    TRICKLE,
     Network,
 )
-from solver.engine.pumps import LEAST_PUMP_FLOW
-from solver.engine.supply import head_seen
+from solver.engine.pumps import DEAD_HEAD
+from solver.engine.supply import EXTREME_HEAD, head_seen
+from solver.engine.tanks import refuses
 from solver.engine.work import Work
 
-MOST_FLIPS = 8  # A link that has upset this many solutions of one step no longer reopens.
+PATIENCE = 30  # After so many trials, valves wait for convergence and steps are damped.
+FEW_FLIPS = 2
+MOST_FLIPS = 6  # A link that has upset this many solutions of one step no longer reopens.
 OVERRULED = 1000  # In place of the count: the valve stays open for the step.
 IMPOSSIBLE_DROP = 2000.0
-TRICKLE = 1e-9
 
 
 @kernel
@@ -55,9 +58,15 @@ def _drop(network: Network, work: Work, lane: int, link: int) -> float:
 @kernel
 def _change(network: Network, work: Work, lane: int, link: int, status: float) -> bool:
     before, notes = work.status[link, lane], work.link_notes[link, lane]
+    scenario = work.lanes[lane]
     if status == before or (notes.flips >= MOST_FLIPS and status > CLOSED):
         return False
-    notes.flips += work.lanes[lane].converged
+    if before > CLOSED and not work.supplied[network.district[network.start[link]], lane]:
+        return False
+    if notes.flips >= FEW_FLIPS and scenario.last_flip == scenario.trial:
+        return False  # Links that chase each other round settle when they take turns.
+    scenario.last_flip = scenario.trial
+    notes.flips += scenario.converged or scenario.trial >= PATIENCE
     set_status(network, work, lane, link, status)
     return True
 
@@ -115,7 +124,7 @@ def check_links(network: Network, work: Work, lane: int) -> bool:
             elif drop > HEAD_TOLERANCE:
                 status = OPEN
         elif status == ACTIVE:
-            if drop < network.switchables[link].minor_loss * flow * flow - HEAD_TOLERANCE:
+            if drop < network.switchables[link].minor_loss * flow * flow:
                 status = OPEN
         elif flow > work.setting[link, lane] + TRICKLE:
             status = ACTIVE
@@ -130,9 +139,9 @@ def _pump_status(network: Network, work: Work, lane: int, link: int, lift: float
     if pump.shape == CONSTANT_POWER:
         # It can make any head, so it stops only with nothing to draw or nowhere to send it.
         if running:
-            return SHORT_OF_HEAD if flow < LEAST_PUMP_FLOW * speed else OPEN
+            return SHORT_OF_HEAD if flow * DEAD_HEAD < pump.resistance * speed**3 else OPEN
         discharge = network.district[network.end[link]]
-        wanted = work.supplied[discharge, lane] or work.cut_off_head[discharge, lane] < math.inf
+        wanted = work.supplied[discharge, lane] or work.cut_off_head[discharge, lane] < EXTREME_HEAD
         fed = work.supplied[network.district[network.start[link]], lane]
         return OPEN if wanted and fed else SHORT_OF_HEAD
     spare = speed * speed * pump.shutoff_head - lift
@@ -142,22 +151,12 @@ def _pump_status(network: Network, work: Work, lane: int, link: int, lift: float
 
 
 @kernel
-def _tank_refuses(network: Network, work: Work, lane: int, node: int) -> tuple[bool, bool]:
-    """Whether the node is a tank that can take no more, and one that can give no more."""
-    if not network.first_tank <= node < network.first_reservoir:
-        return False, False
-    tank = network.tanks[node - network.first_tank]
-    volume = work.volume[node - network.first_tank, lane]
-    return volume >= tank.max_volume and not tank.can_overflow, volume <= tank.min_volume
-
-
-@kernel
 def check_tank_limits(network: Network, work: Work, lane: int) -> bool:
     changed = False
     for index in range(len(network.tank_links)):
         link = network.tank_links[index]
-        start_full, start_empty = _tank_refuses(network, work, lane, network.start[link])
-        end_full, end_empty = _tank_refuses(network, work, lane, network.end[link])
+        start_full, start_empty = refuses(network, work, lane, network.start[link])
+        end_full, end_empty = refuses(network, work, lane, network.end[link])
         no_forward, no_reverse = start_empty or end_full, start_full or end_empty
         status, flow = work.status[link, lane], work.flow[link, lane]
         if status > CLOSED:

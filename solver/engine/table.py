@@ -6,7 +6,7 @@ That makes small kernels slow to compile and to call; a table makes them free.
 
 import operator
 from functools import cache
-from typing import Any, Generic, Self, TypeVar, overload
+from typing import Any, Generic, Self, TypeVar, cast, overload
 
 import numba
 import numpy as np
@@ -43,7 +43,7 @@ class Table:
 
     def __init__(self, lane_count: int = 1) -> None:
         self.lane_count = lane_count
-        self._numba_type_ = _table_type(type(self), lane_count)
+        self._numba_type_ = _table_type(cast(type, type(self)), lane_count)
         self.slots = np.zeros((len(self._numba_type_.fields), 2), np.int64)
         self.address = self.slots.ctypes.data
 
@@ -87,6 +87,8 @@ class Column(Field):
         return self if table is None else table.__dict__[self.name]
 
     def __set__(self, table: Table, values: ArrayLike | list[tuple[Any, ...]]) -> None:
+        if table.__dict__.get(self.name) is values:
+            return
         array = np.ascontiguousarray(values, self.dtype)
         if array.shape[1:] != ((table.lane_count,) if self.by_lane else ()):
             raise TypeError(f"{self.name} cannot have the shape {array.shape}")
@@ -105,7 +107,7 @@ def _fields(owner: type) -> dict[str, Field]:
     return {name: field for name, field in vars(owner).items() if isinstance(field, Field)}
 
 
-class ColumnType(types.Type):  # type: ignore[misc]
+class ColumnType(types.Type):
     def __init__(self, element: Any, width: int) -> None:
         self.element, self.width = element, width
         super().__init__(f"column({element}, {width})")
@@ -117,7 +119,7 @@ class ColumnType(types.Type):  # type: ignore[misc]
         return types.int64 if isinstance(self.element, types.Integer) else self.element
 
 
-class TableType(types.Type):  # type: ignore[misc]
+class TableType(types.Type):
     def __init__(self, name: str, lane_count: int, fields: dict[str, Any]) -> None:
         self.lane_count, self.fields = lane_count, fields
         super().__init__(f"{name}{lane_count}_{FINGERPRINT}")
@@ -131,14 +133,14 @@ def _table_type(owner: type, lane_count: int) -> TableType:
 
 @register_model(TableType)
 @register_model(ColumnType)
-class _SlotModel(models.PrimitiveModel):  # type: ignore[misc]
+class _SlotModel(models.PrimitiveModel):
     """A table is a pointer to its first slot; a column, to its own: an address and a length."""
 
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, WORD.as_pointer())
 
 
-@unbox(TableType)  # type: ignore[untyped-decorator]
+@unbox(TableType)
 def _unbox(_kind: TableType, table: Any, unboxer: Any) -> Any:
     address = unboxer.pyapi.object_getattr_string(table, "address")
     pointer = unboxer.pyapi.long_as_voidptr(address)
@@ -153,14 +155,14 @@ def _read_slot(builder: Any, slot: Any, offset: int, kind: Any) -> Any:
 
 
 @infer_getattr
-class _FieldTyping(AttributeTemplate):  # type: ignore[misc]
+class _FieldTyping(AttributeTemplate):
     key = TableType
 
     def generic_resolve(self, table: TableType, name: str) -> Any:
         return types.int64 if name == "lane_count" else table.fields.get(name)
 
 
-@lower_getattr_generic(TableType)  # type: ignore[untyped-decorator]
+@lower_getattr_generic(TableType)
 def _get_field(context: Any, builder: Any, kind: TableType, table: Any, name: str) -> Any:
     if name == "lane_count":
         return WORD(kind.lane_count)
@@ -173,7 +175,7 @@ def _get_field(context: Any, builder: Any, kind: TableType, table: Any, name: st
 @infer_global(len)
 @infer_global(operator.getitem)
 @infer_global(operator.setitem)
-class _ColumnTyping(AbstractTemplate):  # type: ignore[misc]
+class _ColumnTyping(AbstractTemplate):
     def generic(self, kinds: Any, _keywords: Any) -> Any:
         if not isinstance(kinds[0], ColumnType):
             return None
@@ -200,12 +202,12 @@ def _as_vector(builder: Any, pointer: Any, width: int) -> Any:
     return builder.bitcast(pointer, ir.VectorType(ir.DoubleType(), width).as_pointer())
 
 
-@lower_builtin(len, ColumnType)  # type: ignore[untyped-decorator]
+@lower_builtin(len, ColumnType)
 def _length(_context: Any, builder: Any, _call: Any, values: Any) -> Any:
     return _read_slot(builder, values[0], 1, WORD)
 
 
-@lower_builtin(operator.getitem, ColumnType, types.Any)  # type: ignore[untyped-decorator]
+@lower_builtin(operator.getitem, ColumnType, types.Any)
 def _get_item(context: Any, builder: Any, call: Any, values: Any) -> Any:
     pointer, item = _locate(context, builder, call.args, values), call.return_type
     if isinstance(item, LanesType):
@@ -215,7 +217,7 @@ def _get_item(context: Any, builder: Any, call: Any, values: Any) -> Any:
     return context.cast(builder, builder.load(pointer), call.args[0].element, item)
 
 
-@lower_builtin(operator.setitem, ColumnType, types.Any, types.Any)  # type: ignore[untyped-decorator]
+@lower_builtin(operator.setitem, ColumnType, types.Any, types.Any)
 def _set_item(context: Any, builder: Any, call: Any, values: Any) -> Any:
     column, index, given = call.args
     pointer = _locate(context, builder, call.args, values)
@@ -227,7 +229,7 @@ def _set_item(context: Any, builder: Any, call: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
-@intrinsic  # type: ignore[untyped-decorator]
+@intrinsic
 def pack(_typing: Any, work: Any, column: Any, index: Any) -> Any:
     """A full register: one element in all of eight lanes, or eight elements of a single lane.
 

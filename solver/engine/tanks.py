@@ -2,7 +2,7 @@
 
 from solver.engine.curves import head_at
 from solver.engine.kernel import kernel
-from solver.engine.network import CLOSED, Network
+from solver.engine.network import CLOSED, TRICKLE, Network
 from solver.engine.work import Work
 
 
@@ -22,14 +22,43 @@ def measure_inflows(network: Network, work: Work, lane: int) -> None:
 
 
 @kernel
+def at_limits(network: Network, work: Work, lane: int, index: int) -> tuple[bool, bool]:
+    """Whether the tank is full, and whether it is empty."""
+    tank, volume = network.tanks[index], work.volume[index, lane]
+    margin = work.tank_margin * (tank.max_volume - tank.min_volume)
+    return volume >= tank.max_volume - margin, volume <= tank.min_volume + margin
+
+
+@kernel
+def refuses(network: Network, work: Work, lane: int, node: int) -> tuple[bool, bool]:
+    """Whether the node is a tank that can take no more, and one that can give no more."""
+    if not network.first_tank <= node < network.first_reservoir:
+        return False, False
+    full, empty = at_limits(network, work, lane, node - network.first_tank)
+    return full and not network.tanks[node - network.first_tank].can_overflow, empty
+
+
+@kernel
 def until_tank_limit(network: Network, work: Work, lane: int, step: int) -> int:
     """Shortens a step to end when a tank fills or empties."""
     for index in range(len(network.tanks)):
         tank, inflow = network.tanks[index], work.inflow[index, lane]
         room = (tank.max_volume if inflow > 0.0 else tank.min_volume) - work.volume[index, lane]
-        if room * inflow > 0.0 and room / inflow < step:
+        if room * inflow > 0.0 and room / inflow < step and not spills(network, work, lane, index):
             step = max(int(room / inflow + 0.5), 1)
     return step
+
+
+@kernel
+def spills(network: Network, work: Work, lane: int, index: int) -> bool:
+    """Whether the tank loses the water that it takes in this step.
+
+    With EPANET's steps that includes one less than half a second from full, which it does not
+    stop for. Two tanks that fill in turn depend on this to agree with EPANET.
+    """
+    inflow = work.inflow[index, lane]
+    room = network.tanks[index].max_volume - work.volume[index, lane]
+    return bool(inflow > TRICKLE and room <= (0.5 * inflow if work.grid_step else 0.0))
 
 
 @kernel

@@ -8,6 +8,7 @@ from solver.engine.lanes import Lanes, maximum, where
 from solver.engine.network import (
     ACTIVE,
     CLOSED,
+    CLOSED_GRADIENT,
     FCV,
     GPV,
     LEAST_GRADIENT,
@@ -21,9 +22,7 @@ from solver.engine.network import (
 )
 from solver.engine.work import Work
 
-# A closed link or an active valve still couples its ends, faintly, so that no head is undefined.
-CLOSED_GRADIENT = 1e12
-REGULATING_GRADIENT = 1e10
+REGULATING_GRADIENT = 1e10  # An active valve too couples its ends faintly.
 HOLDING_CONDUCTANCE = 1e12  # Ties a regulated node to its set head.
 OPEN_GRADIENT = 10 * LEAST_GRADIENT  # Of an open valve with no minor loss.
 GREATEST_LOSS = 4e10  # For each squared flow, of a PCV that is all but shut.
@@ -55,7 +54,8 @@ def valve_losses(network: Network, work: Work) -> None:
         elif valve.kind == FCV:
             _fix_flow(work, link, setting)
         elif PRV <= valve.kind <= PSV:
-            _fix_flow(work, link, maximum(work.flow[link], 0.0))
+            work.flow[link] = where(active, maximum(work.flow[link], 0.0), work.flow[link])
+            _fix_flow(work, link, work.flow[link])
 
 
 @kernel
@@ -93,8 +93,7 @@ def _follow_curve(network: Network, work: Work, link: int, lane: int) -> None:
 def _fix_flow(work: Work, link: int, flow: Lanes) -> None:
     """Where the valve is active, it passes this flow whatever the heads at its ends."""
     active = work.status[link] == ACTIVE
-    work.flow[link] = where(active, flow, work.flow[link])
-    work.loss[link] = where(active, 0.0, work.loss[link])
+    work.loss[link] = where(active, REGULATING_GRADIENT * (work.flow[link] - flow), work.loss[link])
     work.gradient[link] = where(active, REGULATING_GRADIENT, work.gradient[link])
 
 
@@ -105,8 +104,14 @@ def regulated_node(network: Network, link: int) -> int:
 
 
 @kernel
+def _is_holding(network: Network, work: Work, link: int) -> Lanes:
+    supplied = work.supplied[network.district[network.start[link]]] > 0.0
+    return (work.status[link] == ACTIVE) & supplied
+
+
+@kernel
 def _hold_head(network: Network, work: Work, link: int) -> None:
-    active, node = work.status[link] == ACTIVE, regulated_node(network, link)
+    active, node = _is_holding(network, work, link), regulated_node(network, link)
     wanted = work.setting[link] + network.switchables[link].regulated_elevation
     work.head[node] = where(active, wanted, work.head[node])
     work.matrix[node] += where(active, HOLDING_CONDUCTANCE, 0.0)
@@ -117,13 +122,15 @@ def regulator_flow(network: Network, work: Work, link: int) -> Lanes:
     """What the valve must pass in addition, to stand in for the tie that held its node."""
     drawn = HOLDING_CONDUCTANCE * work.surplus[regulated_node(network, link)]
     sign = -1.0 if network.switchables[link].kind == PRV else 1.0
-    return where(work.status[link] == ACTIVE, sign * drawn, 0.0)
+    return where(_is_holding(network, work, link), sign * drawn, 0.0)
 
 
 @kernel
-def shut_closed_links(network: Network, work: Work) -> None:
+def still_idle_links(network: Network, work: Work) -> None:
+    """Nothing flows in a closed link, and nothing pumps or regulates where it is cut off."""
     for link in range(len(network.switchables)):
         closed = work.status[link] <= CLOSED
-        work.flow[link] = where(closed, 0.0, work.flow[link])
-        work.loss[link] = where(closed, 0.0, work.loss[link])
-        work.gradient[link] = where(closed, CLOSED_GRADIENT, work.gradient[link])
+        idle = closed | (work.supplied[network.district[network.start[link]]] == 0.0)
+        work.flow[link] = where(idle, 0.0, work.flow[link])
+        work.loss[link] = where(idle, 0.0, work.loss[link])
+        work.gradient[link] = where(closed, CLOSED_GRADIENT, where(idle, 1.0, work.gradient[link]))

@@ -10,12 +10,14 @@ from solver.engine.network import INDEX, Network
 from solver.engine.table import PACK, Column, Scalar, Table, record
 
 CACHE_LINE = 64
+FIRST_EVENT_CAPACITY = 1024
 
 LANE = record(
     time=int,
     finished=int,
     trial=int,
     next_check=int,
+    last_flip=int,
     next_report=int,
     next_order=int,
     last_order=int,
@@ -37,7 +39,7 @@ ENERGY = record(
     seconds=float, efficiency=float, joules=float, volume=float, peak_power=float, cost=float
 )
 GROUPING = record(parent=int, draw=float, lowest_outlet=float)
-CHANGE, LARGEST_CHANGE, HEAD_ERROR, TOTAL_FLOW, UNSETTLED, RELAXATION = range(6)
+CHANGE, LARGEST_CHANGE, HEAD_ERROR, TOTAL_FLOW, UNSETTLED, JUMPS, INERTIA, RELAXATION = range(8)
 
 
 class Work(Table):
@@ -45,6 +47,7 @@ class Work(Table):
     start_time = Scalar(int)
     end_time = Scalar(int)
     grid_step = Scalar(int)  # The model's report step when stepping just as EPANET does, or 0.
+    tank_margin = Scalar(float)  # The share of its range within which a tank is full or empty.
     controlled = Scalar(int)
     factor_step = Scalar(int)
     factor_periods = Scalar(int)
@@ -122,6 +125,7 @@ class Work(Table):
             for name in names.split():
                 setattr(self, name, _aligned_zeros(size, lane_count, getattr(Work, name).dtype))
         self.lanes = np.zeros(lane_count, LANE)
+        self.events = np.zeros((FIRST_EVENT_CAPACITY, lane_count), EVENT)
         self.grouping = np.zeros(len(network.districts), GROUPING)
         self.fired = np.zeros(len(network.controls), int)
 

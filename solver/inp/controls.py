@@ -97,6 +97,8 @@ def _control(row: Row, model: Model) -> Control:
         row = replace(row, words=row.words[:-1])
     link = row.reference(1, "link", model.links)
     state = _link_state(row, 2, model, model.links[link])
+    if state == LinkState(Status.ACTIVE):
+        raise RowError("a control cannot say ACTIVE; give the valve's setting instead")
     if row.choice(3, "word after the status", {"AT": True, "IF": False}):
         trigger, node = row.choice(4, "kind of time", TIME_TRIGGERS), None
         value: float = row.seconds(5) % DAY if trigger == "clocktime" else row.seconds(5)

@@ -182,8 +182,16 @@ class ElementReader:
             self.links[link.id] = replace(link, leak_area=area, leak_expansion=expansion)
 
     def _status(self, row: Row) -> None:
-        if len(row.words) > 2:
-            raise RowError("ranges of links are not supported; give each link a row of its own")
+        if len(row.words) > 2:  # A range of ids: by number if both ends are numbers.
+            first, last, status = row.words[:3]
+            key: Any = _whole_number if first.isdecimal() and last.isdecimal() else str
+            for name in self.links:
+                if key(first) <= key(name) <= key(last):
+                    self._set_status(replace(row, words=[name, status]))
+        else:
+            self._set_status(row)
+
+    def _set_status(self, row: Row) -> None:
         link = self.links[row.reference(0, "link", self.links)]
         if isinstance(link, Pipe) and link.check_valve:
             raise RowError("a check valve sets its own status; remove this row")
@@ -225,6 +233,10 @@ class ElementReader:
         if not isinstance(pump, Pump):
             raise RowError(f"'{pump.id}' is not a pump; name one from [PUMPS]")
         self.links[pump.id] = replace(pump, **{name: value})
+
+
+def _whole_number(name: str) -> float:
+    return float(name) if name.isdecimal() else -1.0
 
 
 def _open_unless_closed(status: Status) -> Status:

@@ -9,7 +9,7 @@ from solver.errors import ModelError, Problem
 from solver.inp.controls import read_controls, read_rules
 from solver.inp.elements import ElementReader
 from solver.inp.settings import read_options, read_times
-from solver.inp.text import HYDRAULIC_SECTIONS, Row, Sections, decode
+from solver.inp.text import HYDRAULIC_SECTIONS, Row, Sections, as_number, decode
 from solver.model import Model
 from solver.validation import find_problems
 
@@ -66,12 +66,13 @@ def _points(
     sections: Sections, section: str, model: Model
 ) -> dict[str, tuple[tuple[float, float], ...]]:
     known = model.nodes if section == "COORDINATES" else model.links
-    points = defaultdict(list)
+    points: dict[str, list[tuple[float, float]]] = defaultdict(list)
 
     def read(row: Row) -> None:
-        if row.words[0] in known:
-            points[row.words[0]].append((row.number(1, "x"), row.number(2, "y")))
-        else:  # Editors leave these behind when an element is deleted.
+        x, y, *_ = *map(as_number, row.words[1:3]), None, None
+        if row.words[0] in known and x is not None and y is not None:
+            points[row.words[0]].append((x, y))
+        else:  # Editors leave such rows behind, and EPANET passes over them.
             sections.kept[section].append(row.text)
 
     sections.each(section, read)

@@ -86,7 +86,7 @@ def lay_out_controls(
             premises += [(i == 0, *_premise(p, model, topology)) for i, p in enumerate(group)]
         for action in (*rule.then_actions, *rule.else_actions):
             state = encode(model.links[action.link], action.state)
-            by_setting = action.state.setting is not None or state[0] == codes.ACTIVE
+            by_setting = action.state.setting is not None
             actions.append((topology.links[action.link], *state, by_setting, index))
         first_else = first_then + len(rule.then_actions)
         rows.append(

@@ -24,6 +24,7 @@ class Outlet(NamedTuple):
     exponent: float
     is_demand: bool = False
     least_share: float = 0.0
+    most_share: float = math.inf
 
 
 def find_outlets(model: Model) -> list[Outlet]:
@@ -33,7 +34,9 @@ def find_outlets(model: Model) -> list[Outlet]:
     for name, junction in model.junctions.items():
         if options.pressure_driven and any(demand.base for demand in junction.demands):
             datum = junction.elevation + options.minimum_pressure
-            outlets.append(Outlet(name, datum, span, 0.0, options.pressure_exponent, True))
+            outlets.append(
+                Outlet(name, datum, span, 0.0, options.pressure_exponent, True, 0.0, 1.0)
+            )
         if junction.emitter:
             law = junction.emitter, options.emitter_exponent
             outlets.append(Outlet(name, junction.elevation, 1.0, *law, least_share=least))

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from itertools import accumulate, chain
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver.engine.network import Network
 from solver.engine.work import Work
@@ -28,7 +29,7 @@ class Layout:
         fit_three_points: bool,
         closable: Collection[str] = (),
     ) -> None:
-        """`closable` names pipes that must be able to close, though nothing in the model does so."""
+        """`closable` names pipes that may be closed, though the model never closes them."""
         self.model = model
         self.network = network = Network()
         self.switchable = {name: i for i, name in enumerate(switchable_links(model, closable))}
@@ -54,8 +55,7 @@ class Layout:
         self.source_heads = np.array(tank_heads + [np.nan] * len(model.reservoirs))
         self.node_names = list(model.nodes)
         elevations = np.array([node.elevation for node in model.nodes.values()])
-        self.elevations = elevations[self.topology.node_order]
-        self.event_capacity = 1024
+        self.elevations: NDArray[np.float64] = elevations[self.topology.node_order]
         self._idle: dict[int, list[Work]] = {}
 
     @contextmanager

@@ -37,14 +37,15 @@ def analyse(count: int, a: Indices, b: Indices) -> Sparsity:
         if column:
             parent = min(column)
             height[parent] = max(height[parent], height[junction] + 1)
-    order = np.lexsort((lengths, height))
+    order = np.lexsort((lengths, np.array(height)))
     place = np.argsort(order)
     rows = place[np.fromiter(chain.from_iterable(columns), np.int64, int(lengths.sum()))]
     keys = np.sort(np.repeat(place, lengths) * count + rows)
     rank, lengths, first_slot = place[rank], lengths[order], count + 1
 
     def slots(i: Indices, j: Indices) -> Indices:
-        return first_slot + np.searchsorted(keys, np.minimum(i, j) * count + np.maximum(i, j))
+        wanted: Indices = np.minimum(i, j) * count + np.maximum(i, j)
+        return first_slot + np.searchsorted(keys, wanted)
 
     column_start = first_slot + np.concatenate([[0], np.cumsum(lengths)])
     row = np.concatenate([np.zeros(first_slot, np.int64), keys % max(count, 1)])

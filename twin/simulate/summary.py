@@ -55,7 +55,8 @@ def _clock(seconds: int) -> str:
 
 
 def _pressures(model: Model, results: Results) -> Iterator[str]:
-    serves = [name in model.junctions for name in model.nodes] & (results.demands > 0).any(axis=0)
+    is_junction = np.array([name in model.junctions for name in model.nodes])
+    serves = is_junction & (results.demands > 0).any(axis=0)
     pressures = np.where(serves, results.pressures, np.nan) / model.units.pressure
     if np.isnan(pressures).all():
         return
