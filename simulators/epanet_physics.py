@@ -11,13 +11,15 @@ import numpy as np
 from epanet import toolkit
 from numpy.typing import NDArray
 
+from simulators.physics import PhysicsError
 from solver import Link, LinkState, Model, Pump, State, Status, Valve, ValveKind, write_inp
 from solver.units import HORSEPOWER, Units
 
 _UNITS = Units("LPS", "METERS")
 # EPANET forces a cut-off node's demand through a closed link, at heads near minus a million.
 _CUT_OFF = -1000.0
-# It refuses a level outside the tank's range, even by rounding, and fills a full tank further.
+# It refuses a level outside the tank's range and goes on filling a full tank, both by rounding.
+# So it is given ends just inside the true ones, by the same arithmetic as the levels.
 _BRIM = 1e-6
 
 
@@ -50,20 +52,31 @@ class EpanetPhysics:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "plant.inp")
             write_inp(_uncontrolled(model), path)
-            toolkit.open(project, str(path), os.devnull, "")
+            try:
+                toolkit.open(project, str(path), os.devnull, "")
+                toolkit.openH(project)
+            except Exception as error:  # The toolkit raises nothing narrower.
+                raise PhysicsError(f"EPANET refuses the model ({error})") from None
         toolkit.setstatusreport(project, toolkit.NO_REPORT)
-        toolkit.openH(project)
         self._nodes = {name: toolkit.getnodeindex(project, name) for name in model.nodes}
         self._links = {name: toolkit.getlinkindex(project, name) for name in model.links}
+        self._ranges = {
+            name: (tank.min_level + _BRIM, tank.max_level - _BRIM)
+            for name, tank in model.tanks.items()
+            if (tank.diameter or tank.volume_curve) and tank.max_level > tank.min_level
+        }
+        for name, (low, high) in self._ranges.items():
+            toolkit.setnodevalue(project, self._nodes[name], toolkit.TANKLEVEL, (low + high) / 2)
+            toolkit.setnodevalue(project, self._nodes[name], toolkit.MINLEVEL, low)
+            toolkit.setnodevalue(project, self._nodes[name], toolkit.MAXLEVEL, high)
         self._elevations = np.array([node.elevation for node in model.nodes.values()])
 
     def solve(self, state: State) -> _Water:
         project, model = self._project, self._model
         toolkit.settimeparam(project, toolkit.PATTERNSTART, model.times.pattern_start + state.time)
-        for name, level in state.tank_levels.items():
-            if (tank := model.tanks[name]).diameter or tank.volume_curve:
-                inside = min(max(level, tank.min_level + _BRIM), tank.max_level - _BRIM)
-                toolkit.setnodevalue(project, self._nodes[name], toolkit.TANKLEVEL, inside)
+        for name, (low, high) in self._ranges.items():
+            level = min(max(state.tank_levels[name], low), high)
+            toolkit.setnodevalue(project, self._nodes[name], toolkit.TANKLEVEL, level)
         toolkit.initH(project, toolkit.NOSAVE)
         for name, link_state in state.links.items():
             self._impose(model.links[name], link_state)

@@ -11,6 +11,10 @@ from solver import Model, Simulator, State, Tank
 Engine = Literal["hydrotwin", "epanet"]
 
 
+class PhysicsError(Exception):
+    """The engine will not take the model."""
+
+
 class Water(Protocol):
     """One solved instant, in SI. A head is NaN where the node is cut off."""
 

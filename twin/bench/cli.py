@@ -6,6 +6,7 @@ import math
 import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
+from ipaddress import ip_address
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -96,6 +97,12 @@ def plant(
     """Serve a site's tags from simulated PLCs, for any SCADA or controller to connect to."""
     seconds = _seconds(duration)
     _check_speed(speed)
+    try:
+        ip_address(host)
+    except ValueError:
+        raise InputError(
+            f"--host: {host!r} is not an IP address; write it like 127.0.0.1"
+        ) from None
     with _starting():
         import asyncio
 

@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 
 from connectors import MqttSettings, OpcUaSettings
 from simulators import Event, FaultKind, Plant, PlantSettings, Point
+from simulators.physics import PhysicsError
 from twin.errors import InputError
 from twin.site import Mode, Quantity, Site, unit_size
 from twin.wall_clock import model_origin
@@ -23,7 +24,10 @@ def make_plant(site: Site, settings: PlantSettings, record: Callable[[Event], No
     if settings.physics == "epanet" and importlib.util.find_spec("epanet") is None:
         raise InputError('the physics "epanet" is not installed; pip install "hydrotwin[epanet]"')
     settings = replace(settings, supervised=site.mode is not Mode.MONITOR)
-    return Plant(site.model, {name: _point(site, name) for name in site.tags}, settings, record)
+    try:
+        return Plant(site.model, {name: _point(site, name) for name in site.tags}, settings, record)
+    except PhysicsError as error:
+        raise InputError(f'{error}; use the physics "hydrotwin"') from None
 
 
 def watchdog_for(site: Site) -> float:

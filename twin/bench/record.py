@@ -96,7 +96,7 @@ def customers(model: Model) -> list[str]:
     served = [
         name for name, node in model.junctions.items() if any(d.base > 0 for d in node.demands)
     ]
-    return served or list(model.junctions)
+    return served or list(model.junctions or model.nodes)
 
 
 def elapsed(seconds: float) -> str:

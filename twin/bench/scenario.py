@@ -6,7 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, FiniteFloat, StrictInt, ValidationError, model_validator
+from pydantic import (
+    Field,
+    FiniteFloat,
+    StrictInt,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from connectors import Duration
 from connectors.settings import Period, Settings
@@ -112,7 +119,14 @@ class _Subject(Settings, extra="ignore"):
     site: str | None = None
     model: str | None = None
     mode: Mode | None = None
-    tick: Annotated[Period, Field(ge=0.1, le=HOUR)] | None = None
+    tick: Period | None = None
+
+    @field_validator("tick")
+    @classmethod
+    def _is_in_range(cls, tick: float) -> float:
+        if not 0.1 <= tick <= HOUR:
+            raise ValueError('is out of range; use "0.1s" to "1h"')
+        return tick
 
 
 class ScenarioFile(_Subject, extra="forbid"):
