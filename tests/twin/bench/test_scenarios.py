@@ -1,0 +1,28 @@
+import re
+
+import pytest
+
+from simulators import FaultKind
+from tests.twin.bench.support import CONFIG
+from twin.bench.expectations import AlarmKind
+from twin.bench.rehearsal import rehearse
+from twin.bench.scenario import load_scenario
+
+SHIPPED = sorted((CONFIG / "scenarios").glob("*.toml"))
+
+
+@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
+def test_a_shipped_scenario_passes(path):
+    assert rehearse(path).failures == []
+
+
+def test_the_shipped_scenarios_show_every_fault():
+    shown = {fault.kind for path in SHIPPED for fault in load_scenario(path).file.faults.values()}
+    assert shown == {*FaultKind, "twin_restarts"}
+
+
+def test_a_scenario_can_name_every_documented_alarm():
+    page = (CONFIG.parent / "docs" / "commissioning.md").read_text(encoding="utf-8")
+    table = page.partition("\n## Alarms")[2].partition("\n## ")[0]
+    cells = re.findall(r"^\| (`.*?) \|", table, re.MULTILINE)
+    assert set(re.findall(r"\w+", " ".join(cells))) == set(AlarmKind.__args__)
