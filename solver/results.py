@@ -85,7 +85,9 @@ class Results:
 
     @cached_property
     def pressures(self) -> Floats:
-        return self.heads - self._layout.elevations[self._selection.node_index]
+        return np.subtract(
+            self.heads, self._layout.elevations[self._selection.node_index], dtype=np.float64
+        )
 
     @property
     def demands(self) -> Floats:

@@ -5,7 +5,18 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from solver.errors import Problem
-from solver.model import Curve, Junction, Model, Pipe, Pump, Tank, Valve, ValveKind
+from solver.model import (
+    Control,
+    Curve,
+    Junction,
+    Model,
+    Pipe,
+    Premise,
+    Pump,
+    Tank,
+    Valve,
+    ValveKind,
+)
 from solver.pump_curves import fit_head_curve
 
 LEVEL_TOLERANCE = 1e-9
@@ -15,8 +26,9 @@ def find_problems(model: Model, fit_three_points: bool = False) -> Iterator[Prob
     if not model.tanks and not model.reservoirs:
         yield Problem("the model has no source of water; add a reservoir or a tank")
     yield from _settings(model)
+    yield from _references(model)
     for junction in model.junctions.values():
-        yield from (Problem(m, "JUNCTIONS", junction.id) for m in _junction(junction, model))
+        yield from (Problem(m, "JUNCTIONS", junction.id) for m in _junction(junction))
     for tank in model.tanks.values():
         yield from (Problem(m, "TANKS", tank.id) for m in _tank(tank))
     regulated: dict[str, str] = {}
@@ -59,22 +71,42 @@ def _settings(model: Model) -> Iterator[Problem]:
         yield Problem(message, "OPTIONS", "Required Pressure")
 
 
-def _junction(junction: Junction, model: Model) -> Iterator[str]:
+def _references(model: Model) -> Iterator[Problem]:
+    """The reader has checked these, with their lines; a model made in code may still be wrong."""
+    premises = [p for rule in model.rules for group in rule.premises for p in group]
+    actions = [a for rule in model.rules for a in (*rule.then_actions, *rule.else_actions)]
+    patterns = {d.pattern for junction in model.junctions.values() for d in junction.demands}
+    patterns |= {reservoir.pattern for reservoir in model.reservoirs.values()}
+    patterns |= {name for p in model.pumps.values() for name in (p.pattern, p.price_pattern)}
+    watchers: list[Control | Premise] = [*model.controls, *premises]
+    unknown = {
+        "pattern": {*patterns, model.energy.price_pattern} - model.patterns.keys(),
+        "node": {each.node for each in watchers} - model.nodes.keys(),
+        "link": {*(each.link for each in watchers), *(a.link for a in actions)}
+        - model.links.keys(),
+    }
+    for kind, names in unknown.items():
+        for name in sorted(filter(None, names)):
+            yield Problem(f"the {kind} '{name}' is used but is not in the model; add it")
+    for name, multipliers in model.patterns.items():
+        if not multipliers:
+            yield Problem("the pattern is empty; give it a multiplier", "PATTERNS", name)
+
+
+def _junction(junction: Junction) -> Iterator[str]:
     if not 0 <= junction.emitter < math.inf:
         yield "the emitter coefficient is negative; use 0 for no emitter"
-    for demand in junction.demands:
-        if demand.pattern is not None and demand.pattern not in model.patterns:
-            yield f"the pattern '{demand.pattern}' is not in the model; add it"
 
 
 def _tank(tank: Tank) -> Iterator[str]:
     if not tank.min_level <= tank.initial_level <= tank.max_level:
         yield "the levels must rise from minimum to initial to maximum; correct them"
     curve = tank.volume_curve
+    if not tank.diameter > 0:
+        yield "the diameter must be above 0, even with a volume curve; correct it"
     if curve is None:
-        if not tank.diameter > 0:
-            yield "the diameter must be above 0; correct it, or give a volume curve"
-    elif len(curve.points) < 2 or not _rises(curve, 0) or not _rises(curve, 1):
+        return
+    if len(curve.points) < 2 or not _rises(curve, 0) or not _rises(curve, 1):
         yield (
             f"on its volume curve '{curve.id}', depth and volume must both rise from each point "
             "to the next; correct the curve"

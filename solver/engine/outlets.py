@@ -42,8 +42,6 @@ def linearise_outlets(network: Network, work: Work) -> None:
         needed = _signed_power(share, 1 / outlet.exponent)
         slope = outlet.exponent * share / (needed + inertia * outlet.exponent * share)
         predicted = share + slope * (pressure - needed)
-        none = none | ((inertia > 0.0) & (predicted < least))
-        full = full | ((inertia > 0.0) & (predicted > most))
         predicted = where(none, least, where(full, most, predicted))
         slope = where(none | full, 0.0, slope * per_head)
         work.predicted_share[index], work.share_per_head[index] = predicted, slope

@@ -112,12 +112,12 @@ def _control(row: Row, model: Model) -> Control:
 def _link_state(row: Row, index: int, model: Model, link: Link) -> LinkState:
     if isinstance(link, Pipe) and link.check_valve:
         raise RowError(f"'{link.id}' is a check valve and cannot be controlled; use another link")
-    setting = as_number(row.word(index, "status or setting"))
-    if setting is None:
+    if as_number(row.word(index, "status or setting")) is None:
         status = row.choice(index, "status", STATUSES)
         if status is Status.ACTIVE and not isinstance(link, Valve):
             raise RowError("only a valve can be ACTIVE; write OPEN, CLOSED or a number")
         return LinkState(status)
+    setting = row.number(index, "setting")
     if isinstance(link, Valve):
         if link.kind is ValveKind.GPV:
             raise RowError("a GPV has a curve, not a setting; write OPEN or CLOSED")

@@ -97,10 +97,10 @@ class ElementReader:
             return
         names = ("initial level", "minimum level", "maximum level", "diameter")
         initial, low, high, diameter = (row.number(i, n) * length for i, n in enumerate(names, 2))
-        curve = self._curve(row, 7, "volume") if row.optional(7) else None
-        if diameter == 0 and curve is None:  # EPANET's way of writing a fixed head.
+        if diameter == 0:  # EPANET takes this for a fixed head, with a volume curve or without.
             _add(self.nodes, Reservoir(name, bottom + initial, None, row.comment))
             return
+        curve = self._curve(row, 7, "volume") if row.optional(7) else None
         volume = row.number(6, "minimum volume", 0.0) * self.units.volume
         spills = len(row.words) > 8 and row.choice(8, "overflow", {"YES": True, "NO": False})
         tank = Tank(name, bottom, initial, low, high, diameter, volume, curve, spills, row.comment)
@@ -195,7 +195,8 @@ class ElementReader:
         link = self.links[row.reference(0, "link", self.links)]
         if isinstance(link, Pipe) and link.check_valve:
             raise RowError("a check valve sets its own status; remove this row")
-        setting = as_number(row.word(1, "status or setting"))
+        is_status = as_number(row.word(1, "status or setting")) is None
+        setting = None if is_status else row.number(1, "setting")
         changes: dict[str, Any]
         if setting is None:
             status = row.choice(1, "status", STATUSES)

@@ -23,6 +23,7 @@ KEPT_SECTIONS = (
     *("LABELS", "BACKDROP"),
 )
 SECTIONS = (*HYDRAULIC_SECTIONS, *KEPT_SECTIONS, "END")
+SMALLEST_NUMBER, LARGEST_NUMBER = 1e-25, 1e15  # Past these, the formulas' powers overflow.
 LONGEST_TIME = 100 * 366 * DAY
 TIME_UNITS = {"SEC": 1, "MIN": 60, "HOU": HOUR, "HR": HOUR, "DAY": DAY}
 
@@ -61,7 +62,11 @@ class Row:
         if value is None:
             mend = "use a decimal point, and no commas" if "," in word else "write a number there"
             raise RowError(f"the {name} '{word}' is not a number; {mend}")
-        return value
+        if abs(value) > LARGEST_NUMBER:
+            raise RowError(
+                f"the {name} '{word}' is over the limit of {LARGEST_NUMBER:g}; correct it"
+            )
+        return value if abs(value) > SMALLEST_NUMBER else 0.0
 
     def choice(self, index: int, name: str, choices: Mapping[str, Choice]) -> Choice:
         """As in EPANET, a keyword is known by how it begins, in any letter case."""

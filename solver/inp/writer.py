@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 from solver.inp.controls import setting_size
+from solver.inp.settings import LEAST_PRESSURE_RANGE
 from solver.inp.spelling import clock, describe, rule_lines, word
 from solver.inp.text import HYDRAULIC_SECTIONS, KEPT_SECTIONS
 from solver.model import Curve, Junction, Model, Pipe, Pump, Reservoir, Status, Tank, Valve
@@ -193,6 +194,9 @@ class _Writer:
     def _options(self) -> None:
         options, units = self.model.options, self.units
         usual_pressure = "METERS" if units.metric else "PSI"
+        minimum = options.minimum_pressure / units.pressure
+        required = options.required_pressure / units.pressure
+        has_range = options.pressure_driven or minimum or round(required, 9) > LEAST_PRESSURE_RANGE
         # What EPANET 2.2 does not know is written only when it is needed.
         settings: dict[str, str | float | None] = {
             "Units": units.flow_name,
@@ -203,8 +207,8 @@ class _Writer:
             "Pattern": options.default_pattern,
             "Demand Multiplier": options.demand_multiplier,
             "Demand Model": "PDA" if options.pressure_driven else "DDA",
-            "Minimum Pressure": options.minimum_pressure / units.pressure,
-            "Required Pressure": options.required_pressure / units.pressure,
+            "Minimum Pressure": minimum if has_range else None,
+            "Required Pressure": required if has_range else None,
             "Pressure Exponent": options.pressure_exponent,
             "Emitter Exponent": options.emitter_exponent,
             "Backflow Allowed": None if options.emitter_backflow else "NO",
