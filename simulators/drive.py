@@ -1,5 +1,6 @@
 """One pump or valve as its PLC runs it: selector, start delay, interlocks and watchdog."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
@@ -10,7 +11,7 @@ CLOSED = LinkState(Status.CLOSED)
 TOP_SPEED = 2.0
 # As shares of a tank's range, from its top or its bottom.
 _FLOAT_TRIPS = 0.005
-_FLOAT_RESETS = 0.05
+_FLOAT_RESETS = 0.02
 
 
 class Selector(StrEnum):
@@ -143,22 +144,26 @@ def _first_value(link: Link) -> float | None:
 
 def _float_switches(model: Model, pump: Link) -> Iterator[FloatSwitch]:
     """A float backs up each level at which the model stops the pump, and guards its suction."""
-    stops = {(pump.start, False)}
-    for control in model.controls:
-        if control.link == pump.id and control.node and control.state.status is Status.CLOSED:
-            stops.add((control.node, control.trigger == "above"))
-    for rule in model.rules:
-        if any(a.link == pump.id and a.state.status is Status.CLOSED for a in rule.then_actions):
-            stops.update(
-                (premise.node, premise.relation.startswith(">"))
-                for group in rule.premises
-                for premise in group
-                if premise.node and premise.variable is Variable.LEVEL
-            )
-    for name, is_high in sorted(stops):
+    floats, unwanted = {}, set()
+    for name, is_high, mark in [(pump.start, False, math.inf), *_stop_marks(model, pump.id)]:
         if (tank := model.tanks.get(name)) and tank.max_level > tank.min_level:
-            end, other = (tank.min_level, tank.max_level)[:: -1 if is_high else 1]
-            marks = (end + share * (other - end) for share in (_FLOAT_TRIPS, _FLOAT_RESETS))
-            trips_at, resets_at = marks
-            side = "high" if is_high else "low"
-            yield FloatSwitch(f"{side} float in {name}", name, trips_at, resets_at)
+            span = tank.max_level - tank.min_level
+            end, inwards = (tank.max_level, -span) if is_high else (tank.min_level, span)
+            label = f"{'high' if is_high else 'low'} float in {name}"
+            trips_at = end + _FLOAT_TRIPS * inwards
+            floats[label] = FloatSwitch(label, name, trips_at, end + _FLOAT_RESETS * inwards)
+            if (mark >= trips_at) == is_high:  # The model means to use the tank to its very end.
+                unwanted.add(label)
+    return (each for label, each in floats.items() if label not in unwanted)
+
+
+def _stop_marks(model: Model, pump: str) -> Iterator[tuple[str, bool, float]]:
+    """Each node that stops the pump, whether it does so by rising, and at what level."""
+    for control in model.controls:
+        if control.link == pump and control.node and control.state.status is Status.CLOSED:
+            yield control.node, control.trigger == "above", control.value
+    for rule in model.rules:
+        if any(a.link == pump and a.state.status is Status.CLOSED for a in rule.then_actions):
+            for premise in (premise for group in rule.premises for premise in group):
+                if premise.node and premise.variable is Variable.LEVEL:
+                    yield premise.node, premise.relation.startswith(">"), float(premise.value)

@@ -86,7 +86,8 @@ def test_a_tripped_pump_refuses_a_start_and_stays_off_after_its_reset():
 
 def test_the_high_float_stops_a_pump_that_nobody_else_does():
     rig = running_rig()
-    rig.supervise(2.8 * HOUR, step=30)
+    while rig.plant.readings["running"] and rig.plant.time < 4 * HOUR:
+        rig.supervise(30, step=30)
     assert rig.switches()[-1] == ("stopped", "high float in Tower")
     assert 4.9 < rig.plant.levels["Tower"] < 5
     rig.plant.write("run", 1)
