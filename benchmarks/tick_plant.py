@@ -1,0 +1,74 @@
+"""For the tick's benchmarks: any model wired in full, and the cheapest plant that keeps it busy."""
+
+import math
+from datetime import UTC, datetime
+
+import solver
+from twin.site import Site, build_site
+from twin.tick import Tick
+
+START = datetime(2026, 1, 5, tzinfo=UTC)
+PRESSURE_TAGS = 50
+
+
+def wire(model: solver.Model, folder: str, url: str = "mqtt://127.0.0.1", **keys: object) -> Site:
+    """Tags for every tank, pump and controlled link, and some pressures, named element/quantity."""
+    points = [
+        (tank, q) for tank in model.tanks for q in ("level", "empty_warning", "overflow_warning")
+    ]
+    for link in {**model.pumps, **{control.link: None for control in model.controls}}:
+        own = ("run_command", "head_warning") if link in model.pumps else ("open_command",)
+        points += [(link, quantity) for quantity in ("status", "remote", "fault", *own)]
+    junctions = list(model.junctions)
+    points += [(node, "pressure") for node in junctions[:: len(junctions) // PRESSURE_TAGS + 1]]
+    tags = {"heartbeat": {"source": "plant", "address": "out/heartbeat", "quantity": "heartbeat"}}
+    for element, quantity in points:
+        name, way = f"{element}/{quantity}", "out" if "_" in quantity else "in"
+        tag = {"source": "plant", "address": f"{way}/{name}", "element": element, "max_age": "1d"}
+        unit = "m" if quantity in ("level", "pressure") else None
+        tags[name] = tag | {"quantity": quantity, "unit": unit}
+    site = {
+        "model": model,
+        "mode": "control",
+        "model_start": START.replace(tzinfo=None),
+        "http": {"listen": "127.0.0.1:0"},
+        "sources": {"plant": {"protocol": "mqtt", "url": url}},
+        "tags": tags,
+    }
+    return build_site(site | keys, folder)
+
+
+class Plant:
+    """Obeys at once, and moves its tanks by the flows that the twin solved."""
+
+    def __init__(self, site: Site) -> None:
+        self.model = model = site.model
+        self.time = START.timestamp()
+        self.values: dict[str, float] = {}
+        for name, tag in site.tags.items():
+            if tag.quantity == "level":
+                self.values[name] = model.tanks[tag.element].initial_level
+            elif tag.quantity == "status":
+                self.values[name] = float(model.links[tag.element].status != "closed")
+            elif not tag.quantity.is_written:
+                self.values[name] = {"remote": 1.0, "fault": 0.0, "pressure": 40.0}[tag.quantity]
+        self._gauges = [
+            (n, tag.element) for n, tag in site.tags.items() if tag.quantity == "pressure"
+        ]
+
+    def obey(self, tag: str, value: float) -> None:
+        if tag.endswith("_command"):
+            self.values[f"{tag.rpartition('/')[0]}/status"] = value
+
+    def follow(self, tick: Tick) -> None:
+        seconds, self.time = tick.memory.time - self.time, tick.memory.time
+        if tick.estimate is None:
+            return
+        snapshot = tick.estimate.snapshot
+        for name, tank in self.model.tanks.items():
+            rise = snapshot.demand(name) * seconds / (math.pi / 4 * max(tank.diameter, 1) ** 2)
+            level = self.values[f"{name}/level"] + rise
+            self.values[f"{name}/level"] = min(max(level, tank.min_level), tank.max_level)
+        for name, node in self._gauges:
+            pressure = snapshot.pressure(node)
+            self.values[name] = pressure if pressure > 0 else 0.0

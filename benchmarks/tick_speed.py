@@ -1,0 +1,122 @@
+"""How long a tick takes, journal included, beside EPANET's solve of the same state.
+
+    python -m benchmarks.tick_speed MODEL.inp... [--ticks 2000]
+
+Ticks are five minutes apart on the twin's clock, so that commands, with their look-ahead and their
+flush to the disk, are far more common than on a plant. A thread forecasts 24 h once a second.
+"""
+
+import argparse
+import gc
+import tempfile
+import threading
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from epanet import toolkit
+
+import solver
+from benchmarks.tick_plant import START, Plant, wire
+from twin.daemon.recorder import Recorder
+from twin.journal import open_journal
+from twin.messages import Inputs, Sample
+from twin.tick import Twin
+
+PERIOD = 300
+
+
+@contextmanager
+def epanet(
+    path: Path, model: solver.Model, folder: str
+) -> Iterator[Callable[[solver.State], None]]:
+    """A function that imposes a state and solves it, from the flows of the solve before."""
+    project = toolkit.createproject()
+    toolkit.open(project, str(path), f"{folder}/report.txt", "")
+    for index in range(toolkit.getcount(project, toolkit.CONTROLCOUNT), 0, -1):
+        toolkit.deletecontrol(project, index)
+    toolkit.openH(project)
+
+    def solve(state: solver.State) -> None:
+        toolkit.settimeparam(project, toolkit.PATTERNSTART, model.times.pattern_start + state.time)
+        for name, level in state.tank_levels.items():
+            tank = model.tanks[name]
+            level = min(max(level, tank.min_level + 1e-4), tank.max_level - 1e-4)
+            index = toolkit.getnodeindex(project, name)
+            toolkit.setnodevalue(project, index, toolkit.TANKLEVEL, level / model.units.length)
+        toolkit.initH(project, toolkit.NOSAVE)
+        for name, link in state.links.items():
+            if link.status != "active":
+                index = toolkit.getlinkindex(project, name)
+                toolkit.setlinkvalue(project, index, toolkit.STATUS, link.status == "open")
+        toolkit.runH(project)
+
+    try:
+        yield solve
+    finally:
+        toolkit.deleteproject(project)
+
+
+def measure(path: Path, count: int, folder: str) -> None:
+    site = wire(solver.read_inp(path), folder)
+    twin, plant, done = Twin(site), Plant(site), threading.Event()
+    ticks, peers, kinds = [], [], Counter()
+    tick = forecast = None
+
+    def keep_forecasting() -> None:
+        nonlocal forecast
+        while not done.wait(1):
+            forecast = tick and twin.forecast(tick)
+
+    forecaster = threading.Thread(target=keep_forecasting)
+    gc.freeze()  # As `hydrotwin run` does.
+    with open_journal(site.data_dir) as (journal, memory), epanet(path, site.model, folder) as peer:
+        recorder, states = Recorder(twin, journal, memory), []
+        forecaster.start()
+        try:
+            for number in range(count):
+                now = START.timestamp() + number * PERIOD
+                readings = {name: Sample(value, now) for name, value in plant.values.items()}
+                began = time.perf_counter()
+                tick = recorder.tick(Inputs(now, readings, forecast=forecast))
+                ticks.append(time.perf_counter() - began)
+                kinds.update(event.kind for event in tick.events)
+                states += [tick.estimate.state] if tick.estimate else []
+                plant.follow(tick)
+                for write in tick.writes:
+                    plant.obey(write.tag, write.value)
+        finally:
+            done.set()
+            forecaster.join()
+        for state in states:  # Apart from the ticks, since it holds the GIL against the forecaster.
+            began = time.perf_counter()
+            peer(state)
+            peers.append(time.perf_counter() - began)
+
+    print(
+        f"{path.stem}: {len(site.model.nodes)} nodes, {len(site.tags)} tags, {count} ticks, "
+        f"{kinds['command_sent']} commands, {count - len(states)} failed solves"
+    )
+    for label, seconds in (("whole tick", ticks), ("EPANET solve alone", peers)):
+        p50, p99, worst = np.percentile(seconds, [50, 99, 100]) * 1000
+        print(f"  {label:<20} p50 {p50:7.2f} ms   p99 {p99:7.2f} ms   max {worst:7.2f} ms")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("models", nargs="+", type=Path)
+    parser.add_argument("--ticks", type=int, default=2000)
+    options = parser.parse_args()
+    warnings.simplefilter("ignore")  # EPANET's, such as of negative pressures.
+    solver.compile_engine()
+    for path in options.models:
+        with tempfile.TemporaryDirectory() as folder:
+            measure(path, options.ticks, folder)
+
+
+if __name__ == "__main__":
+    main()
