@@ -1,9 +1,11 @@
 """`hydrotwin demo`, `plant` and `rehearse`."""
 
 import gc
+import io
 import logging
 import math
 import socket
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from ipaddress import ip_address
@@ -177,6 +179,8 @@ def _print_verdicts(result: "Rehearsal") -> None:
 def _starting() -> Iterator[None]:
     """For imports and reading input; the engine is compiled only once that has gone well."""
     logging.getLogger("connectors").setLevel(logging.ERROR)  # A lost link shows as an alarm.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # Not every terminal can show every letter.
     gc.disable()  # Nothing made here is garbage, and looking for it takes a third of the time.
     try:
         yield
@@ -205,8 +209,9 @@ def _check_speed(speed: float) -> None:
 def _free_address(listen: str | None) -> str:
     """Only a port that the user named is insisted on."""
     from twin.site import parse_listen
-    from twin.web.access import check_exposure
+    from twin.web.access import check_exposure, operator_token
 
+    operator_token()  # A token that will not do is no fault of the address.
     try:
         host, port = parse_listen(listen) if listen else USUAL_ADDRESS
         check_exposure(host)
