@@ -7,6 +7,7 @@ from datetime import datetime
 import pytest
 
 from connectors import LinkHealth
+from solver import Snapshot
 from tests.twin.rig import HIGH, LOW, MIDDLE, RUNNING, START, STOP, STOPPED, Rig, pump_tags
 from twin.messages import Inputs, Sample
 
@@ -171,8 +172,10 @@ def test_a_failed_solve_is_reported_commands_nothing_and_the_next_tick_runs():
     assert not rig.alarms
 
 
-def test_a_solve_that_does_not_converge_is_a_failed_one():
-    rig = Rig("[CONTROLS]\nLINK A CLOSED IF NODE Tower ABOVE 3\n[OPTIONS]\nHeadError 1e-300")
+def test_a_solve_that_does_not_converge_is_a_failed_one(monkeypatch):
+    # Any network that defeats the solver today is one that it should learn to solve.
+    monkeypatch.setattr(Snapshot, "converged", False)
+    rig = Rig()
     assert rig.tick(HIGH | RUNNING) == {}
     assert rig.alarms == {("solve_failed", "twin")}
 
