@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from twin.bench.cli import demo, plant, rehearse
+from twin.browse import browse
 from twin.errors import InputError
 from twin.run import run
 from twin.simulate import simulate
@@ -23,6 +24,7 @@ app.command()(run)
 app.command()(plant)
 app.command()(rehearse)
 app.command()(simulate)
+app.command()(browse)
 
 
 def _show_version(asked: bool) -> None:
