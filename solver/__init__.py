@@ -30,6 +30,7 @@ from solver.model import (
     Variable,
 )
 from solver.results import Ensemble, PumpEnergy, Results, Snapshot
+from solver.sensitivities import Sensitivities
 from solver.simulator import Simulator, compile_engine
 from solver.state import Decision, State
 from solver.units import Units
@@ -57,6 +58,7 @@ __all__ = [
     "Results",
     "Rule",
     "RunWarning",
+    "Sensitivities",
     "Simulator",
     "Snapshot",
     "State",

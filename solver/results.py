@@ -85,9 +85,8 @@ class Results:
 
     @cached_property
     def pressures(self) -> Floats:
-        return np.subtract(
-            self.heads, self._layout.elevations[self._selection.node_index], dtype=np.float64
-        )
+        pressures: Floats = self.heads - self._layout.elevations[self._selection.node_index]
+        return pressures
 
     @property
     def demands(self) -> Floats:
@@ -192,6 +191,8 @@ class Results:
             {tank.id: head - tank.elevation for tank, head in zip(tanks, heads, strict=True)},
             start.reservoir_heads,
             {**start.links, **links},
+            start.demand_factors,
+            start.loss_factors,
         )
 
     def at(self, index: int) -> "Snapshot":

@@ -112,6 +112,16 @@ class Runner:
         layout, model, start = self.layout, self.layout.model, self.start
         self.heads = layout.source_heads.copy()
         self.statuses, self.settings = layout.statuses.copy(), layout.settings.copy()
+        self.resistance = layout.network.resistance
+        if start.loss_factors is not None:
+            factors = np.asarray(start.loss_factors, float)
+            if (
+                factors.shape != (len(model.links),)
+                or not (np.isfinite(factors) & (factors > 0)).all()
+            ):
+                raise ValueError("give one loss factor above 0 for each link of the model")
+            self.resistance = self.resistance.copy()
+            self.resistance[: len(factors)] *= factors[layout.topology.link_order]
         self.held_closed: list[Order] = []
         nodes, first = layout.topology.nodes, layout.network.first_tank
         for name, level in start.tank_levels.items():
@@ -127,35 +137,34 @@ class Runner:
                 if is_check_valve(link) and state.status == Status.CLOSED:
                     self.held_closed.append((start.time, index, *encoded))
 
-    def run(self, factors: Floats, orders: Sequence[Sequence[Order]], lane_count: int) -> Recording:
+    def run(self, work: Work, factors: Floats, orders: Sequence[Sequence[Order]]) -> Recording:
         """`factors` is [member, zone, period]. Lanes beyond the members idle."""
         network = self.layout.network
-        with self.layout.work(lane_count) as work:
-            self._ask(work)
-            logs = self._attach_logs(work)
-            lanes = self._load_members(work, factors, orders)
-            # A run that outgrows its log of events is repeated; the next one starts with more room.
-            while True:
-                work.lanes[:] = lanes
-                work.energy.view(float).fill(0)
-                simulate(network, work)
-                event_count = max(work.lanes["event_count"].tolist())
-                if event_count <= len(work.events):
-                    break
-                work.events = np.zeros((2 * event_count, lane_count), EVENT)
-            return Recording(
-                *(self.layout, self.selection, self.start, self.duration, self.report_times[:-1]),
-                *(logs, work.events[:event_count].copy(), work.lanes.copy(), work.energy.copy()),
-                work.head[network.first_tank : network.first_reservoir].copy(),
-                *(work.status.copy(), work.setting.copy()),
-            )
+        self._ask(work)
+        logs = self._attach_logs(work)
+        lanes = self._load_members(work, factors, orders)
+        # A run that outgrows its log of events is repeated; the next one starts with more room.
+        while True:
+            work.lanes[:] = lanes
+            work.energy.view(float).fill(0)
+            simulate(network, work)
+            event_count = max(work.lanes["event_count"].tolist())
+            if event_count <= len(work.events):
+                break
+            work.events = np.zeros((2 * event_count, work.lane_count), EVENT)
+        return Recording(
+            *(self.layout, self.selection, self.start, self.duration, self.report_times[:-1]),
+            *(logs, work.events[:event_count].copy(), work.lanes.copy(), work.energy.copy()),
+            work.head[network.first_tank : network.first_reservoir].copy(),
+            *(work.status.copy(), work.setting.copy()),
+        )
 
     def _ask(self, work: Work) -> None:
         work.start_time, work.end_time = self.start.time, self.start.time + self.duration
         work.grid_step, work.controlled = self.grid_step, self.controlled
         work.tank_margin = TANK_MARGIN if self.duration and not self.grid_step else 0.0
         work.factor_step, work.report_times = self.factor_step, self.report_times
-        work.start_heads = self.heads
+        work.start_heads, work.resistance = self.heads, self.resistance
         work.start_statuses, work.start_settings = self.statuses, self.settings
 
     def _attach_logs(self, work: Work) -> dict[str, NDArray[Any]]:

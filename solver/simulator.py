@@ -19,6 +19,7 @@ from solver.layout.layout import Layout
 from solver.model import LinkState, Model, Reservoir, Status
 from solver.results import Ensemble, Results, Snapshot
 from solver.runner import Floats, Order, Recording, Runner, Selection, find
+from solver.sensitivities import Sensitivities, find_sensitivities
 from solver.state import Decision, State
 from solver.units import DAY
 from solver.validation import find_problems
@@ -71,12 +72,30 @@ class Simulator:
         runner = self._runner(
             layout, everything, start, duration, report_step, factor_step, controls
         )
-        factors = self._factors(np.asarray(demand_factors, float)[None])
-        return Results(runner.run(factors, [()], lane_count=1))
+        factors = self._factors(np.asarray(demand_factors, float)[None], start)
+        with layout.work(1) as work:
+            return Results(runner.run(work, factors, [()]))
 
     def solve(self, state: State = BEGINNING) -> Snapshot:
         """The network at one instant, with its links as the state has them."""
         return self.run(0, state, report_step=1, controls=False).at(0)
+
+    def linearise(
+        self, state: State = BEGINNING, loss_directions: ArrayLike = ()
+    ) -> tuple[Snapshot, Sensitivities]:
+        """Solve as `solve` does, and find how heads and flows would move with each cause.
+
+        A row of `loss_directions` gives each link's relative change of loss, or of a pump's head.
+        """
+        layout, everything = self._layout_for(state, ())
+        runner = self._runner(layout, everything, state, 0, 1, None, controls=False)
+        directions = np.asarray(loss_directions, float)
+        if directions.size and directions.shape[1:] != (len(self.model.links),):
+            raise ValueError("give the loss directions as [direction, link]")
+        with layout.work(1) as work:
+            results = Results(runner.run(work, self._factors(np.ones(1), state), [()]))
+            rows = directions if directions.size else np.zeros((0, len(self.model.links)))
+            return results.at(0), find_sensitivities(layout, work, self._zone_count, rows)
 
     def evaluate_controls(
         self,
@@ -104,7 +123,7 @@ class Simulator:
         threads: int | None = None,
     ) -> Ensemble:
         """Simulate many scenarios side by side, recording tanks, pumps and what else is named."""
-        factors = self._factors(np.asarray(demand_factors, float))
+        factors = self._factors(np.asarray(demand_factors, float), start)
         count, model = len(factors), self.model
         schedules, closed_links = schedules or [{}] * count, closed_links or [()] * count
         if not len(schedules) == len(closed_links) == count:
@@ -121,7 +140,8 @@ class Simulator:
         ]
 
         def run_block(first: int) -> Recording:
-            return runner.run(factors[first : first + PACK], orders[first : first + PACK], PACK)
+            with layout.work(PACK) as work:
+                return runner.run(work, factors[first : first + PACK], orders[first : first + PACK])
 
         return Ensemble(_in_threads(run_block, range(0, count, PACK), threads), count)
 
@@ -162,7 +182,7 @@ class Simulator:
         self._others.append(made)
         return made
 
-    def _factors(self, given: Floats) -> Floats:
+    def _factors(self, given: Floats, start: State) -> Floats:
         """As [member, zone, period]."""
         factors: Floats = given.reshape(given.shape + (1,) * (3 - given.ndim))
         if not (1 <= given.ndim <= 3 and given.size and factors.shape[1] in (1, self._zone_count)):
@@ -171,6 +191,10 @@ class Simulator:
                 f"give [member], [member, zone] or [member, zone, period], with "
                 f"{self._zone_count} zones"
             )
+        if start.demand_factors is not None:
+            if np.shape(start.demand_factors) != (self._zone_count,):
+                raise ValueError(f"give the state {self._zone_count} demand factors, one a zone")
+            factors = factors * np.asarray(start.demand_factors, float)[:, None]
         if not np.isfinite(factors).all():
             raise ValueError("a demand factor is not finite; use 1 to leave a demand as it is")
         return factors.repeat(self._zone_count // factors.shape[1], axis=1)
@@ -213,9 +237,10 @@ def _core_count() -> int:
 
 
 @cache
-def compile_engine(ensembles: bool = False) -> None:
-    """Compile the engine, or load it from the cache, now and not at the first run."""
+def compile_engine(everything: bool = True) -> None:
+    """Compile the engine, or load it from the cache: all of it, or only what `run` needs."""
     simulator = Simulator(Model({"source": Reservoir("source", 0.0)}, {}))
-    simulator.evaluate_controls(simulator.solve(), since=0)
-    if ensembles:
+    simulator.run(0)
+    if everything:
+        simulator.evaluate_controls(simulator.linearise()[0], since=0)
         simulator.run_ensemble(0, [1.0])

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from numpy.typing import ArrayLike
+
 from solver.model import Control, LinkState, Pump, Rule
 
 
@@ -14,6 +16,10 @@ class State:
     tank_levels: Mapping[str, float] = field(default_factory=dict)
     reservoir_heads: Mapping[str, float] = field(default_factory=dict)
     links: Mapping[str, LinkState] = field(default_factory=dict)
+    # What calibration has found. By zone, on demands; and by link in the model's order, on a
+    # pipe's friction or a pump's head.
+    demand_factors: ArrayLike | None = field(default=None, compare=False)
+    loss_factors: ArrayLike | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -119,7 +119,7 @@ class Network(Table):
     first_flow = Column(float)
 
     headloss_formula = Scalar(int)
-    resistance = Column(float)
+    resistance = Column(float)  # For a pump 1: a factor on the head that it makes.
     minor_loss = Column(float)
     relative_roughness = Column(float)
     reynolds_per_flow = Column(float)

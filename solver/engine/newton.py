@@ -33,6 +33,14 @@ LEAST_CONDUCTANCE = 1e-16  # Gives a pivot to a part of the network that is join
 
 @kernel
 def iterate(network: Network, work: Work) -> None:
+    factorise(network, work)
+    substitute(network, work)
+    _correct(network, work)
+    update_outlets(network, work)
+
+
+@kernel
+def factorise(network: Network, work: Work) -> None:
     _clear(network, work)
     follow_leaders(network, work)
     pipe_losses(network, work, network.first_branch)
@@ -43,9 +51,6 @@ def iterate(network: Network, work: Work) -> None:
     linearise_outlets(network, work)
     _assemble(network, work)
     eliminate(network, work)
-    substitute(network, work)
-    _correct(network, work)
-    update_outlets(network, work)
 
 
 @kernel
@@ -133,7 +138,10 @@ def _restrain(network: Network, work: Work, link: int) -> None:
     allowed = where(running, maximum(change, -0.75 * flow), change)
     work.loss[link] += allowed - change
     speed = work.setting[link]
-    delivering = flow * DEAD_HEAD > network.pumps[link].resistance * speed * speed * speed
+    delivering = (
+        flow * DEAD_HEAD
+        > network.pumps[link].resistance * work.resistance[link] * speed * speed * speed
+    )
     unsettled = delivering & (change * change > network.accuracy * flow * flow)
     work.progress[UNSETTLED] += where(unsettled, 1.0, 0.0)
 

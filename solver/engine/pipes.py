@@ -33,7 +33,7 @@ def pipe_losses(network: Network, work: Work, last: int) -> None:
     for pipe in range(network.first_pipe, last, PACK // work.lane_count):
         flow = pack(work, work.flow, pipe)
         size = maximum(abs(flow), LEAST_FLOW)
-        resistance = pack(work, network.resistance, pipe)
+        resistance = pack(work, work.resistance, pipe)
         if formula == HAZEN_WILLIAMS:
             friction = resistance * power(size, HAZEN_WILLIAMS_EXPONENT - 1)
             gradient = friction * HAZEN_WILLIAMS_EXPONENT

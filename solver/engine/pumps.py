@@ -42,8 +42,9 @@ def pump_losses(network: Network, work: Work) -> None:
         else:
             work.loss[link] = flow
             _follow_segments(network, work, link)
-        work.loss[link] *= speed * speed
-        work.gradient[link] = maximum(work.gradient[link] * speed, LEAST_GRADIENT)
+        scale = speed * work.resistance[link]
+        work.loss[link] *= scale * speed
+        work.gradient[link] = maximum(work.gradient[link] * scale, LEAST_GRADIENT)
 
 
 @kernel

@@ -135,16 +135,17 @@ def check_links(network: Network, work: Work, lane: int) -> bool:
 @kernel
 def _pump_status(network: Network, work: Work, lane: int, link: int, lift: float) -> float:
     pump, speed = network.pumps[link], work.setting[link, lane]
+    scale = speed * speed * work.resistance[link]
     running, flow = work.status[link, lane] == OPEN, work.flow[link, lane]
     if pump.shape == CONSTANT_POWER:
         # It can make any head, so it stops only with nothing to draw or nowhere to send it.
         if running:
-            return SHORT_OF_HEAD if flow * DEAD_HEAD < pump.resistance * speed**3 else OPEN
+            return SHORT_OF_HEAD if flow * DEAD_HEAD < pump.resistance * scale * speed else OPEN
         discharge = network.district[network.end[link]]
         wanted = work.supplied[discharge, lane] or work.cut_off_head[discharge, lane] < EXTREME_HEAD
         fed = work.supplied[network.district[network.start[link]], lane]
         return OPEN if wanted and fed else SHORT_OF_HEAD
-    spare = speed * speed * pump.shutoff_head - lift
+    spare = scale * pump.shutoff_head - lift
     if running:
         return SHORT_OF_HEAD if spare < -HEAD_TOLERANCE or flow < -FLOW_TOLERANCE else OPEN
     return OPEN if spare > 0.0 else SHORT_OF_HEAD

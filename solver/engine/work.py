@@ -58,6 +58,7 @@ class Work(Table):
     start_heads = Column(float)  # Of tanks, then reservoirs: NaN for one that follows its pattern.
     start_statuses = Column(float)
     start_settings = Column(float)
+    resistance = Column(float)  # The network's, times the state's loss factors.
 
     # What is recorded, as [report * count + element].
     recorded_nodes = Column(INDEX)

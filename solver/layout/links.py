@@ -51,6 +51,7 @@ def lay_out_pipes(model: Model, links: list[Link], network: Network) -> None:
     else:
         resistance = MANNING * roughness**2 / diameter**5.333
     network.resistance = resistance * length
+    network.resistance[: network.first_pipe] = 1.0
     network.minor_loss = VELOCITY_HEAD * minor_loss / diameter**4
     network.relative_roughness = roughness / diameter
     network.reynolds_per_flow = diameter / (area * WATER_VISCOSITY * model.options.viscosity)
