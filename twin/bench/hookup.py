@@ -8,6 +8,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 
 from connectors import MqttSettings, OpcUaSettings
+from connectors.addresses import parse_json_path
 from simulators import Event, FaultKind, Plant, PlantSettings, Point
 from simulators.physics import PhysicsError
 from twin.errors import InputError
@@ -15,6 +16,7 @@ from twin.site import Mode, Quantity, Site, unit_size
 from twin.wall_clock import model_origin
 
 LOOPBACK = "127.0.0.1"
+_LONGEST_LIST = 1000
 _MISSED_BEATS = 10
 
 Sources = dict[str, OpcUaSettings | MqttSettings]
@@ -53,6 +55,14 @@ def simulated_sources(site: Site, host: str, ports: Mapping[str, int]) -> Source
         raise InputError(
             f"tags.{unsourced[0]}: a served tag needs a source and an address; add them"
         )
+    for name, tag in site.tags.items():
+        paths = filter(None, (tag.value_path, tag.time_path, tag.quality_path))
+        steps = (step for path in paths for step in parse_json_path(path))
+        if any(isinstance(step, int) and step >= _LONGEST_LIST for step in steps):
+            raise InputError(
+                f"tags.{name}: a simulated device sends lists of up to {_LONGEST_LIST} items; "
+                "use a smaller index"
+            )
     sources: Sources = {}
     for name, source in site.sources.items():
         address = f"[{host}]:{ports[name]}" if ":" in host else f"{host}:{ports[name]}"

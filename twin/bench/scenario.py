@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     Field,
     FiniteFloat,
     StrictInt,
@@ -31,6 +32,7 @@ from twin.site.toml_file import TomlFile
 
 MOST_TICKS = 1_000_000
 MOST_TABLES = 1000
+LONGEST_DELAY = 600
 DEFAULT_TICK = 30.0  # For a model with no site file.
 TWIN_RESTARTS = "twin_restarts"  # The one fault that is not the plant's.
 
@@ -58,6 +60,12 @@ Number = Annotated[FiniteFloat, Field(strict=True, gt=-1e9, lt=1e9)]
 Positive = Annotated[Number, Field(gt=0)]
 
 
+def _is_a_delay(seconds: float) -> float:
+    if seconds > LONGEST_DELAY:
+        raise ValueError('is over the limit of "10m"; shorten it, or use link_lost')
+    return seconds
+
+
 class TimedFault(Settings):
     kind: FaultKind | Literal["twin_restarts"]
     at: Duration
@@ -71,7 +79,7 @@ class TimedFault(Settings):
     flow: Positive | None = None
     per_hour: Number | None = None
     deviation: Positive | None = None
-    delay: Period | None = None
+    delay: Annotated[Period, AfterValidator(_is_a_delay)] | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -75,7 +75,7 @@ def plain_view(title: str) -> Iterator[Show]:
             levels = (
                 f"{n} {v / units.length:.2f} {units.length_name}" for n, v in plant.levels.items()
             )
-            lines.append(f"levels: {', '.join(levels)}")
+            lines.append(f"levels: {', '.join(levels) or 'no tanks'}")
         for line in lines:
             when = local_time(daemon.site, tick.memory.time)
             print(f"{when:%a %H:%M:%S}  {printable(line)}", flush=True)
@@ -99,7 +99,7 @@ def summary(tally: Tally) -> RenderableType:
     others = "".join(f", {n} by {by}" for by, n in tally.switches.items() if by != "command")
     return Group(
         *("", _text(f"Simulated {elapsed(tally.simulated)} in {tally.real:.0f} s.", "bold"), ""),
-        *(tanks, "", pumps, ""),
+        *(part for table in (tanks, pumps) if table.row_count for part in (table, "")),
         _text(f"Switches: {tally.commanded} by the twin's commands{others}."),
         _text(f"Fallbacks to PLC logic: {tally.fallbacks}."),
         _text(f"Alarms: {alarms or 'none'}."),

@@ -41,6 +41,11 @@ def expect(keys):
             "faults.f.source",
             "plc_restarts",
         ),
+        (
+            fault('kind = "link_slow", at = "0s", source = "plc", delay = "1h"'),
+            "faults.f.delay",
+            "link_lost",
+        ),
         (expect('kind = "levels"'), "expect.e", "'level'"),
         (expect('kind = "level", tank = "Ridge"'), "expect.e", "add min or max"),
         (expect('kind = "level", tank = "Ridge", min = 2, max = 1'), "expect.e", "swap"),
