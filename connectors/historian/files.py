@@ -1,0 +1,192 @@
+"""From a file's bytes to rows of cells: encodings, separators and workbooks."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from datetime import date, time, timedelta
+from itertools import islice
+from pathlib import Path
+
+from connectors.historian.stamps import is_date, is_time_number
+from connectors.historian.table import MOST_CELLS, Cell, HistoryError, Row, Table, quoted
+
+MEGABYTE = 1_000_000
+MOST_BYTES = 100 * MEGABYTE  # Of a file, and of a workbook once unpacked.
+SAMPLE_LINES = 300
+# Where two fit equally the earlier wins, since commas and spaces also occur inside values.
+SEPARATORS = "\t;|, "
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "it is an old or password-protected workbook; save it as xlsx or CSV",
+    b"\x1f\x8b": "it is compressed; unpack it first",
+    b"%PDF": "it is a PDF; export the history as CSV or xlsx",
+}
+_DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\W*?\n', re.IGNORECASE)
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
+
+
+def read_table(path: Path, encoding: str | None, sheet: str | None) -> Table:
+    table = Table(str(path))
+    try:
+        with path.open("rb") as file:
+            data = b"" if path.stat().st_size > MOST_BYTES else file.read(MOST_BYTES + 1)
+        if max(len(data), path.stat().st_size) > MOST_BYTES:
+            raise table.too_large(f"{MOST_BYTES // MEGABYTE} MB")
+    except OSError as error:
+        raise table.error(None, f"{error.strerror}; check the path") from None
+    for start, problem in _OTHER_FORMATS.items():
+        if data.startswith(start):
+            raise table.error(None, problem)
+    if data.startswith(b"PK\x03\x04"):
+        _read_workbook(table, data, sheet)
+    elif sheet is not None:
+        raise table.error(None, "it is not a workbook; leave out --sheet")
+    else:
+        table.separator = ","
+        _read_text(table, _decode(table, data, encoding))
+    if not table.rows:
+        raise table.error(None, "it is empty; export the history again")
+    return table
+
+
+def _decode(table: Table, data: bytes, encoding: str | None) -> str:
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if marked is None and data[:200].count(0) > len(data[:200]) / 4:
+        marked = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        return data.decode(encoding or marked or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        if encoding or marked:
+            problem = f"it is not {encoding or marked} text; name its encoding with --encoding"
+            raise table.error(line, f"{problem}, such as cp1252") from None
+    except (LookupError, ValueError):
+        problem = f"--encoding {encoding!r} is not known; try utf-8, cp1252 or utf-16"
+        raise table.error(None, problem) from None
+    table.notes.append(
+        f"Read as cp1252, since line {line} is not UTF-8. If names look wrong, give --encoding."
+    )
+    return data.decode("cp1252", errors="replace")
+
+
+def _read_text(table: Table, text: str) -> None:
+    text = _INVISIBLE.sub("", text).rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise table.error(line, "this is not text; export it as CSV or xlsx, or give --encoding")
+    if declared := _DECLARED_SEPARATOR.match(text):
+        table.separator, text = declared[1], text[declared.end() - 1 :]
+    else:
+        sample = text[:MEGABYTE].lstrip().split("\n")[:SAMPLE_LINES]
+        table.separator = max(SEPARATORS, key=lambda mark: _fit(sample, mark))
+    if text.count(table.separator) + text.count("\n") > MOST_CELLS:
+        raise table.too_large(f"{MOST_CELLS:,} cells")
+    reader = csv.reader(io.StringIO(text), delimiter=table.separator, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            # A stray quote would swallow the rows after it.
+            if reader.line_num > line and any(map(_holds_rows, cells)):
+                raise csv.Error
+            stripped: list[Cell] = [cell.strip() for cell in cells]
+            if any(stripped):
+                table.rows.append(Row(line, stripped))
+            line = reader.line_num + 1
+    except csv.Error:
+        problem = 'a cell does not end; close or remove its quote (")'
+        raise table.error(line, problem) from None
+
+
+def _holds_rows(cell: str) -> bool:
+    return bool(re.search(r"\n.*(\d[-/.:]\d+[-/.:]\d|\d{5})", cell[:2000]))
+
+
+def _fit(lines: list[str], separator: str) -> int:
+    """How many lines have a time in a cell of its own."""
+    fitting = 0
+    for line in lines:
+        cells = [cell.strip().strip('"') for cell in line.strip().split(separator, 20)]
+        # Spaces split a time from its date, which is no sign that they separate the columns.
+        if len(cells) > 1 and not (separator == " " and re.search(r"[\t;|]", line)):
+            fitting += any(is_date(cell) or is_time_number(cell) for cell in cells[:20])
+    return fitting // 2 if separator == " " else fitting
+
+
+def _read_workbook(table: Table, data: bytes, sheet: str | None) -> None:
+    import openpyxl
+
+    try:
+        parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
+        if sum(part.file_size for part in parts) > MOST_BYTES:
+            raise table.too_large(f"{MOST_BYTES // MEGABYTE} MB once unpacked")
+        with warnings.catch_warnings(action="ignore"):  # They are about styles.
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            pages = {page.title: page for page in book.worksheets}
+            for page in pages.values():
+                page.reset_dimensions()  # type: ignore[attr-defined]  # Writers often state them wrongly.
+            samples = {
+                title: _rows(table, islice(page.values, SAMPLE_LINES))
+                for title, page in pages.items()
+            }
+            title = _choose_sheet(table, samples, sheet)
+            table.source += f", sheet {quoted(title)}"
+            table.rows = list(_rows(table, pages[title].values))
+    except HistoryError:
+        raise
+    except Exception:  # A damaged archive fails in many ways, in zlib, XML and openpyxl.
+        problem = "it is damaged, or not an xlsx workbook; save it again as xlsx or CSV"
+        raise table.error(None, problem) from None
+
+
+def _choose_sheet(table: Table, samples: dict[str, Iterator[Row]], sheet: str | None) -> str:
+    if sheet is not None:
+        if sheet not in samples:
+            names = ", ".join(map(quoted, samples))
+            raise table.error(None, f"it has no sheet {quoted(sheet)}; give --sheet one of {names}")
+        return sheet
+    timed = [
+        title
+        for title, rows in samples.items()
+        if sum(any(map(is_date, row.cells)) or is_time_number(row.cells[0]) for row in rows) > 1
+    ]
+    if len(timed) > 1:
+        names = ", ".join(map(quoted, timed))
+        raise table.error(None, f"several sheets hold times ({names}); choose one with --sheet")
+    title = (timed or list(samples))[0]
+    if len(samples) > 1:
+        table.notes.append(f"Read sheet {quoted(title)}. For another, give --sheet.")
+    return title
+
+
+def _rows(table: Table, rows: Iterable[Iterable[object]]) -> Iterator[Row]:
+    count = 0
+    for line, values in enumerate(rows, 1):
+        cells = [_cell(value) for value in values]
+        count += max(len(cells), 1)
+        if count > MOST_CELLS:
+            raise table.too_large(f"{MOST_CELLS:,} cells")
+        if any(cell != "" for cell in cells):
+            yield Row(line, cells)
+
+
+def _cell(value: object) -> Cell:
+    if value is None:
+        return ""
+    if isinstance(value, int | float):
+        return float(value)
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return _INVISIBLE.sub("", str(value)).strip()

@@ -1,0 +1,214 @@
+"""Finds the heading, the time and the rows of data among titles, units and totals."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from connectors.historian.numbers import is_value
+from connectors.historian.stamps import is_clock, is_date, is_time_number, parse_stamp, spelled_out
+from connectors.historian.table import Cell, Row, Table, name_of, quoted, text_of
+
+SAMPLE_ROWS = 300
+SEARCHED_COLUMNS = 200
+_TIME_HEADING = re.compile(r"time|dat[aeu]|stamp|zeit|fecha|heure|tijd|epoch|^ts?$|^h?ora$", re.I)
+_HOUR_HEADING = re.compile(r"(hour|hr|h?ora|heure|stunde|uur|time|zeit|uhrzeit)\b.*", re.I)
+_TOTAL = re.compile(r"#.*|(sub|grand )?(total|sum|mean|average|avg|min|max|count)\D*", re.I)
+_UNIT = re.compile(
+    r"[\[(].*[\])]|[mck]?m|ft|m?bar|psi|k?pa|kwh?|hz|rpm|%|-|gpm|mgd|lps|cfs|cmh|m[3³]|°\w"
+    r"|\w{1,3}/(s|h|d|min|l|day)",
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    header: Row
+    time_heading: str
+    headings: dict[int, str]  # The other columns.
+    rows: list[Row]
+    stamps: list[Cell]  # Each row's date and time together.
+
+    @property
+    def lines(self) -> list[int]:
+        return [row.line for row in self.rows]
+
+    def column(self, index: int) -> list[Cell]:
+        return [row.at(index) for row in self.rows]
+
+
+def find_layout(table: Table) -> Layout:
+    column = _time_column(table)
+    start = _first_data_row(table, column)
+    header = _header(table, table.rows[:start], column)
+    clock = _clock_column(header, table.rows[start : start + SAMPLE_ROWS], column)
+    if table.separator == " " and clock and len(header.cells) < len(table.rows[start].cells):
+        header.cells.insert(clock, "")  # One heading stands over the date and the time.
+    rows, stamps = _data_rows(table, header, table.rows[start:], column, clock)
+    _check_widths(table, header, rows)
+    names = {index: " ".join(name_of(cell).splitlines()) for index, cell in enumerate(header.cells)}
+    time_heading = " ".join(names.pop(index, "") for index in (column, clock) if index is not None)
+    layout = Layout(header, time_heading, names, rows, stamps)
+    _refuse_own_times(table, layout, column)
+    return layout
+
+
+def _is_time(cell: Cell) -> bool:
+    return is_date(cell) or is_time_number(cell)
+
+
+def _time_column(table: Table) -> int:
+    dates, numbers, headed = Counter[int](), Counter[int](), set()
+    for row in table.rows[:SAMPLE_ROWS]:
+        for index, cell in enumerate(row.cells[:SEARCHED_COLUMNS]):
+            if is_date(cell):
+                dates[index] += 1
+            elif is_time_number(cell):
+                numbers[index] += 1
+            elif isinstance(cell, str) and _TIME_HEADING.search(cell):
+                headed.add(index)
+    # A flow can look like a spreadsheet's day count, so a bare number needs its heading.
+    counts = dates + Counter({index: n for index, n in numbers.items() if index in headed})
+    if not counts:
+        row = table.rows[min(1, len(table.rows) - 1)]
+        if len(table.rows) == 1:
+            raise table.error(row.line, "no rows follow the heading; export the history again")
+        raise table.error(
+            row.line,
+            f"no column holds times (this one starts with {quoted(row.cells[0])}); give each row "
+            "one like 2024-01-31 14:00, under the heading 'time'",
+        )
+    return min(index for index, count in counts.items() if count > max(counts.values()) / 2)
+
+
+def _first_data_row(table: Table, column: int) -> int:
+    """A title may hold a date too, so start from a row with a value and go back to the heading."""
+    for index, row in enumerate(table.rows):
+        others = row.cells[:column] + row.cells[column + 1 :]
+        if _is_time(row.at(column)) and any(map(is_value, others)):
+            while (index and re.match(r"\d", text_of(table.rows[index - 1].at(column)))) or (
+                index and _is_time(table.rows[index - 1].at(column))
+            ):
+                index -= 1
+            return index
+    raise table.error(None, "no row has both a time and a number; export the values with the times")
+
+
+def _header(table: Table, above: list[Row], column: int) -> Row:
+    def names(row: Row) -> list[str]:
+        return [text_of(cell) for at, cell in enumerate(row.cells) if at != column and cell != ""]
+
+    if not any(map(names, above)):
+        line = table.rows[len(above)].line
+        raise table.error(line, "no heading names the columns; add one above, like 'time,LT1,FT2'")
+
+    def rank(row: Row) -> tuple[bool, bool, int, bool]:
+        found = names(row)
+        return (
+            not all(map(_UNIT.fullmatch, found)),
+            not any(map(is_date, found)),
+            len(set(found)),
+            bool(_TIME_HEADING.search(text_of(row.at(column)))),
+        )
+
+    # Among equals, the first after the last blank line: descriptions go below names.
+    best = max(map(rank, filter(names, above)))
+    equals = [row for row in above if names(row) and rank(row) == best]
+    header = equals.pop()
+    while equals and equals[-1].line == header.line - 1:
+        header = equals.pop()
+    if skipped := [row.line for row in above if row is not header]:
+        table.notes.append(
+            f"The heading is {table.lines([header.line])}; "
+            f"skipped as titles or units: {table.lines(skipped)}."
+        )
+    return header
+
+
+def _clock_column(header: Row, sample: list[Row], column: int) -> int | None:
+    """Where the time of day is, if the date stands alone."""
+    stamps = [parse_stamp(row.at(column)) for row in sample]
+    if any(stamp.seconds for stamp in stamps if stamp):
+        return None
+    width = min(len(sample[0].cells), SEARCHED_COLUMNS)
+    for index in sorted(set(range(width)) - {column}, key=lambda at: (abs(at - column), -at)):
+        cells = [row.at(index) for row in sample]
+        if sum(map(is_clock, cells)) > len(cells) / 2:
+            return index
+        if _HOUR_HEADING.fullmatch(text_of(header.at(index))) and abs(index - column) == 1:
+            return index
+    return None
+
+
+def _data_rows(
+    table: Table, header: Row, candidates: list[Row], column: int, clock: int | None
+) -> tuple[list[Row], list[Cell]]:
+    rows, stamps, skipped = [], [], []
+    last = max(n for n, row in enumerate(candidates) if _has_digit(row.at(column)))
+    day: Cell = ""
+    for index, row in enumerate(candidates):
+        cell = row.at(column)
+        if cell == "" and clock is not None and is_clock(row.at(clock)):
+            cell = day  # Reports give the date once a day.
+        if cell == header.at(column) != "" and row.cells != header.cells:
+            problem = "a second heading names other columns; put each table in a file of its own"
+            raise table.error(row.line, problem)
+        if (text_of(cell)[:1].isdigit() and len(row.cells) > 1) or _is_time(cell):
+            day = cell
+            rows.append(row)
+            stamps.append(cell if clock is None else _joined(cell, row.at(clock)))
+        elif (
+            row.cells == header.cells
+            or _TOTAL.fullmatch(text_of(row.cells[0]))
+            or not any(map(is_value, row.cells))
+            or (index > last and cell != "")
+        ):
+            skipped.append(row.line)
+        else:
+            problem = f"{quoted(cell)} is not a time" if cell != "" else "the time is missing"
+            raise table.error(row.line, f"{problem}; correct it, or remove the row")
+    if skipped:
+        table.notes.append(f"Skipped for having no time: {table.lines(skipped)}.")
+    return rows, stamps
+
+
+def _has_digit(cell: Cell) -> bool:
+    return any(map(str.isdigit, text_of(cell)))
+
+
+def _joined(day: Cell, clock: Cell) -> Cell:
+    text = (spelled_out(day) or text_of(day)).removesuffix("T00")
+    text = re.sub(r"[T ]0?0:00(:00)?$", "", text)
+    return f"{text} {text_of(clock) or '?'}"
+
+
+def _check_widths(table: Table, header: Row, rows: list[Row]) -> None:
+    width = max(index for index, cell in enumerate(header.cells) if cell != "") + 1
+    for row in rows:
+        if extra := [cell for cell in row.cells[width:] if is_value(cell)]:
+            mend = "name the column, or remove the cell"
+            if table.separator == ",":
+                mend += "; numbers with a comma need quotes, or semicolons between them"
+            raise table.error(row.line, f"{quoted(extra[0])} stands under no heading; {mend}")
+    short = [row.line for row in rows if len(row.cells) < width]
+    if short and table.separator == " ":
+        raise table.error(short[0], "a cell is missing; write NaN for a gap, or use commas")
+    if short and table.separator is not None:
+        table.notes.append(f"Cells missing at the end of a row are gaps ({table.lines(short)}).")
+
+
+def _refuse_own_times(table: Table, layout: Layout, column: int) -> None:
+    """In 'time, value, time, value', later values would be put at the wrong times."""
+    first = layout.rows[0]
+    for index, heading in layout.headings.items():
+        between, after = first.cells[column + 1 : index], first.cells[index + 1 :]
+        if (
+            is_date(first.at(index))
+            and any(map(is_value, between))
+            and any(map(is_value, after))
+            and layout.column(index) != layout.column(column)
+        ):
+            raise table.error(
+                layout.header.line,
+                f"{quoted(heading)} is a second column of times; export all tags with common "
+                "times, or as rows of time, tag and value",
+            )

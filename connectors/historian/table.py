@@ -1,0 +1,63 @@
+"""A file's cells before they have a meaning, and how to speak of them to the user."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+# A float is a workbook's own number, which no decimal mark can change.
+Cell = str | float
+
+MOST_CELLS = 10_000_000
+LONGEST_QUOTE = 60
+
+
+class HistoryError(ValueError):
+    """The file cannot be read with certainty. The message names the place and the mend."""
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[Cell]
+
+    def at(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass
+class Table:
+    source: str
+    rows: list[Row] = field(default_factory=list)  # Blank rows are left out.
+    separator: str | None = None  # None in a workbook.
+    notes: list[str] = field(default_factory=list)
+
+    def error(self, line: int | None, message: str) -> HistoryError:
+        place = self.source if line is None else f"{self.source}, {self.lines([line])}"
+        return HistoryError(f"{place}: {message}")
+
+    def too_large(self, limit: str) -> HistoryError:
+        return self.error(None, f"it holds more than {limit}; export fewer tags or a shorter time")
+
+    def lines(self, numbers: Sequence[int]) -> str:
+        word = "row" if self.separator is None else "line"
+        more = f" and {len(numbers) - 1:,} more" if len(numbers) > 1 else ""
+        return f"{word} {numbers[0]}{more}"
+
+
+def quoted(cell: Cell) -> str:
+    """Short, and with no character that a terminal would obey."""
+    text = text_of(cell)
+    return repr(text if len(text) <= LONGEST_QUOTE else text[:LONGEST_QUOTE] + "...")
+
+
+def text_of(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def name_of(cell: Cell) -> str:
+    """Without the apostrophe or ="..." that keeps a spreadsheet from taking it for a formula."""
+    text = text_of(cell)
+    if text.startswith('="') and text.endswith('"'):
+        return text[2:-1].strip()
+    if len(text) > 2 and text[0] == text[-1] == "'":
+        return text[1:-1].strip()
+    return text.removeprefix("'").strip()
