@@ -21,7 +21,7 @@ Findings = dict[tuple[str, str], str | None]
 
 
 def find(scene: Scene) -> Findings:
-    finders = (_own_health, _field, _links, _pumps, _tanks)
+    finders = (_own_health, _field, _links, _pumps, _tanks, _diagnoses)
     return {(kind, subject): text for each in finders for kind, subject, text in each(scene)}
 
 
@@ -61,12 +61,19 @@ def _field(scene: Scene) -> Iterator[Finding]:
             is_early = scene.is_starting and not health.connections
             yield "source_lost", name, None if is_early else message
     for name, fault in scene.readings.faults.items():
+        if name in scene.readings.suspects:
+            continue  # Its diagnosis is the alarm.
         tag, sample = scene.site.tags[name], scene.inputs.readings.get(name)
         has_spoken = sample is not None and sample.time is not None
         is_due = has_spoken or scene.running_for > tag.max_age
         # A lost source is one alarm, not one for each of its tags.
         can_tell = is_due and scene.inputs.is_up(tag.source)
         yield "bad_reading", name, f"{name} cannot be used: {fault}" if can_tell else None
+
+
+def _diagnoses(scene: Scene) -> Iterator[Finding]:
+    for diagnosis in scene.memory.diagnoses:
+        yield diagnosis.kind, diagnosis.subject, diagnosis.message
 
 
 def _links(scene: Scene) -> Iterator[Finding]:

@@ -1,5 +1,6 @@
 """The `hydrotwin` command. Commands import what is heavy themselves, so that `--help` is quick."""
 
+import os
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -44,6 +45,8 @@ def _options(
 
 
 def main() -> None:
+    # Our matrices are small: a pool of BLAS threads would only make ticks wait for a core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app()
     except Exception as error:

@@ -1,7 +1,8 @@
-"""Imposes what is measured on the model, and solves for the rest."""
+"""Imposes what is measured on the model, and estimates the rest."""
 
 from solver import Link, LinkState, Pipe, Pump, State, Status, Valve
 from solver.units import HOUR
+from twin.estimation.estimator import Estimator
 from twin.memory import LinkMemory
 from twin.scene import Estimate, Position, Scene
 from twin.wiring import Wired
@@ -87,40 +88,39 @@ def open_state(link: Link, memory: LinkMemory) -> LinkState:
     return LinkState(Status.OPEN)
 
 
-def estimate(scene: Scene, model_time: int) -> None:
+def estimate(scene: Scene, estimator: Estimator, model_time: int) -> None:
     """Give the scene its estimate, or else the reason why there is none."""
     model, wiring, values = scene.site.model, scene.wiring, scene.readings.values
     heads = {
         node: values[tag] + base for tag, (node, base) in wiring.heads.items() if tag in values
     }
     flows = {link: values[tag] for tag, link in wiring.flows.items() if tag in values}
-    # The solver needs some level for every tank, so a lost one stays where it was last seen.
-    last = scene.memory.heads
-    last |= {node: head for node, head in heads.items() if node not in model.junctions}
+    memory = scene.memory
+    memory.heads |= {node: head for node, head in heads.items() if node in model.reservoirs}
     state = State(
         model_time,
-        {name: last[name] - tank.elevation for name, tank in model.tanks.items() if name in last},
-        {name: last[name] for name in model.reservoirs if name in last},
+        {name: heads[name] - tank.elevation for name, tank in model.tanks.items() if name in heads},
+        {name: head for name, head in memory.heads.items() if name in model.reservoirs},
         _link_states(scene),
     )
     if model_time < 0:
         scene.solve_failure = "model_start is in the future; set it to a time that has passed"
         return
     try:
-        snapshot = scene.simulator.solve(state)
+        outcome = estimator.step(memory.belief, memory.track, scene.now, state, scene.readings)
     except (ValueError, ArithmeticError) as error:
         scene.solve_failure = str(error)
         return
-    if not snapshot.converged:
-        scene.solve_failure = "the hydraulics do not converge in the measured state"
-        return
+    fit, memory.belief, memory.track = outcome.fit, outcome.belief, outcome.track
     unknown_tanks = frozenset(tank for tank in model.tanks if tank not in heads)
     unknown_links = frozenset(
         name
         for name, wired in wiring.links.items()
         if wired.status in scene.readings.faults or wired.value in scene.readings.faults
     )
-    scene.estimate = Estimate(state, snapshot, heads, flows, unknown_tanks, unknown_links)
+    scene.estimate = Estimate(
+        fit.state, fit.snapshot, heads, flows, unknown_tanks, unknown_links, fit
+    )
 
 
 def _link_states(scene: Scene) -> dict[str, LinkState]:

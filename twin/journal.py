@@ -6,10 +6,12 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import TypeAdapter
 
 from twin.errors import InputError
-from twin.memory import Memory
+from twin.estimation import storage
+from twin.estimation.belief import Belief
+from twin.memory import STORED_APART, Memory
 from twin.messages import Event
 
 FILE = "journal.sqlite"
@@ -31,6 +33,7 @@ CREATE TRIGGER events_stay_as_written BEFORE UPDATE ON events
 CREATE TRIGGER events_stay BEFORE DELETE ON events
     BEGIN SELECT RAISE(ABORT, 'the journal is append-only'); END;
 CREATE TABLE memory (id INTEGER PRIMARY KEY CHECK (id = 1), document TEXT NOT NULL);
+CREATE TABLE learned (id INTEGER PRIMARY KEY CHECK (id = 1), archive BLOB NOT NULL);
 PRAGMA user_version = {VERSION};
 COMMIT;
 """
@@ -39,10 +42,14 @@ COMMIT;
 class Journal:
     def __init__(self, database: sqlite3.Connection) -> None:
         self._database = database
+        self._learned: Belief | None = None
 
     def recall(self) -> Memory:
         row = self._database.execute("SELECT document FROM memory").fetchone()
-        return _MEMORY.validate_json(row[0]).restarted() if row else Memory()
+        memory = _MEMORY.validate_json(row[0]).restarted() if row else Memory()
+        if row := self._database.execute("SELECT archive FROM learned").fetchone():
+            memory.belief, memory.skill = storage.from_bytes(row[0])
+        return memory
 
     def write(self, events: Iterable[Event], memory: Memory) -> None:
         """Store both or neither, or raise sqlite3.Error. Entries are on the disk on return."""
@@ -51,8 +58,12 @@ class Journal:
         self._database.execute(f"PRAGMA synchronous = {'FULL' if rows else 'NORMAL'}")
         with self._database:
             self._database.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", rows)
-            document = _MEMORY.dump_json(memory).decode()
+            document = _MEMORY.dump_json(memory, exclude=STORED_APART).decode()
             self._database.execute("INSERT OR REPLACE INTO memory VALUES (1, ?)", [document])
+            if memory.belief and memory.belief is not self._learned:
+                archive = storage.to_bytes(memory.belief, memory.skill)
+                self._database.execute("INSERT OR REPLACE INTO learned VALUES (1, ?)", [archive])
+        self._learned = memory.belief
 
 
 @contextmanager
@@ -71,7 +82,7 @@ def open_journal(folder: Path) -> Iterator[tuple[Journal, Memory]]:
                 f"data_dir: {folder} cannot be used ({error}); name a folder that this user can "
                 "write, on a disk with room"
             ) from None
-        except (sqlite3.Error, ValidationError):
+        except (sqlite3.Error, ValueError):
             raise InputError(
                 f"data_dir: {folder / FILE} is damaged; restore it, or move it away to begin afresh"
             ) from None

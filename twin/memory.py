@@ -4,10 +4,18 @@ A tick changes only its own copy. Adding a field with a default keeps stored mem
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Annotated, Self
+
+from pydantic import GetPydanticSchema
+from pydantic_core import core_schema
 
 from solver import LinkState
 from twin.control.commands import Change, Command
+from twin.estimation.belief import Belief, Diagnosis, Track
+from twin.forecast.skill import Skill
+
+_APART = GetPydanticSchema(lambda *_: core_schema.any_schema())
+STORED_APART = {"belief", "skill", "track"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,15 +101,23 @@ class Memory:
     live: bool = False  # Whether enough has been read, in this run, to solve.
     wall_mark: int | None = None  # The latest that the wall clock has read.
     last_id: int = 0  # Of commands and alarms.
-    heads: dict[str, float] = field(default_factory=dict)  # Last good ones of tanks and reservoirs.
+    heads: dict[str, float] = field(default_factory=dict)  # Last good ones of reservoirs.
     links: dict[str, LinkMemory] = field(default_factory=dict)
     alarms: tuple[Alarm, ...] = ()
     heartbeats: dict[str, int] = field(default_factory=dict)  # The count of each that is beating.
     told: dict[str, Told] = field(default_factory=dict)
+    # These hold arrays. The journal stores the first two by themselves, and only when they change.
+    belief: Annotated[Belief | None, _APART] = field(default=None, compare=False)
+    skill: Annotated[Skill, _APART] = field(default_factory=Skill.none, compare=False)
+    track: Annotated[Track | None, _APART] = field(default=None, compare=False)
 
     @property
     def commands(self) -> list[Command]:
         return [link.command for link in self.links.values() if link.command]
+
+    @property
+    def diagnoses(self) -> tuple[Diagnosis, ...]:
+        return self.belief.diagnoses if self.belief else ()
 
     def copy(self) -> Self:
         copied = type(self)(**vars(self))
@@ -112,7 +128,7 @@ class Memory:
 
     def restarted(self) -> Self:
         """As a new process must take it: nothing was seen or written since the last tick."""
-        return replace(self, started_at=None, live=False, heartbeats={}, told={})
+        return replace(self, started_at=None, live=False, heartbeats={}, told={}, track=None)
 
     def shifted(self, seconds: float) -> Self:
         """For a clock that was set: every timer keeps the time that it has left to run."""
@@ -122,6 +138,9 @@ class Memory:
             started_at=None if self.started_at is None else self.started_at + seconds,
             links={name: link.shifted(seconds) for name, link in self.links.items()},
             told={},
+            belief=self.belief
+            and replace(self.belief, time=self.belief.time + seconds, evidence=None),
+            track=self.track and replace(self.track, time=self.track.time + seconds),
         )
 
     def next_id(self) -> int:

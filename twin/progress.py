@@ -11,7 +11,7 @@ MESSAGE = "Compiling the hydraulic engine (once on this machine, under a minute)
 SILENT_SECONDS = 3.0  # Loading the cached engine takes less.
 
 
-def compile_with_progress() -> None:
+def compile_with_progress(everything: bool = True) -> None:
     """Compile or load the engine, with progress on standard error if that takes a while."""
     console = Console(stderr=True)
     columns = SpinnerColumn(), TextColumn("{task.description}"), TimeElapsedColumn()
@@ -21,7 +21,7 @@ def compile_with_progress() -> None:
     timer = threading.Timer(SILENT_SECONDS, show)
     timer.start()
     try:
-        solver.compile_engine()
+        solver.compile_engine(everything)
     finally:
         timer.cancel()
         timer.join()

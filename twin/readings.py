@@ -1,7 +1,7 @@
 """Sorts readings into good values, in SI, and bad ones with the reason."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from solver import Model
@@ -19,6 +19,14 @@ _LEVEL_MARGIN = 0.1  # Of a tank's height: noise at the bottom, freeboard at the
 class Readings:
     values: Mapping[str, float]
     faults: Mapping[str, str]
+    suspects: Mapping[str, float] = field(default_factory=dict)  # Plausible, but found wrong.
+
+    def without(self, reasons: Mapping[str, str]) -> "Readings":
+        suspects = {tag: self.values[tag] for tag in reasons if tag in self.values}
+        if not suspects:
+            return self
+        values = {tag: value for tag, value in self.values.items() if tag not in suspects}
+        return Readings(values, {**self.faults, **{t: reasons[t] for t in suspects}}, suspects)
 
 
 class _Check(NamedTuple):

@@ -1,14 +1,16 @@
 """The working state of one tick, which its steps read and add to."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from solver import Simulator, Snapshot, State
+from solver import Simulator, Snapshot, State, Status
+from twin.estimation.fit import Fit
 from twin.memory import Memory
 from twin.messages import Event, Inputs, Write
 from twin.readings import Readings
-from twin.site import Site
+from twin.site import Site, Tag
 from twin.wiring import Wired, Wiring
 
 START_UP = 10.0  # Seconds that sources are given to connect and report, before they are missed.
@@ -30,8 +32,25 @@ class Estimate:
     snapshot: Snapshot
     heads: dict[str, float]  # These two are the measured ones.
     flows: dict[str, float]
-    unknown_tanks: frozenset[str]  # The solve had to assume their levels,
-    unknown_links: frozenset[str]  # and to take these as they were last seen.
+    unknown_tanks: frozenset[str]  # With no good reading: the model carries their levels.
+    unknown_links: frozenset[str]  # Taken as they were last seen.
+    fit: Fit  # Zones' demands, and the uncertainty of every value.
+
+    def value_of(self, tag: Tag) -> float:
+        """The twin's own value, in SI, for what a tag measures; NaN if it has none."""
+        snapshot, element = self.snapshot, tag.element or ""
+        match tag.quantity:
+            case "level" | "pressure" | "head" if (
+                element in self.unknown_tanks and self.fit.is_lost(element)
+            ):
+                return math.nan
+            case "level" | "pressure" | "head" | "flow" | "power" | "setting":
+                return float(getattr(snapshot, tag.quantity)(element))
+            case "speed":
+                return snapshot.setting(element)
+            case "status":
+                return float(snapshot.status(element) is not Status.CLOSED)
+        return math.nan
 
 
 @dataclass(slots=True)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from connectors import Outcome
-from solver import Decision, Simulator, Status
+from solver import Decision, Status
 from solver.units import DAY
 from twin import alarms, signals
 from twin.control.commands import Stage
@@ -21,7 +21,9 @@ from twin.control.disagreement import compare
 from twin.control.requests import grant
 from twin.control.supervisor import advance, supervise
 from twin.estimate import estimate, observe_links
-from twin.forecast import Forecast, make_forecast
+from twin.estimation.estimator import Estimator
+from twin.forecast import Forecast
+from twin.forecast.forecaster import Forecaster
 from twin.memory import LinkMemory, Memory
 from twin.messages import Event, Inputs, Receipt, Write
 from twin.readings import Readings, Validator
@@ -48,7 +50,10 @@ class Twin:
     def __init__(self, site: Site) -> None:
         self.site = site
         self.wiring = Wiring(site)
-        self._simulator = Simulator(site.model)
+        self._estimator = Estimator(self.wiring)
+        self._simulator = self._estimator.physics.simulator
+        self._forecaster = Forecaster(self.wiring, self._estimator.teacher)
+        self.zones = self._estimator.physics.zones
         self._validator = Validator(site)
         self._decider = Decider(self.wiring)
         self._signals = signals.Signals(self.wiring)
@@ -57,7 +62,8 @@ class Twin:
     def tick(self, memory: Memory, inputs: Inputs) -> Tick:
         now = inputs.now
         memory = memory.shifted(now - memory.time) if now < memory.time else memory.copy()
-        readings = self._validator.validate(inputs.readings, now)
+        wrong = {d.subject: d.message for d in memory.diagnoses if d.kind == "sensor_fault"}
+        readings = self._validator.validate(inputs.readings, now).without(wrong)
         scene = Scene(self.site, self.wiring, self._simulator, inputs, now, readings, memory)
         if memory.started_at is None:
             _resume(scene)
@@ -69,7 +75,8 @@ class Twin:
         wall = wall_seconds(self.site, now)
         memory.live = memory.live or _has_enough_to_solve(scene)
         if memory.live:
-            estimate(scene, wall - self._origin)
+            estimate(scene, self._estimator, wall - self._origin)
+            _score_forecasts(scene)
         self._control(scene, wall)
 
         findings = alarms.find(scene)
@@ -84,10 +91,12 @@ class Twin:
 
     def forecast(self, tick: Tick) -> Forecast | None:
         """The forecast from a tick's state, if it has one. Any thread may ask."""
-        if (solved := tick.estimate) is None:
+        memory = tick.memory
+        if tick.estimate is None or memory.belief is None:
             return None
-        now = tick.memory.time
-        return make_forecast(self.site, self._simulator, solved.state, now, solved.unknown_tanks)
+        return self._forecaster.forecast(
+            memory.time, tick.estimate.fit, memory.belief, memory.skill
+        )
 
     def _control(self, scene: Scene, wall: int) -> None:
         # The mark never goes back with the clocks, so an hour that comes twice fires nothing twice.
@@ -154,6 +163,13 @@ def _note(scene: Scene, receipt: Receipt) -> None:
         is_unsure = result.outcome is Outcome.UNKNOWN and command.may_become(Stage.UNKNOWN)
         if command.id == command_id and is_unsure:
             advance(scene, command, Stage.UNKNOWN, result.reason)
+
+
+def _score_forecasts(scene: Scene) -> None:
+    tanks, heads = scene.site.model.tanks, scene.estimate.heads if scene.estimate else {}
+    levels = {i: heads[t.id] - t.elevation for i, t in enumerate(tanks.values()) if t.id in heads}
+    skill = scene.memory.skill.keeping(scene.inputs.forecast, list(tanks))
+    scene.memory.skill = skill.scored(scene.now, levels)
 
 
 def _has_enough_to_solve(scene: Scene) -> bool:

@@ -51,7 +51,7 @@ def simulate(
         simulator = solver.Simulator(
             network, accuracy=accuracy, fit_three_point_curves=fit_three_point_curves
         )
-        compile_with_progress()
+        compile_with_progress(everything=False)
         results = simulator.run(seconds)
     except ValueError as error:
         raise InputError(f"{model}: {error}") from None

@@ -24,6 +24,7 @@ from connectors.settings import Location, Period, Settings, Topic
 from solver import Model
 from solver.errors import suggest
 from solver.units import DAY, HOUR
+from twin.demand import check_country
 from twin.site.quantities import Quantity, find_element, unit_size
 
 MOST_FORECAST_STEPS = 2016  # A week in steps of five minutes.
@@ -95,6 +96,7 @@ class Tag(TagSettings):
     max_age: Period = 60.0
     min: FiniteFloat | None = None
     max: FiniteFloat | None = None
+    accuracy: Annotated[FiniteFloat, Field(gt=0)] | None = None
     tolerance: Annotated[FiniteFloat, Field(gt=0)] | None = None
     covers: tuple[LinkId, ...] | None = None
 
@@ -130,6 +132,7 @@ class Tag(TagSettings):
         is_read = not self.quantity.is_written
         bounded = is_read or self.quantity is Quantity.SETTING_COMMAND
         suits = {
+            "accuracy": self.quantity in ("level", "pressure", "head", "flow"),
             "tolerance": is_number,
             "covers": self.quantity is Quantity.HEARTBEAT,
             "min": bounded,
@@ -192,6 +195,9 @@ class CommandSettings(Settings):
 class ForecastSettings(Settings):
     horizon: Period = float(DAY)
     step: Period | None = None
+    members: Annotated[StrictInt, Field(ge=8, le=512)] = 32
+    nodes: tuple[JunctionId, ...] = ()
+    links: tuple[LinkId, ...] = ()
 
     @property
     def report_step(self) -> int:
@@ -209,6 +215,31 @@ class ForecastSettings(Settings):
                 "change step or horizon"
             )
         return self
+
+
+class EstimationSettings(Settings):
+    country: str | None = None
+    zones: dict[str, tuple[JunctionId, ...]] = Field(default_factory=dict, max_length=60)
+    diagnose: bool = True
+
+    @field_validator("country")
+    @classmethod
+    def _has_holidays(cls, country: str | None) -> str | None:
+        if country is not None:
+            check_country(country)
+        return country
+
+    @field_validator("zones")
+    @classmethod
+    def _do_not_overlap(cls, zones: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+        owners: dict[str, str] = {}
+        for name, junctions in zones.items():
+            for junction in junctions:
+                if owners.setdefault(junction, name) != name:
+                    raise ValueError(
+                        f"{junction!r} is in {owners[junction]!r} and in {name!r}; remove it from one"
+                    )
+        return zones
 
 
 class HttpSettings(Settings):
@@ -245,6 +276,7 @@ class Site(Settings):
     model_start: NaiveDatetime | None = None
     data_dir: Location = Field(default=Path("data"), validate_default=True)
     forecast: ForecastSettings = ForecastSettings()
+    estimation: EstimationSettings = EstimationSettings()
     http: HttpSettings = HttpSettings()
     commands: CommandSettings = CommandSettings()
     warnings: WarningSettings | None = None

@@ -60,6 +60,16 @@ def _readings(daemon: "Daemon") -> APIRouter:
             raise HTTPException(503, "there is no forecast of the present state")
         return JSONResponse(documents.forecast(site, ahead, node, link))
 
+    @router.get("/forecast/skill")
+    def skill() -> JSONResponse:
+        """How well tank levels have been forecast, by lead in seconds."""
+        return JSONResponse(documents.skill(latest().memory))
+
+    @router.get("/diagnoses")
+    def diagnoses() -> JSONResponse:
+        """The standing findings, each with its evidence."""
+        return JSONResponse(documents.diagnoses(site, latest().memory))
+
     @router.get("/alarms")
     def alarms() -> JSONResponse:
         """The standing alarms, oldest first."""

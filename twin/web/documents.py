@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
-from twin.forecast import Forecast
+from twin.forecast import Band, Forecast
 from twin.memory import Alarm, Memory
 from twin.messages import Event
 from twin.scene import Estimate
@@ -18,23 +18,31 @@ Document = dict[str, Any]
 def state(site: Site, time: float, estimate: Estimate) -> Document:
     model, snapshot = site.model, estimate.snapshot
     heads, pressures = _numbers(snapshot.heads.tolist()), _numbers(snapshot.pressures.tolist())
+    fit = estimate.fit
     nodes = {
-        name: {"head": head, "pressure": pressure}
-        for name, head, pressure in zip(model.nodes, heads, pressures, strict=True)
+        name: {"head": head, "pressure": pressure, "spread": spread}
+        for name, head, pressure, spread in zip(
+            model.nodes, heads, pressures, _numbers(fit.head_spreads.tolist()), strict=True
+        )
     }
-    nodes |= {tank: {"head": None, "pressure": None} for tank in estimate.unknown_tanks}
+    lost = [tank for tank in estimate.unknown_tanks if fit.is_lost(tank)]
+    nodes |= {tank: {"head": None, "pressure": None, "spread": None} for tank in lost}
     flows, statuses = _numbers(snapshot.flows.tolist()), snapshot.statuses.tolist()
     links = {
-        name: {"flow": flow, "status": int(status)}
-        for name, flow, status in zip(model.links, flows, statuses, strict=True)
+        name: {"flow": flow, "status": int(status), "spread": spread}
+        for name, flow, status, spread in zip(
+            model.links, flows, statuses, _numbers(fit.flow_spreads.tolist()), strict=True
+        )
     }
     return {
         "time": iso_time(site, time),
         "mode": site.mode,
-        "unknown_tanks": sorted(estimate.unknown_tanks),
+        "estimated_tanks": sorted(estimate.unknown_tanks.difference(lost)),
+        "unknown_tanks": sorted(lost),
         "unknown_links": sorted(estimate.unknown_links),
         "nodes": nodes,
         "links": links,
+        "zones": {name: zone._asdict() for name, zone in fit.zones.items()},
     }
 
 
@@ -43,6 +51,9 @@ def forecast(site: Site, ahead: Forecast, nodes: list[str], links: list[str]) ->
 
     def of_node(name: str, series: Iterable[float]) -> list[float | None]:
         return [None] * len(times) if name in ahead.unknown_tanks else _numbers(series)
+
+    def band(given: Band | None) -> Document | None:
+        return given and {key: _numbers(series) for key, series in given._asdict().items()}
 
     def when(time: float | None) -> str | None:
         return None if time is None else iso_time(site, time)
@@ -53,6 +64,7 @@ def forecast(site: Site, ahead: Forecast, nodes: list[str], links: list[str]) ->
         "tanks": {
             name: {
                 "level": of_node(name, results.level(name)),
+                "band": band(ahead.levels.get(name)),
                 "empties": when(ahead.empties.get(name)),
                 "overflows": when(ahead.overflows.get(name)),
             }
@@ -62,17 +74,38 @@ def forecast(site: Site, ahead: Forecast, nodes: list[str], links: list[str]) ->
             name: {
                 "head": of_node(name, results.head(name)),
                 "pressure": of_node(name, results.pressure(name)),
+                "band": band(ahead.pressures.get(name)),
             }
             for name in nodes
         },
         "links": {
             name: {
                 "flow": _numbers(results.flow(name)),
+                "band": band(ahead.flows.get(name)),
                 "status": [int(status) for status in results.status(name)],
             }
             for name in links
         },
+        "risks": [
+            risk._asdict()
+            | {"time": {key: when(time) for key, time in risk.time._asdict().items()}}
+            for risk in ahead.risks
+        ],
+        "switches": [
+            {"time": when(time), "link": link} | asdict(state)
+            for time, link, state in ahead.switches
+        ],
+        "kwh": ahead.kwh._asdict(),
+        "cost": ahead.cost._asdict(),
     }
+
+
+def skill(memory: Memory) -> list[Document]:
+    return [score._asdict() for score in memory.skill.scores]
+
+
+def diagnoses(site: Site, memory: Memory) -> list[Document]:
+    return [asdict(each) | {"since": iso_time(site, each.since)} for each in memory.diagnoses]
 
 
 def alarm(site: Site, standing: Alarm) -> Document:

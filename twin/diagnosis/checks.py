@@ -1,0 +1,75 @@
+"""Plain checks that need no statistics: frozen sensors, contradicted statuses, pumps' power."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver import LinkState, Pipe, State, Status
+from twin.estimation.belief import Belief, Watch
+from twin.estimation.linear import Linear, Physics
+from twin.estimation.patterns import Floats
+from twin.wiring import Wiring
+
+# How far the model must move while a reading does not, in the sensor's standard deviations and in
+# its own least steps, for the reading to be doubted; and, further, to be called stuck.
+DOUBTED, STUCK = 5.0, 12.0
+STEPS = 3.0
+LEAST_LEVEL, LEAST_PRESSURE, LEAST_FLOW = 0.2, 1.0, 0.02  # The last is of all demand.
+DRY = 0.1  # Of the flow that the model expects.
+
+
+def first_watch(physics: Physics) -> Watch:
+    sensors, pumps = len(physics.sensors), len(physics.site.model.pumps)
+    by_sensor = np.full(sensors, np.nan), np.zeros(sensors), np.zeros(sensors)
+    return Watch(*by_sensor, np.zeros((3, sensors)), np.zeros(sensors), *np.zeros((3, pumps)))
+
+
+def movement(
+    physics: Physics, belief: Belief, rise: Floats, predicted: Floats, values: Floats
+) -> Floats:
+    """Where the model has each sensor now, and its lowest and highest since the reading changed."""
+    sensors, (last, lowest, highest) = physics.sensors, belief.watch.movement
+    # The filter pulls a level back to its reading, so levels go by their flows alone.
+    now = np.where(np.isfinite(predicted), predicted, last)
+    now[sensors.is_level] = last[sensors.is_level] + rise[sensors.tanks]
+    frozen = values == belief.watch.last_reading
+    lowest, highest = np.minimum(lowest, now), np.maximum(highest, now)
+    return np.array([now, np.where(frozen, lowest, now), np.where(frozen, highest, now)])
+
+
+def seems_frozen(watch: Watch, moved: Floats, noise: Floats) -> NDArray[np.bool_]:
+    return moved[2] - moved[1] > np.maximum(DOUBTED * noise, STEPS * watch.resolution)
+
+
+def is_stuck(physics: Physics, watch: Watch, noise: Floats) -> NDArray[np.bool_]:
+    sensors = physics.sensors
+    least = np.where(sensors.is_level, LEAST_LEVEL, LEAST_PRESSURE)
+    least[sensors.is_flow] = LEAST_FLOW * physics.demand.mean.sum()
+    limit = np.maximum.reduce([least, STUCK * noise, 2 * STEPS * watch.resolution])
+    stuck: NDArray[np.bool_] = watch.movement[2] - watch.movement[1] > limit
+    return stuck
+
+
+class StatusCheck:
+    def __init__(self, wiring: Wiring, physics: Physics) -> None:
+        sensors = physics.sensors
+        self._least = LEAST_FLOW * physics.demand.mean.sum() + 1e-4
+        self._metered = [
+            (int(index), wired.link)
+            for index in np.flatnonzero(sensors.is_flow)
+            if (wired := wiring.links.get(sensors.elements[index]))
+            and not (isinstance(wired.link, Pipe) and wired.link.check_valve)
+        ]
+
+    def contradicted(
+        self, measured: State, linear: Linear, values: Floats
+    ) -> Iterator[tuple[int, LinkState]]:
+        """Each meter that says its link is not as the state has it, and how the link would be."""
+        for sensor, link in self._metered:
+            flow, expected = abs(values[sensor]), abs(linear.readings[sensor])
+            if measured.links[link.id].status is Status.CLOSED:
+                if flow > self._least:
+                    yield sensor, LinkState(Status.ACTIVE)
+            elif expected > 2 * self._least and flow < DRY * expected:
+                yield sensor, LinkState(Status.CLOSED)

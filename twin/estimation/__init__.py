@@ -1,0 +1,1 @@
+"""Fits the model to the readings. docs/estimation.md gives the method."""

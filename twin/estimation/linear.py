@@ -1,0 +1,143 @@
+"""The model, solved at a guess of the unknowns and made linear around it."""
+
+import hashlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver import Sensitivities, Simulator, Snapshot, State, Tank
+from twin.estimation.calibration import find_modes, typical_states
+from twin.estimation.patterns import Floats, ModelDemand
+from twin.estimation.sensors import Sensors
+from twin.estimation.unknowns import Unknowns
+from twin.estimation.zones import find_zones
+from twin.wiring import Wiring
+
+LOOSEST_ACCURACY = 1e-4  # The solver's own error must be well under any sensor's.
+
+
+@dataclass(frozen=True, slots=True)
+class Linear:
+    state: State
+    snapshot: Snapshot
+    sensitivities: Sensitivities
+    point: Floats  # The unknowns that the state stands for.
+    causes: Floats  # [cause, unknown]
+    readings: Floats  # What each sensor would show at the point,
+    response: Floats  # and how that moves: [sensor, unknown].
+    rates: Floats  # The same two, for how fast each tank rises.
+    rate_response: Floats
+
+    def readings_at(self, mean: Floats) -> Floats:
+        return self.readings + self.response @ (mean - self.point)
+
+    def rates_at(self, mean: Floats) -> Floats:
+        return self.rates + self.rate_response @ (mean - self.point)
+
+
+class Physics:
+    """A site's zones, sensors and unknowns, and the simulator that ties them together."""
+
+    def __init__(self, wiring: Wiring) -> None:
+        site, model = wiring.site, wiring.site.model
+        self.site, self.zones = site, find_zones(site)
+        self.demand = ModelDemand(model, self.zones)
+        self.sensors = Sensors(wiring, float(self.demand.mean.sum()))
+        accuracy = min(model.options.accuracy, LOOSEST_ACCURACY)
+        self.simulator = Simulator(model, accuracy=accuracy, zones=self.demand.zone_of)
+        self.zone_count = max(self.demand.zone_of.values(), default=0) + 1  # With any spare.
+        self.typical_states = typical_states(self.simulator)
+        self._modes = find_modes(self.simulator, self.sensors, self.typical_states)
+        links = list(model.links)
+        self._pumps = np.flatnonzero([name in model.pumps for name in links])
+        self._directions = np.vstack([self._modes, self._pumps[:, None] == np.arange(len(links))])
+        self.tanks = list(model.tanks.values())
+        counts = len(self.zones), len(self.tanks), len(self._modes), len(self._pumps)
+        self.unknowns = Unknowns(*counts, self.sensors)
+        self.lowest, self.highest = np.reshape(
+            [(t.min_level, t.max_level) for t in self.tanks], (-1, 2)
+        ).T
+
+        at_tanks = [
+            (i, k)
+            for i, k in enumerate(model.links.values())
+            if {k.start, k.end} & model.tanks.keys()
+        ]
+        self._tank_links = np.array([index for index, _ in at_tanks], int)
+        signs = [
+            [(k.end == tank.id) - (k.start == tank.id) for _, k in at_tanks] for tank in self.tanks
+        ]
+        self._tank_signs = np.reshape(signs, (len(self.tanks), len(at_tanks)))
+        names = [
+            self.zones,
+            self.sensors.tags,
+            [*model.tanks, *model.pumps],
+            self.demand.mean.round(9),
+        ]
+        self.layout = hashlib.sha256(
+            repr([*names, np.abs(self._modes).sum(axis=1).round(2)]).encode()
+        ).hexdigest()
+
+    def zone_demands(self, mean: Floats, expected: Floats, time: int) -> Floats:
+        unknowns = self.unknowns
+        departure = mean[unknowns.slow] + mean[unknowns.fast] + mean[unknowns.burst]
+        demands: Floats = expected * self.demand.at(time) + self.demand.mean * departure
+        return demands
+
+    def activity(self, expected: Floats, time: int) -> Floats:
+        """Demand strays less at night, but not in proportion."""
+        return 0.3 + 0.7 * expected * self.demand.at(time) / self.demand.mean
+
+    def padded(self, factors: Floats) -> Floats:
+        """With the spare zone's factor of 1. Zones are the first axis."""
+        spare = np.ones((self.zone_count - len(factors), *factors.shape[1:]))
+        return np.concatenate([factors, spare]) if len(spare) else factors
+
+    def state_at(self, measured: State, mean: Floats, expected: Floats) -> tuple[State, Floats]:
+        """The measured state filled in from the unknowns; and those, as the solver will get them."""
+        unknowns, point = self.unknowns, mean.copy()
+        demands = self.zone_demands(mean, expected, measured.time)
+        point[unknowns.fast] -= np.minimum(demands, 0) / self.demand.mean
+        point[unknowns.pump] = np.clip(mean[unknowns.pump], -0.9, 1)
+        guesses = zip(self.tanks, mean[unknowns.level].tolist(), strict=True)
+        levels = {tank.id: measured.tank_levels.get(tank.id, guess) for tank, guess in guesses}
+        point[unknowns.level] = np.clip(list(levels.values()), self.lowest, self.highest)
+        losses = np.exp(np.clip(mean[unknowns.mode] @ self._modes, -3, 3))
+        losses[self._pumps] = 1 + point[unknowns.pump]
+        factors = self.padded(np.maximum(demands, 0) / self.demand.at(measured.time))
+        return replace(
+            measured, tank_levels=levels, demand_factors=factors, loss_factors=losses
+        ), point
+
+    def linearise(self, measured: State, mean: Floats, expected: Floats) -> Linear:
+        unknowns, sensors = self.unknowns, self.sensors
+        state, point = self.state_at(measured, mean, expected)
+        snapshot, found = self.simulator.linearise(state, self._directions)
+        causes = np.zeros((len(found.heads), unknowns.size))
+        per_share = np.diag(self.demand.mean / self.demand.at(state.time))
+        causes[: len(self.zones), : unknowns.burst.stop] = np.tile(per_share, 3)
+        np.fill_diagonal(causes[self.zone_count :, unknowns.direct], 1.0)
+
+        solved = sensors.solved(snapshot)
+        response = sensors.response(found) @ causes
+        by_offset = np.where(sensors.is_flow, solved, sensors.is_pressure)
+        response[:, unknowns.offset] = np.diag(by_offset)
+        areas = np.array([_area(tank, state.tank_levels[tank.id]) for tank in self.tanks])
+        rates = self._tank_signs @ snapshot.flows[self._tank_links] / areas
+        rate_response = (
+            self._tank_signs @ found.flows[:, self._tank_links].T @ causes / areas[:, None]
+        )
+        rate_response[:, unknowns.area] = np.diag(rates)
+        return Linear(
+            *(state, snapshot, found, point, causes),
+            *(solved + by_offset * point[unknowns.offset], response),
+            *(rates * (1 + point[unknowns.area]), rate_response),
+        )
+
+
+def _area(tank: Tank, level: float) -> float:
+    if tank.volume_curve is None:
+        return np.pi / 4 * tank.diameter**2
+    depths, volumes = np.array(tank.volume_curve.points).T
+    segment = np.clip(np.searchsorted(depths, level), 1, len(depths) - 1) - 1
+    return float((np.diff(volumes) / np.diff(depths))[segment])

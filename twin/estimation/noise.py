@@ -1,0 +1,64 @@
+"""Learns how restless each zone is, and how well each sensor and tank can be predicted.
+
+Each spread follows the gradient of the likelihood: it widens while the innovations along it are
+larger than the filter expected, and narrows while they are smaller.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from twin.estimation.kalman import Update, scores
+from twin.estimation.patterns import Floats
+from twin.estimation.sensors import Sensors
+from twin.estimation.unknowns import FIRST_FAST, FIRST_SLOW, Unknowns
+
+SLOWEST_RATE = 0.004
+LARGEST_SCORE = 3.5  # A fault must not pass for noise before it can be found.
+LEAST_DEMAND, MOST_DEMAND = 0.01, 2.0
+LEAST_FACTOR, MOST_FACTOR = 0.02, 50.0
+
+
+@dataclass(frozen=True, slots=True)
+class Noise:
+    slow: Floats  # By zone, as a share of its demand.
+    fast: Floats
+    last_score: Floats
+    tank: Floats  # These two are factors on the usual spread.
+    sensor: Floats
+
+    @classmethod
+    def at_first(cls, zones: int, tanks: int, sensors: int) -> Self:
+        demand = np.full(zones, FIRST_SLOW), np.full(zones, FIRST_FAST), np.zeros(zones)
+        return cls(*demand, np.ones(tanks), np.ones(sensors))
+
+    def adapted(
+        self,
+        fit: Update,
+        count: int,
+        unknowns: Unknowns,
+        sensors: Sensors,
+        added_variance: Floats,
+        sensor_noise: Floats,
+    ) -> Self:
+        rate = max(3 / (count + 25), SLOWEST_RATE)
+
+        def pull(directions: Floats, variance: Floats) -> tuple[Floats, Floats]:
+            score, information = scores(fit, directions)
+            say = np.sqrt(np.minimum(variance * information, 1.0))
+            return np.clip(score, -LARGEST_SCORE, LARGEST_SCORE), rate * say / 2
+
+        gained = added_variance[unknowns.slow] + added_variance[unknowns.fast]
+        score, step = pull(fit.response[:, unknowns.fast], gained)
+        # Surprises that repeat call for more slow change; those that reverse, for more fast.
+        size, repeat = score**2 - 1, 1.5 * score * self.last_score
+        slow = np.clip(self.slow * np.exp(step * (size + repeat)), LEAST_DEMAND, MOST_DEMAND)
+        fast = np.clip(self.fast * np.exp(step * (size - repeat)), LEAST_DEMAND, MOST_DEMAND)
+
+        tank_score, step = pull(fit.response[:, unknowns.level], added_variance[unknowns.level])
+        tank = np.clip(self.tank * np.exp(step * (tank_score**2 - 1)), LEAST_FACTOR, MOST_FACTOR)
+        sensor_score, step = pull(np.eye(len(sensors)), sensor_noise**2)
+        least = np.where(sensors.is_rated, 1.0, LEAST_FACTOR)
+        sensor = np.clip(self.sensor * np.exp(step * (sensor_score**2 - 1)), least, MOST_FACTOR)
+        return type(self)(slow, fast, score, tank, sensor)

@@ -1,0 +1,130 @@
+"""Runs the central forecast and its ensemble, and sums them up."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from solver import Ensemble, Results
+from twin.estimation.belief import Belief
+from twin.estimation.expectation import Teacher
+from twin.estimation.fit import Fit
+from twin.estimation.patterns import Floats
+from twin.forecast.demands import demand_factors
+from twin.forecast.outlook import Band, Forecast, NextSwitch, Risk
+from twin.forecast.skill import LEADS, Skill
+from twin.site import Quantity, unit_size
+from twin.wiring import Wiring
+
+MOST_BANDS = 200  # Pressures, and flows, that get a band because they have a tag.
+LEAST_HALF_WIDTH = 0.02  # In m. Members that agree are still not exact.
+NORMAL_P90 = 1.2816
+
+
+class Forecaster:
+    def __init__(self, wiring: Wiring, teacher: Teacher) -> None:
+        self._site, self._teacher = wiring.site, teacher
+        site, model = wiring.site, wiring.site.model
+        gauged = [node for node, _ in wiring.heads.values() if node in model.junctions]
+        self._nodes = list(
+            dict.fromkeys([*site.forecast.nodes, *site.pressure_limits, *gauged[:MOST_BANDS]])
+        )
+        metered = list(wiring.flows.values())[:MOST_BANDS]
+        self._links = list(dict.fromkeys([*site.forecast.links, *model.pumps, *metered]))
+
+    def forecast(self, now: float, fit: Fit, belief: Belief, skill: Skill) -> Forecast:
+        settings, simulator = self._site.forecast, fit.physics.simulator
+        horizon, step = round(settings.horizon), settings.report_step
+        factors = demand_factors(
+            self._teacher, belief, fit, now, step, -(-horizon // step), settings.members
+        )
+        start = replace(fit.state, demand_factors=None)
+        results = simulator.run(
+            horizon, start, report_step=step, demand_factors=factors[0], factor_step=step
+        )
+        # One thread, so that a small machine keeps a core for the tick.
+        members = simulator.run_ensemble(
+            horizon,
+            factors[1:],
+            start,
+            report_step=step,
+            factor_step=step,
+            nodes=self._nodes,
+            links=self._links,
+            threads=1,
+        )
+
+        lost = frozenset(filter(fit.is_lost, self._site.model.tanks))
+        shift = now - start.time
+        empties: dict[str, float] = {}
+        overflows: dict[str, float] = {}
+        firsts = {"tank_empty": empties, "tank_full": overflows, "tank_overflow": overflows}
+        for time, kind, tank in results.warnings:
+            if kind in firsts and tank not in lost:
+                firsts[kind].setdefault(tank, time + shift)
+        widening = np.interp(members.times - start.time, LEADS, skill.widening)
+        each = [members.member(index) for index in range(len(members))]
+        return Forecast(
+            *(now, results, lost, empties, overflows),
+            switches=[NextSwitch(time + shift, *rest) for time, *rest in results.switches],
+            levels={
+                tank: self._level_band(tank, members, fit, widening)
+                for tank in self._site.model.tanks
+                if tank not in lost
+            },
+            pressures={
+                node: self._widened(members.pressure(node), widening) for node in self._nodes
+            },
+            flows={link: self._widened(members.flow(link), 1.0) for link in self._links},
+            risks=list(self._risks(members, each, lost, shift)),
+            kwh=_band(np.array([sum(used.kwh for used in one.energy.values()) for one in each])),
+            cost=_band(np.array([_cost(one) for one in each])),
+        )
+
+    @staticmethod
+    def _widened(series: Floats, widening: Floats | float, least: Floats | float = 0.0) -> Band:
+        low, middle, high = _band(series)
+        below, above = np.hypot(middle - low, least), np.hypot(high - middle, least)
+        return Band(middle - widening * below, middle, middle + widening * above)
+
+    def _level_band(self, name: str, members: Ensemble, fit: Fit, widening: Floats) -> Band:
+        tank, least = (
+            self._site.model.tanks[name],
+            LEAST_HALF_WIDTH + NORMAL_P90 * fit.level_spreads[name],
+        )
+        band = self._widened(members.level(name), widening, least)
+        return Band(*(np.clip(series, tank.min_level, tank.max_level) for series in band))
+
+    def _risks(
+        self, members: Ensemble, each: list[Results], lost: frozenset[str], shift: float
+    ) -> Iterator[Risk]:
+        firsts: dict[tuple[str, str], dict[int, float]] = {}
+        for index, member in enumerate(each):
+            for time, kind, tank in member.warnings:
+                if kind.startswith("tank_") and tank not in lost:
+                    key = "tank_empty" if kind == "tank_empty" else "tank_full", tank
+                    firsts.setdefault(key, {}).setdefault(index, time)
+        for node, limit in self._site.pressure_limits.items():
+            size = unit_size(self._site.model, Quantity.PRESSURE, node, limit.unit)
+            pressures = (
+                np.nan_to_num(members.pressure(node)) / size
+            )  # A main that is cut off drains.
+            for kind, bound, sign in (
+                ("pressure_low", limit.min, -1),
+                ("pressure_high", limit.max, 1),
+            ):
+                if bound is not None and (broken := sign * (pressures - bound) > 0).any():
+                    rows = np.flatnonzero(broken.any(axis=1)).tolist()
+                    firsts[kind, node] = {row: members.times[broken[row].argmax()] for row in rows}
+        for (kind, subject), times in firsts.items():
+            yield Risk(
+                kind, subject, len(times) / len(each), _band(np.array([*times.values()]) + shift)
+            )
+
+
+def _band(members: Floats) -> Band:
+    return Band(*np.quantile(members, (0.1, 0.5, 0.9), axis=0))
+
+
+def _cost(results: Results) -> float:
+    return sum(used.cost for used in results.energy.values()) + results.demand_charge

@@ -1,0 +1,48 @@
+"""What a forecast says. Times are seconds since 1970."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from solver import LinkState, Results
+
+
+class Band(NamedTuple):
+    """Series over the forecast's times, or single numbers."""
+
+    p10: Any
+    p50: Any
+    p90: Any
+
+
+class Risk(NamedTuple):
+    kind: str  # tank_empty, tank_full, pressure_low or pressure_high
+    subject: str
+    chance: float
+    time: Band  # Of its first happening, among the members in which it does.
+
+
+class NextSwitch(NamedTuple):
+    time: float
+    link: str
+    state: LinkState
+
+
+@dataclass(frozen=True)
+class Forecast:
+    issued: float
+    results: Results  # The central forecast.
+    unknown_tanks: frozenset[str]  # They started from an assumed level, so theirs means nothing.
+    empties: Mapping[str, float]  # When each tank first runs empty,
+    overflows: Mapping[str, float]  # and when each first reaches its top.
+    switches: Sequence[NextSwitch]
+    levels: Mapping[str, Band]
+    pressures: Mapping[str, Band]
+    flows: Mapping[str, Band]
+    risks: Sequence[Risk]
+    kwh: Band
+    cost: Band
+
+    @property
+    def times(self) -> list[float]:
+        return [self.issued + float(time - self.results.times[0]) for time in self.results.times]
