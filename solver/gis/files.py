@@ -1,0 +1,211 @@
+"""Opens the user's files, and only those.
+
+GDAL picks a driver by content, and some drivers fetch URLs or open other files. So it is shown only
+private copies, under plain names, of files that begin as a Shapefile or a GeoPackage does.
+"""
+
+import lzma
+import shutil
+import sqlite3
+import warnings
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing
+from functools import partial
+from pathlib import Path, PurePath, PurePosixPath
+from tempfile import TemporaryDirectory
+from typing import IO, Any, NamedTuple
+
+import shapely
+from pyogrio import errors, raw
+
+from solver.gis.geojson import read_geojson
+from solver.gis.layer import MOST_FEATURES, Layer, check_count, parse_crs
+from solver.gis.report import Named, Report, refuse_file
+
+LARGEST_FILE = 1_000_000_000  # An archive counts as what it unpacks to.
+LARGEST_GEOJSON = 300_000_000
+MOST_MEMBERS = 1000
+FORMATS = "GeoJSON (.geojson, .json), Shapefile (.shp), GeoPackage (.gpkg), or a .zip of those"
+_MAIN = (".geojson", ".json", ".shp", ".gpkg")
+_SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_COMPANIONS = (*_SHAPEFILE[1:], ".sbn", ".sbx", ".qix", ".qmd", ".xml", ".gpkg-wal", ".gpkg-shm")
+_VAGUE_CODE_PAGES = (0, 87)  # In a .dbf's header: none, and "the system's own".
+_GDAL_FAULTS = (errors.DataSourceError, errors.DataLayerError, shapely.errors.ShapelyError)
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, ValueError)
+
+
+class _File(NamedTuple):
+    name: PurePath
+    place: str
+    size: int
+    open: Callable[[], IO[bytes]]
+
+
+def read_file(path: Path, report: Report) -> list[Layer]:
+    if path.suffix.lower() not in (*_MAIN, ".zip"):
+        refuse_file(path, f"this is not a format that can be imported; give {FORMATS}")
+    try:
+        if not path.is_file():
+            refuse_file(path, "there is no such file on this machine; check the path")
+        if path.suffix.lower() == ".zip":
+            return _read_archive(path, report)
+        related = [each for each in path.parent.iterdir() if each.stem.lower() == path.stem.lower()]
+        files = {each.suffix.lower(): _on_disk(each) for each in related if each.is_file()}
+        return list(_read(_on_disk(path), files, report))
+    except OSError as error:
+        refuse_file(path, f"the file cannot be read ({error.strerror or error}); check it")
+
+
+def _on_disk(path: Path) -> _File:
+    return _File(path, str(path), path.stat().st_size, lambda: path.open("rb"))
+
+
+def _read_archive(path: Path, report: Report) -> list[Layer]:
+    _check_size(path.stat().st_size, LARGEST_FILE, path)
+    try:
+        archive = zipfile.ZipFile(path)
+    except _ZIP_FAULTS:
+        refuse_file(path, "this is not a zip archive, or it is damaged; zip the layers again")
+    with archive:
+        members = [member for member in archive.infolist() if not member.is_dir()]
+        if len(members) > MOST_MEMBERS:
+            refuse_file(path, f"this is over the limit of {MOST_MEMBERS} files; zip only layers")
+        _check_size(sum(member.file_size for member in members), LARGEST_FILE, f"{path}, unpacked")
+        groups: dict[str, dict[str, _File]] = {}
+        for member in members:
+            name, place = PurePosixPath(member.filename.replace("\\", "/")), member.filename
+            if name.name.startswith(".") or not name.name:  # macOS adds such files.
+                continue
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                # Python unpacks the others with no bound on memory.
+                refuse_file(path, "it is packed by an unusual method; zip it again with Deflate")
+            file = _File(name, f"{path}, {place}", member.file_size, partial(archive.open, member))
+            group = groups.setdefault(str(name.with_suffix("")).lower(), {})
+            if group.setdefault(name.suffix.lower(), file) is not file:
+                refuse_file(file.place, "the archive holds this name twice; remove one")
+        layers: list[Layer] = []
+        for group in groups.values():
+            for suffix, file in group.items():
+                if suffix in _MAIN:
+                    layers += _read(file, group, report)
+                elif suffix not in _COMPANIONS or not group.keys() & _MAIN:
+                    report.warn(Named("", file.place), "left out", "this file is not a layer")
+    if not layers:
+        refuse_file(path, f"the archive holds no layer; give {FORMATS}")
+    return layers
+
+
+def _check_size(size: int, limit: int, place: object) -> None:
+    if size > limit:
+        refuse_file(place, f"this is over the limit of {limit // 10**6} MB; split the data")
+
+
+def _read(file: _File, related: Mapping[str, _File], report: Report) -> Iterator[Layer]:
+    suffix = file.name.suffix.lower()
+    with TemporaryDirectory(prefix="hydrotwin-") as folder:
+        copy = Path(folder, f"layer{suffix}")
+        _copy(file, copy, LARGEST_FILE if suffix in (".shp", ".gpkg") else LARGEST_GEOJSON)
+        for companion in {".shp": _SHAPEFILE[1:], ".gpkg": (".gpkg-wal",)}.get(suffix, ()):
+            if companion in related:  # A -wal file holds the edits of a GIS that is still open.
+                _copy(related[companion], copy.with_suffix(companion), LARGEST_FILE)
+        if suffix == ".shp":
+            yield _read_shapefile(copy, file, report)
+        elif suffix == ".gpkg":
+            for table in _feature_tables(copy, file.place, report):
+                yield _read_with_gdal(
+                    copy, table, f"{file.place}, layer {table}", report, layer=table
+                )
+        else:
+            yield read_geojson(copy.read_bytes(), file.name.stem, file.place, report)
+
+
+def _copy(file: _File, target: Path, limit: int) -> None:
+    _check_size(file.size, limit, file.place)
+    try:
+        with file.open() as source, target.open("wb") as copy:
+            shutil.copyfileobj(source, copy)
+    except _ZIP_FAULTS:
+        refuse_file(file.place, "it is damaged or has a password; zip the layers again")
+
+
+def _head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(100).ljust(100, b"\0")
+
+
+def _read_shapefile(copy: Path, file: _File, report: Report) -> Layer:
+    if not _head(copy).startswith(b"\0\0\x27\x0a"):
+        refuse_file(file.place, "this is not a Shapefile; export the layer again")
+    for suffix in (".shx", ".dbf"):
+        if not copy.with_suffix(suffix).exists():
+            refuse_file(file.place, f"its {suffix} file is missing; put it beside the .shp")
+    table, encoding = copy.with_suffix(".dbf"), None
+    header = _head(table)
+    if not copy.with_suffix(".cpg").exists() and header[29] in _VAGUE_CODE_PAGES:
+        encoding = "UTF-8"
+        try:
+            table.read_bytes()[int.from_bytes(header[8:10], "little") :].decode()
+        except UnicodeDecodeError:
+            encoding = "cp1252"
+            message = "no .cpg file names the code page, so it is read as cp1252; check names"
+            report.warn(Named("", file.place), "encoding", message)
+    if int.from_bytes(header[4:8], "little") != (copy.with_suffix(".shx").stat().st_size - 100) / 8:
+        refuse_file(file.place, "its .dbf and .shx count different features; export it again")
+    return _read_with_gdal(copy, file.name.stem, file.place, report, encoding=encoding)
+
+
+def _feature_tables(copy: Path, place: str, report: Report) -> list[str]:
+    """Only plain tables: a view is a program, and a virtual table can stand for any other file."""
+    header = _head(copy)
+    try:
+        if not header.startswith(b"SQLite format 3\0") or header[68:70] != b"GP":
+            raise sqlite3.DatabaseError
+        with closing(sqlite3.connect(copy)) as database:
+            query = (
+                "SELECT lower(name), rootpage FROM sqlite_master WHERE type IN ('table', 'view')"
+            )
+            is_plain = {name: bool(page) for name, page in database.execute(query)}
+            if not all(plain for name, plain in is_plain.items() if name.startswith("gpkg")):
+                raise sqlite3.DatabaseError
+            query = "SELECT CAST(table_name AS TEXT), data_type FROM gpkg_contents"
+            contents = database.execute(query).fetchall()
+    except (sqlite3.DatabaseError, UnicodeError):
+        refuse_file(place, "this is not a GeoPackage, or it is damaged; export it again")
+    tables = []
+    for name, kind in contents:
+        if kind == "features" and is_plain.get(str(name).lower()):
+            tables.append(name)
+        else:
+            message = "only plain tables of features are read, not views, tiles or attributes"
+            report.warn(Named(str(name), place), "left out", message)
+    return tables
+
+
+def _read_with_gdal(copy: Path, name: str, place: str, report: Report, **options: Any) -> Layer:
+    try:
+        with warnings.catch_warnings(record=True) as complaints:
+            warnings.simplefilter("always")
+            about, _, shapes, columns = raw.read(
+                copy,
+                force_2d=True,
+                max_features=MOST_FEATURES + 1,
+                datetime_as_string=True,
+                **options,
+            )
+            if shapes is None:
+                raise ValueError("it has no geometry")
+            geometries = shapely.from_wkb(shapes)
+    except (*_GDAL_FAULTS, ValueError, LookupError, NotImplementedError) as error:
+        reason = str(error).replace(str(copy), name)[:200]
+        refuse_file(place, f"the layer cannot be read ({reason}); export it again")
+    check_count(len(geometries), place)
+    for message in dict.fromkeys(str(each.message) for each in complaints):
+        report.warn(Named(name, place), "file", message.replace(str(copy), name))
+    # A number that is left empty comes as NaN.
+    cells = [[None if cell != cell else cell for cell in column.tolist()] for column in columns]
+    rows = zip(*cells, strict=True) if cells else [()] * len(geometries)
+    records = [dict(zip(about["fields"].tolist(), row, strict=True)) for row in rows]
+    crs = parse_crs(about["crs"], place) if about["crs"] else None
+    return Layer(name, place, crs, records, geometries)

@@ -1,0 +1,36 @@
+"""A layer as any format gives it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from solver.gis.report import refuse_file
+
+MOST_FEATURES = 2_000_000
+
+
+@dataclass(slots=True)
+class Layer:
+    id: str
+    place: str
+    crs: CRS | None
+    records: list[dict[str, Any]]
+    geometries: NDArray[Any]  # Shapely's, or None.
+
+
+def parse_crs(text: str, place: str) -> CRS | None:
+    """None for a local grid, which has no place on the earth."""
+    try:
+        crs = CRS.from_user_input(text)
+    except CRSError:
+        refuse_file(place, f"the coordinate system {text[:60]!r} is not known; use an EPSG code")
+    is_placed = (crs.is_geographic or crs.is_projected) and "undefined" not in crs.name.lower()
+    return crs.to_2d() if is_placed else None
+
+
+def check_count(features: int, place: str) -> None:
+    if features > MOST_FEATURES:
+        refuse_file(place, f"this is over the limit of {MOST_FEATURES:,} features; split the data")

@@ -1,0 +1,96 @@
+"""One flat map in true metres for all layers, whatever systems they came in."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from pyproj import CRS, Transformer, network
+from pyproj.exceptions import ProjError
+
+from solver.gis.layer import Layer
+from solver.gis.report import Named, Report, refuse_file
+
+Points = NDArray[np.float64]
+FARTHEST = 1_000_000.0  # From the middle, in m. Lengths there are 0.4% too long at worst.
+LARGEST_COORDINATE = 1e12
+
+
+class Plane:
+    """Lengths in a layer's own system can be far from true: by 41% in Web Mercator at 45°."""
+
+    def __init__(self, layers: Sequence[Layer], crs: CRS | None, report: Report) -> None:
+        """Moves the layers' geometries onto the plane. `crs` is for those that name none."""
+        network.set_network_enabled(False)  # type: ignore[attr-defined]
+        drawn = [layer for layer in layers if len(shapely.get_coordinates(layer.geometries))]
+        for layer in drawn:
+            _refuse_points(layer, layer.geometries, LARGEST_COORDINATE, "are not finite", report)
+            if layer.crs and layer.crs.is_geographic and not _fits_degrees(layer):
+                layer.crs = None  # GeoJSON is often saved in a grid without saying so.
+        self.crs = next((layer.crs for layer in drawn if layer.crs), crs)
+        for layer in drawn:
+            if layer.crs is None:
+                layer.crs = crs or self.crs
+                _report_assumed(layer, is_told=crs is not None, report=report)
+        if self.crs is None or not drawn:
+            self.crs = None
+            return
+        self._local = _centred_on(max(drawn, key=lambda layer: len(layer.records)))
+        for layer in drawn:
+            moved = _transformer(layer.crs, self._local, layer.place).transform
+            layer.geometries = shapely.transform(
+                layer.geometries, lambda points, moved=moved: np.column_stack(moved(*points.T))
+            )
+            _refuse_points(layer, layer.geometries, FARTHEST, "lie far from the rest", report)
+
+    def to_crs(self, points: Points, crs: CRS | None) -> Points:
+        if self.crs is None or crs is None:
+            return points
+        return np.column_stack(_transformer(self._local, crs, crs.name).transform(*points.T))
+
+    def as_drawn(self, points: Points) -> Points:
+        """In the first layer's system, to a millimetre."""
+        return self.to_crs(points, self.crs).round(8 if self.crs and self.crs.is_geographic else 3)
+
+
+def _fits_degrees(layer: Layer) -> bool:
+    longitude, latitude = np.median(np.abs(shapely.get_coordinates(layer.geometries)), axis=0)
+    return bool(longitude <= 360 and latitude <= 90)
+
+
+def _report_assumed(layer: Layer, is_told: bool, report: Report) -> None:
+    if is_told:
+        return
+    if layer.crs:
+        message = f"it names none, so {layer.crs.name} is assumed; or give --crs"
+    else:
+        message = "it names none, so its coordinates are taken as metres; or give --crs"
+        points = shapely.get_coordinates(layer.geometries)
+        if len(points) > 1 and _fits_degrees(layer) and np.ptp(points, axis=0).max() < 1:
+            refuse_file(layer.place, "its coordinates look like degrees; give --crs EPSG:4326")
+    report.warn(layer, "coordinate system", message)
+
+
+def _refuse_points(layer: Layer, shapes: Any, limit: float, fault: str, report: Report) -> None:
+    points, owners = shapely.get_coordinates(shapes, return_index=True)
+    for index in np.unique(owners[~(np.abs(points) < limit).all(axis=1)]):
+        message = f"its coordinates {fault}; correct them, or the layer's coordinate system"
+        report.refuse(Named("", f"{layer.place}, feature {index + 1}"), message)
+    report.stop_if_wrong()
+
+
+def _centred_on(layer: Layer) -> CRS:
+    points = shapely.get_coordinates(layer.geometries)
+    middle = points[np.argmin(np.abs(points - np.median(points, axis=0)).sum(axis=1))]
+    longitude, latitude = _transformer(layer.crs, CRS("OGC:CRS84"), layer.place).transform(*middle)
+    if not (abs(latitude) <= 90 and abs(longitude) <= 360):
+        refuse_file(layer.place, "its coordinates do not fit its coordinate system; give --crs")
+    return CRS(proj="aeqd", lon_0=longitude, lat_0=latitude, datum="WGS84")
+
+
+def _transformer(source: CRS | None, target: CRS, place: str) -> Transformer:
+    try:
+        return Transformer.from_crs(source, target, always_xy=True)
+    except ProjError:
+        refuse_file(place, "its coordinate system cannot be converted; save it in another")

@@ -1,0 +1,57 @@
+"""What an import assumed, and what it refuses."""
+
+from typing import Literal, NamedTuple, NoReturn, Protocol
+
+from solver.errors import MOST_SHOWN, ModelError, Problem
+
+
+class Note(NamedTuple):
+    """A default, guess or repair. A warning is one that is likely to change the results."""
+
+    severity: Literal["warning", "note"]
+    topic: str
+    asset: str
+    message: str
+    place: str
+
+
+class Subject(Protocol):
+    @property
+    def id(self) -> str: ...
+
+    @property
+    def place(self) -> str: ...
+
+
+class Report:
+    def __init__(self) -> None:
+        self.notes: list[Note] = []
+        self._problems: list[Problem] = []
+
+    def note(self, subject: Subject, topic: str, message: str) -> None:
+        self.notes.append(Note("note", topic, subject.id, message, subject.place))
+
+    def warn(self, subject: Subject, topic: str, message: str) -> None:
+        self.notes.append(Note("warning", topic, subject.id, message, subject.place))
+
+    def refuse(self, subject: Subject, message: str) -> None:
+        self._problems.append(
+            Problem(": ".join(filter(None, [subject.place, subject.id, message])))
+        )
+        if len(self._problems) > MOST_SHOWN:
+            self.stop_if_wrong()
+
+    def stop_if_wrong(self) -> None:
+        if self._problems:
+            raise ModelError(self._problems)
+
+
+class Named(NamedTuple):
+    """A subject that is no asset: a file, a layer, or a feature that is left out."""
+
+    id: str
+    place: str
+
+
+def refuse_file(file: object, message: str) -> NoReturn:
+    raise ModelError([Problem(message)], str(file)) from None

@@ -1,0 +1,146 @@
+"""Gives each link its two ends, by the ids in its fields or by what lies near."""
+
+import math
+from collections import defaultdict
+from itertools import product
+
+import shapely
+
+from solver.gis.assets import Asset
+from solver.gis.graph import Edge, Graph, Spot
+from solver.gis.report import Report
+from solver.gis.vocabulary import NODE_KINDS
+
+Point = tuple[float, float]
+Devices = dict[Spot, list[Asset]]  # Pumps and valves that are drawn as points, by where they are.
+NOTICEABLE_GAP = 0.01
+
+
+def snap(assets: list[Asset], graph: Graph, tolerance: float, report: Report) -> Devices:
+    nodes = [asset for asset in assets if asset.kind in NODE_KINDS]
+    links = [asset for asset in assets if asset.kind not in NODE_KINDS]
+    graph.node_names.adopt(nodes, report)
+    graph.link_names.adopt(links, report)
+    report.stop_if_wrong()
+    snapper = _Snapper(graph, tolerance, report)
+    for asset in nodes:
+        snapper.add_node(asset)
+    # Points go first, so that ends gather at them and not beside them.
+    for asset in links:
+        if asset.point and not _names_its_ends(asset):
+            snapper.devices[snapper.spot_at(asset.point, asset)].append(asset)
+    joined = [asset for asset in links if not asset.point or _names_its_ends(asset)]
+    lines = [asset.line for asset in joined]
+    ends = [shapely.get_point(lines, index) for index in (0, -1)] if lines else [[], []]
+    firsts, lasts = (
+        zip(shapely.get_x(e).tolist(), shapely.get_y(e).tolist(), strict=True) for e in ends
+    )
+    lengths = shapely.length(lines).tolist()
+    for asset, first, last, length in zip(joined, firsts, lasts, lengths, strict=True):
+        snapper.add_link(asset, (first, last) if asset.line is not None else None, length)
+    report.stop_if_wrong()
+    snapper.join_close_nodes()
+    return dict(snapper.devices)
+
+
+def _names_its_ends(asset: Asset) -> bool:
+    return "from_node" in asset.values and "to_node" in asset.values
+
+
+class _Snapper:
+    def __init__(self, graph: Graph, tolerance: float, report: Report) -> None:
+        self._graph, self._tolerance, self._report = graph, tolerance, report
+        self._cells: dict[tuple[int, int], list[tuple[Point, Spot]]] = defaultdict(list)
+        self._exact: dict[Point, Spot] = {}
+        self._spots: dict[Asset, Spot] = {}
+        self._close: list[tuple[Spot, Spot]] = []
+        self.devices: Devices = defaultdict(list)
+
+    def add_node(self, asset: Asset) -> None:
+        spot = self._spots[asset] = self._graph.add_spot(asset.point, asset)
+        if asset.point:
+            if neighbour := self._nearest(asset.point):
+                self._close.append((neighbour, spot))
+            self._remember(asset.point, spot)
+
+    def add_link(self, asset: Asset, points: tuple[Point, Point] | None, length: float) -> None:
+        start, end = self._named(asset, "from_node"), self._named(asset, "to_node")
+        is_named, line = bool(start and end), asset.line
+        if points is None:
+            if not (start and end):
+                self._report.warn(asset, "left out", "it has no geometry, and names no two nodes")
+                return
+            length = math.dist(start.point, end.point) if start.point and end.point else 0.0
+        else:
+            if _is_drawn_backwards(points, start, end):
+                points, line = (points[1], points[0]), line.reverse()
+            start = start or self.spot_at(points[0], asset)
+            end = end or self.spot_at(points[1], asset)
+        if start is end and asset.kind != "pipe" and not is_named:
+            self._report.note(
+                asset, "geometry", "it is shorter than the tolerance: taken as a point"
+            )
+            self.devices[start].append(asset)
+        else:
+            self._graph.add_edge(Edge(asset.id, asset, start, end, line, length, 1.0, is_named))
+
+    def spot_at(self, point: Point, asset: Asset) -> Spot:
+        spot = self._nearest(point)
+        if spot is None:
+            spot = self._graph.add_spot(point)
+            self._remember(point, spot)
+        elif (gap := math.dist(point, spot.point or point)) > NOTICEABLE_GAP:
+            target = spot.id or "the link beside it"
+            self._report.note(asset, "snapped", f"moved {gap:.2f} m to meet {target}")
+        return spot
+
+    def join_close_nodes(self) -> None:
+        """Both are kept, since each may have a demand, or a tag that names it."""
+        joins = []
+        for first, second in self._close:
+            edges = (*first.edges, *second.edges)
+            # Where links are this short, the drawing means the gap: it may hold a shut valve.
+            is_meant = any(e.is_named or e.length <= 2 * self._tolerance for e in edges)
+            if second.asset and not is_meant:
+                joins.append((second.asset, first, second))
+        for asset, first, second in joins:
+            pipe = self._graph.add_short_pipe(asset, first, second)
+            message = f"it lies on {first.id}, and is joined to it by the short pipe {pipe.id}"
+            self._report.warn(second, "joined", message)
+
+    def _named(self, asset: Asset, field: str) -> Spot | None:
+        if (name := asset.values.get(field)) is None:
+            return None
+        found = self._graph.node_names.find(name)
+        if len(found) == 1:
+            return self._spots[found[0]]
+        fault = "is the id of several nodes" if found else "is not a junction, tank or source"
+        mend = f'correct it, or join by geometry with {field} = "" in a mapping'
+        self._report.refuse(asset, f"its {field} {name!r} {fault}; {mend}")
+        return None
+
+    def _cell(self, point: Point) -> tuple[int, int]:
+        return int(point[0] // self._tolerance), int(point[1] // self._tolerance)
+
+    def _remember(self, point: Point, spot: Spot) -> None:
+        if self._exact.setdefault(point, spot) is spot:
+            self._cells[self._cell(point)].append((point, spot))
+
+    def _nearest(self, point: Point) -> Spot | None:
+        if point in self._exact:
+            return self._exact[point]
+        column, row = self._cell(point)
+        nearest, least = None, self._tolerance
+        for cell in product((column - 1, column, column + 1), (row - 1, row, row + 1)):
+            for other, spot in self._cells.get(cell, ()):
+                if (gap := math.dist(point, other)) <= least:
+                    nearest, least = spot, gap
+        return nearest
+
+
+def _is_drawn_backwards(points: tuple[Point, Point], start: Spot | None, end: Spot | None) -> bool:
+    def gaps(first: Point, last: Point) -> float:
+        pairs = (start, first), (end, last)
+        return sum(math.dist(spot.point, point) for spot, point in pairs if spot and spot.point)
+
+    return bool(start or end) and gaps(points[1], points[0]) < gaps(*points)

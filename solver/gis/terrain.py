@@ -1,0 +1,59 @@
+"""Ground levels from a GeoTIFF."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from numpy.typing import NDArray
+from rasterio.errors import RasterioError
+from rasterio.windows import Window
+
+from solver.gis.layer import parse_crs
+from solver.gis.plane import Plane, Points
+from solver.gis.report import refuse_file
+from solver.units import FOOT
+
+TILE = 1024  # Cells are read a tile at a time, so a raster may be of any size.
+LARGEST_BLOCK = 100_000_000
+PLAUSIBLE = (-500.0, 9000.0)  # Rasters mark gaps with -9999 and the like, often without saying so.
+_FEET = ("ft", "foot", "feet", "us survey foot", "ftus")
+# With these GDAL opens nothing but the file itself; a file beside it could name a URL.
+_ALONE = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO"}
+
+
+def ground_levels(path: Path, points: Points, plane: Plane) -> NDArray[np.float64]:
+    """In m, at points on the plane; NaN where the raster has none."""
+    if not path.is_file():
+        refuse_file(path, "there is no such file on this machine; check the path")
+    try:
+        with rasterio.Env(**_ALONE), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # What it warns of is refused below.
+            with rasterio.open(path.resolve(), driver="GTiff") as raster:
+                if raster.transform.is_identity or raster.transform.is_degenerate:
+                    refuse_file(path, "the raster has no place on the map; save it as a GeoTIFF")
+                if np.prod(raster.block_shapes[0], dtype=float) > LARGEST_BLOCK:
+                    limit = f"its blocks are over the limit of {LARGEST_BLOCK:,} cells"
+                    refuse_file(path, f"{limit}; save it with tiles")
+                crs = parse_crs(raster.crs.to_wkt(), str(path)) if raster.crs else plane.crs
+                levels = _sample(raster, plane.to_crs(points, crs))
+                levels = levels * raster.scales[0] + raster.offsets[0]
+                levels *= FOOT if (raster.units[0] or "").lower() in _FEET else 1.0
+    except (RasterioError, rasterio.errors.CRSError, UnicodeError):
+        refuse_file(path, "this is not a GeoTIFF, or it is damaged; save the terrain as one")
+    return np.where((levels > PLAUSIBLE[0]) & (levels < PLAUSIBLE[1]), levels, np.nan)
+
+
+def _sample(raster: Any, points: Points) -> NDArray[np.float64]:
+    inverse = np.array(~raster.transform).reshape(3, 3)
+    cells = np.floor(points @ inverse[:2, :2].T + inverse[:2, 2])
+    inside = np.flatnonzero(((cells >= 0) & (cells < (raster.width, raster.height))).all(axis=1))
+    tiles, offsets = np.divmod(cells[inside].astype(int), TILE)
+    levels = np.full(len(points), np.nan)
+    for tile in np.unique(tiles, axis=0):
+        here = (tiles == tile).all(axis=1)
+        window = Window(*(tile * TILE), TILE, TILE).crop(raster.height, raster.width)
+        values = raster.read(1, window=window, masked=True).astype(float).filled(np.nan)
+        levels[inside[here]] = values[offsets[here, 1], offsets[here, 0]]
+    return levels

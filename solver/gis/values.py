@@ -1,0 +1,59 @@
+"""Reads one field's value. Each function raises a ValueError that says the mend."""
+
+import re
+from typing import Any
+
+from solver.gis.vocabulary import CHOICES, TEXTS, plain
+from solver.inp.text import LARGEST_NUMBER, SMALLEST_NUMBER, as_number
+
+_EMPTY = ("", "null", "<null>")
+_THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+def is_empty(value: object) -> bool:
+    return value is None or (isinstance(value, str) and value.strip().lower() in _EMPTY)
+
+
+def as_text(value: object) -> str:
+    """A whole number has no ".0", since one layer may hold an id as a number and one as text."""
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value))
+    if isinstance(value, list):
+        return ";".join(" ".join(map(str, v)) if isinstance(v, list) else str(v) for v in value)
+    text = str(value).replace("\N{NO-BREAK SPACE}", " ").strip()
+    return text if text.isascii() else text.encode(errors="replace").decode()
+
+
+def read_value(name: str, value: object, scale: float) -> Any:
+    if name in TEXTS:
+        return as_text(value)
+    if name in CHOICES:
+        return _choice(name, as_text(value))
+    if name.endswith("_curve"):
+        return _curve(as_text(value))
+    return _number(value) * scale
+
+
+def _number(value: object) -> float:
+    text = value.strip() if isinstance(value, str) else repr(value)
+    if "," in text and _THOUSANDS_OR_DECIMALS.fullmatch(text):
+        raise ValueError(f"{text!r} may have a decimal comma or a thousands mark; use no comma")
+    number = as_number(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+    if number is None or abs(number) > LARGEST_NUMBER:
+        raise ValueError(f"{text[:60]!r} is not a finite number; correct it, or leave it empty")
+    return number if abs(number) > SMALLEST_NUMBER else 0.0
+
+
+def _choice(name: str, text: str) -> str:
+    choices, word = CHOICES[name], plain(text)
+    if choice := choices.get(word) or choices.get(word.removesuffix("valve")):
+        return choice
+    known = ", ".join(dict.fromkeys(choices.values()))
+    raise ValueError(f"{text[:60]!r} is not one of {known}; list it under `values` in a mapping")
+
+
+def _curve(text: str) -> tuple[tuple[float, float], ...]:
+    points = [point.split() for point in re.split(r"[;\r\n]", text) if point.strip()]
+    if not points or any(len(point) != 2 for point in points):
+        raise ValueError(f"{text[:60]!r} is not a curve; write its points like 0 70;30 55;55 25")
+    return tuple((_number(x), _number(y)) for x, y in points)
