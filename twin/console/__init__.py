@@ -1,0 +1,1 @@
+"""The operator's console: pages that the daemon serves, and what only they need."""
