@@ -32,6 +32,7 @@ _OTHER_FORMATS = {
     b"%PDF": "it is a PDF; export the history as CSV or xlsx",
 }
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\W*?\n', re.IGNORECASE)
+_STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
 
 
@@ -73,10 +74,19 @@ def _decode(table: Table, data: bytes, encoding: str | None) -> str:
     except (LookupError, ValueError):
         problem = f"--encoding {encoding!r} is not known; try utf-8, cp1252 or utf-16"
         raise table.error(None, problem) from None
+    text = data.decode(errors="surrogateescape")
+    # UTF-8 seldom occurs by chance, so where it prevails only a few bytes are of a code page.
+    if len(_STRAY_BYTE.findall(text)) * 4 < len(re.findall("[^\0-\x7f]", text)):
+        table.notes.append(f"Bytes that are not UTF-8, as on line {line}, are read as cp1252.")
+        return _STRAY_BYTE.sub(_from_code_page, text)
     table.notes.append(
         f"Read as cp1252, since line {line} is not UTF-8. If names look wrong, give --encoding."
     )
     return data.decode("cp1252", errors="replace")
+
+
+def _from_code_page(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _read_text(table: Table, text: str) -> None:
@@ -133,7 +143,7 @@ def _read_workbook(table: Table, data: bytes, sheet: str | None) -> None:
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             pages = {page.title: page for page in book.worksheets}
             for page in pages.values():
-                page.reset_dimensions()  # type: ignore[attr-defined]  # Writers often state them wrongly.
+                page.reset_dimensions()  # Writers often state them wrongly.
             samples = {
                 title: _rows(table, islice(page.values, SAMPLE_LINES))
                 for title, page in pages.items()

@@ -56,6 +56,12 @@ def _is_time(cell: Cell) -> bool:
     return is_date(cell) or is_time_number(cell)
 
 
+def _is_meant_as_time(row: Row, column: int) -> bool:
+    """A mistyped time is to be named as an error, not skipped as a title or a total."""
+    cell = row.at(column)
+    return _is_time(cell) or (text_of(cell)[:1].isdigit() and any(map(is_value, row.cells)))
+
+
 def _time_column(table: Table) -> int:
     dates, numbers, headed = Counter[int](), Counter[int](), set()
     for row in table.rows[:SAMPLE_ROWS]:
@@ -85,9 +91,7 @@ def _first_data_row(table: Table, column: int) -> int:
     for index, row in enumerate(table.rows):
         others = row.cells[:column] + row.cells[column + 1 :]
         if _is_time(row.at(column)) and any(map(is_value, others)):
-            while (index and re.match(r"\d", text_of(table.rows[index - 1].at(column)))) or (
-                index and _is_time(table.rows[index - 1].at(column))
-            ):
+            while index and _is_meant_as_time(table.rows[index - 1], column):
                 index -= 1
             return index
     raise table.error(None, "no row has both a time and a number; export the values with the times")
@@ -143,7 +147,7 @@ def _data_rows(
     table: Table, header: Row, candidates: list[Row], column: int, clock: int | None
 ) -> tuple[list[Row], list[Cell]]:
     rows, stamps, skipped = [], [], []
-    last = max(n for n, row in enumerate(candidates) if _has_digit(row.at(column)))
+    last = next(n for n in reversed(range(len(candidates))) if _is_time(candidates[n].at(column)))
     day: Cell = ""
     for index, row in enumerate(candidates):
         cell = row.at(column)
@@ -152,7 +156,7 @@ def _data_rows(
         if cell == header.at(column) != "" and row.cells != header.cells:
             problem = "a second heading names other columns; put each table in a file of its own"
             raise table.error(row.line, problem)
-        if (text_of(cell)[:1].isdigit() and len(row.cells) > 1) or _is_time(cell):
+        if _is_time(cell) or _is_meant_as_time(row, column):
             day = cell
             rows.append(row)
             stamps.append(cell if clock is None else _joined(cell, row.at(clock)))
@@ -169,10 +173,6 @@ def _data_rows(
     if skipped:
         table.notes.append(f"Skipped for having no time: {table.lines(skipped)}.")
     return rows, stamps
-
-
-def _has_digit(cell: Cell) -> bool:
-    return any(map(str.isdigit, text_of(cell)))
 
 
 def _joined(day: Cell, clock: Cell) -> Cell:

@@ -85,7 +85,8 @@ def read_values(
     """One series, with NaN for its gaps; None if it is text and not a series."""
     values: dict[Cell, float] = {}
     units: dict[str, Cell] = {}
-    words, broken = [], []
+    words: list[Cell] = []
+    broken: list[Cell] = []
     for cell in dict.fromkeys(cells):
         if not isinstance(cell, str):
             values[cell] = cell

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,7 +31,7 @@ def is_quality(heading: str, cells: Sequence[Cell]) -> bool:
 def read_quality(
     table: Table, heading: str, lines: Sequence[int], cells: Sequence[Cell]
 ) -> NDArray[np.bool_]:
-    texts = {cell: text_of(cell) for cell in dict.fromkeys(cells)}
+    texts = {cell: normalize("NFKC", text_of(cell)) for cell in dict.fromkeys(cells)}
     codes = {
         cell: int(text, 16 if "x" in text.lower() else 10)
         for cell, text in texts.items()
@@ -51,7 +52,7 @@ def read_quality(
         raise table.error(lines[cells.index(cell)], f"{problem} {quoted(heading)}, or remove it")
     vouched = np.array([cell in good for cell in cells])
     if not vouched.all():
-        rows = np.flatnonzero(~vouched)
+        rows = np.flatnonzero(~vouched).tolist()
         table.notes.append(
             f"Values whose {quoted(heading)} is not good, such as {quoted(cells[rows[0]])}, "
             f"are gaps ({table.lines([lines[row] for row in rows])})."

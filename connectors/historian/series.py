@@ -39,7 +39,8 @@ def read_series(
 
 
 def _key(heading: str) -> str:
-    return re.sub(r"[\W_]|\(.*\)|\[.*\]", "", re.sub(r"[(\[].*", "", heading).lower())
+    """Its letters, without a unit in brackets."""
+    return re.sub(r"[(\[].*|[\W_]", "", heading.lower())
 
 
 def _long_columns(layout: Layout) -> tuple[int, int] | None:
@@ -55,7 +56,8 @@ def _long_columns(layout: Layout) -> tuple[int, int] | None:
     # Under other headings: times repeat, and one column of text tells the rows apart.
     if len(set(layout.stamps)) > 0.75 * len(layout.stamps):
         return None
-    numeric, texts = [], []
+    numeric: list[int] = []
+    texts: list[int] = []
     for index, heading in layout.headings.items():
         cells = [row.at(index) for row in layout.rows[:SAMPLE_ROWS] if not is_gap(row.at(index))]
         if cells and not _is_quality_heading(heading):

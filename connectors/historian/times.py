@@ -15,6 +15,7 @@ from connectors.historian.table import Cell, Table, quoted
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 DAY = 86_400
+YEAR = 365.25 * DAY
 _EPOCH = datetime(1970, 1, 1)
 _HEADER_HINTS = {"dmy": r"\b(dd|tt|gg|jj)\Wmm\W", "mdy": r"\bmm\Wdd\Wyy", "ymd": r"yy\Wmm\Wdd"}
 _UTC_HINT = re.compile(r"(?<![a-z])(utc|gmt)(?!\s?[a-z+-])", re.I)
@@ -84,9 +85,8 @@ def _in_file_order(
         repeated.reverse()
     nights = defaultdict(list)
     for row in repeated:
-        nights[
-            tags[row], datetime.fromtimestamp(earlier[row], ZoneInfo("UTC")).isocalendar()[:2]
-        ].append(row)
+        # Clocks go back once a year at most, and nowhere as January begins.
+        nights[tags[row], earlier[row] // YEAR].append(row)
     for rows in nights.values():
         back = np.flatnonzero(np.diff(earlier[rows]) < 0)
         if len(back) == 1:
@@ -152,7 +152,7 @@ def _likely_order(
         if order in fitting and re.search(hint, heading, re.I):
             return order, "as the heading says"
     steps = {
-        order: float(np.median([b - a for a, b in pairwise(sorted(set(counts)))] or [np.inf]))
+        order: float(np.median([b - a for a, b in pairwise(sorted(set(counts)))] or [0]))
         for order, counts in fitting.items()
     }
     daily = [order for order, step in steps.items() if step == 1]

@@ -1,7 +1,19 @@
 """Learns hourly demands online and forecasts them. No I/O and no clock."""
 
-from twin.demand.calendar import check_country
-from twin.demand.learned import Learned
-from twin.demand.learner import Learner, Prediction
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 __all__ = ["Learned", "Learner", "Prediction", "check_country"]
+
+if TYPE_CHECKING:
+    from twin.demand.calendar import check_country
+    from twin.demand.learned import Learned
+    from twin.demand.learner import Learner, Prediction
+else:
+
+    def __getattr__(name):
+        """On first use, so that `hydrotwin --help` does not wait for NumPy."""
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        module = {"check_country": "calendar", "Learned": "learned"}.get(name, "learner")
+        return getattr(import_module(f"{__name__}.{module}"), name)

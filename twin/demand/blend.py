@@ -11,13 +11,13 @@ from twin.demand.calendar import DAY, Cells
 from twin.demand.learned import EXPERTS, FEATURES, LEADS, TRENDS, Floats, Learned
 from twin.demand.profiles import FIRST_NOISE, LEAST_NOISE, TINY, size
 
-MEMORY = 6000.0  # Hours.
-RIDGE = 60.0
-POOLED_RIDGE = 60.0
+MEMORY = 3000.0  # Hours.
+RIDGE = 150.0
 CORNER = 0.5  # Beyond this many mean errors, an error counts by its size, not by its square.
 LEVERAGE = 40.0
 ERROR_RATE = 0.004
 FIRST_SCORES = 6  # The first guess of the error counts as so many scored forecasts.
+HASTE = 3  # Early errors are those of a forecaster that knew less, so they fade this much faster.
 LARGEST_ERROR = 6.0  # In mean errors.
 PERSISTENCE_RATE = 0.002
 FIRST_CORRELATION = 0.6
@@ -27,17 +27,17 @@ _DAY_AHEAD = int(np.searchsorted(LEADS, DAY))
 _DUE, _BASE, _FORECAST, _FEATURES = 0, 1, 2, slice(3, None)
 
 
-def first_weights() -> Floats:
+def _first_weights() -> Floats:
     """Before any score: the experts count alike, and part of an error fades within hours."""
     weights = np.zeros((len(LEADS), FEATURES))
     weights[:, EXPERTS : EXPERTS + TRENDS] = [0.25, 0.2, 0.2] * np.exp(
         -(LEADS[:, None] - 1) / np.array([2, 5, 24])
     )
-    weights[:, -2:] = 0.15, 0.2
+    weights[:, -2:] = 0.1, 0.2
     return weights
 
 
-_FIRST_WEIGHTS = first_weights()
+_FIRST_WEIGHTS = _first_weights()
 
 
 def start(learned: Learned) -> None:
@@ -91,8 +91,9 @@ def score(learned: Learned, hour: int, values: Floats, cell: int) -> None:
     learned.moments[:] += (rows[:, :, :-1] * weight[:, :, None])[..., None] * rows[:, :, None, :]
     _refit(learned, hour % len(LEADS))
 
-    learned.scored[:] += due
-    rate = np.maximum(ERROR_RATE, 1 / (learned.scored + FIRST_SCORES))
+    # When a shape is being learned anew, so are its errors.
+    learned.scored[:] = np.minimum(learned.scored, learned.shape_hours[:, None] + 1) + due
+    rate = np.maximum(ERROR_RATE, HASTE / (learned.scored + HASTE * FIRST_SCORES))
     learned.errors[:] = np.where(due, usual + rate * (np.abs(cut) - usual), learned.errors)
     _follow_persistence(learned, hour, (cut / usual)[:, _DAY_AHEAD], due[:, _DAY_AHEAD])
 
@@ -111,16 +112,11 @@ def correlation(learned: Learned) -> Floats:
 
 
 def _refit(learned: Learned, lead: int) -> None:
-    """One lead an hour. A series' weights are drawn towards those that suit all the series."""
+    """One lead an hour, drawn towards the first weights while its scores are few."""
     moments = learned.moments[:, lead]
-    identity = np.eye(FEATURES)
-    pooled = moments.sum(axis=0)
-    shared = np.linalg.solve(
-        pooled[:, :-1] + POOLED_RIDGE * identity,
-        pooled[:, -1] + POOLED_RIDGE * _FIRST_WEIGHTS[lead],
-    )
     learned.weights[:, lead] = np.linalg.solve(
-        moments[:, :, :-1] + RIDGE * identity, moments[:, :, -1:] + RIDGE * shared[:, None]
+        moments[:, :, :-1] + RIDGE * np.eye(FEATURES),
+        moments[:, :, -1:] + RIDGE * _FIRST_WEIGHTS[lead, :, None],
     )[:, :, 0]
 
 

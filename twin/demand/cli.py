@@ -1,5 +1,6 @@
 """`hydrotwin demand`: forecast each column of a history."""
 
+import io
 import sys
 from enum import StrEnum
 from typing import Annotated
@@ -30,6 +31,8 @@ def demand(
     sheet: options.Sheet = None,
 ) -> None:
     """Forecast each column of a history, from the step after its last row."""
+    from rich.console import Console
+
     from connectors.duration import parse_duration
     from twin.demand import Learner, report
     from twin.demand.outlook import look_ahead
@@ -49,10 +52,13 @@ def demand(
         file, given_zone, date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet
     )
     try:
-        outlook = look_ahead(history, learner, zone, seconds)
+        with Console(stderr=True).status("Learning"):
+            outlook = look_ahead(history, learner, zone, seconds)
     except ValueError as error:
         raise InputError(printable(f"{file}: {error}")) from None
     for note in outlook.notes:
         print(printable(f"{file}: {note}"), file=sys.stderr)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A code page may lack a letter of a name.
     write = report.write_csv if output_format is Format.CSV else report.write_summary
     write(outlook, zone, sys.stdout)

@@ -12,6 +12,9 @@ from twin.demand.calendar import DAY, HOUR, WEEK, Calendar
 from twin.demand.learned import LEADS, NEVER, Floats, Learned
 
 DEVIATIONS_PER_ERROR = math.sqrt(math.pi / 2)  # Of a normal law, by its mean absolute error.
+YEAR = 52 * WEEK
+GROWTH = 0.15  # Past the last scored lead, the error grows as this power of the lead.
+UNSETTLED = 0.5  # How much of the last hours' error is added to the spread.
 LARGEST_VALUE = 1e30  # Beyond it are only devices' marks for "no value".
 
 
@@ -27,7 +30,7 @@ class Learner:
 
     def __init__(self, timezone: ZoneInfo, country: str | None) -> None:
         self._calendar = Calendar(timezone, country)
-        self._reach = profiles.reach(self._calendar.weekend)
+        self._bearing = profiles.bearing(self._calendar.weekend)
 
     def start(self, prior: ArrayLike) -> Learned:
         """`prior` is [series, 168]: each local hour from Monday 00:00, NaN where not known."""
@@ -53,7 +56,7 @@ class Learner:
         learned = Learned(**{name: array.copy() for name, array in vars(learned).items()})
         cell = int(self._calendar.cells(hour, [0]).usual[0])
         blend.score(learned, count, means, cell)
-        profiles.learn(learned, means, cell, self._reach, count - learned.seen)
+        profiles.learn(learned, means, cell, self._bearing, count - learned.seen)
         blend.put_on_trial(learned, count, self._calendar.cells(hour, LEADS.tolist()), present)
         learned.hour[0] = learned.seen[present] = count
         learned.signed[means < 0] = 1
@@ -65,6 +68,7 @@ class Learner:
         base, features = blend.features(learned, cells)
         # From each series' own last value, so that a gap lengthens the lead.
         leads = math.floor(first_hour / HOUR) + np.arange(hours) - learned.seen[:, None]
+        leads = np.where(learned.seen[:, None] > NEVER, leads, LEADS[-1])
         place = np.interp(np.log(np.maximum(leads, 1)), np.log(LEADS), np.arange(len(LEADS)))
         shares = np.maximum(1 - np.abs(place[:, :, None] - np.arange(len(LEADS))), 0)
 
@@ -75,4 +79,6 @@ class Learner:
         noise = learned.noise + profiles.TINY
         by_hour = (noise / noise.mean(axis=1, keepdims=True))[:, cells.usual % DAY]
         spread = DEVIATIONS_PER_ERROR * (shares @ errors[:, :, None])[:, :, 0] * by_hour
+        spread *= np.clip(leads / LEADS[-1], 1, YEAR / LEADS[-1]) ** GROWTH
+        spread = np.hypot(spread, UNSETTLED * learned.trends[:, 1:2])
         return Prediction(mean, spread, blend.correlation(learned))

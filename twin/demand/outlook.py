@@ -14,8 +14,8 @@ from twin.demand.learner import Learner
 
 LONGEST_HORIZON = 366 * DAY * HOUR
 LONGEST_STEP = WEEK * HOUR
-MOST_VALUES = 5_000_000
-MOST_COLUMNS = 2000
+MOST_VALUES = 2_000_000
+MOST_COLUMNS = 1000
 REMEMBERED = 3 * 366 * DAY * HOUR  # Older rows would cost time and change next to nothing.
 
 
@@ -45,7 +45,7 @@ def look_ahead(history: History, learner: Learner, zone: ZoneInfo, horizon: floa
         learned = learner.update(learned, hour, values)
 
     # From an hour early to an hour late, so that finer steps have a neighbour on each side.
-    first = _hour_start(times[0], zone) - HOUR
+    first = _hour_start(times[0], step, zone) - HOUR
     count = math.ceil((times[-1] - first) / HOUR) + 1
     prediction = learner.forecast(learned, first, count)
     mean, spread = (
@@ -72,10 +72,10 @@ def usual_step(times: Floats) -> float:
 
 
 def hourly_means(history: History, step: float, zone: ZoneInfo) -> tuple[Floats, Floats]:
-    """The start of each local hour that has a row, and its means [hour, column]."""
+    """The start of each hour that has a row, and its means [hour, column]."""
     recent = history.times > history.times[-1] - REMEMBERED
     times, values = history.times[recent], history.values[recent]
-    origin = _hour_start(times[0], zone)
+    origin = _hour_start(times[-1], step, zone)
     if step > HOUR:  # A row stands for each hour until the next.
         lengths = np.diff(times, append=times[-1] + step)
         lengths = np.where(lengths <= step + HOUR, lengths, step)
@@ -91,7 +91,9 @@ def hourly_means(history: History, step: float, zone: ZoneInfo) -> tuple[Floats,
     return origin + hours * HOUR, np.where(counts, sums / np.maximum(counts, 1), np.nan)
 
 
-def _hour_start(time: float, zone: ZoneInfo) -> float:
+def _hour_start(time: float, step: float, zone: ZoneInfo) -> float:
+    if step >= HOUR:
+        return time  # Rows stamped at half past stay whole.
     return datetime.fromtimestamp(time, zone).replace(minute=0, second=0, microsecond=0).timestamp()
 
 

@@ -34,9 +34,11 @@ PROPORTIONAL = 0.7  # How much of a change of level is a factor, as use is; the 
 TREND_RATES = np.array([1.0, 0.3, 0.08])
 
 OUTLIER = 5.0  # In mean absolute errors: four standard deviations.
-SHIFT_HOURS = 4  # So many outliers in a row, on one side, are a new level.
+SHIFT_HOURS = 5  # So many outliers in a row, on one side, are a new level.
 LARGEST_STEP = 3.0  # No value is believed further from the profile than this many times its size.
-FIRST_NOISE = 0.15  # As shares of the profile's size.
+WILD = 10.0  # With no profile yet, the same in medians of the first day.
+SHAPE_KEPT = 0.7  # The share of its past that a shape keeps when an outlier comes two days running.
+FIRST_NOISE = 0.12  # As shares of the profile's size.
 LEAST_NOISE = 0.005
 NOISE_RATE = 0.004
 HOURLY_NOISE_RATE = 0.04
@@ -63,7 +65,7 @@ def size(learned: Learned) -> Floats:
     return magnitude
 
 
-def reach(weekend: Sequence[int]) -> Floats:
+def bearing(weekend: Sequence[int]) -> Floats:
     """[cell, expert, season, cell]: how far an error in one cell bears on each other."""
     day, hour = np.divmod(np.arange(WEEK), DAY)
     apart = np.abs((hour[:, None] - hour + DAY // 2) % DAY - DAY // 2)
@@ -74,7 +76,7 @@ def reach(weekend: Sequence[int]) -> Floats:
     return weights
 
 
-def learn(learned: Learned, values: Floats, cell: int, reach: Floats, gaps: Floats) -> None:
+def learn(learned: Learned, values: Floats, cell: int, bearing: Floats, gaps: Floats) -> None:
     """Take in one hour, in place. `gaps` are the hours since each series last had a value."""
     hour = cell % DAY
     present = np.isfinite(values)
@@ -82,32 +84,39 @@ def learn(learned: Learned, values: Floats, cell: int, reach: Floats, gaps: Floa
     if first.any():
         _fill(learned, values, hour, first)
         present &= ~first
-    expected = learned.profiles[:, :, cell]
+    expected = learned.profiles[:, :, cell].copy()
     blend = expected.mean(axis=1)
+    doubt = np.where(present, LEVEL_LASTS / gaps, np.inf)
+    learned.level_hours[:] = np.minimum(learned.level_hours, doubt)
     surprise = _believed(learned, np.where(present, values - blend, 0.0), hour, present)
+    learned.level_hours[:] += present
     errors = ((blend + surprise)[:, None] - expected) * present[:, None]
 
-    doubted = np.where(np.abs(learned.run) == SHIFT_HOURS, 0, LEVEL_LASTS / gaps)
-    learned.level_hours[:] = np.where(
-        present, np.minimum(learned.level_hours, doubted) + 1, learned.level_hours
-    )
     level_rates = np.maximum(RATES[:, 0], 1 / (learned.level_hours[:, None] + 1))
-    early = EARLY_SHARES / (learned.shape_hours[:, None] / EARLY_CYCLES + HEAD_START)
-    shape_rates = np.maximum(RATES[:, 1:], early[:, None, :] * (RATES[:, 1:] > 0))
-    # An error is the level's until the level has settled.
-    shape_errors = errors * (1 - level_rates) ** 4
-    magnitudes = np.abs(learned.profiles) + TINY
-    magnitudes *= PROPORTIONAL * WEEK / magnitudes.sum(axis=2, keepdims=True)
-    magnitudes += 1 - PROPORTIONAL
-    level_steps = level_rates * errors / np.maximum(magnitudes[:, :, cell], 1 - PROPORTIONAL / 2)
-    shape_steps = (shape_rates * shape_errors[:, :, None]).transpose(1, 0, 2) @ reach[cell]
-    learned.profiles[:] += magnitudes * level_steps[:, :, None] + shape_steps.transpose(1, 0, 2)
+    _move_level(learned, level_rates * errors, cell)
+    taken = (learned.profiles[:, :, cell] - expected).mean(axis=1)
+    # Until the level has settled, an error says little about the shape.
+    _move_shape(learned, errors * (1 - level_rates) ** 4, bearing[cell])
     learned.shape_hours[:] += present
 
     # What the level has just taken up is no longer a trend.
-    taken = (level_steps * magnitudes[:, :, cell]).mean(axis=1)
     rates = (1 - (1 - TREND_RATES) ** gaps[:, None]) * present[:, None]
     learned.trends[:] += rates * (surprise[:, None] - learned.trends) - taken[:, None]
+
+
+def _move_level(learned: Learned, steps: Floats, cell: int) -> None:
+    shares = np.abs(learned.profiles) + TINY
+    shares *= PROPORTIONAL * WEEK / shares.sum(axis=2, keepdims=True)
+    shares += 1 - PROPORTIONAL
+    # A quiet hour's error is not scaled up in full, since its noise would be too.
+    steps = steps / np.maximum(shares[:, :, cell], 1 - PROPORTIONAL / 2)
+    learned.profiles[:] += shares * steps[:, :, None]
+
+
+def _move_shape(learned: Learned, errors: Floats, bearing: Floats) -> None:
+    early = EARLY_SHARES / (learned.shape_hours[:, None] / EARLY_CYCLES + HEAD_START)
+    rates = np.maximum(RATES[:, 1:], early[:, None, :] * (RATES[:, 1:] > 0))
+    learned.profiles[:] += ((rates * errors[:, :, None]).swapaxes(0, 1) @ bearing).swapaxes(0, 1)
 
 
 def _fill(learned: Learned, values: Floats, hour: int, first: NDArray[np.bool_]) -> None:
@@ -117,6 +126,8 @@ def _fill(learned: Learned, values: Floats, hour: int, first: NDArray[np.bool_])
         days[:, hour] = values[series]
         learned.known[series, hour] = 1
         known = learned.known[series] > 0
+        if widest := WILD * np.median(np.abs(days[0, known])):
+            np.clip(days, -widest, widest, out=days)
         days[:, ~known] = days[:, known].mean()
         learned.noise[series] = FIRST_NOISE * np.abs(days).mean()
 
@@ -131,16 +142,24 @@ def _believed(learned: Learned, surprise: Floats, hour: int, present: NDArray[np
     repeated = side * learned.sides[:, hour] > 0
     learned.run[:] = np.where(present, run, learned.run)
     learned.sides[:, hour] = np.where(present, side, learned.sides[:, hour])
+    learned.level_hours[(np.abs(run) == SHIFT_HOURS) & ~repeated] = 0
+    learned.shape_hours[repeated] *= SHAPE_KEPT
 
-    trusted = (np.abs(run) >= SHIFT_HOURS) | repeated | (learned.shape_hours < SHIFT_HOURS)
+    trusted = (np.abs(run) >= SHIFT_HOURS) | repeated | (learned.level_hours < SHIFT_HOURS)
     widest = np.where(magnitude > 0, np.maximum(LARGEST_STEP * magnitude, limit), np.inf)
     widest = np.where(trusted, widest, limit)
     believed: Floats = np.minimum(np.maximum(surprise, -widest), widest)
-
-    miss = np.minimum(np.abs(believed), np.where(limit > 0, limit, np.inf))
-    ratio = np.where(noise > 0, miss / (noise + TINY), 1.0)
-    rate = np.maximum(NOISE_RATE, 1 / (learned.shape_hours + 12)) * present
-    learned.noise[:] *= (1 + rate * (ratio - 1))[:, None]
-    learned.noise[:] = np.maximum(learned.noise, LEAST_NOISE * magnitude[:, None])
-    learned.noise[:, hour] += HOURLY_NOISE_RATE * present * (miss - learned.noise[:, hour])
+    _follow_noise(learned, np.abs(believed), hour, present, LEAST_NOISE * magnitude)
     return believed
+
+
+def _follow_noise(
+    learned: Learned, miss: Floats, hour: int, present: NDArray[np.bool_], least: Floats
+) -> None:
+    """A miss scales the noise of the whole day, and then moves that of its own hour."""
+    learned.noise[:] = np.maximum(learned.noise, least[:, None])
+    noise = learned.noise[:, hour]
+    ratio = np.minimum(miss / (noise + TINY), OUTLIER)
+    rate = np.maximum(NOISE_RATE, 2 / (learned.shape_hours + DAY)) * present
+    learned.noise[:] *= (1 + rate * (ratio - 1))[:, None]
+    noise += HOURLY_NOISE_RATE * present * (np.minimum(miss, OUTLIER * noise) - noise)
