@@ -9,7 +9,9 @@ import typer
 
 from twin.bench.cli import demo, plant, rehearse
 from twin.browse import browse
+from twin.demand.cli import demand
 from twin.errors import InputError
+from twin.onboarding.cli import check, import_gis, init, schema
 from twin.run import run
 from twin.simulate import simulate
 
@@ -26,6 +28,11 @@ app.command()(plant)
 app.command()(rehearse)
 app.command()(simulate)
 app.command()(browse)
+app.command()(demand)
+app.command("import")(import_gis)
+app.command()(init)
+app.command()(check)
+app.command()(schema)
 
 
 def _show_version(asked: bool) -> None:

@@ -66,4 +66,4 @@ class Inputs:
     forecast_failure: str = ""
 
     def is_up(self, source: str | None) -> bool:
-        return source not in self.sources or self.sources[source].connected
+        return source is None or source not in self.sources or self.sources[source].connected

@@ -86,7 +86,8 @@ def test_hair_thin_pipes_do_not_upset_a_zone_that_is_cut_off(run):
 
 def test_a_step_with_no_solution_is_reported_and_the_run_goes_on(run):
     # Backwards through a PBV, the loss jumps from the setting to the minor loss: no flow fits.
-    results = run("""[JUNCTIONS]\nA 0\nB 0\n[RESERVOIRS]\nLow 10\nHigh 20 tide\n[PATTERNS]\ntide 1 0.1
+    results = run("""[JUNCTIONS]\nA 0\nB 0\n[RESERVOIRS]\nLow 10\nHigh 20 tide
+        [PATTERNS]\ntide 1 0.1
         [PIPES]\nP Low A 100 200 100\nQ B High 100 200 100\n[VALVES]\nV A B 200 PBV 5 10
         [OPTIONS]\nUnits LPS\n[TIMES]\nDuration 1""")
     assert results.warnings == [(0, "not_converged", "")]

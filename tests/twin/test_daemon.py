@@ -8,6 +8,7 @@ import sys
 import time
 from contextlib import closing, contextmanager
 from datetime import datetime
+from unittest.mock import ANY
 
 import pytest
 
@@ -176,8 +177,12 @@ class TestApi:
             await until(lambda: daemon.forecast)
             state = (await api.get("/state")).json()
             assert datetime.fromisoformat(state["time"]).tzinfo
-            assert state["nodes"]["Tower"] == {"head": 32.75, "pressure": 2.75}
-            assert state["links"]["PRV"] == {"flow": pytest.approx(0.005, rel=1e-3), "status": 2}
+            assert state["nodes"]["Tower"] == {"head": 32.75, "pressure": 2.75, "spread": ANY}
+            assert state["links"]["PRV"] == {
+                "flow": pytest.approx(0.005, rel=1e-3),
+                "status": 2,
+                "spread": ANY,
+            }
             ahead = (await api.get("/forecast?node=Quay&link=A")).json()
             assert len(ahead["times"]) == len(ahead["tanks"]["Tower"]["level"]) == 25
             assert ahead["nodes"]["Quay"]["pressure"] == pytest.approx([20] * 25, abs=0.01)

@@ -117,7 +117,7 @@ def speed_ramp(scene: Scene, change: Change) -> str | None:
 
 
 def look_ahead(scene: Scene, change: Change) -> str | None:
-    return scene.estimate and foreseen_harm(scene, scene.estimate, change)
+    return foreseen_harm(scene, scene.estimate, change) if scene.estimate else None
 
 
 # In order of precedence. The look-ahead costs a solve, so it comes last.

@@ -58,7 +58,7 @@ class Daemon:
             return "the twin is stopping"
         if len(self._requests) >= MOST_REQUESTS:
             return "too many requests are waiting"
-        answer = asyncio.get_running_loop().create_future()
+        answer: asyncio.Future[str | None] = asyncio.get_running_loop().create_future()
         self._requests.append((request, answer))
         self._wake.set()
         return await asyncio.shield(answer)

@@ -39,7 +39,10 @@ def movement(
 
 
 def seems_frozen(watch: Watch, moved: Floats, noise: Floats) -> NDArray[np.bool_]:
-    return moved[2] - moved[1] > np.maximum(DOUBTED * noise, STEPS * watch.resolution)
+    frozen: NDArray[np.bool_] = np.ptp(moved, axis=0) > np.maximum(
+        DOUBTED * noise, STEPS * watch.resolution
+    )
+    return frozen
 
 
 def is_stuck(physics: Physics, watch: Watch, noise: Floats) -> NDArray[np.bool_]:

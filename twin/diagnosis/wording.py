@@ -59,7 +59,8 @@ class Wording:
             float(self._physics.demand.mean[verdict.index]),
         )
         units = self._site.model.units
-        flow = f"{verdict.size * mean / units.flow:.3g} {FLOW_NAMES.get(units.flow_name, units.flow_name.lower())}"
+        unit = FLOW_NAMES.get(units.flow_name, units.flow_name.lower())
+        flow = f"{verdict.size * mean / units.flow:.3g} {unit}"
         message = f"zone {zone.name} has drawn {flow} more than expected"
         return self._weighed("burst", zone.name, verdict, message, mean)
 

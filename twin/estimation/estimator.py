@@ -148,7 +148,7 @@ class Estimator:
     def _settle_statuses(
         self, question: _Question, measured: State, linear: Linear, used: NDArray[np.bool_]
     ) -> tuple[State, Linear, dict[int, LinkState]]:
-        """Believes a meter over its link's status, unless the other sensors side with the status."""
+        """Believes a meter over its link's status, unless the other sensors do not."""
         at_odds = {}
         for sensor, state in self._statuses.contradicted(
             measured, linear, np.where(used, question.values, np.nan)
@@ -183,5 +183,7 @@ class Estimator:
             noise=belief.noise.adapted(
                 update, belief.lessons, unknowns, physics.sensors, added, lesson.noise
             ),
-            expectation=with_sample(belief.expectation, demand, physics.demand.at(time), seen),
+            expectation=with_sample(
+                belief.expectation, demand, physics.demand.at(time), 1.0 * seen
+            ),
         )

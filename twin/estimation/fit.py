@@ -47,11 +47,13 @@ class Fit:
         """`[link]`, in the model's order."""
         local = LOCAL_FLOW_ERROR * self.snapshot.flows
         local[self.physics.sensors.links] = 0.0
-        return np.hypot(self._spreads(self.linear.sensitivities.flows), local)
+        spreads: Floats = np.hypot(self._spreads(self.linear.sensitivities.flows), local)
+        return spreads
 
     def _spreads(self, response: Floats) -> Floats:
         causes = self.linear.causes @ self.covariance @ self.linear.causes.T
-        return np.sqrt(np.maximum((causes @ response * response).sum(axis=0), 0.0))
+        spreads: Floats = np.sqrt(np.abs((causes @ response * response).sum(axis=0)))
+        return spreads
 
     @cached_property
     def level_spreads(self) -> Mapping[str, float]:

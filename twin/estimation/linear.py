@@ -94,7 +94,7 @@ class Physics:
         return np.concatenate([factors, spare]) if len(spare) else factors
 
     def state_at(self, measured: State, mean: Floats, expected: Floats) -> tuple[State, Floats]:
-        """The measured state filled in from the unknowns; and those, as the solver will get them."""
+        """The measured state filled in from the unknowns; and those, as the solver gets them."""
         unknowns, point = self.unknowns, mean.copy()
         demands = self.zone_demands(mean, expected, measured.time)
         point[unknowns.fast] -= np.minimum(demands, 0) / self.demand.mean

@@ -1,4 +1,4 @@
-"""Carries the belief forward to now: demands relax to the expected, and tanks fill by their flows."""
+"""Carries the belief forward to now: demands relax to the expected, and tanks fill."""
 
 from dataclasses import dataclass, replace
 

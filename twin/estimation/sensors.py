@@ -54,7 +54,8 @@ class Sensors:
         return readings
 
     def accuracy(self, values: Floats) -> Floats:
-        return np.hypot(self._accuracy, self._relative * np.nan_to_num(values))
+        spreads: Floats = np.hypot(self._accuracy, self._relative * np.nan_to_num(values))
+        return spreads
 
     def solved(self, snapshot: Snapshot) -> Floats:
         return np.concatenate([snapshot.heads[self.nodes], snapshot.flows[self.links]])

@@ -66,7 +66,9 @@ class Forecaster:
         each = [members.member(index) for index in range(len(members))]
         return Forecast(
             *(now, results, lost, empties, overflows),
-            switches=[NextSwitch(time + shift, *rest) for time, *rest in results.switches],
+            switches=[
+                NextSwitch(time + shift, link, state) for time, link, state in results.switches
+            ],
             levels={
                 tank: self._level_band(tank, members, fit, widening)
                 for tank in self._site.model.tanks

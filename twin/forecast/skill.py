@@ -23,7 +23,7 @@ DUE, LEAD, TANK, START, LOW, MIDDLE, HIGH = range(7)
 
 class Score(NamedTuple):
     lead: int
-    count: int
+    forecasts: int
     error: float  # Mean absolute error of p50, in m.
     persistence_error: float  # The same, had each level been forecast to stay as it was.
     coverage: float  # The share of readings between p10 and p90.

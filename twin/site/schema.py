@@ -237,7 +237,7 @@ class EstimationSettings(Settings):
             for junction in junctions:
                 if owners.setdefault(junction, name) != name:
                     raise ValueError(
-                        f"{junction!r} is in {owners[junction]!r} and in {name!r}; remove it from one"
+                        f"{junction!r} is in {owners[junction]!r} and in {name!r}; keep it in one"
                     )
         return zones
 
