@@ -11,7 +11,7 @@ from datetime import date, time, timedelta
 from itertools import islice
 from pathlib import Path
 
-from connectors.historian.stamps import is_date, is_time_number
+from connectors.historian.stamps import is_clock, is_date, is_time_number
 from connectors.historian.table import MOST_CELLS, Cell, HistoryError, Row, Table, quoted
 
 MEGABYTE = 1_000_000
@@ -76,7 +76,7 @@ def _decode(table: Table, data: bytes, encoding: str | None) -> str:
         raise table.error(None, problem) from None
     text = data.decode(errors="surrogateescape")
     # UTF-8 seldom occurs by chance, so where it prevails only a few bytes are of a code page.
-    if len(_STRAY_BYTE.findall(text)) * 4 < len(re.findall("[^\0-\x7f]", text)):
+    if len(_STRAY_BYTE.findall(text)) * 2 <= len(re.findall("[^\0-\x7f]", text)):
         table.notes.append(f"Bytes that are not UTF-8, as on line {line}, are read as cp1252.")
         return _STRAY_BYTE.sub(_from_code_page, text)
     table.notes.append(
@@ -101,6 +101,7 @@ def _read_text(table: Table, text: str) -> None:
         table.separator = max(SEPARATORS, key=lambda mark: _fit(sample, mark))
     if text.count(table.separator) + text.count("\n") > MOST_CELLS:
         raise table.too_large(f"{MOST_CELLS:,} cells")
+    table.unfinished = not text.endswith("\n")
     reader = csv.reader(io.StringIO(text), delimiter=table.separator, skipinitialspace=True)
     line = 1
     try:
@@ -164,11 +165,7 @@ def _choose_sheet(table: Table, samples: dict[str, Iterator[Row]], sheet: str | 
             names = ", ".join(map(quoted, samples))
             raise table.error(None, f"it has no sheet {quoted(sheet)}; give --sheet one of {names}")
         return sheet
-    timed = [
-        title
-        for title, rows in samples.items()
-        if sum(any(map(is_date, row.cells)) or is_time_number(row.cells[0]) for row in rows) > 1
-    ]
+    timed = [title for title, rows in samples.items() if sum(map(_has_time, rows)) > 1]
     if len(timed) > 1:
         names = ", ".join(map(quoted, timed))
         raise table.error(None, f"several sheets hold times ({names}); choose one with --sheet")
@@ -176,6 +173,10 @@ def _choose_sheet(table: Table, samples: dict[str, Iterator[Row]], sheet: str | 
     if len(samples) > 1:
         table.notes.append(f"Read sheet {quoted(title)}. For another, give --sheet.")
     return title
+
+
+def _has_time(row: Row) -> bool:
+    return is_time_number(row.cells[0]) or any(is_date(c) or is_clock(c) for c in row.cells)
 
 
 def _rows(table: Table, rows: Iterable[Iterable[object]]) -> Iterator[Row]:

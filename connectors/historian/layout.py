@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 from connectors.historian.numbers import is_value
 from connectors.historian.stamps import is_clock, is_date, is_time_number, parse_stamp, spelled_out
-from connectors.historian.table import Cell, Row, Table, name_of, quoted, text_of
+from connectors.historian.table import MOST_CELLS, Cell, Row, Table, name_of, quoted, text_of
 
 SAMPLE_ROWS = 300
 SEARCHED_COLUMNS = 200
+MOST_COLUMNS = 16_384  # As in a spreadsheet.
 _TIME_HEADING = re.compile(r"time|dat[aeu]|stamp|zeit|fecha|heure|tijd|epoch|^ts?$|^h?ora$", re.I)
 _HOUR_HEADING = re.compile(r"(hour|hr|h?ora|heure|stunde|uur|time|zeit|uhrzeit)\b.*", re.I)
 _TOTAL = re.compile(r"#.*|(sub|grand )?(total|sum|mean|average|avg|min|max|count)\D*", re.I)
@@ -37,12 +38,17 @@ class Layout:
 
 
 def find_layout(table: Table) -> Layout:
+    width = max(len(row.cells) for row in table.rows)
+    if width > MOST_COLUMNS or width * len(table.rows) > MOST_CELLS:
+        raise table.too_large(f"{MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells")
     column = _time_column(table)
     start = _first_data_row(table, column)
     header = _header(table, table.rows[:start], column)
     clock = _clock_column(header, table.rows[start : start + SAMPLE_ROWS], column)
     if table.separator == " " and clock and len(header.cells) < len(table.rows[start].cells):
         header.cells.insert(clock, "")  # One heading stands over the date and the time.
+    if table.unfinished and len(table.rows[-1].cells) < len(table.rows[start].cells):
+        table.notes.append(f"Skipped {table.lines([table.rows.pop().line])}, which is cut short.")
     rows, stamps = _data_rows(table, header, table.rows[start:], column, clock)
     _check_widths(table, header, rows)
     names = {index: " ".join(name_of(cell).splitlines()) for index, cell in enumerate(header.cells)}
@@ -59,7 +65,7 @@ def _is_time(cell: Cell) -> bool:
 def _is_meant_as_time(row: Row, column: int) -> bool:
     """A mistyped time is to be named as an error, not skipped as a title or a total."""
     cell = row.at(column)
-    return _is_time(cell) or (text_of(cell)[:1].isdigit() and any(map(is_value, row.cells)))
+    return (text_of(cell)[:1].isdigit() and any(map(is_value, row.cells))) or _is_time(cell)
 
 
 def _time_column(table: Table) -> int:
@@ -80,10 +86,13 @@ def _time_column(table: Table) -> int:
             raise table.error(row.line, "no rows follow the heading; export the history again")
         raise table.error(
             row.line,
-            f"no column holds times (this one starts with {quoted(row.cells[0])}); give each row "
+            f"no column holds times (the row starts with {quoted(row.cells[0])}); give each row "
             "one like 2024-01-31 14:00, under the heading 'time'",
         )
-    return min(index for index, count in counts.items() if count > max(counts.values()) / 2)
+    full = [index for index, count in counts.items() if count > max(counts.values()) / 2]
+    # The start and the end of the query may stand in every row too.
+    variety = {index: len({row.at(index) for row in table.rows}) - 1 for index in full}
+    return min(index for index in full if variety[index] >= 0.9 * max(variety.values()))
 
 
 def _first_data_row(table: Table, column: int) -> int:
@@ -147,7 +156,8 @@ def _data_rows(
     table: Table, header: Row, candidates: list[Row], column: int, clock: int | None
 ) -> tuple[list[Row], list[Cell]]:
     rows, stamps, skipped = [], [], []
-    last = next(n for n in reversed(range(len(candidates))) if _is_time(candidates[n].at(column)))
+    backwards = reversed(range(len(candidates)))
+    last = next((n for n in backwards if _is_time(candidates[n].at(column))), len(candidates))
     day: Cell = ""
     for index, row in enumerate(candidates):
         cell = row.at(column)
@@ -156,7 +166,7 @@ def _data_rows(
         if cell == header.at(column) != "" and row.cells != header.cells:
             problem = "a second heading names other columns; put each table in a file of its own"
             raise table.error(row.line, problem)
-        if _is_time(cell) or _is_meant_as_time(row, column):
+        if _is_meant_as_time(row, column) or _is_time(cell):
             day = cell
             rows.append(row)
             stamps.append(cell if clock is None else _joined(cell, row.at(clock)))
@@ -200,11 +210,10 @@ def _refuse_own_times(table: Table, layout: Layout, column: int) -> None:
     """In 'time, value, time, value', later values would be put at the wrong times."""
     first = layout.rows[0]
     for index, heading in layout.headings.items():
-        between, after = first.cells[column + 1 : index], first.cells[index + 1 :]
         if (
             is_date(first.at(index))
-            and any(map(is_value, between))
-            and any(map(is_value, after))
+            and any(map(is_value, first.cells[column + 1 : index]))
+            and any(map(is_value, first.cells[index + 1 :]))
             and layout.column(index) != layout.column(column)
         ):
             raise table.error(

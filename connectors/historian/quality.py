@@ -22,6 +22,8 @@ def is_quality(heading: str, cells: Sequence[Cell]) -> bool:
     texts = {text_of(cell) for cell in set(cells)} - {""}
     if any(text.lower().startswith("good") and len(text.split()) == 1 for text in texts):
         return not any(text[0].isdigit() for text in texts)
+    if {text.lower() for text in texts} == {"ok", "bad"}:
+        return True
     return bool(HEADING.search(heading)) and (
         ("192" in texts and all(map(_CODE.fullmatch, texts)))
         or all(_GOOD.fullmatch(text) or _BAD.fullmatch(text) for text in texts)

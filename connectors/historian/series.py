@@ -61,7 +61,7 @@ def _long_columns(layout: Layout) -> tuple[int, int] | None:
     for index, heading in layout.headings.items():
         cells = [row.at(index) for row in layout.rows[:SAMPLE_ROWS] if not is_gap(row.at(index))]
         if cells and not _is_quality_heading(heading):
-            (numeric if sum(map(is_value, cells)) > len(cells) / 2 else texts).append(index)
+            (numeric if any(map(is_value, cells)) else texts).append(index)
     for index in texts if len(values or numeric) == 1 else ():
         pairs = set(zip(layout.stamps, layout.column(index), strict=True))
         if len(pairs) > 0.9 * len(layout.rows):

@@ -28,6 +28,7 @@ class Table:
     source: str
     rows: list[Row] = field(default_factory=list)  # Blank rows are left out.
     separator: str | None = None  # None in a workbook.
+    unfinished: bool = False  # The last line has no end, as if it were still being written.
     notes: list[str] = field(default_factory=list)
 
     def error(self, line: int | None, message: str) -> HistoryError:

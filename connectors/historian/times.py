@@ -18,6 +18,8 @@ DAY = 86_400
 YEAR = 365.25 * DAY
 _EPOCH = datetime(1970, 1, 1)
 _HEADER_HINTS = {"dmy": r"\b(dd|tt|gg|jj)\Wmm\W", "mdy": r"\bmm\Wdd\Wyy", "ymd": r"yy\Wmm\Wdd"}
+MOST_OFFSETS = 4
+_OFFSET_HINT = re.compile(r"(utc|gmt)\s?[+-]\d", re.I)
 _UTC_HINT = re.compile(r"(?<![a-z])(utc|gmt)(?!\s?[a-z+-])", re.I)
 
 
@@ -39,9 +41,15 @@ def read_times(
     dated = {cell: stamp for cell, stamp in stamps.items() if stamp}
     midnights = _midnights(table, heading, dated, first_lines, date_order)
 
+    _refuse_spans(table, dated, first_lines)
     if _UTC_HINT.search(heading) and timezone is not None and timezone.key != "UTC":
         table.notes.append(f"Times are read as UTC, as the heading {quoted(heading)} says.")
         timezone = ZoneInfo("UTC")
+    elif _OFFSET_HINT.search(heading):  # Some mean a fixed offset by it, and some a local zone.
+        table.notes.append(
+            f"The offset in the heading {quoted(heading)} is not used. If it holds all year, "
+            "give a --timezone such as Etc/GMT-1 for UTC+1."
+        )
     readings, any_local = {}, False
     for cell, stamp in stamps.items():
         if stamp and stamp.seconds is not None:
@@ -65,6 +73,14 @@ def read_times(
     return _in_file_order(earlier, later, tags)
 
 
+def _refuse_spans(table: Table, stamps: dict[Cell, Stamp], lines: dict[Cell, int]) -> None:
+    """13:00-14:00 is spelled like a time with an offset, but no site has so many offsets."""
+    offsets = {stamp.offset: cell for cell, stamp in stamps.items() if stamp.offset}
+    if offsets and (len(offsets) > MOST_OFFSETS or min(offsets) < -DAY / 2):
+        cell = offsets[min(offsets)]
+        raise table.error(lines[cell], f"{quoted(cell)} looks like a span; give only its start")
+
+
 def _instants(wall: float, zone: str, timezone: ZoneInfo | None) -> tuple[float, float] | None:
     """The first and the last time at which the wall clock read this."""
     if timezone is None:
@@ -85,7 +101,7 @@ def _in_file_order(
         repeated.reverse()
     nights = defaultdict(list)
     for row in repeated:
-        # Clocks go back once a year at most, and nowhere as January begins.
+        # Clocks go back once a year, and nowhere at the turn of the year.
         nights[tags[row], earlier[row] // YEAR].append(row)
     for rows in nights.values():
         back = np.flatnonzero(np.diff(earlier[rows]) < 0)
