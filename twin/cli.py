@@ -12,6 +12,7 @@ from twin.browse import browse
 from twin.demand.cli import demand
 from twin.errors import InputError
 from twin.onboarding.cli import check, import_gis, init, schema
+from twin.replay import replay
 from twin.run import run
 from twin.simulate import simulate
 
@@ -28,6 +29,7 @@ app.command()(plant)
 app.command()(rehearse)
 app.command()(simulate)
 app.command()(browse)
+app.command()(replay)
 app.command()(demand)
 app.command("import")(import_gis)
 app.command()(init)

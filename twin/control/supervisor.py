@@ -19,7 +19,7 @@ from twin.wiring import Wired
 def supervise(scene: Scene, wired: Wired, decision: Decision | None) -> bool:
     """Follow the link's command, or make one. Returns whether the decision is still to be met."""
     memory = scene.memory.links[wired.link.id]
-    change = decision and next_change(scene, wired, decision.state)
+    change = next_change(scene, wired, decision.state) if decision else None
     refused_before, memory.refusal = memory.refusal, None
     if memory.unfollowed and is_made(scene, memory.unfollowed, whatever_the_value=True):
         memory.unfollowed = memory.pause = None
