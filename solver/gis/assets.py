@@ -45,13 +45,14 @@ class LayerReader:
         self._type_fields = self._called(
             [mapping.type_field] if mapping.type_field else TYPE_FIELDS
         )
-        self.columns: dict[Kind, dict[str, list[str]]] = {}
+        self._columns: dict[Kind, dict[str, list[str]]] = {}
 
     def assets(self) -> Iterator[Asset]:
         layer = self._layer
         shapes = layer.geometries.copy()
         shapes[shapely.is_empty(shapes)] = None
-        dimensions, types = shapely.get_dimensions(shapes), shapely.get_type_id(shapes)
+        dimensions = shapely.get_dimensions(shapes).tolist()
+        types = shapely.get_type_id(shapes).tolist()
         xs, ys = shapely.get_x(shapes).tolist(), shapely.get_y(shapes).tolist()
         for index, record in enumerate(layer.records):
             place = f"{layer.place}, feature {index + 1}"
@@ -96,20 +97,21 @@ class LayerReader:
 
     def _columns_of(self, kind: Kind) -> dict[str, list[str]]:
         """The layer's fields for each property. One that the mapping names serves no other."""
-        if kind not in self.columns:
+        if kind not in self._columns:
             rules = self._mapping.rules(kind)
             named = {n: self._called([r.field]) for n, r in rules.items() if r.field is not None}
             taken = {field for fields in named.values() for field in fields}
-            self.columns[kind] = {
+            columns = {
                 name: named.get(name, [f for f in self._called(aliases) if f not in taken])
                 for name, aliases in FIELDS[kind].items()
             }
+            self._columns[kind] = {n: found for n, found in columns.items() if found or n in rules}
             for name, fields in named.items():
                 if (wanted := rules[name].field) and not fields:
                     mend = suggest(wanted, self._fields, "check the mapping")
                     message = f"it has no field {wanted!r} for a {kind}'s {name}; {mend}"
                     self._report.warn(self._layer, "fields", message)
-        return self.columns[kind]
+        return self._columns[kind]
 
     def _read_values(self, asset: Asset, record: dict[str, Any]) -> None:
         rules = self._mapping.rules(asset.kind)
@@ -159,10 +161,10 @@ class LayerReader:
 
     def _report_unused_fields(self) -> None:
         used = {
-            f for columns in self.columns.values() for fields in columns.values() for f in fields
+            f for columns in self._columns.values() for fields in columns.values() for f in fields
         }
         unused = [field for field in self._fields if field not in (*used, *self._type_fields)]
-        if unused and self.columns:
+        if unused and self._columns:
             self._report.note(self._layer, "fields", f"not used: {', '.join(unused)}")
 
 

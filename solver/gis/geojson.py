@@ -1,9 +1,13 @@
 """Reads GeoJSON. Not through GDAL, which takes only UTF-8 and follows links in a file."""
 
 import json
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import shapely
+from numpy.typing import NDArray
+from pyproj import CRS
 from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
@@ -23,21 +27,37 @@ def read_geojson(data: bytes, name: str, place: str, report: Report) -> Layer:
     if not is_object or not isinstance(document.get("features"), list):
         refuse_file(place, "this is not a GeoJSON FeatureCollection; export the layer as GeoJSON")
     check_count(len(document["features"]), place)
-    records, geometries = [], np.empty(len(document["features"]), object)
-    for index, feature in enumerate(document["features"]):
-        try:
-            record = dict(feature.get("properties") or {})
-            if "id" in feature:
-                record["feature_id"] = feature["id"]
-            with np.errstate(invalid="ignore"):  # NaN is refused later, for every format.
-                geometries[index] = shape(feature["geometry"]) if feature["geometry"] else None
-        except (*_FAULTS, RecursionError):
-            subject = Named("", f"{place}, feature {index + 1}")
-            report.refuse(subject, "this is not a feature with a sound geometry; draw it again")
-        else:
-            records.append(record)
+    features, records = document["features"], []
+    with np.errstate(invalid="ignore"):  # NaN is refused later, for every format.
+        geometries = _plain_geometries(features)
+        for index, feature in enumerate(features):
+            try:
+                records.append(dict(feature.get("properties") or {}))
+                if "id" in feature:
+                    records[-1]["feature_id"] = feature["id"]
+                if geometries[index] is None and feature["geometry"]:
+                    geometries[index] = shapely.force_2d(shape(feature["geometry"]))
+            except (*_FAULTS, RecursionError):
+                subject = Named("", f"{place}, feature {index + 1}")
+                report.refuse(subject, "this is not a feature with a sound geometry; draw it again")
     report.stop_if_wrong()
-    return Layer(name, place, parse_crs(_crs_name(document, place), place), records, geometries)
+    return Layer(name, place, _crs(document, place), records, geometries)
+
+
+def _plain_geometries(features: list[Any]) -> NDArray[Any]:
+    """Points and lines made all at once, which is far quicker. None for others and for faults."""
+    made = np.empty(len(features), object)
+    for kind, make in (("Point", shapely.points), ("LineString", shapely.linestrings)):
+        with suppress(*_FAULTS):
+            given = [feature["geometry"] or {"type": None} for feature in features]
+            rows = [row for row, geometry in enumerate(given) if geometry["type"] == kind]
+            paths = [given[row]["coordinates"] for row in rows]
+            paths = [[point] for point in paths] if kind == "Point" else paths
+            owners = np.repeat(np.arange(len(paths)), [len(path) for path in paths])
+            points = np.array([point[:2] for path in paths for point in path], float)
+            if all(paths):
+                made[rows] = make(points, indices=owners)
+    return made
 
 
 def _parse(data: bytes, place: str, report: Report) -> Any:
@@ -58,13 +78,12 @@ def _parse(data: bytes, place: str, report: Report) -> Any:
     return document
 
 
-def _crs_name(document: dict[str, Any], place: str) -> str:
-    match document.get("crs"):
-        case None:
-            return STANDARD_CRS
+def _crs(document: dict[str, Any], place: str) -> CRS | None:
+    match document.get("crs") or STANDARD_CRS:
         case {"properties": {"name": str(name)}} | str(name):
-            return name
+            pass
         case {"properties": {"code": int(code)}}:
-            return f"EPSG:{code}"
+            name = f"EPSG:{code}"
         case _:
             refuse_file(place, "its crs has no name, and links are not followed; use --crs instead")
+    return parse_crs(name, place)

@@ -29,10 +29,11 @@ class Plane:
             if layer.crs and layer.crs.is_geographic and not _fits_degrees(layer):
                 layer.crs = None  # GeoJSON is often saved in a grid without saying so.
         self.crs = next((layer.crs for layer in drawn if layer.crs), crs)
-        for layer in drawn:
-            if layer.crs is None:
-                layer.crs = crs or self.crs
-                _report_assumed(layer, is_told=crs is not None, report=report)
+        unplaced = [layer for layer in drawn if layer.crs is None]
+        if unplaced and not crs:
+            _report_assumed(unplaced, self.crs, report)
+        for layer in unplaced:
+            layer.crs = crs or self.crs
         if self.crs is None or not drawn:
             self.crs = None
             return
@@ -59,17 +60,13 @@ def _fits_degrees(layer: Layer) -> bool:
     return bool(longitude <= 360 and latitude <= 90)
 
 
-def _report_assumed(layer: Layer, is_told: bool, report: Report) -> None:
-    if is_told:
-        return
-    if layer.crs:
-        message = f"it names none, so {layer.crs.name} is assumed; or give --crs"
-    else:
-        message = "it names none, so its coordinates are taken as metres; or give --crs"
-        points = shapely.get_coordinates(layer.geometries)
-        if len(points) > 1 and _fits_degrees(layer) and np.ptp(points, axis=0).max() < 1:
-            refuse_file(layer.place, "its coordinates look like degrees; give --crs EPSG:4326")
-    report.warn(layer, "coordinate system", message)
+def _report_assumed(layers: list[Layer], crs: CRS | None, report: Report) -> None:
+    points = shapely.get_coordinates(np.concatenate([layer.geometries for layer in layers]))
+    if not crs and all(map(_fits_degrees, layers)) and 0 < np.ptp(points, axis=0).max() < 1:
+        refuse_file(layers[0].place, "its coordinates look like degrees; give --crs EPSG:4326")
+    assumed = f"{crs.name} is assumed" if crs else "coordinates are taken as metres"
+    subject = Named(", ".join(layer.id for layer in layers), layers[0].place)
+    report.warn(subject, "coordinate system", f"none is named, so {assumed}; or give --crs")
 
 
 def _refuse_points(layer: Layer, shapes: Any, limit: float, fault: str, report: Report) -> None:

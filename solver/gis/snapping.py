@@ -14,6 +14,7 @@ from solver.gis.vocabulary import NODE_KINDS
 Point = tuple[float, float]
 Devices = dict[Spot, list[Asset]]  # Pumps and valves that are drawn as points, by where they are.
 NOTICEABLE_GAP = 0.01
+CELL = 8  # In tolerances: the side of the squares by which spots are looked up.
 
 
 def snap(assets: list[Asset], graph: Graph, tolerance: float, report: Report) -> Devices:
@@ -119,19 +120,19 @@ class _Snapper:
         self._report.refuse(asset, f"its {field} {name!r} {fault}; {mend}")
         return None
 
-    def _cell(self, point: Point) -> tuple[int, int]:
-        return int(point[0] // self._tolerance), int(point[1] // self._tolerance)
+    def _cell(self, coordinate: float) -> int:
+        return int(coordinate // (CELL * self._tolerance))
 
     def _remember(self, point: Point, spot: Spot) -> None:
         if self._exact.setdefault(point, spot) is spot:
-            self._cells[self._cell(point)].append((point, spot))
+            self._cells[self._cell(point[0]), self._cell(point[1])].append((point, spot))
 
     def _nearest(self, point: Point) -> Spot | None:
         if point in self._exact:
             return self._exact[point]
-        column, row = self._cell(point)
-        nearest, least = None, self._tolerance
-        for cell in product((column - 1, column, column + 1), (row - 1, row, row + 1)):
+        (x, y), nearest, least = point, None, self._tolerance
+        columns = {self._cell(x - least), self._cell(x + least)}
+        for cell in product(columns, {self._cell(y - least), self._cell(y + least)}):
             for other, spot in self._cells.get(cell, ()):
                 if (gap := math.dist(point, other)) <= least:
                     nearest, least = spot, gap

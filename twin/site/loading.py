@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -14,46 +14,86 @@ from solver import Model, ModelError, read_inp
 from twin.errors import InputError
 from twin.site.problems import Problem, explain, report
 from twin.site.schema import Site
-from twin.site.toml_file import TomlFile
+from twin.site.tag_table import TagTable
+from twin.site.toml_file import LARGEST_FILE, Keys, TomlFile
 
 _SOURCE: TypeAdapter[SourceSettings] = TypeAdapter(SourceSettings)
+_AFTER_ANY_LINE = LARGEST_FILE  # A table's problems are listed after those of the site file.
 
 
 def load_site(path: str | Path) -> Site:
     """Read a site file and its model, or raise an InputError that lists every problem."""
-    file = TomlFile(Path(path))
-    return _build(file.data, file.path.parent, file)
+    return _build(SiteFile.read(Path(path)))
 
 
 def build_site(data: Mapping[str, Any], folder: str | Path = ".") -> Site:
     """As `load_site`, from the same keys in a dict. `model` may be a Model as well as a path."""
-    return _build(data, Path(folder), None)
+    return _build(SiteFile(data, Path(folder)))
 
 
-def _build(data: Mapping[str, Any], folder: Path, file: TomlFile | None) -> Site:
-    given = data.get("model")
-    model = given if isinstance(given, Model) else None
-    problems: list[Problem] = []
-    model_errors = []
-    if isinstance(given, str | Path) and _is_a_file(folder / given):
-        try:
-            model = read_inp(folder / given)
-        except ModelError as error:
-            model_errors.append(str(error))
-    elif model is None:
-        wrong = "is missing" if given is None else f"there is no file {str(folder / str(given))!r}"
-        mend = "give the path of an .inp file, relative to the site file"
-        problems.append(Problem(("model",), f"{wrong}; {mend}"))
+class SiteFile:
+    """A site's keys before they are checked, with the tags of its table if it has one."""
 
+    def __init__(self, data: Mapping[str, Any], folder: Path, toml: TomlFile | None = None) -> None:
+        self.data, self.folder, self.toml = dict(data), folder, toml
+        self.problems: list[Problem] = []
+        self.table: TagTable | None = None
+        self.model_path: Path | None = None
+        model, tags = data.get("model"), data.get("tags")
+        if isinstance(model, str | Path) and _is_a_file(folder / model):
+            self.model_path = folder / model
+        elif not isinstance(model, Model):
+            wrong = (
+                "is missing" if model is None else f"there is no file {str(folder / str(model))!r}"
+            )
+            mend = "give the path of an .inp file, relative to the site file"
+            self.problems.append(Problem(("model",), f"{wrong}; {mend}"))
+        if isinstance(tags, str | Path):
+            try:
+                self.table = TagTable(folder / tags)
+                self.problems += self.table.problems
+            except InputError as error:
+                self.problems.append(Problem(("tags",), str(error)))
+            self.data["tags"] = self.table.tags if self.table else {}
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        toml = TomlFile(path)
+        return cls(toml.data, path.parent, toml)
+
+    def place(self, keys: Keys) -> tuple[int, str]:
+        if self.table and keys[:1] == ("tags",) and keys[1:]:
+            row = self.table.rows[str(keys[1])]
+            return _AFTER_ANY_LINE + row, self.table.sheet.place(row)
+        return self.toml.place(keys) if self.toml else (0, "")
+
+
+def validate(
+    data: Mapping[str, Any], folder: Path, model: Model | None
+) -> tuple[Site | None, list[Problem]]:
+    """The site, if it has a model and no problems. With no model, ids are not checked."""
     context = {"folder": folder, "model": model, "sources": _sound_sources(data, folder)}
     try:
         site = Site.model_validate({**data, "model": model}, context=context)
-        problems += _conflicts(site)
     except ValidationError as error:
-        problems += explain(error, Site)
-    if problems or model_errors:
-        raise InputError("\n".join(filter(None, [str(report(problems, file)), *model_errors])))
-    return site.model_copy(update={"model": _on_the_wall_clock(site.model, site.model_start)})
+        return None, list(explain(error, Site))
+    if (problems := list(_conflicts(site))) or model is None:
+        return None, problems
+    return site.model_copy(update={"model": _on_the_wall_clock(model, site.model_start)}), []
+
+
+def _build(file: SiteFile) -> Site:
+    given, model_errors = file.data.get("model"), ""
+    model = given if isinstance(given, Model) else None
+    try:
+        model = read_inp(file.model_path) if file.model_path else model
+    except ModelError as error:
+        model_errors = str(error)
+    site, problems = validate(file.data, file.folder, model)
+    if site is None or file.problems:
+        listed = str(report([*file.problems, *problems], file))
+        raise InputError("\n".join(filter(None, [listed, model_errors])))
+    return site
 
 
 def _is_a_file(path: Path) -> bool:

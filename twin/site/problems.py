@@ -2,14 +2,14 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple, Protocol, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from solver.errors import suggest
 from twin.errors import InputError
-from twin.site.toml_file import Keys, TomlFile
+from twin.site.toml_file import Keys
 from twin.text import printable
 
 MOST_SHOWN = 50
@@ -20,14 +20,22 @@ class Problem(NamedTuple):
     message: str
 
 
-def report(problems: Iterable[Problem], file: TomlFile | None) -> InputError:
+class Places(Protocol):
+    def place(self, keys: Keys) -> tuple[int, str]:
+        """A line to sort by, and words for it."""
+
+
+def describe(problem: Problem, file: Places | None) -> tuple[int, str]:
+    """The problem's line, and the problem as one line of text."""
+    number, place = file.place(problem.keys) if file else (0, "")
+    text = ": ".join(filter(None, [place, ".".join(map(str, problem.keys)), problem.message]))
+    return number, printable(text[:1000])
+
+
+def report(problems: Iterable[Problem], file: Places | None) -> InputError:
     """One error that lists the problems, in the file's order."""
-    lines = []
-    for keys, message in problems:
-        number, place = file.place(keys) if file else (0, "")
-        text = ": ".join(filter(None, [place, ".".join(map(str, keys)), message]))
-        lines.append((number, printable(text[:1000])))
-    shown = [text for _, text in sorted(lines)[:MOST_SHOWN]]
+    lines = [describe(problem, file) for problem in problems]
+    shown = [text for _, text in sorted(lines, key=lambda line: line[0])[:MOST_SHOWN]]
     if len(lines) > MOST_SHOWN:
         shown.append(f"There are {len(lines) - MOST_SHOWN} more problems; mend these first.")
     return InputError("\n".join(shown))

@@ -1,0 +1,39 @@
+"""What a check finds, and how it is shown."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from twin.text import printable
+
+# An error stops the twin or a part of it. A warning is probably a mistake. A note may surprise.
+Severity = Literal["error", "warning", "note"]
+SEVERITIES: tuple[Severity, ...] = ("error", "warning", "note")
+MOST_NAMED = 10
+
+
+class Finding(NamedTuple):
+    severity: Severity
+    text: str  # The place, the fault and the mend.
+
+
+def some(names: Iterable[str]) -> str:
+    names = list(names)
+    more = f" and {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else ""
+    return ", ".join(names[:MOST_NAMED]) + more
+
+
+def show(file: Path, findings: list[Finding]) -> int:
+    """Return the number of errors. They go where every command puts its own, and come last."""
+    findings = list(dict.fromkeys(findings))
+    for severity in reversed(SEVERITIES):
+        stream = sys.stderr if severity == "error" else sys.stdout
+        for finding in findings:
+            if finding.severity == severity:
+                print(f"{severity}: {printable(finding.text)}", file=stream, flush=True)
+    counts = Counter(finding.severity for finding in findings)
+    totals = [f"{counts[s]} {s}{'s' * (counts[s] > 1)}" for s in SEVERITIES if counts[s]]
+    print(printable(f"{file}: {', '.join(totals) or 'no problems found'}"))
+    return counts["error"]

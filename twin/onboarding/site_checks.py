@@ -1,0 +1,146 @@
+"""What a site file allows, but leaves the twin unable to do."""
+
+from collections.abc import Iterator
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from connectors import make_connector
+from solver import Model
+from solver.inp.text import decode
+from twin.errors import InputError
+from twin.estimation.observability import unobserved_zones
+from twin.onboarding.findings import Finding, Severity, some
+from twin.onboarding.model_checks import check_model
+from twin.onboarding.proposal import UNSURE
+from twin.progress import compile_with_progress
+from twin.site import Mode, Site, parse_listen
+from twin.site.loading import SiteFile, validate
+from twin.site.problems import Problem, describe
+from twin.site.toml_file import Keys
+from twin.web.access import TOKEN_VARIABLE, check_exposure, operator_token
+from twin.wiring import Wiring
+
+Remark = tuple[Severity, Keys, str]
+MOST_PRUNINGS = 8
+
+
+def check_site(path: Path, *, listen: float | None, rebirth: bool) -> list[Finding]:
+    """With `listen`, the field is read too, for at most that many seconds."""
+    file = SiteFile.read(path)
+    model, findings = check_model(file.model_path) if file.model_path else (None, [])
+    site, problems = validate(file.data, path.parent, model)
+    remarks: list[Remark] = [("error", *problem) for problem in (*file.problems, *problems)]
+    remarks += [
+        ("note", ("tags",), note) for note in (file.table.sheet.notes if file.table else ())
+    ]
+    if model and (site := site or _sound_part(file.data, path.parent, model, problems)):
+        # A tag that was refused is not missing as well.
+        refused = (file.data["tags"][name] for name in _tags(file.data) - site.tags.keys())
+        excused = {str(tag.get("element")) for tag in refused if isinstance(tag, dict)}
+        remarks += [*_start_up(site), *_sensors(site, excused), *_zones(site)]
+        if listen is not None:
+            from twin.onboarding.field_checks import check_field
+
+            remarks += check_field(site, listen, rebirth)
+    remarks.sort(key=lambda remark: file.place(remark[1])[0])
+    for severity, keys, message in remarks:
+        findings.append(Finding(severity, describe(Problem(keys, message), file)[1]))
+    return findings + list(_unsure(file, path))
+
+
+def _tags(data: dict[str, Any]) -> set[str]:
+    return set(data["tags"]) if isinstance(data.get("tags"), dict) else set()
+
+
+def _sound_part(
+    data: dict[str, Any], folder: Path, model: Model, problems: list[Problem]
+) -> Site | None:
+    """The site without what is wrong in it, so that the other checks need not wait."""
+    data = deepcopy(data)
+    for _ in range(MOST_PRUNINGS):
+        for problem in problems:
+            _remove(data, problem.keys)
+        data.setdefault("tags", {})
+        site, problems = validate(data, folder, model)
+        if site:
+            return site
+    return None
+
+
+def _remove(table: dict[str, Any], keys: Keys) -> None:
+    """The key, or if it is missing, the table that lacks it."""
+    inner = table.get(str(keys[0])) if keys else None
+    if isinstance(inner, dict) and keys[1:] and keys[1] in inner:
+        _remove(inner, keys[1:])
+    elif keys:
+        table.pop(str(keys[0]), None)
+
+
+def _start_up(site: Site) -> Iterator[Remark]:
+    """What would stop `hydrotwin run`."""
+    for name, source in site.sources.items():
+        try:
+            make_connector(name, source, {})
+        except ValueError as error:
+            yield "error", ("sources", name), str(error).removeprefix(f"sources.{name}: ")
+    if unsourced := [name for name, tag in site.tags.items() if tag.source is None]:
+        message = f"with no source, {some(unsourced)} can only be replayed; to run live, add one"
+        yield "warning", ("tags", unsourced[0]), message
+    try:
+        if operator_token() is None and site.mode is Mode.ADVISE:
+            yield "warning", ("mode",), f"nobody could approve a command; set {TOKEN_VARIABLE}"
+        check_exposure(parse_listen(site.http.listen)[0])
+    except InputError as error:
+        yield "error", ("http", "listen"), str(error).removeprefix("http.listen: ")
+
+
+def _sensors(site: Site, excused: set[str]) -> Iterator[Remark]:
+    wiring, model = Wiring(site), site.model
+    minded = {link for links in wiring.heartbeats.values() for link in links}
+    may_write = site.mode is not Mode.MONITOR
+    explained = set(excused)
+    for name, wired in wiring.links.items():
+        keys: Keys = ("tags", *filter(None, [*wired.commands, wired.status, wired.value]))[:2]
+        lacks = [lack for lack in wired.lacks if lack.partition(" of ")[2] not in excused]
+        explained.update(lack.partition(" of ")[2] for lack in lacks)
+        if lacks and wired.commands:
+            message = f"{name} is never commanded, for no tag gives {some(lacks)}; add the tag"
+            yield "error" if may_write else "warning", keys, message
+        elif lacks:
+            yield "warning", keys, f"the controls of {name} rest on {some(lacks)}; add a tag for it"
+        elif wired.commands and may_write and name not in minded:
+            message = (
+                f"no heartbeat covers {name}, so its PLC cannot tell that the twin has stopped"
+            )
+            yield "warning", keys, f"{message}; add a heartbeat tag"
+    for gap in wiring.gaps():
+        if "model_start" in gap:
+            yield "warning", ("model",), gap
+
+    measured = explained | {node for node, _ in wiring.heads.values()}
+    for tank in (tank for tank in model.tanks if tank not in measured):
+        yield "warning", ("tags",), f"the tank {tank} has no sensor, so no forecast; add its level"
+    for pump in (pump for pump in model.pumps if pump not in explained):
+        link = wiring.links.get(pump)
+        if not (link and link.shows_switching):
+            assumed = "follow its controls" if link and link.causes else "stay as the model has it"
+            message = f"the pump {pump} has no feedback, so it is taken to {assumed}"
+            yield "warning", ("tags",), f"{message}; add its status or speed"
+
+
+def _zones(site: Site) -> Iterator[Remark]:
+    if not site.tags:
+        return
+    compile_with_progress()
+    if zones := unobserved_zones(site):
+        message = f"no sensor can tell the demand of the zones around {some(zones)}"
+        yield "warning", ("tags",), f"{message}; add a tag for their inflow, or their tank's level"
+
+
+def _unsure(file: SiteFile, path: Path) -> Iterator[Finding]:
+    lines = enumerate(decode(path.read_bytes(), None)[0].splitlines(), 1)
+    remarks = [(f"{path}, line {number}", line.partition("#")[2].strip()) for number, line in lines]
+    for place, remark in (*remarks, *(file.table.remarks if file.table else ())):
+        if remark.startswith(UNSURE):
+            yield Finding("warning", f"{place}: {remark}; once it is right, delete this remark")
