@@ -75,6 +75,10 @@ def write_first_site(
 
         model_path = _toml(model_file, output.parent)
         lines = [_TOP.format(schema=printable(schema_file.name), model=model_path).rstrip()]
+        # Said once for all, or it would drown the doubts that are about one tag.
+        unitless = [p.offer.name for p in proposals if p.offer and p.assumes_unit]
+        assumed = f"{UNSURE}: no unit is given for {some(unitless)}, so the model's units are put"
+        lines += [f"# {printable(assumed)[:1000]}"] if unitless else []
         if table:
             lines.append(f"tags = {_toml(table, output.parent)}  # A row for each tag.")
             _write_table(tags, table_draft[0])
@@ -85,7 +89,7 @@ def write_first_site(
             lines += [f"#   {printable(name)[:200]}" for name in unmatched]
         site_draft.write_text("\n".join(lines) + "\n", encoding="utf-8")
         schema_draft.write_text(schema_text(), encoding="utf-8")
-    _print_summary(output, tags, unmatched)
+    _print_summary(output, tags, unmatched, assumed if unitless else "")
 
 
 def _is_free_or_ours(schema_file: Path) -> bool:
@@ -185,11 +189,13 @@ def _toml(value: object, folder: Path = Path()) -> str:
     return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08X}" for letter in text)
 
 
-def _print_summary(output: Path, tags: list[_Tag], unmatched: list[str]) -> None:
+def _print_summary(output: Path, tags: list[_Tag], unmatched: list[str], assumed: str) -> None:
     for tag in tags:
         meaning = f"the {tag.keys['quantity']} of {tag.keys['element']}"
         line = f"{tag.name}: {meaning}  {tag.remark}" if tag.is_matched else f"No tag for {meaning}"
         print(f"  {printable(line.rstrip())}")
+    if assumed:
+        print(printable(f"  {assumed}"))
     if unmatched:
         print(printable(f"  Not matched: {some(unmatched)}"))
     unsure = sum(tag.remark.startswith(UNSURE) for tag in tags)

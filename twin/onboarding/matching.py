@@ -199,8 +199,6 @@ class _Matcher:
             doubts.append("it needs a scale that makes full speed 1, such as 0.02 for 50 Hz")
         elif offer.unit and unit:
             doubts.append(f"its unit {offer.unit!r} is not known, so {unit} is put")
-        elif unit:
-            doubts.append(f"its unit is not given, so the model's {unit} is put")
         if offer.type.lower() in ("string", "text"):
             doubts.append("it holds text, so it needs words, like { RUN = 1, STOP = 0 }")
         elif offer.type.lower().startswith("bool") and (unit or quantity is Quantity.SPEED):

@@ -28,3 +28,7 @@ class Proposal:
     unit: str | None = None
     scale: float | None = None
     doubts: tuple[str, ...] = ()
+
+    @property
+    def assumes_unit(self) -> bool:
+        return bool(self.unit and self.offer and not self.offer.unit)
