@@ -89,14 +89,25 @@ def open_journal(folder: Path) -> Iterator[tuple[Journal, Memory]]:
         yield journal, memory
 
 
-def read_events(folder: Path, limit: int, before: int | None = None) -> dict[int, Event]:
-    """Entries by their id, newest first. Reading never holds up the daemon's writing."""
+def read_events(
+    folder: Path, limit: int, before: int | None = None, kind: str = ""
+) -> dict[int, Event]:
+    """Entries by their id, newest first, of the kinds that begin with `kind`."""
+    clause = "id < ? AND substr(kind, 1, ?) = ? ORDER BY id DESC LIMIT ?"
+    return _read(folder, clause, 2**63 - 1 if before is None else before, len(kind), kind, limit)
+
+
+def read_events_after(folder: Path, after: int, limit: int) -> dict[int, Event]:
+    """Entries by their id, oldest first."""
+    return _read(folder, "id > ? ORDER BY id LIMIT ?", after, limit)
+
+
+def _read(folder: Path, clause: str, *values: object) -> dict[int, Event]:
+    """Reading never holds up the daemon's writing."""
     uri = f"{(folder / FILE).resolve().as_uri()}?mode=ro"
     with closing(sqlite3.connect(uri, uri=True)) as database:
         rows = database.execute(
-            "SELECT id, time, kind, subject, message, details FROM events"
-            " WHERE id < ? ORDER BY id DESC LIMIT ?",
-            [2**63 - 1 if before is None else before, limit],
+            f"SELECT id, time, kind, subject, message, details FROM events WHERE {clause}", values
         )
         return {
             number: Event(time, kind, subject, message, json.loads(details))

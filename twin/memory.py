@@ -10,22 +10,13 @@ from pydantic import GetPydanticSchema
 from pydantic_core import core_schema
 
 from solver import LinkState
+from twin.alarms.states import Alarm
 from twin.control.commands import Change, Command
 from twin.estimation.belief import Belief, Diagnosis, Track
 from twin.forecast.skill import Skill
 
 _APART = GetPydanticSchema(lambda *_: core_schema.any_schema())
 STORED_APART = {"belief", "skill", "track"}
-
-
-@dataclass(frozen=True, slots=True)
-class Alarm:
-    id: int
-    kind: str
-    subject: str
-    message: str
-    since: float
-    acknowledged: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,7 +94,8 @@ class Memory:
     last_id: int = 0  # Of commands and alarms.
     heads: dict[str, float] = field(default_factory=dict)  # Last good ones of reservoirs.
     links: dict[str, LinkMemory] = field(default_factory=dict)
-    alarms: tuple[Alarm, ...] = ()
+    alarms: tuple[Alarm, ...] = ()  # The operator's list: not every one is still `active`.
+    alarm_timers: dict[str, float] = field(default_factory=dict)  # When each running delay began.
     heartbeats: dict[str, int] = field(default_factory=dict)  # The count of each that is beating.
     told: dict[str, Told] = field(default_factory=dict)
     # These hold arrays. The journal stores the first two by themselves, and only when they change.
@@ -128,7 +120,9 @@ class Memory:
 
     def restarted(self) -> Self:
         """As a new process must take it: nothing was seen or written since the last tick."""
-        return replace(self, started_at=None, live=False, heartbeats={}, told={}, track=None)
+        return replace(
+            self, started_at=None, live=False, alarm_timers={}, heartbeats={}, told={}, track=None
+        )
 
     def shifted(self, seconds: float) -> Self:
         """For a clock that was set: every timer keeps the time that it has left to run."""
@@ -137,6 +131,8 @@ class Memory:
             time=self.time + seconds,
             started_at=None if self.started_at is None else self.started_at + seconds,
             links={name: link.shifted(seconds) for name, link in self.links.items()},
+            alarms=tuple(alarm.shifted(seconds) for alarm in self.alarms),
+            alarm_timers={key: time + seconds for key, time in self.alarm_timers.items()},
             told={},
             belief=self.belief
             and replace(self.belief, time=self.belief.time + seconds, evidence=None),

@@ -20,9 +20,18 @@ class Sample(NamedTuple):
 class Request:
     """An operator's wish. The subject is a command's id, a link's or an alarm's."""
 
-    action: Literal["approve", "reject", "hold", "release", "acknowledge"]
+    action: Literal["approve", "reject", "hold", "release", "acknowledge", "shelve", "unshelve"]
     subject: str
     operator: str = "operator"
+    duration: float = 0.0  # Of a shelving.
+
+
+class Trouble(NamedTuple):
+    """Something wrong around the tick, such as with the history's disk. It becomes an alarm."""
+
+    kind: str
+    subject: str
+    message: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +73,7 @@ class Inputs:
     receipts: Sequence[Receipt] = ()
     journal_failure: str = ""
     forecast_failure: str = ""
+    troubles: Sequence[Trouble] = ()
 
     def is_up(self, source: str | None) -> bool:
         return source is None or source not in self.sources or self.sources[source].connected

@@ -3,7 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-from twin.alarms import PUMP_WARNINGS, TANK_WARNINGS, Findings
+from twin.alarms.documents import alarm_document
+from twin.alarms.finding import Findings
+from twin.alarms.kinds import PUMP_WARNINGS, TANK_WARNINGS
+from twin.alarms.states import Key
 from twin.memory import Told
 from twin.messages import Write
 from twin.scene import Scene
@@ -28,9 +31,14 @@ class Signals:
         site = wiring.site
         tags = {} if site.mode is Mode.MONITOR else site.tags
         self._warnings = {
-            name: (_ALARM_KINDS[tag.quantity], tag.element or "")
+            name: Key(_ALARM_KINDS[tag.quantity], tag.element or "")
             for name, tag in tags.items()
             if tag.quantity in _ALARM_KINDS
+        }
+        self._summaries = {
+            name: tag.element
+            for name, tag in tags.items()
+            if tag.quantity is Quantity.ALARM_WARNING
         }
         self._heartbeats = [name for name in wiring.heartbeats if name in tags]
 
@@ -47,28 +55,42 @@ class Signals:
                 scene.record("heartbeat_stopped", name, f"{name} has stopped: {reason}")
 
     def write_warnings(self, scene: Scene, findings: Findings) -> None:
-        for name, key in self._warnings.items():
-            if key in findings and findings[key] is None:
-                continue
-            value = int(key in findings)
+        """A tag follows its alarm's condition. Acknowledging and shelving do not change it."""
+        standing = {alarm.key: alarm for alarm in scene.memory.alarms if alarm.active}
+        values = {
+            name: int(key in standing)
+            for name, key in self._warnings.items()
+            if key in standing or key not in findings  # Not while in doubt, or in its on-delay.
+        }
+        places = {place for alarm in standing.values() for place in (alarm.node, alarm.link)}
+        values |= {name: int(element in places) for name, element in self._summaries.items()}
+        for name, value in values.items():
             if _is_news(scene, name, scene.site.tags[name].source, str(value)):
                 scene.record("warning_written", name, f"{name} is set to {value}", value=value)
                 scene.writes.append(Write(name, float(value)))
 
 
 def warnings_to_publish(scene: Scene) -> dict[str, Any] | None:
-    if (settings := scene.site.warnings) is None or scene.estimate is None:
+    site, alarms = scene.site, scene.memory.alarms
+    # Before the first solve, an empty list would only mean that nothing has been looked at.
+    if (settings := site.warnings) is None or not (scene.estimate or alarms):
+        return None
+    news = [(alarm.id, alarm.state.value, alarm.priority.value) for alarm in alarms]
+    if not _is_news(scene, TOPIC, settings.source, str(news)):
         return None
     warnings = [
-        {"kind": alarm.kind, "element": alarm.subject, "since": iso_time(scene.site, alarm.since)}
-        for alarm in scene.memory.alarms
-        if alarm.kind in PUMP_WARNINGS or alarm.kind in TANK_WARNINGS
+        {"kind": alarm.kind, "element": alarm.subject, "since": iso_time(site, alarm.since)}
+        for alarm in alarms
+        if alarm.active and (alarm.kind in PUMP_WARNINGS or alarm.kind in TANK_WARNINGS)
     ]
-    if not _is_news(scene, TOPIC, settings.source, str(warnings)):
-        return None
-    message = f"{len(warnings)} standing, published on {settings.topic}"
+    message = f"{sum(alarm.active for alarm in alarms)} standing, published on {settings.topic}"
     scene.record("warnings_published", settings.topic, message, warnings=warnings)
-    return {"version": 1, "time": iso_time(scene.site, scene.now), "warnings": warnings}
+    return {
+        "version": 1,
+        "time": iso_time(site, scene.now),
+        "warnings": warnings,
+        "alarms": [alarm_document(site, alarm) for alarm in alarms],
+    }
 
 
 def note_failure(scene: Scene, name: str) -> None:

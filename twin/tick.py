@@ -14,7 +14,9 @@ from typing import Any
 from connectors import Outcome
 from solver import Decision, Status
 from solver.units import DAY
-from twin import alarms, signals
+from twin import signals
+from twin.alarms.life import update_alarms
+from twin.alarms.watch import Watch
 from twin.control.commands import Stage
 from twin.control.decisions import Decider, asked
 from twin.control.disagreement import compare
@@ -56,6 +58,7 @@ class Twin:
         self.zones = self._estimator.physics.zones
         self._validator = Validator(site)
         self._decider = Decider(self.wiring)
+        self._watch = Watch(site, self._simulator, self.zones)
         self._signals = signals.Signals(self.wiring)
         self._origin = model_origin(site)
 
@@ -79,8 +82,8 @@ class Twin:
             _score_forecasts(scene)
         self._control(scene, wall)
 
-        findings = alarms.find(scene)
-        alarms.update_alarms(scene, findings)
+        findings = self._watch.find(scene)
+        update_alarms(scene, findings)
         self._signals.beat(scene)
         self._signals.write_warnings(scene, findings)
         publication = signals.warnings_to_publish(scene)
@@ -94,6 +97,7 @@ class Twin:
         memory = tick.memory
         if tick.estimate is None or memory.belief is None:
             return None
+        _ = self._watch.filled_by_design  # Worked out once, and here, so that no tick has to.
         return self._forecaster.forecast(
             memory.time, tick.estimate.fit, memory.belief, memory.skill
         )

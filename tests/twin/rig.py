@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import solver
+from twin.alarms.kinds import KINDS
 from twin.journal import open_journal
 from twin.memory import Memory
 from twin.messages import Inputs, Request, Sample
@@ -18,6 +19,7 @@ LEVEL_CONTROLS = (
     "[CONTROLS]\nLINK A OPEN IF NODE Tower BELOW 2\nLINK A CLOSED IF NODE Tower ABOVE 3"
 )
 NO_LIMITS = {"min_run": "0s", "min_off": "0s", "max_starts_per_hour": 1000}
+NO_DELAYS = {kind: {"on_delay": "0s", "off_delay": "0s"} for kind in KINDS}
 AT_REST = {"level": 2.5, "status": 0, "remote": 1, "fault": 0, "speed": 0}
 
 
@@ -52,6 +54,7 @@ class Rig:
             "sources": {"plc": {"protocol": "mqtt", "url": "mqtt://127.0.0.1"}},
             "tags": {n: tag(n, **given.get(n, {})) for n in names if n not in without},
             "pumps": dict.fromkeys("ABC", NO_LIMITS),
+            "alarms": NO_DELAYS,
         } | keys
         self.twin = Twin(build_site(self.keys))
         self.values = {
@@ -75,8 +78,8 @@ class Rig:
         self.events += self.last.events
         return {write.tag: write.value for write in self.last.writes}
 
-    def ask(self, action: str, subject: object) -> dict[str, float]:
-        return self.tick(requests=[Request(action, str(subject), "ada")])
+    def ask(self, action: str, subject: object, duration: float = 0.0) -> dict[str, float]:
+        return self.tick(requests=[Request(action, str(subject), "ada", duration)])
 
     def restart(self, **keys) -> None:
         """Keep only what the data folder holds, as after a kill."""
@@ -94,7 +97,7 @@ class Rig:
 
     @property
     def alarms(self) -> set[tuple[str, str]]:
-        return {(alarm.kind, alarm.subject) for alarm in self.memory.alarms}
+        return {(alarm.kind, alarm.subject) for alarm in self.memory.alarms if alarm.active}
 
     @property
     def stages(self) -> list[str]:

@@ -1,19 +1,21 @@
 """Carries out what operators ask. Each that takes effect is journalled with the operator's name."""
 
-from dataclasses import replace
-
+from twin.alarms.life import operate
+from twin.alarms.states import Move
 from twin.control.commands import Stage
 from twin.control.supervisor import advance
 from twin.messages import Request
 from twin.scene import Scene
+
+_ALARM_MOVES = {"acknowledge": Move.ACKNOWLEDGE, "shelve": Move.SHELVE, "unshelve": Move.UNSHELVE}
 
 
 def grant(scene: Scene, request: Request) -> str | None:
     """Returns why the request cannot be met, or None when it has been."""
     if scene.inputs.journal_failure:
         return "the journal cannot be written"
-    if request.action == "acknowledge":
-        return _acknowledge(scene, request)
+    if move := _ALARM_MOVES.get(request.action):
+        return operate(scene, request.subject, move, request.operator, request.duration)
     if request.action in ("hold", "release"):
         return _hold(scene, request)
     return _decide(scene, request)
@@ -43,18 +45,4 @@ def _hold(scene: Scene, request: Request) -> str | None:
     else:
         memory.held_by = memory.pause = None
         scene.record("link_released", link, f"{operator} releases {link}", operator=operator)
-    return None
-
-
-def _acknowledge(scene: Scene, request: Request) -> str | None:
-    memory, operator = scene.memory, request.operator
-    alarm = next((alarm for alarm in memory.alarms if str(alarm.id) == request.subject), None)
-    if alarm is None:
-        return "no such alarm is standing"
-    if not alarm.acknowledged:
-        seen = replace(alarm, acknowledged=True)
-        memory.alarms = tuple(seen if each is alarm else each for each in memory.alarms)
-        message = f"{operator} acknowledges: {alarm.message}"
-        details = {"alarm": alarm.id, "alarm_kind": alarm.kind, "operator": operator}
-        scene.record("alarm_acknowledged", alarm.subject, message, **details)
     return None

@@ -4,17 +4,23 @@ import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from typing import Protocol
 
+from fastapi import APIRouter
+
+from connectors import LinkHealth
 from twin.daemon.clock import Clock
 from twin.daemon.field import Field
 from twin.daemon.forecaster import Forecaster
+from twin.daemon.pulse import Pulse
 from twin.daemon.recorder import Recorder
 from twin.forecast import Forecast
+from twin.history.writer import HistoryWriter
 from twin.journal import open_journal
-from twin.messages import Event, Inputs, Request
+from twin.messages import Event, Inputs, Request, Trouble
 from twin.site import Site
 from twin.text import printable
 from twin.tick import Tick, Twin
@@ -24,17 +30,31 @@ from twin.web.server import WebServer
 log = logging.getLogger("twin")
 
 MOST_REQUESTS = 100  # Waiting for one tick.
+MOST_NOTES = 1000
 STALL = 2.0  # Real seconds. What was decided this long ago is not sent: the plant has moved on.
 SETTLE = 0.25  # Real seconds for the messages that piled up during a stall to be read.
+
+
+class Outlet(Protocol):
+    """Serves people or another system from `daemon.latest`, at its own pace."""
+
+    @property
+    def troubles(self) -> Sequence[Trouble]: ...
+
+    async def run(self, daemon: "Daemon") -> None:
+        """Until cancelled. A fault is a trouble, never an exception."""
 
 
 class Daemon:
     """`await Daemon(site).run()`, and read `latest`, `forecast` and `recent_events` meanwhile.
 
-    The tick's period and every age and timer are in the time of `clock`.
+    The tick's period and every age and timer are in the time of `clock`. The site's outlets
+    are not made here, so that a rehearsal of a real site pages nobody.
     """
 
-    def __init__(self, site: Site, clock: Clock | None = None) -> None:
+    def __init__(
+        self, site: Site, clock: Clock | None = None, outlets: Sequence[Outlet] = ()
+    ) -> None:
         self.site = site
         self.clock = clock or Clock()
         self.twin = Twin(site)
@@ -42,6 +62,11 @@ class Daemon:
         self.recent_events: deque[Event] = deque(maxlen=200)
         self.failure = ""  # Why the last tick broke off, which leaves `latest` out of date.
         self.url = ""  # Of the HTTP API, once it listens.
+        self.routers: list[APIRouter] = []  # Add before `run`. All but GET needs an operator.
+        self.pulse = Pulse(site.tick / self.clock.speed)
+        self.history = HistoryWriter(site)
+        self._outlets = outlets
+        self._notes: deque[Event] = deque(maxlen=MOST_NOTES)
         self._field = Field(site, self.clock)
         self._forecaster = Forecaster(self.twin)
         self._requests: list[tuple[Request, asyncio.Future[str | None]]] = []
@@ -51,6 +76,14 @@ class Daemon:
     @property
     def forecast(self) -> Forecast | None:
         return self._forecaster.latest
+
+    @property
+    def sources(self) -> dict[str, LinkHealth]:
+        return self._field.health()
+
+    def note(self, kind: str, subject: str, message: str, **details: object) -> None:
+        """Have an entry journalled with the next tick."""
+        self._notes.append(Event(self.clock.now(), kind, subject, message, details))
 
     async def request(self, request: Request) -> str | None:
         """Put an operator's request to a tick. Returns why not, or None once it is journalled."""
@@ -73,6 +106,7 @@ class Daemon:
         with (
             open_journal(self.site.data_dir) as (journal, memory),
             WebServer(self.site.http.listen) as server,
+            self.history,
         ):
             self.url = server.url
             recorder = Recorder(self.twin, journal, memory)
@@ -88,6 +122,7 @@ class Daemon:
             finally:
                 self._stopping = True
                 self._field.abandon()
+                self._store_notes(recorder)
                 for tag in recorder.memory.heartbeats:
                     self._note(recorder, "heartbeat_stopped", tag, f"{tag} stops with the twin")
                 self._note(recorder, "twin_stopped", "twin", "stopped")
@@ -97,6 +132,7 @@ class Daemon:
     ) -> None:
         jobs = {f"source {name}": each.run() for name, each in self._field.connectors.items()}
         jobs |= {"forecaster": self._forecaster.run(), "http": server.serve(make_app(self))}
+        jobs |= {f"outlet {index}": each.run(self) for index, each in enumerate(self._outlets)}
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(job, name=name) for name, job in jobs.items()]
             try:
@@ -127,6 +163,7 @@ class Daemon:
         if step := self.clock.catch_up():
             recorder.memory = recorder.memory.shifted(step)
             self._note(recorder, "clock_set", "twin", f"the system clock was set by {step:+.1f} s")
+        self._store_notes(recorder)
         read_at, samples = time.monotonic(), self._field.samples()
         requests = list(self._requests)
         inputs = Inputs(
@@ -134,9 +171,14 @@ class Daemon:
             readings=samples,
             requests=[request for request, _ in requests],
             forecast=self.forecast,
-            sources=self._field.health(),
+            sources=self.sources,
             receipts=self._field.take_receipts(),
             forecast_failure=self._forecaster.failure,
+            troubles=[
+                trouble
+                for part in (self.pulse, self.history, *self._outlets)
+                for trouble in part.troubles
+            ],
         )
         try:
             tick = await asyncio.get_running_loop().run_in_executor(thread, recorder.tick, inputs)
@@ -155,6 +197,8 @@ class Daemon:
         self._forecaster.offer(tick)
         self._answer(tick.answers)
         self._show(tick.events)
+        self.history.offer(tick, inputs.forecast)
+        self.pulse.beat(time.monotonic() - read_at, tick.events)
 
     def _answer(self, answers: Iterable[str | None]) -> None:
         for answer in answers:
@@ -165,7 +209,12 @@ class Daemon:
         recorder.note(event)
         self._show([event])
 
+    def _store_notes(self, recorder: Recorder) -> None:
+        notes = [self._notes.popleft() for _ in range(len(self._notes))]
+        recorder.keep(notes)
+        self._show(notes)
+
     def _show(self, events: Iterable[Event]) -> None:
         for event in events:
             self.recent_events.append(event)
-            log.info("%s: %s", event.kind, printable(event.message))
+            log.info("%s: %s", event.kind, printable(event.message), extra={"event": event})

@@ -2,6 +2,7 @@
 
 import sqlite3
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import replace
 
 from twin.journal import Journal
@@ -30,6 +31,10 @@ class Recorder:
         self.memory = tick.memory
         self.note(*tick.events)
         return tick
+
+    def keep(self, events: Iterable[Event]) -> None:
+        """Entries to go with the next that are stored."""
+        self._backlog.extend(events)
 
     def note(self, *events: Event) -> None:
         """Journal entries that no write depends on: now, or else as soon as that works again."""

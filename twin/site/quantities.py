@@ -27,6 +27,7 @@ class Quantity(StrEnum):
     FLOW_WARNING = "flow_warning"
     EMPTY_WARNING = "empty_warning"
     OVERFLOW_WARNING = "overflow_warning"
+    ALARM_WARNING = "alarm_warning"
 
     @property
     def is_command(self) -> bool:
@@ -58,6 +59,7 @@ _SUITS: dict[Quantity, tuple[type, ...]] = {
     Quantity.FLOW_WARNING: (Pump,),
     Quantity.EMPTY_WARNING: (Tank,),
     Quantity.OVERFLOW_WARNING: (Tank,),
+    Quantity.ALARM_WARNING: (Junction, Tank, Pump, Valve),
 }
 
 _LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": FOOT, "in": INCH}
@@ -88,8 +90,8 @@ def find_element(model: Model, quantity: Quantity, name: str) -> Node | Link:
             f"{name!r} is a {type(named[0]).__name__.lower()}, which has no {quantity}; "
             f"name a {wanted}, or change the quantity to one of {suited}"
         )
-    elements = model.nodes if kinds[0] in _NODES else model.links
-    known = [each.id for each in elements.values() if isinstance(each, kinds)]
+    elements = [*model.nodes.values(), *model.links.values()]
+    known = [each.id for each in elements if isinstance(each, kinds)]
     mend = suggest(name, known, "use an id from the model")
     raise ValueError(f"the model has no {wanted} {name!r}; {mend}")
 

@@ -20,13 +20,17 @@ from pydantic import (
 )
 
 from connectors import Duration, SourceSettings, TagSettings, check_address
+from connectors.influxdb.settings import InfluxSettings
 from connectors.settings import Location, Period, Settings, Topic
 from solver import Model
 from solver.errors import suggest
 from solver.units import DAY, HOUR
 from twin.demand import check_country
+from twin.site.alarms import AlarmKind, AlarmRule, AlarmSettings, Recipient
+from twin.site.outlets import HistorySettings, ServerSettings, parse_listen
 from twin.site.quantities import Quantity, find_element, unit_size
 
+MOST_SERVED = 1000
 MOST_FORECAST_STEPS = 2016  # A week in steps of five minutes.
 
 
@@ -34,13 +38,6 @@ class Mode(StrEnum):
     MONITOR = "monitor"
     ADVISE = "advise"
     CONTROL = "control"
-
-
-def parse_listen(listen: str) -> tuple[str, int]:
-    host, _, port = listen.rpartition(":")
-    if not host or not port.isdecimal() or len(port) > 5 or int(port) > 65_535:
-        raise ValueError(f'{listen!r} is not HOST:PORT; write it like "127.0.0.1:8080"')
-    return host.strip("[]"), int(port)
 
 
 def _context(info: ValidationInfo, key: str) -> Any:
@@ -83,6 +80,7 @@ LinkId = Annotated[str, _one_of("link", lambda model: model.links)]
 JunctionId = Annotated[str, _one_of("junction", lambda model: model.junctions)]
 SourceName = Annotated[str, AfterValidator(_is_a_source)]
 Count = Annotated[StrictInt, Field(ge=1)]
+Deadband = Annotated[FiniteFloat, Field(ge=0)]
 Speed = Annotated[FiniteFloat, Field(gt=0, le=2)]
 
 
@@ -98,6 +96,9 @@ class Tag(TagSettings):
     max: FiniteFloat | None = None
     accuracy: Annotated[FiniteFloat, Field(gt=0)] | None = None
     tolerance: Annotated[FiniteFloat, Field(gt=0)] | None = None
+    alarm_low: FiniteFloat | None = None
+    alarm_high: FiniteFloat | None = None
+    deadband: Deadband | None = None
     covers: tuple[LinkId, ...] | None = None
 
     @field_validator("element")
@@ -125,6 +126,9 @@ class Tag(TagSettings):
     @model_validator(mode="after")
     def _keys_agree(self, info: ValidationInfo) -> Self:
         _in_order(self.min, self.max, "min and max")
+        _in_order(self.alarm_low, self.alarm_high, "alarm_low and alarm_high")
+        if self.deadband is not None and self.alarm_low is None and self.alarm_high is None:
+            raise ValueError("deadband needs alarm_low or alarm_high; add one, or remove it")
         self._require("address", "source")
         if source := _context(info, "sources").get(self.source):
             check_address(source, self)
@@ -137,6 +141,8 @@ class Tag(TagSettings):
             "covers": self.quantity is Quantity.HEARTBEAT,
             "min": bounded,
             "max": bounded,
+            "alarm_low": is_read,
+            "alarm_high": is_read,
         }
         for key, suited in suits.items():
             if not suited and getattr(self, key) is not None:
@@ -169,6 +175,7 @@ class PressureLimit(Settings):
     unit: str
     min: FiniteFloat | None = None
     max: FiniteFloat | None = None
+    deadband: Deadband | None = None
 
     @field_validator("unit")
     @classmethod
@@ -252,6 +259,11 @@ class HttpSettings(Settings):
         return listen
 
 
+class OpcUaServerSettings(ServerSettings):
+    nodes: tuple[JunctionId, ...] = Field(default=(), max_length=MOST_SERVED)
+    links: tuple[LinkId, ...] = Field(default=(), max_length=MOST_SERVED)
+
+
 class WarningSettings(Settings):
     source: SourceName
     topic: Topic
@@ -280,6 +292,11 @@ class Site(Settings):
     http: HttpSettings = HttpSettings()
     commands: CommandSettings = CommandSettings()
     warnings: WarningSettings | None = None
+    alarms: dict[AlarmKind, AlarmSettings] = Field(default_factory=dict)
+    notify: dict[str, Recipient] = Field(default_factory=dict, max_length=20)
+    history: HistorySettings = HistorySettings()
+    influxdb: InfluxSettings | None = None
+    opcua_server: OpcUaServerSettings | None = None
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
     tags: dict[str, Tag]
     pumps: dict[PumpId, PumpLimits] = Field(default_factory=dict)
@@ -303,5 +320,8 @@ class Site(Settings):
     def limits(self, pump: str) -> PumpLimits:
         return self.pumps.get(pump, _DEFAULT_LIMITS)
 
+    def alarm(self, kind: str) -> AlarmRule:
+        return self.alarms.get(kind, _DEFAULT_ALARM).rule(kind)
 
-_DEFAULT_LIMITS = PumpLimits()
+
+_DEFAULT_LIMITS, _DEFAULT_ALARM = PumpLimits(), AlarmSettings()

@@ -47,6 +47,9 @@ class Access:
         if not (self._on_loopback and is_loopback(request.url.hostname or "")):
             await self.operator(request)
 
+    async def by_method(self, request: Request) -> None:
+        await (self.reader if request.method in ("GET", "HEAD") else self.operator)(request)
+
     async def operator(self, request: Request) -> None:
         if self._token is None:
             raise HTTPException(403, f"the daemon was started without {TOKEN_VARIABLE}")

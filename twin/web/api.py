@@ -6,15 +6,23 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query
 from fastapi.responses import JSONResponse
 
+from connectors.duration import parse_duration
+from solver.units import DAY
+from twin.console.routes import console_router
+from twin.history.database import HistoryError
 from twin.journal import read_events
 from twin.messages import Request
 from twin.site import parse_listen
 from twin.tick import Tick
 from twin.web import documents
 from twin.web.access import Access
+from twin.web.history import history_router
+from twin.web.monitoring import health_router, metrics_router
 
 if TYPE_CHECKING:
     from twin.daemon.daemon import Daemon
+
+LONGEST_SHELVING = 7 * DAY
 
 Ids = Annotated[list[str], Query(max_length=200, default_factory=list)]
 
@@ -23,9 +31,21 @@ def make_app(daemon: "Daemon") -> FastAPI:
     # The interactive pages load scripts from the internet, which a control room does not have.
     app = FastAPI(title="hydrotwin", version=version("hydrotwin"), docs_url=None, redoc_url=None)
     access = Access(parse_listen(daemon.site.http.listen)[0])
-    app.include_router(_readings(daemon), prefix="/api/v1", dependencies=[Depends(access.reader)])
-    app.include_router(_changes(daemon), prefix="/api/v1", dependencies=[Depends(access.operator)])
+    reader, operator = [Depends(access.reader)], [Depends(access.operator)]
+    for router in (_readings(daemon), history_router(daemon.site, daemon.clock)):
+        app.include_router(router, prefix="/api/v1", dependencies=reader)
+    app.include_router(_changes(daemon), prefix="/api/v1", dependencies=operator)
+    app.include_router(health_router(daemon))
+    app.include_router(metrics_router(daemon), dependencies=reader)
+    for router in daemon.routers:
+        app.include_router(router, dependencies=[Depends(access.by_method)])
+    app.include_router(console_router(daemon), dependencies=reader)
+    app.add_exception_handler(HistoryError, _unavailable)
     return app
+
+
+def _unavailable(_: object, error: Exception) -> JSONResponse:
+    return JSONResponse({"detail": str(error)}, 503)
 
 
 def _readings(daemon: "Daemon") -> APIRouter:
@@ -72,16 +92,18 @@ def _readings(daemon: "Daemon") -> APIRouter:
 
     @router.get("/alarms")
     def alarms() -> JSONResponse:
-        """The standing alarms, oldest first."""
-        return JSONResponse([documents.alarm(site, alarm) for alarm in latest().memory.alarms])
+        """The alarms that stand, are shelved, or returned unacknowledged; oldest first."""
+        listed = sorted(latest().memory.alarms, key=lambda alarm: alarm.id)
+        return JSONResponse([documents.alarm(site, alarm) for alarm in listed])
 
     @router.get("/events")
     def events(
         limit: Annotated[int, Query(ge=1, le=1000)] = 100,
         before: Annotated[int | None, Query(ge=1, lt=2**63)] = None,
+        kind: Annotated[str, Query(pattern="^[a-z_]{0,40}$")] = "",
     ) -> JSONResponse:
-        """A page of the journal, newest first."""
-        page = read_events(site.data_dir, limit, before)
+        """A page of the journal, newest first, of the kinds that begin with `kind`."""
+        page = read_events(site.data_dir, limit, before, kind)
         return JSONResponse([documents.event(site, *entry) for entry in page.items()])
 
     @router.get("/commands")
@@ -109,6 +131,22 @@ def _changes(daemon: "Daemon") -> APIRouter:
     async def acknowledge(id: int) -> None:
         """Mark an alarm as seen."""
         await ask(Request("acknowledge", str(id)))
+
+    @router.post("/alarms/{id}/shelve", status_code=204)
+    async def shelve(id: int, duration: Annotated[str, Query(max_length=20)] = "1h") -> None:
+        """Set an alarm aside for a time, such as `30m` or `8h`. It then comes back by itself."""
+        try:
+            seconds = parse_duration(duration)
+        except ValueError as error:
+            raise HTTPException(422, f"duration: {error}") from None
+        if not 0 < seconds <= LONGEST_SHELVING:
+            raise HTTPException(422, "duration: is out of range; use 1s to 7d")
+        await ask(Request("shelve", str(id), duration=seconds))
+
+    @router.post("/alarms/{id}/unshelve", status_code=204)
+    async def unshelve(id: int) -> None:
+        """Bring a shelved alarm back before its time."""
+        await ask(Request("unshelve", str(id)))
 
     @router.post("/commands/{id}/{action}", status_code=204)
     async def decide(id: int, action: Literal["approve", "reject"]) -> None:

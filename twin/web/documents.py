@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
+from twin.alarms.documents import alarm_document
 from twin.forecast import Band, Forecast
-from twin.memory import Alarm, Memory
+from twin.memory import Memory
 from twin.messages import Event
 from twin.scene import Estimate
 from twin.site import Site
@@ -14,24 +15,26 @@ from twin.wall_clock import iso_time
 
 Document = dict[str, Any]
 
+alarm = alarm_document
+
 
 def state(site: Site, time: float, estimate: Estimate) -> Document:
     model, snapshot = site.model, estimate.snapshot
-    heads, pressures = _numbers(snapshot.heads.tolist()), _numbers(snapshot.pressures.tolist())
+    heads, pressures = numbers(snapshot.heads.tolist()), numbers(snapshot.pressures.tolist())
     fit = estimate.fit
     nodes = {
         name: {"head": head, "pressure": pressure, "spread": spread}
         for name, head, pressure, spread in zip(
-            model.nodes, heads, pressures, _numbers(fit.head_spreads.tolist()), strict=True
+            model.nodes, heads, pressures, numbers(fit.head_spreads.tolist()), strict=True
         )
     }
     lost = [tank for tank in estimate.unknown_tanks if fit.is_lost(tank)]
     nodes |= {tank: {"head": None, "pressure": None, "spread": None} for tank in lost}
-    flows, statuses = _numbers(snapshot.flows.tolist()), snapshot.statuses.tolist()
+    flows, statuses = numbers(snapshot.flows.tolist()), snapshot.statuses.tolist()
     links = {
         name: {"flow": flow, "status": int(status), "spread": spread}
         for name, flow, status, spread in zip(
-            model.links, flows, statuses, _numbers(fit.flow_spreads.tolist()), strict=True
+            model.links, flows, statuses, numbers(fit.flow_spreads.tolist()), strict=True
         )
     }
     return {
@@ -50,10 +53,10 @@ def forecast(site: Site, ahead: Forecast, nodes: list[str], links: list[str]) ->
     results, times = ahead.results, ahead.times
 
     def of_node(name: str, series: Iterable[float]) -> list[float | None]:
-        return [None] * len(times) if name in ahead.unknown_tanks else _numbers(series)
+        return [None] * len(times) if name in ahead.unknown_tanks else numbers(series)
 
     def band(given: Band | None) -> Document | None:
-        return given and {key: _numbers(series) for key, series in given._asdict().items()}
+        return given and {key: numbers(series) for key, series in given._asdict().items()}
 
     def when(time: float | None) -> str | None:
         return None if time is None else iso_time(site, time)
@@ -80,7 +83,7 @@ def forecast(site: Site, ahead: Forecast, nodes: list[str], links: list[str]) ->
         },
         "links": {
             name: {
-                "flow": _numbers(results.flow(name)),
+                "flow": numbers(results.flow(name)),
                 "band": band(ahead.flows.get(name)),
                 "status": [int(status) for status in results.status(name)],
             }
@@ -106,10 +109,6 @@ def skill(memory: Memory) -> list[Document]:
 
 def diagnoses(site: Site, memory: Memory) -> list[Document]:
     return [asdict(each) | {"since": iso_time(site, each.since)} for each in memory.diagnoses]
-
-
-def alarm(site: Site, standing: Alarm) -> Document:
-    return asdict(standing) | {"since": iso_time(site, standing.since)}
 
 
 def event(site: Site, number: int, entry: Event) -> Document:
@@ -146,5 +145,5 @@ def links(memory: Memory, commanded: Iterable[str]) -> Document:
     return {name: of_link(name) for name in commanded}
 
 
-def _numbers(values: Iterable[float]) -> list[float | None]:
+def numbers(values: Iterable[float]) -> list[float | None]:
     return [float(value) if math.isfinite(value) else None for value in values]

@@ -1,0 +1,1 @@
+"""InfluxDB as a sink. Only `client` needs the influxdb extra."""

@@ -1,0 +1,26 @@
+"""Where the points go, as a site file holds it."""
+
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
+from connectors.settings import ExistingPath, Period, Secret, Settings, _check_url
+
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+class InfluxSettings(Settings):
+    url: str
+    bucket: Name
+    org: Name = "-"  # Only InfluxDB 2 reads it.
+    token: Secret | None = None
+    site: Name = "hydrotwin"  # Tags every point, so that several twins can share a bucket.
+    ca_certificate: ExistingPath | None = None
+    timeout: Period = 10.0
+
+    @field_validator("url")
+    @classmethod
+    def _is_http(cls, url: str) -> str:
+        if "@" in url:
+            raise ValueError("a URL must not hold credentials; use the key token")
+        return _check_url(url, ("http", "https"), '"https://influx.example:8086"')

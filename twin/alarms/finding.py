@@ -1,0 +1,26 @@
+"""What one tick finds wrong, before any delay has made an alarm of it."""
+
+from typing import NamedTuple
+
+from twin.alarms.states import Key
+
+
+class Finding(NamedTuple):
+    """Whatever is not found at all is in order."""
+
+    kind: str
+    subject: str
+    message: str | None  # None if it cannot be judged now, so that its alarm stays as it is.
+    node: str | None = None
+    link: str | None = None
+    cause: str = ""
+    since: float | None = None  # If it is known to have begun before it was found.
+    due: float | None = None
+    is_urgent: bool = False  # Its priority is one step higher.
+
+    @property
+    def key(self) -> Key:
+        return Key(self.kind, self.subject, self.cause)
+
+
+Findings = dict[Key, Finding]

@@ -1,0 +1,68 @@
+"""`hydrotwin export`: the stored readings as CSV."""
+
+import sys
+from contextlib import nullcontext
+from datetime import datetime, tzinfo
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from twin.errors import InputError
+
+_LAST_TIME = 2.0**37  # Later than any clock.
+
+
+def export(
+    site_file: Annotated[Path, typer.Argument(metavar="SITE.toml")],
+    start: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Such as 2026-01-05 or 2026-01-05T06:00.")
+    ] = None,
+    end: Annotated[
+        str | None, typer.Option(metavar="TIME", help="In the site's time zone.")
+    ] = None,
+    coarse: Annotated[bool, typer.Option("--coarse", help="A row every five minutes.")] = False,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="A file, in place of standard output.")
+    ] = None,
+) -> None:
+    """Write the stored readings as CSV that `replay` reads. The daemon may be running."""
+    from twin.history.database import FILE, HistoryError
+    from twin.history.export import export_csv
+    from twin.site import load_site
+
+    site = load_site(site_file)
+    first = _time("--start", start, site.timezone) if start else 0.0
+    last = _time("--end", end, site.timezone) if end else _LAST_TIME
+    if first > last:
+        raise InputError("--start is after --end; swap them")
+    if not (site.data_dir / FILE).is_file():
+        raise InputError(
+            f"{site_file}: data_dir: {site.data_dir} holds no history; `hydrotwin run` records one"
+        )
+    try:
+        pieces = export_csv(site, first, last, coarse)
+        header = next(pieces)  # A history that cannot be read must not cost an earlier export.
+        with (
+            out.open("w", encoding="utf-8", newline="") if out else nullcontext(sys.stdout) as file
+        ):
+            file.write(header)
+            file.writelines(pieces)
+    except HistoryError as error:
+        raise InputError(f"{site_file}: data_dir: {error}") from None
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(
+            f"--out: {out or 'the output'} cannot be written ({error.strerror}); name another file"
+        ) from None
+
+
+def _time(option: str, text: str, zone: tzinfo) -> float:
+    try:
+        time = datetime.fromisoformat(text)
+        return time.replace(tzinfo=time.tzinfo or zone).timestamp()
+    except (ValueError, OverflowError):
+        raise InputError(
+            f"{option}: {text!r} is not a time; write it like 2026-01-05 or 2026-01-05T06:00"
+        ) from None
