@@ -1,0 +1,97 @@
+"""What does not change while the daemon runs: the site, its units, and its elements' properties."""
+
+from collections import Counter
+from dataclasses import asdict
+
+import numpy as np
+
+from solver import Link, Node, Pump, describe
+from solver.pump_curves import fit_head_curve
+from twin.history.sampling import recorded_series
+from twin.site import Quantity, Site, unit_size
+from twin.web.documents import Document
+from twin.wiring import Wiring
+
+CURVE_POINTS = 41
+_UNIT_NAMES = {
+    **{"LPS": "L/s", "LPM": "L/min", "MLD": "ML/d", "CMH": "m³/h", "CMD": "m³/d", "CMS": "m³/s"},
+    **{"METERS": "m", "FEET": "ft", "KPA": "kPa"},
+}
+
+
+def site_document(wiring: Wiring) -> Document:
+    site = wiring.site
+    title = next(iter(site.model.title.strip().splitlines()), "")
+    return {
+        "title": title or "Water network",
+        "mode": site.mode,
+        "timezone": str(site.timezone),
+        "horizon": site.forecast.horizon,
+        "units": _units(site),
+        "recorded": list(recorded_series(site)),
+        "tags": [
+            {
+                "name": name,
+                "element": tag.element,
+                "quantity": tag.quantity,
+                "unit": {"name": _spelled(tag.unit or ""), "size": wiring.sizes[name]},
+            }
+            for name, tag in site.tags.items()
+            if not tag.quantity.is_written
+        ],
+    }
+
+
+def _units(site: Site) -> Document:
+    """For each measure, the unit that most of the site's instruments use, or else the model's."""
+    units = site.model.units
+
+    def usual(quantity: Quantity, name: str, size: float) -> Document:
+        used = Counter(tag.unit for tag in site.tags.values() if tag.quantity is quantity)
+        if unit := max(used, key=used.__getitem__, default=None):
+            name, size = unit, unit_size(site.model, quantity, None, unit)
+        return {"name": _spelled(name), "size": size}
+
+    return {
+        "level": usual(Quantity.LEVEL, units.length_name, units.length),
+        "pressure": usual(Quantity.PRESSURE, units.pressure_name, units.pressure),
+        "flow": usual(Quantity.FLOW, units.flow_name, units.flow),
+        "power": usual(Quantity.POWER, "kW", 1000.0),
+        "length": {"name": units.length_name, "size": units.length},
+        "diameter": {"name": "mm" if units.metric else "in", "size": units.diameter},
+        "rating": {"name": "kW" if units.metric else "hp", "size": units.power},
+    }
+
+
+def _spelled(unit: str) -> str:
+    name = _UNIT_NAMES.get(unit.upper(), unit.lower() if unit.isupper() and unit != "W" else unit)
+    return name.replace("m3", "m³")
+
+
+def element_document(wiring: Wiring, element: Node | Link) -> Document:
+    """The model's record of an element, in SI, with the controls that act on it."""
+    model = wiring.site.model
+    wired = wiring.links.get(element.id)
+    causes = wired.causes if wired and wired.link is element else ()
+    document = asdict(element) | {
+        "type": type(element).__name__.lower(),
+        "controls": [describe(model, cause) for cause in causes],
+    }
+    if isinstance(element, Pump):
+        document |= {
+            "curve": _drawn_curve(element),
+            "defaults": asdict(model.energy),
+            "limits": wiring.site.limits(element.id).model_dump(),
+        }
+    return document
+
+
+def _drawn_curve(pump: Pump) -> list[tuple[float, float]] | None:
+    """The curve at full speed as the solver follows it, which is not always through straights."""
+    if pump.head_curve is None:
+        return None
+    fit = fit_head_curve(pump.head_curve)
+    if fit.exponent is None:
+        return list(pump.head_curve.points)
+    flows = np.linspace(0, fit.max_flow, CURVE_POINTS).tolist()
+    return [(flow, fit.shutoff_head - fit.resistance * flow**fit.exponent) for flow in flows]

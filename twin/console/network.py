@@ -1,0 +1,51 @@
+"""The map's documents: the network's shape once, and its values for each moment."""
+
+import numpy as np
+
+from solver import Junction, Model, Snapshot
+from twin.console.layout import is_surveyed, positions
+from twin.web.documents import Document
+
+EXTENT = 10_000  # Of the map's longer side. Survey coordinates are too large for a canvas.
+
+
+def shape(model: Model) -> Document:
+    """Columns in the model's order, which is the order of `values` too."""
+    points, surveyed = positions(model), is_surveyed(model)
+    corner = complex(points.real.min(), points.imag.max())
+    scale = EXTENT / (max(np.ptp(points.real), np.ptp(points.imag)) or 1.0)
+
+    def on_map(point: complex) -> tuple[float, float]:
+        moved = (point - corner) * scale
+        return round(moved.real, 2), round(-moved.imag, 2)
+
+    index = {name: number for number, name in enumerate(model.nodes)}
+    bends = model.vertices if surveyed else {}
+    return {
+        "surveyed": surveyed,
+        "nodes": {
+            "ids": list(model.nodes),
+            "kinds": [type(node).__name__.lower() for node in model.nodes.values()],
+            "points": [on_map(point) for point in points.tolist()],
+            "serves": [
+                int(isinstance(node, Junction) and any(each.base > 0 for each in node.demands))
+                for node in model.nodes.values()
+            ],
+        },
+        "links": {
+            "ids": list(model.links),
+            "kinds": [type(link).__name__.lower() for link in model.links.values()],
+            "ends": [(index[link.start], index[link.end]) for link in model.links.values()],
+            "bends": [
+                [on_map(complex(*bend)) for bend in bends.get(name, ())] for name in model.links
+            ],
+        },
+    }
+
+
+def values(model: Model, snapshot: Snapshot, lost_tanks: frozenset[str]) -> bytes:
+    """Every pressure, then every flow, then every status, as little-endian 32-bit floats."""
+    table = np.concatenate([snapshot.pressures, snapshot.flows, snapshot.statuses]).astype("<f4")
+    if lost_tanks:
+        table[[number for number, name in enumerate(model.nodes) if name in lost_tanks]] = np.nan
+    return table.tobytes()

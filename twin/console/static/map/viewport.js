@@ -1,0 +1,140 @@
+// Pans and zooms a canvas by mouse, wheel and touch. While a gesture lasts, a network too large to
+// paint at every frame is moved as a picture, and painted afresh when the gesture rests.
+
+import { distance } from "./network.js";
+import { paint } from "./painter.js";
+
+const PADDING = 64;
+const QUICK_LINKS = 1500; // Up to this many are painted at every frame.
+const REST = 140; // Milliseconds.
+const SLIP = 5; // Pixels that a press may move and still be a click.
+const REACH = 14;
+
+export class Viewport {
+  #canvas;
+  #network;
+  #scene;
+  #view = { width: 0, height: 0 };
+  #picture = { canvas: document.createElement("canvas") };
+  #pointers = new Map();
+  #travel = 0;
+  #restTimer = null;
+  #isDue = false;
+
+  constructor(canvas, network, onPick) {
+    this.#canvas = canvas;
+    this.#network = network;
+    const placeOf = (event) => [event.offsetX, event.offsetY];
+    canvas.addEventListener("wheel", (event) => {
+      event.preventDefault();
+      this.zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), placeOf(event));
+    }, { passive: false });
+    canvas.addEventListener("pointerdown", (event) => {
+      canvas.setPointerCapture(event.pointerId);
+      this.#travel = this.#pointers.size ? Infinity : 0;
+      this.#pointers.set(event.pointerId, placeOf(event));
+    });
+    canvas.addEventListener("pointermove", (event) => this.#drag(event.pointerId, placeOf(event)));
+    canvas.addEventListener("pointercancel", (event) => this.#pointers.delete(event.pointerId));
+    canvas.addEventListener("pointerup", (event) => {
+      if (!this.#pointers.delete(event.pointerId) || this.#travel > SLIP) return;
+      const { x, y, scale } = this.#view;
+      onPick(network.pick([(event.offsetX - x) / scale, (event.offsetY - y) / scale], REACH / scale));
+    });
+    this.#measure();
+  }
+
+  // `scene.version` lists all that the picture depends on.
+  show(scene) {
+    const isSame = scene.version.every((each, index) => each === this.#scene?.version[index]);
+    this.#scene = scene;
+    if ((this.#measure() || !isSame) && !this.#restTimer) this.#paint();
+  }
+
+  fit() {
+    const { width, height } = this.#view;
+    this.#centre(this.#network.size.map((side) => side / 2), this.#fittingScale(width, height));
+  }
+
+  // Brings an element to the middle, near enough to tell it from its neighbours.
+  reveal(element) {
+    this.#centre(this.#network.placeOf(element), Math.max(this.#view.scale, 40 / this.#network.spacing));
+  }
+
+  zoom(factor, [x, y] = [this.#view.width / 2, this.#view.height / 2]) {
+    const view = this.#view;
+    const fitting = this.#fittingScale(view.width, view.height);
+    const scale = Math.min(Math.max(view.scale * factor, fitting / 2), fitting * 2000);
+    Object.assign(view, { x: x - ((x - view.x) * scale) / view.scale, y: y - ((y - view.y) * scale) / view.scale, scale });
+    this.#moved();
+  }
+
+  #fittingScale(width, height) {
+    const [across, down] = this.#network.size;
+    return Math.max(Math.min((width - 2 * PADDING) / across, (height - 2 * PADDING) / down), 1e-3);
+  }
+
+  #centre([x, y], scale) {
+    Object.assign(this.#view, { scale, x: this.#view.width / 2 - x * scale, y: this.#view.height / 2 - y * scale });
+    if (this.#scene) this.#paint();
+  }
+
+  #measure() {
+    const [view, { clientWidth: width, clientHeight: height }] = [this.#view, this.#canvas];
+    if (width === view.width && height === view.height) return false;
+    Object.assign(view, { x: view.x + (width - view.width) / 2, y: view.y + (height - view.height) / 2, width, height });
+    for (const canvas of [this.#canvas, this.#picture.canvas]) {
+      Object.assign(canvas, { width: Math.max(width * devicePixelRatio, 1), height: Math.max(height * devicePixelRatio, 1) });
+    }
+    if (!view.scale) this.fit();
+    return true;
+  }
+
+  #drag(pointer, place) {
+    const before = this.#pointers.get(pointer);
+    if (!before) return;
+    this.#pointers.set(pointer, place);
+    this.#travel += distance(before, place);
+    this.#view.x += (place[0] - before[0]) / this.#pointers.size;
+    this.#view.y += (place[1] - before[1]) / this.#pointers.size;
+    const other = [...this.#pointers].find(([id]) => id !== pointer)?.[1];
+    if (other) this.zoom(distance(place, other) / (distance(before, other) || 1), [(place[0] + other[0]) / 2, (place[1] + other[1]) / 2]);
+    else this.#moved();
+  }
+
+  #moved() {
+    const isQuick = this.#network.routes.length <= QUICK_LINKS;
+    if (!isQuick) {
+      clearTimeout(this.#restTimer);
+      this.#restTimer = setTimeout(() => {
+        this.#restTimer = null;
+        this.#paint();
+      }, REST);
+    }
+    if (this.#isDue) return;
+    this.#isDue = true;
+    requestAnimationFrame(() => {
+      this.#isDue = false;
+      if (isQuick) this.#paint();
+      else this.#copy();
+    });
+  }
+
+  #paint() {
+    const context = this.#picture.canvas.getContext("2d");
+    context.reset();
+    context.scale(devicePixelRatio, devicePixelRatio);
+    paint(context, this.#view, this.#scene);
+    this.#picture.view = { ...this.#view };
+    this.#copy();
+  }
+
+  #copy() {
+    const [view, painted, context] = [this.#view, this.#picture.view, this.#canvas.getContext("2d")];
+    const growth = view.scale / painted.scale;
+    const corner = ["x", "y"].map((axis) => Math.round((view[axis] - painted[axis] * growth) * devicePixelRatio));
+    context.reset();
+    context.setTransform(growth, 0, 0, growth, ...corner);
+    context.drawImage(this.#picture.canvas, 0, 0);
+  }
+}
