@@ -43,7 +43,7 @@ def write_summary(outlook: Outlook, zone: ZoneInfo, out: TextIO) -> None:
         if np.isnan(mean).any():
             table.add_row(Text(printable(name)), "no data")
             continue
-        decimals = min(max(2 - math.floor(math.log10(np.abs(mean).max() or 1)), 0), 9)
+        decimals = min(max(2 - math.floor(math.log10(np.abs(mean).mean() or 1)), 0), 9)
         figures = mean.mean(), mean.min(), mean.max(), P90 * spread[first_day].mean()
         *levels, band = (f"{figure:,.{decimals}f}" for figure in figures)
         peak = local(times[mean.argmax()], "%a %d %H:%M")
