@@ -1,12 +1,13 @@
 """Plain checks that need no statistics: frozen sensors, contradicted statuses, pumps' power."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from solver import LinkState, Pipe, State, Status
-from twin.estimation.belief import Belief, Watch
+from twin.estimation.belief import Watch
 from twin.estimation.linear import Linear, Physics
 from twin.estimation.patterns import Floats
 from twin.wiring import Wiring
@@ -21,37 +22,51 @@ DRY = 0.1  # Of the flow that the model expects.
 
 def first_watch(physics: Physics) -> Watch:
     sensors, pumps = len(physics.sensors), len(physics.site.model.pumps)
-    by_sensor = np.full(sensors, np.nan), np.zeros(sensors), np.zeros(sensors)
-    return Watch(*by_sensor, np.zeros((3, sensors)), np.zeros(sensors), *np.zeros((3, pumps)))
+    return Watch(np.full(sensors, np.nan), *np.zeros((6, sensors)), *np.zeros((3, pumps)))
 
 
 def movement(
-    physics: Physics, belief: Belief, rise: Floats, predicted: Floats, values: Floats
+    physics: Physics, watch: Watch, rise: Floats, predicted: Floats, values: Floats
 ) -> Floats:
-    """Where the model has each sensor now, and its lowest and highest since the reading changed."""
-    sensors, (last, lowest, highest) = physics.sensors, belief.watch.movement
+    """How far each sensor should have moved since its reading last did."""
+    sensors = physics.sensors
+    moved = np.nan_to_num(predicted - watch.anchor)
     # The filter pulls a level back to its reading, so levels go by their flows alone.
-    now = np.where(np.isfinite(predicted), predicted, last)
-    now[sensors.is_level] = last[sensors.is_level] + rise[sensors.tanks]
-    frozen = values == belief.watch.last_reading
-    lowest, highest = np.minimum(lowest, now), np.maximum(highest, now)
-    return np.array([now, np.where(frozen, lowest, now), np.where(frozen, highest, now)])
+    moved[sensors.is_level] = watch.movement[sensors.is_level] + rise[sensors.tanks]
+    return np.where(values == watch.last_reading, moved, 0.0)
 
 
 def seems_frozen(watch: Watch, moved: Floats, noise: Floats) -> NDArray[np.bool_]:
-    frozen: NDArray[np.bool_] = np.ptp(moved, axis=0) > np.maximum(
+    frozen: NDArray[np.bool_] = np.abs(moved) > np.maximum(
         DOUBTED * noise, STEPS * watch.resolution
     )
     return frozen
 
 
-def is_stuck(physics: Physics, watch: Watch, noise: Floats) -> NDArray[np.bool_]:
-    sensors = physics.sensors
+def watched(
+    physics: Physics,
+    watch: Watch,
+    now: float,
+    values: Floats,
+    fitted: Floats,
+    moved: Floats,
+    noise: Floats,
+) -> Watch:
+    sensors, step = physics.sensors, np.abs(values - watch.last_reading)
     least = np.where(sensors.is_level, LEAST_LEVEL, LEAST_PRESSURE)
     least[sensors.is_flow] = LEAST_FLOW * physics.demand.mean.sum()
     limit = np.maximum.reduce([least, STUCK * noise, 2 * STEPS * watch.resolution])
-    stuck: NDArray[np.bool_] = watch.movement[2] - watch.movement[1] > limit
-    return stuck
+    is_finer = (step > 0) & ((watch.resolution == 0) | (step < watch.resolution))
+    return replace(
+        watch,
+        last_reading=values,
+        frozen_since=np.where(step == 0, watch.frozen_since, now),
+        resolution=np.where(is_finer, step, watch.resolution),
+        anchor=np.where(step == 0, watch.anchor, fitted),
+        movement=moved,
+        strikes=(watch.strikes + 1) * (np.abs(moved) > limit),
+        streak=watch.streak.copy(),
+    )
 
 
 class StatusCheck:

@@ -11,7 +11,7 @@ from twin.diagnosis import checks
 from twin.diagnosis.evidence import Evidence
 from twin.diagnosis.hypotheses import Hypotheses, Verdict
 from twin.diagnosis.wording import Wording
-from twin.estimation.belief import PERIOD, Belief, Diagnosis
+from twin.estimation.belief import Belief, Diagnosis
 from twin.estimation.expectation import without
 from twin.estimation.fit import Fit
 from twin.estimation.kalman import Update
@@ -29,8 +29,8 @@ LEAST_LEVEL_ERROR, LEAST_PRESSURE_ERROR, LEAST_METER_ERROR = 0.15, 1.0, 0.08
 LEAST_WEAR = 0.06  # Of a pump's head, or of its power.
 POWER_LESSONS = 36  # While running, to learn a pump's usual power,
 RECENT_LESSONS = 8  # and to follow it.
-CONFLICT_LESSONS = 2
-SOUND_LESSONS = 12  # In a row, before a sensor is trusted again.
+CONFLICT_LESSONS, STUCK_LESSONS = 2, 3  # In a row, to be named.
+FREED_LESSONS, SOUND_LESSONS = 2, 12  # To be trusted again: if it was stuck, and otherwise.
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +53,10 @@ class Diagnostician:
     def __init__(self, wiring: Wiring, physics: Physics) -> None:
         self._physics, self._sensors, self._unknowns = physics, physics.sensors, physics.unknowns
         self._hypotheses, self._wording = Hypotheses(physics), Wording(physics)
+        kinds = [self._sensors.is_level, self._sensors.is_pressure]
+        self._least_errors = np.select(
+            kinds, [LEAST_LEVEL_ERROR, LEAST_PRESSURE_ERROR], LEAST_METER_ERROR
+        )
         self._pumps = list(wiring.site.model.pumps)
         self._power_tags = {
             self._pumps.index(tag.element or ""): name
@@ -69,7 +73,8 @@ class Diagnostician:
             faults, lesson.transition, lesson.update, lesson.now - belief.interval, lesson.now
         )
         belief = replace(belief, evidence=evidence)
-        if verdict := self._hypotheses.judge(evidence, lesson.now):
+        least = self._least_errors * self._error_scales(lesson) * self._is_warm(belief)
+        if verdict := self._hypotheses.judge(evidence, lesson.now, least):
             belief = self._accept(belief, lesson, verdict, found)
         belief = self._review_bursts(belief, lesson.now, found)
         self._review_curves(belief, verdict, found)
@@ -79,56 +84,42 @@ class Diagnostician:
         return replace(belief, diagnoses=tuple(found.values()) if named else ())
 
     def _watch_sensors(self, belief: Belief, lesson: Lesson, found: Found) -> Belief:
-        watch, values, now = belief.watch, lesson.values, lesson.now
-        step = np.abs(values - watch.last_reading)
-        is_finer = (step > 0) & ((watch.resolution == 0) | (step < watch.resolution))
-        watch = replace(
-            watch,
-            last_reading=values,
-            frozen_since=np.where(step == 0, watch.frozen_since, now),
-            resolution=np.where(is_finer, step, watch.resolution),
-            movement=lesson.movement,
-            streak=watch.streak.copy(),
+        values, linear, update = lesson.values, lesson.fit.linear, lesson.update
+        fitted, has_moved = (
+            linear.readings_at(update.mean),
+            np.abs(values - belief.watch.last_reading) > 0,
         )
-        stuck = checks.is_stuck(self._physics, watch, lesson.noise)
-        stuck &= now - watch.frozen_since >= 2.5 * max(PERIOD, belief.interval)
-        linear, update = lesson.fit.linear, lesson.update
-        errors = np.abs(values - linear.readings_at(update.mean))
-        doubts = (linear.response @ update.covariance * linear.response).sum(axis=1)
-        agrees = (errors < 3 * np.sqrt(np.abs(doubts) + lesson.noise**2)) & ~stuck
+        watch = checks.watched(
+            self._physics, belief.watch, lesson.now, values, fitted, lesson.movement, lesson.noise
+        )
+        doubts = np.abs((linear.response @ update.covariance * linear.response).sum(axis=1))
+        agrees = np.abs(values - fitted) < 3 * np.sqrt(doubts + lesson.noise**2)
         for sensor, tag in enumerate(self._sensors.tags):
-            link = self._sensors.elements[sensor]
+            streak, state = watch.streak[sensor], lesson.at_odds.get(sensor)
+            if state is None and self._sensors.is_flow[sensor] and np.isfinite(values[sensor]):
+                found.pop(("status_conflict", self._sensors.elements[sensor], ""), None)
             if standing := found.get(("sensor_fault", tag, "")):
                 # A frozen reading is right twice a day, and a stopped pump's meter always is.
-                if step[sensor] > 0 or not agrees[sensor]:
-                    watch.streak[sensor] = (watch.streak[sensor] + 1) * agrees[sensor]
-                is_freed = (
-                    standing.cause == "stuck" and step[sensor] > 0 and watch.streak[sensor] > 1
-                )
-                if is_freed or watch.streak[sensor] >= SOUND_LESSONS:
+                streak = (streak + has_moved[sensor]) * agrees[sensor]
+                if streak >= (FREED_LESSONS if standing.cause == "stuck" else SOUND_LESSONS):
                     del found[_key(standing)]
-                    watch.streak[sensor] = 0
-            elif stuck[sensor]:
-                movement = float(np.ptp(watch.movement[:, sensor]))
-                _add(
-                    found, self._wording.stuck(sensor, float(watch.frozen_since[sensor]), movement)
-                )
-                watch.streak[sensor] = 0
-            elif state := lesson.at_odds.get(sensor):
-                watch.streak[sensor] += 1
-                if watch.streak[sensor] >= CONFLICT_LESSONS:
-                    since, flow = now - belief.interval * CONFLICT_LESSONS, float(values[sensor])
+                    streak = 0
+            elif watch.strikes[sensor] >= STUCK_LESSONS:
+                since, moved = float(watch.frozen_since[sensor]), float(watch.movement[sensor])
+                _add(found, self._wording.stuck(sensor, since, moved))
+                streak = 0
+            else:
+                streak = streak + 1 if state else 0
+                if state and streak >= CONFLICT_LESSONS:
+                    since, runs = (
+                        lesson.now - belief.interval * streak,
+                        state.status is not Status.CLOSED,
+                    )
                     _add(
                         found,
-                        self._wording.conflict(
-                            sensor, since, flow, state.status is not Status.CLOSED
-                        ),
+                        self._wording.conflict(sensor, float(since), float(values[sensor]), runs),
                     )
-                continue
-            else:
-                watch.streak[sensor] = 0
-            if self._sensors.is_flow[sensor] and np.isfinite(values[sensor]):
-                found.pop(("status_conflict", link, ""), None)
+            watch.streak[sensor] = streak
         return replace(belief, watch=watch)
 
     def _watch_power(self, belief: Belief, lesson: Lesson, found: Found) -> Belief:
@@ -160,44 +151,34 @@ class Diagnostician:
             belief, watch=replace(watch, power_count=count, usual_power=usual, recent_power=recent)
         )
 
+    def _is_warm(self, belief: Belief) -> bool:
+        is_warm = belief.time - belief.born >= WARM_UP_TIME and belief.lessons >= WARM_UP_LESSONS
+        return is_warm and self._physics.site.estimation.diagnose
+
+    def _error_scales(self, lesson: Lesson) -> Floats:
+        """A meter's error is relative to its flow; other sensors' are in m."""
+        flows = np.nan_to_num(np.abs(lesson.values)) + 0.05 * self._physics.demand.mean.sum() + 1e-6
+        return np.where(self._sensors.is_flow, flows, 1.0)
+
     def _accept(self, belief: Belief, lesson: Lesson, verdict: Verdict, found: Found) -> Belief:
         """Puts the belief where it would be had it known, and names the fault if it matters."""
-        unknowns, index = self._unknowns, verdict.index
-        is_warm = lesson.now - belief.born >= WARM_UP_TIME and belief.lessons >= WARM_UP_LESSONS
-        is_warm &= self._physics.site.estimation.diagnose
+        index, is_warm = verdict.index, self._is_warm(belief)
         mean = belief.mean + verdict.size * verdict.errors
-        covariance = belief.covariance + verdict.spread**2 * np.outer(
-            verdict.errors, verdict.errors
-        )
+        covariance = belief.covariance + np.outer(*[verdict.spread * verdict.errors] * 2)
         belief = replace(belief, mean=mean, covariance=covariance, evidence=None)
-        if verdict.cause == "burst":
-            if is_warm and verdict.size > LEAST_BURST:
-                _add(found, self._wording.burst(verdict))
-                return replace(
-                    belief, expectation=without(belief.expectation, index, verdict.began)
-                )
-        elif verdict.cause in ("offset", "drift"):
+        if verdict.cause == "burst" and is_warm and verdict.size > LEAST_BURST:
+            _add(found, self._wording.burst(verdict))
+            return replace(belief, expectation=without(belief.expectation, index, verdict.began))
+        if verdict.cause in ("offset", "drift"):
             hours = (lesson.now - verdict.began) / HOUR if verdict.cause == "drift" else 1.0
-            error = verdict.size * hours
-            scale = abs(lesson.values[index]) + 10 * lesson.noise[index]
-            least = (
-                LEAST_METER_ERROR * scale if self._sensors.is_flow[index] else LEAST_PRESSURE_ERROR
-            )
-            if self._sensors.is_level[index]:
-                least, unknown = (
-                    LEAST_LEVEL_ERROR,
-                    unknowns.level.start + self._sensors.tanks[index],
-                )
-            else:
-                unknown = unknowns.offset.start + index
-            if is_warm and abs(error) >= least:
+            error = verdict.size * hours / self._error_scales(lesson)[index]
+            if is_warm and abs(error) >= self._least_errors[index]:
                 _add(found, self._wording.wrong_sensor(verdict))
-            elif is_warm and verdict.cause == "drift":
-                return replace(belief, mean=lesson.update.mean, covariance=lesson.update.covariance)
             else:
-                covariance[unknown, unknown] += (
-                    np.nan_to_num(error / scale if self._sensors.is_flow[index] else error) ** 2
-                )
+                unknown = self._unknowns.offset.start + index
+                if self._sensors.is_level[index]:
+                    unknown = self._unknowns.level.start + self._sensors.tanks[index]
+                covariance[unknown, unknown] += error**2  # The filter may now take it up.
         return belief
 
     def _review_bursts(self, belief: Belief, now: float, found: Found) -> Belief:

@@ -4,16 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.units import HOUR
+from solver.units import DAY, HOUR
 from twin.diagnosis.evidence import BEGAN, COUNT, INFORMATION, Evidence, Faults
 from twin.estimation.linear import Physics
 from twin.estimation.patterns import Floats
 
 # The statistic that each cause must reach. Rarer causes, and those with more chances to match by
 # luck, need more. `jump` is a real change of level that the flows missed, and is no fault.
-THRESHOLDS = {"burst": 24.0, "curve": 32.0, "offset": 36.0, "drift": 38.0, "jump": 37.0}
+THRESHOLDS = {"burst": 20.0, "curve": 32.0, "offset": 36.0, "drift": 38.0, "jump": 44.0}
 LASTING = 0.25  # The share of the threshold that must be met without the strongest lesson.
 LEAST_LESSONS = 3
+# A sensor's small error may be the start of a drift, or the local trace of a burst. It is only
+# watched for this long, and meanwhile stands in the way of no other explanation that is near it.
+GROWING_TIME, SMALL_WEIGHT = DAY / 2, 1 / 3
 CLEAR_LEAD = 6.0  # Over the next explanation,
 PATIENCE = 2 * HOUR  # or else the best is taken after this long.
 
@@ -48,12 +51,19 @@ class Hypotheses:
         )
         self._thresholds = np.array([THRESHOLDS[cause] for cause, _ in self._names])
 
-    def judge(self, evidence: Evidence, now: float) -> Verdict | None:
-        statistics, sums = evidence.statistics, evidence.sums
+    def judge(self, evidence: Evidence, now: float, least_errors: Floats) -> Verdict | None:
+        """`least_errors` is by sensor: what it must be off by to be at fault."""
+        sums = evidence.sums
+        ages = now - sums[:, BEGAN]
+        errors = np.abs(evidence.sizes) * np.where(self.faults.grows, ages / HOUR, 1.0)
+        is_small = (errors < least_errors @ self.faults.in_sensors) & (ages < GROWING_TIME)
+        statistics = evidence.statistics * np.where(is_small, SMALL_WEIGHT, 1.0)
         margins = statistics - self._thresholds
         if not margins.size or margins.max() <= 0:
             return None
         start, fault = np.unravel_index(margins.argmax(), margins.shape)
+        if is_small[start, fault]:
+            return None
         cause, index = self._names[fault]
         own = sums[start, :, fault]
         if (

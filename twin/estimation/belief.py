@@ -25,12 +25,14 @@ class Diagnosis:
 
 @dataclass(frozen=True, slots=True)
 class Watch:
-    """Running tallies of the plain checks. The first five are by sensor, the rest by pump."""
+    """Running tallies of the plain checks. By sensor, and the last three by pump."""
 
     last_reading: Floats
     frozen_since: Floats
     resolution: Floats  # The least change that the sensor has shown.
-    movement: Floats  # [3, sensor]: the model's value, and its range since the reading changed.
+    anchor: Floats  # The model's value when the reading last changed,
+    movement: Floats  # and how far that has moved since.
+    strikes: Floats  # Lessons in a row at which that was too far.
     streak: Floats  # Lessons in a row at odds with its link's status; or, if left out, in order.
     power_count: Floats
     usual_power: Floats  # These two are measured power over the model's.

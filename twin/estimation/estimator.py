@@ -16,7 +16,7 @@ from twin.estimation import kalman
 from twin.estimation.belief import PERIOD, Belief, Track
 from twin.estimation.expectation import Teacher, with_sample
 from twin.estimation.fit import Fit
-from twin.estimation.linear import Linear, Physics
+from twin.estimation.linear import NEAR_LIMIT, Linear, Physics
 from twin.estimation.noise import Noise
 from twin.estimation.patterns import Floats
 from twin.estimation.prediction import emptied, follow_tanks, from_here, predict
@@ -25,7 +25,8 @@ from twin.wiring import Wiring
 
 MOST_PASSES = 3
 LINEAR_ENOUGH = 0.1  # A smaller change of any demand or roughness needs no new slopes.
-CLEARLY_WORSE = 12.0  # In chi-squared.
+CLEARLY_BETTER, CLEARLY_WORSE = 4.0, 12.0  # In chi-squared.
+ASTRAY = 10.0  # A mode of roughness beyond this means nothing.
 OBSERVED = 0.98  # A zone is learned while its spread is under this share of what it is unmeasured.
 
 
@@ -68,7 +69,7 @@ class Estimator:
     ) -> Outcome:
         """`measured` has only the tank levels that are good now."""
         physics, sensors = self.physics, self.physics.sensors
-        if belief is None or belief.layout != physics.layout or now < belief.time:
+        if belief is None or not self._is_usable(belief, now):
             belief, track = self._first_belief(belief, now), None
         is_lesson = now // PERIOD != belief.time // PERIOD or not belief.lessons
         if is_lesson:
@@ -82,9 +83,14 @@ class Estimator:
         noise = belief.noise.sensor * sensors.accuracy(values)
         used = np.isfinite(sensors.read(readings.values))
         question = _Question(prediction.prior, expected, values, noise)
+        measured, linear = self._settle_limits(question, measured, linear, used)
         measured, linear, at_odds = self._settle_statuses(question, measured, linear, used)
         moved = checks.movement(
-            physics, belief, prediction.rise, linear.readings_at(prediction.prior.mean), values
+            physics,
+            belief.watch,
+            prediction.rise,
+            linear.readings_at(prediction.prior.mean),
+            values,
         )
         used &= ~checks.seems_frozen(belief.watch, moved, noise)
         linear, update = self._fit(question, measured, linear, used)
@@ -102,6 +108,16 @@ class Estimator:
         belief = self._learn(belief, lesson, prediction.added_variance)
         belief = self._diagnostician.examine(belief, lesson)
         return Outcome(fit, belief, from_here(physics, emptied(track), fit, belief.mean))
+
+    def _is_usable(self, belief: Belief, now: float) -> bool:
+        """Not if it is of another site file, or has been led astray by a model that is far off."""
+        if belief.layout != self.physics.layout or now < belief.time:
+            return False
+        modes = belief.mean[self.physics.unknowns.mode]
+        return bool(
+            np.isfinite(belief.covariance.sum() + belief.mean.sum())
+            and (np.abs(modes) < ASTRAY).all()
+        )
 
     def _first_belief(self, old: Belief | None, now: float) -> Belief:
         """What was learned of demand outlives a change of sensors, if the zones are the same."""
@@ -144,6 +160,26 @@ class Estimator:
             linear = self._linearise(measured, update.mean, question.expected)
             update = self._update(question, linear, used)
         return linear, update
+
+    def _settle_limits(
+        self, question: _Question, measured: State, linear: Linear, used: NDArray[np.bool_]
+    ) -> tuple[State, Linear]:
+        """Near a tank's limit, the other sensors tell better than its level if its pipe is shut."""
+        for index, tank in enumerate(self.physics.tanks):
+            level, margin = (
+                linear.state.tank_levels[tank.id],
+                NEAR_LIMIT * (tank.max_level - tank.min_level),
+            )
+            for limit, inwards in ((tank.max_level, -1), (tank.min_level, 1)):
+                room = inwards * (level - limit)
+                if room < margin and (room <= 0 or inwards * linear.rates[index] < 0):
+                    levels = {**measured.tank_levels, tank.id: limit + inwards * 1e-3 * (room <= 0)}
+                    moved = replace(measured, tank_levels=levels)
+                    other = self.physics.linearise(moved, linear.point, question.expected)
+                    costs = [self._update(question, each, used).cost for each in (linear, other)]
+                    if other.snapshot.converged and costs[1] < costs[0] - CLEARLY_BETTER:
+                        measured, linear = moved, other
+        return measured, linear
 
     def _settle_statuses(
         self, question: _Question, measured: State, linear: Linear, used: NDArray[np.bool_]

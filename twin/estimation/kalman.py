@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from twin.estimation.patterns import Floats
 
 OUTLIER = 4.5  # Standard deviations from what all the other sensors imply.
+WILDEST = 1e5  # Taming anything further off would be lost in round-off.
 TAMED = 2.0  # An outlier's variance is widened until it is only this far off.
 
 
@@ -38,14 +39,14 @@ def update(
     # In units of each sensor's noise, the matrix is the identity plus more, and safe to invert.
     weight = used / noise
     response, innovation = np.where(used[:, None], response, 0.0), np.where(used, innovation, 0.0)
-    scaled, residual = response * weight[:, None], innovation * weight
+    scaled, residual = response * weight[:, None], np.clip(innovation * weight, -WILDEST, WILDEST)
     cross = prior.covariance @ scaled.T
     precision = np.linalg.inv(scaled @ cross + np.eye(len(noise)))
     tamed, outliers = precision, 0
     for _ in range(len(noise)):
-        scores = np.abs(tamed @ residual) / np.sqrt(np.maximum(np.diag(tamed), 1e-300))
+        scores = np.abs(tamed @ residual) / np.sqrt(np.maximum(np.diag(tamed), 1e-12))
         worst = int(scores.argmax())
-        if not scores[worst] > OUTLIER:
+        if not (scores[worst] > OUTLIER and tamed[worst, worst] > 1e-12):
             break
         removed = (1 - (TAMED / scores[worst]) ** 2) / tamed[worst, worst]
         tamed, outliers = tamed - removed * np.outer(tamed[worst], tamed[worst]), outliers + 1

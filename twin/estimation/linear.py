@@ -4,6 +4,7 @@ import hashlib
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver import Sensitivities, Simulator, Snapshot, State, Tank
 from twin.estimation.calibration import find_modes, typical_states
@@ -13,6 +14,7 @@ from twin.estimation.unknowns import Unknowns
 from twin.estimation.zones import find_zones
 from twin.wiring import Wiring
 
+NEAR_LIMIT = 0.05  # Of a tank's range.
 LOOSEST_ACCURACY = 1e-4  # The solver's own error must be well under any sensor's.
 
 
@@ -87,6 +89,12 @@ class Physics:
     def activity(self, expected: Floats, time: int) -> Floats:
         """Demand strays less at night, but not in proportion."""
         return 0.3 + 0.7 * expected * self.demand.at(time) / self.demand.mean
+
+    def at_an_end(self, levels: Floats, rates: Floats) -> NDArray[np.bool_]:
+        """Tanks so near the limit that they head for that a float valve may have shut already."""
+        room = np.where(rates > 0, self.highest - levels, levels - self.lowest)
+        near: NDArray[np.bool_] = room < NEAR_LIMIT * (self.highest - self.lowest)
+        return near
 
     def padded(self, factors: Floats) -> Floats:
         """With the spare zone's factor of 1. Zones are the first axis."""

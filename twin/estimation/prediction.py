@@ -23,7 +23,7 @@ class Prediction:
     prior: Prior
     transition: Floats
     added_variance: Floats
-    rise: Floats  # Each tank's, since the last lesson.
+    rise: Floats  # Each tank's, since the last lesson, unless it may be resting at a limit.
 
 
 def follow_tanks(
@@ -105,8 +105,12 @@ def predict(physics: Physics, belief: Belief, track: Track, expected: Floats) ->
     usual = (RATE_ERROR * track.rise) ** 2 + LEVEL_ERROR**2 * seconds / PERIOD
     usual += rise_response**2 @ variance / 3
     variance[level] = noise.tank**2 * usual + track.rise_variance
+    at_an_end = physics.at_an_end(before, track.rise)
+    variance[level] += at_an_end * track.rise**2
     covariance = transition @ belief.covariance @ transition.T + np.diag(variance)
-    return Prediction(Prior(mean, covariance), transition, variance, mean[level] - before)
+    return Prediction(
+        Prior(mean, covariance), transition, variance, (mean[level] - before) * ~at_an_end
+    )
 
 
 def from_here(physics: Physics, track: Track, fit: Fit, belief_mean: Floats) -> Track:

@@ -8,7 +8,7 @@ from solver.units import DAY, HOUR
 from twin.estimation.patterns import Floats
 from twin.estimation.sensors import Sensors
 
-SLOW_TIME, FAST_TIME = 6 * HOUR, 300  # For a departure from the expected demand to fade.
+SLOW_TIME, FAST_TIME = 6 * HOUR, 120  # For a departure from the expected demand to fade.
 
 # Standard deviations at the start, and the growth in a day of what drifts.
 FIRST_DEPARTURE = 0.5
