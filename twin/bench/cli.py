@@ -181,15 +181,12 @@ def _starting() -> Iterator[None]:
     logging.getLogger("connectors").setLevel(logging.ERROR)  # A lost link shows as an alarm.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # Not every terminal can show every letter.
-    gc.disable()  # Nothing made here is garbage, and looking for it takes a third of the time.
-    try:
-        yield
-        from twin.progress import compile_with_progress
+    gc.set_threshold(200_000)  # A start makes little garbage, and looking for it is slow.
+    yield
+    from twin.progress import compile_with_progress
 
-        compile_with_progress()
-    finally:
-        gc.freeze()
-        gc.enable()
+    compile_with_progress()
+    gc.freeze()
 
 
 def _seconds(duration: str | None) -> float:
