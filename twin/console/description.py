@@ -7,6 +7,7 @@ import numpy as np
 
 from solver import Link, Node, Pump, describe
 from solver.pump_curves import fit_head_curve
+from twin.console.reasons import Unit, plain_reasons
 from twin.history.sampling import recorded_series
 from twin.site import Quantity, Site, unit_size
 from twin.web.documents import Document
@@ -20,14 +21,15 @@ _UNIT_NAMES = {
 
 
 def site_document(wiring: Wiring) -> Document:
-    site = wiring.site
+    site, units = wiring.site, _units(wiring.site)
     title = next(iter(site.model.title.strip().splitlines()), "")
     return {
         "title": title or "Water network",
         "mode": site.mode,
         "timezone": str(site.timezone),
         "horizon": site.forecast.horizon,
-        "units": _units(site),
+        "units": {measure: unit._asdict() for measure, unit in units.items()},
+        "reasons": plain_reasons(site.model, units),
         "recorded": list(recorded_series(site)),
         "tags": [
             {
@@ -42,24 +44,24 @@ def site_document(wiring: Wiring) -> Document:
     }
 
 
-def _units(site: Site) -> Document:
+def _units(site: Site) -> dict[str, Unit]:
     """For each measure, the unit that most of the site's instruments use, or else the model's."""
     units = site.model.units
 
-    def usual(quantity: Quantity, name: str, size: float) -> Document:
+    def usual(quantity: Quantity, name: str, size: float) -> Unit:
         used = Counter(tag.unit for tag in site.tags.values() if tag.quantity is quantity)
         if unit := max(used, key=used.__getitem__, default=None):
             name, size = unit, unit_size(site.model, quantity, None, unit)
-        return {"name": _spelled(name), "size": size}
+        return Unit(_spelled(name), size)
 
     return {
         "level": usual(Quantity.LEVEL, units.length_name, units.length),
         "pressure": usual(Quantity.PRESSURE, units.pressure_name, units.pressure),
         "flow": usual(Quantity.FLOW, units.flow_name, units.flow),
         "power": usual(Quantity.POWER, "kW", 1000.0),
-        "length": {"name": units.length_name, "size": units.length},
-        "diameter": {"name": "mm" if units.metric else "in", "size": units.diameter},
-        "rating": {"name": "kW" if units.metric else "hp", "size": units.power},
+        "length": Unit(units.length_name, units.length),
+        "diameter": Unit("mm" if units.metric else "in", units.diameter),
+        "rating": Unit("kW" if units.metric else "hp", units.power),
     }
 
 

@@ -70,6 +70,7 @@ def pump_document(wiring: Wiring, pump: Pump, tick: Tick) -> Document:
         }
     if (estimate := tick.estimate) is None:
         return document
+    document["metered"] = estimate.flows.get(pump.id)
     state = estimate.state.links.get(pump.id)
     document["running"] = (state or pump).status is not Status.CLOSED
     if wired and wired.shows_switching:

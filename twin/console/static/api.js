@@ -37,7 +37,8 @@ const entries = new Map();
 export function remote(name, { version = null, gap = 0, load = () => read(name) } = {}) {
   if (!entries.has(name)) entries.set(name, { askedAt: -Infinity });
   const entry = entries.get(name);
-  const isDue = entry.version !== version && performance.now() - entry.askedAt >= (entry.failure ? 3000 : gap);
+  const isDue =
+    entry.version !== version && performance.now() - entry.askedAt >= (entry.failure ? 3000 : gap);
   if (isDue && !entry.isBusy && state.connected) {
     Object.assign(entry, { isBusy: true, askedAt: performance.now() });
     load()

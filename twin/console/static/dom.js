@@ -7,7 +7,8 @@ const HANDLERS = ["onclick", "onchange", "oninput", "onsubmit", "onpointermove",
 function fill(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes ?? {})) {
     if (HANDLERS.includes(name)) element[name] = value;
-    else if (value != null && value !== false) element.setAttribute(name, value === true ? "" : value);
+    else if (value != null && value !== false)
+      element.setAttribute(name, value === true ? "" : value);
   }
   element.append(...present(children));
   return element;
@@ -51,7 +52,8 @@ function patch(old, fresh) {
     if (old.data !== fresh.data) old.data = fresh.data;
   } else {
     if (fresh.hasAttribute("data-kept")) return; // Something else draws in it.
-    for (const { name } of [...old.attributes]) if (!fresh.hasAttribute(name)) old.removeAttribute(name);
+    for (const { name } of [...old.attributes])
+      if (!fresh.hasAttribute(name)) old.removeAttribute(name);
     for (const { name, value } of fresh.attributes) {
       if (old.getAttribute(name) !== value) old.setAttribute(name, value);
     }

@@ -29,16 +29,21 @@ export function number(value, decimals) {
   if (!isKnown(value)) return UNKNOWN;
   const size = Math.abs(value);
   decimals ??= size >= 100 || size < 5e-4 ? 0 : size >= 10 ? 1 : size >= 0.1 ? 2 : 3;
-  const digits = size.toFixed(decimals).replace(/^\d{5,}/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, "\u202f"));
+  const digits = size
+    .toFixed(decimals)
+    .replace(/^\d{5,}/, (whole) => whole.replace(/\B(?=(\d{3})+$)/g, "\u202f"));
   return value < 0 && /[1-9]/.test(digits) ? `−${digits}` : digits;
 }
 
 // A value in SI, shown in a unit: without its name, and with it.
 export const figure = (value, unit) => (isKnown(value) ? number(value / unit.size) : UNKNOWN);
-export const amount = (value, unit) => (isKnown(value) ? `${figure(value, unit)}\u00a0${unit.name}`.trim() : UNKNOWN);
+export const amount = (value, unit) =>
+  isKnown(value) ? `${figure(value, unit)}\u00a0${unit.name}`.trim() : UNKNOWN;
 export const percent = (share) => (isKnown(share) ? `${number(100 * share, 0)}%` : UNKNOWN);
 export const count = (many, noun) => `${many} ${noun}${many === 1 ? "" : "s"}`;
-export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1).replaceAll("_", " ");
+export const byId = (a, b) => a.id.localeCompare(b.id, "en", { numeric: true });
+export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const sentence = (word) => capitalised(word.replaceAll("_", " "));
 
 // The API gives ISO 8601 and frames give seconds; each function below takes either.
 export const seconds = (time) => (typeof time === "string" ? Date.parse(time) / 1000 : time);

@@ -41,7 +41,8 @@ function draw() {
     current = { name, page: PAGES[name]() };
   }
   document.title = tabTitle();
-  document.body.classList.toggle("out-of-date", Boolean(trouble()?.isOld));
+  document.body.classList.toggle("old", Boolean(trouble()?.isOld));
+  document.body.classList.toggle("guessed", Boolean(trouble()?.isGuess));
   show(part("navigation"), navigation(Object.keys(PAGES), name));
   show(part("masthead"), masthead());
   show(part("banner"), banner());
@@ -67,7 +68,8 @@ function onFrame(frame) {
 }
 
 async function onLoss(failure) {
-  Object.assign(state, { connected: false, hasFailed: true });
+  Object.assign(state, { connected: false, hasFailed: !document.hidden });
+  document.title = tabTitle(); // A tab in the background is not drawn, but its title still shows.
   redraw();
   if (failure?.status === 401) await signIn();
 }

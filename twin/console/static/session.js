@@ -2,7 +2,7 @@
 
 import { hasToken, keepToken, read, Refusal, request } from "./api.js";
 import { show } from "./dom.js";
-import { sentence } from "./format.js";
+import { capitalised } from "./format.js";
 import { redraw, state } from "./state.js";
 
 const NOTICE_TIME = 6000;
@@ -37,7 +37,9 @@ export function signIn() {
   dialog.returnValue = "";
   dialog.showModal();
   return new Promise((resolve) => {
-    dialog.addEventListener("close", () => resolve(dialog.returnValue === "accepted"), { once: true });
+    dialog.addEventListener("close", () => resolve(dialog.returnValue === "accepted"), {
+      once: true,
+    });
   });
 }
 
@@ -56,7 +58,10 @@ form.onsubmit = async (event) => {
     dialog.close("accepted");
   } catch (error) {
     keepToken(null);
-    show(form.querySelector(".refusal"), error.status === 401 ? "That token is not valid." : explained(error));
+    show(
+      form.querySelector(".refusal"),
+      error.status === 401 ? "That token is not valid." : explained(error),
+    );
   }
 };
 
@@ -64,7 +69,10 @@ form.onsubmit = async (event) => {
 export async function change(path, done) {
   if (!state.operator) {
     // The plant moves on while a token is typed, so the operator looks again before acting.
-    if (await signIn()) notify(state.operator ? "Signed in. Nothing has been changed yet." : "That token may only read.");
+    if (await signIn())
+      notify(
+        state.operator ? "Signed in. Nothing has been changed yet." : "That token may only read.",
+      );
     return false;
   }
   try {
@@ -73,12 +81,18 @@ export async function change(path, done) {
     return true;
   } catch (error) {
     const isUnsure = !(error instanceof Refusal);
-    notify(isUnsure ? "The twin did not answer. See the journal for whether it was done." : `Not done. ${explained(error)}`, "refused");
+    notify(
+      isUnsure
+        ? "The twin did not answer. See the journal for whether it was done."
+        : `Not done. ${explained(error)}`,
+      "refused",
+    );
     return false;
   }
 }
 
-const explained = (error) => (error instanceof Refusal ? `${sentence(error.message)}.` : "The twin did not answer.");
+const explained = (error) =>
+  error instanceof Refusal ? `${capitalised(error.message)}.` : "The twin did not answer.";
 
 function notify(text, tone = "") {
   const notice = document.getElementById("notice");

@@ -16,30 +16,59 @@ const MODES = {
 };
 const TROUBLES = {
   starting: { label: "Starting", text: "The twin is starting." },
-  failed: { label: "Twin failed", text: "The twin's last tick failed, and it commands nothing.", isOld: true },
+  failed: {
+    label: "Twin failed",
+    text: "The twin's last tick failed, and it commands nothing.",
+    isOld: true,
+  },
   late: { label: "Old data", text: "The twin has stopped ticking.", isOld: true },
-  blind: { label: "No readings", text: "No good reading is coming from the plant. Any value here is the model's guess.", isOld: true },
-  unsolved: { label: "Not solved", text: "The network is not solved, so there are no levels, flows or pressures." },
+  blind: {
+    label: "No readings",
+    text: "No good reading is coming from the plant. Any value here is the model's guess.",
+    isGuess: true,
+  },
+  unsolved: {
+    label: "Not solved",
+    text: "The network is not solved, so there are no levels, flows or pressures.",
+  },
 };
 
 // Why the page does not show the present, if that is so.
 export function trouble() {
   if (state.connected) return TROUBLES[state.frame.trouble];
-  if (!state.hasFailed) return { label: "Connecting", text: "", isQuiet: true };
+  if (!state.hasFailed)
+    return {
+      label: document.hidden ? "Paused" : "Connecting",
+      isOld: Boolean(state.frame),
+      isQuiet: true,
+    };
   const silence = state.heardAt ? ` for ${span((Date.now() - state.heardAt) / 1000)}` : "";
-  return { label: "Connection lost", text: `Nothing has come from the twin${silence}. Trying again.`, isOld: true };
+  return {
+    label: "Connection lost",
+    text: `Nothing has come from the twin${silence}. Trying again.`,
+    isOld: true,
+  };
 }
 
 export function banner() {
   const { label, text, isOld, isQuiet } = trouble() ?? { isQuiet: true };
   if (isQuiet) return null;
-  const time = state.frame?.trouble !== "blind" && isOld && state.frame?.time;
-  return html("p", {}, icon("broken"), html("strong", {}, label), text, time && ` This is the network as it was on ${stamp(time)}.`);
+  const time = isOld && state.frame?.time;
+  return html(
+    "p",
+    {},
+    icon("broken"),
+    html("strong", {}, label),
+    text,
+    time && ` This is the network as it was on ${stamp(time)}.`,
+  );
 }
 
 export function tabTitle() {
   const unseen = standingAlarms().filter((alarm) => !alarm.acknowledged).length;
-  return [trouble()?.label, unseen && `(${unseen})`, state.site?.title, "· hydrotwin"].filter(Boolean).join(" ");
+  return [trouble()?.label, unseen && `(${unseen})`, state.site?.title, "· hydrotwin"]
+    .filter(Boolean)
+    .join(" ");
 }
 
 export function navigation(pages, current) {
@@ -50,9 +79,20 @@ export function navigation(pages, current) {
     journal: waiting > 0 && html("span.badge.asking", { title: "Waiting for approval" }, waiting),
   };
   return [
-    html("div.brand", {}, html("img", { src: "console/static/icon.svg", alt: "" }), html("span", {}, "hydrotwin")),
+    html(
+      "div.brand",
+      {},
+      html("img", { src: "console/static/icon.svg", alt: "" }),
+      html("span", {}, "hydrotwin"),
+    ),
     pages.map((page) =>
-      html("a", { href: address(page), "aria-current": page === current && "page" }, icon(page), html("span.label", {}, sentence(page)), badges[page]),
+      html(
+        "a",
+        { href: address(page), "aria-current": page === current && "page" },
+        icon(page),
+        html("span.label", {}, sentence(page)),
+        badges[page],
+      ),
     ),
   ];
 }
@@ -63,15 +103,33 @@ export function masthead() {
   return [
     html("h1", { title: site?.title }, site?.title),
     site && html("span.chip", { title: MODES[site.mode] }, `${sentence(site.mode)} mode`),
-    html("span.chip.liveness", { class: problem && !problem.isQuiet && "lost" }, icon(problem ? "broken" : "live"), problem?.label ?? "Live"),
+    html(
+      "span.chip.liveness",
+      { class: problem && !problem.isQuiet && "lost" },
+      icon(problem ? "broken" : "live"),
+      problem?.label ?? "Live",
+    ),
     html(
       "time",
       {},
-      frame?.time && [html("span", {}, date(frame.time)), html("b", {}, `${clock(frame.time)}:${local(frame.time).second}`), html("span.zone", {}, site.timezone)],
+      frame?.time && [
+        html("span", {}, date(frame.time)),
+        html("b", {}, `${clock(frame.time)}:${local(frame.time).second}`),
+        html("span.zone", {}, site.timezone),
+      ],
     ),
-    html("button.quiet", { onclick: switchTheme, "aria-label": "Switch between light and dark" }, icon("theme")),
+    html(
+      "button.quiet",
+      { onclick: switchTheme, "aria-label": "Switch between light and dark" },
+      icon("theme"),
+    ),
     hasToken()
-      ? html("button.quiet", { onclick: signOut, title: "Sign out" }, icon("person"), operator ?? "viewer")
+      ? html(
+          "button.quiet",
+          { onclick: signOut, title: "Sign out" },
+          icon("person"),
+          operator ?? "viewer",
+        )
       : html("button", { onclick: signIn }, "Sign in"),
   ];
 }

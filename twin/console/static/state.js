@@ -4,7 +4,7 @@ export const state = {
   site: null,
   frame: null,
   connected: false,
-  hasFailed: false, // Whether a connection has been lost or refused yet.
+  hasFailed: false, // False while a first connection is made, or one that was let go on purpose.
   heardAt: null, // When the last frame came, on the browser's clock.
   operator: null, // Who is signed in, if they may change things.
 };

@@ -19,7 +19,9 @@ export async function follow({ onOpen, onFrame, onLoss }) {
     let failure;
     try {
       await onOpen(connection.signal);
-      for await (const frame of frames(await request("console/stream", { signal: connection.signal }))) {
+      for await (const frame of frames(
+        await request("console/stream", { signal: connection.signal }),
+      )) {
         clearTimeout(watchdog);
         watchdog = setTimeout(() => connection.abort(), SILENCE);
         onFrame(frame);
@@ -37,7 +39,9 @@ export async function follow({ onOpen, onFrame, onLoss }) {
 
 async function untilVisible() {
   while (document.hidden) {
-    await new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
+    await new Promise((resolve) =>
+      document.addEventListener("visibilitychange", resolve, { once: true }),
+    );
   }
 }
 
@@ -45,7 +49,7 @@ async function untilVisible() {
 async function* frames(response) {
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
   let unfinished = "";
-  for (let chunk; !(chunk = await reader.read()).done; ) {
+  for (let chunk; !(chunk = await reader.read()).done;) {
     const events = (unfinished + chunk.value).split("\n\n");
     unfinished = events.pop();
     if (events.length) yield JSON.parse(events.at(-1).slice("data: ".length));

@@ -19,12 +19,27 @@ export function inspector(element, values, moment) {
   return html(
     "aside.inspector.floating",
     { "aria-label": "Selected element" },
-    html("header", {}, html("div", {}, html("p.muted", {}, `${sentence(kind)} · ${moment}`), html("h2", {}, id)), html("button.quiet", { onclick: () => go("map"), "aria-label": "Close" }, icon("close"))),
+    html(
+      "header",
+      {},
+      html("div", {}, html("p.muted", {}, `${sentence(kind)} · ${moment}`), html("h2", {}, id)),
+      html("button.quiet", { onclick: () => go("map"), "aria-label": "Close" }, icon("close")),
+    ),
     alarm && html("p.inline", {}, priorityMark(alarm), alarm.message),
     record?.description && html("p.muted", {}, record.description),
-    facts([...(values ? solved(element, values, record) : []), ...(record ? modelled(record) : []), tags.length > 0 && ["Tags", tags.join(", ")]]),
+    facts([
+      ...(values ? solved(element, values, record) : []),
+      ...(record ? modelled(record) : []),
+      tags.length > 0 && ["Tags", tags.join(", ")],
+    ]),
     record?.controls.map((control) => html("p.cause", {}, control)),
-    html("div.actions", {}, side === "link" && holdButton(id), kind === "pump" && link("Pump page", "pumps", { id }), link("Trend", "trends", { [side]: id })),
+    html(
+      "div.actions",
+      {},
+      side === "link" && holdButton(id),
+      kind === "pump" && link("Pump page", "pumps", { id }),
+      link("Trend", "trends", { [side]: id }),
+    ),
   );
 }
 
@@ -33,13 +48,21 @@ function solved({ side, index, kind }, { pressures, flows, statuses }, record) {
     const pressure = pressures[index];
     return [
       kind === "tank" && ["Level", amount(pressure, units.level)],
-      kind === "junction" && ["Pressure", Number.isNaN(pressure) ? "Cut off" : amount(pressure, units.pressure)],
+      kind === "junction" && [
+        "Pressure",
+        Number.isNaN(pressure) ? "Cut off" : amount(pressure, units.pressure),
+      ],
       ["Head", amount(pressure + (record?.elevation ?? record?.head), units.length)],
     ];
   }
-  const status = kind === "pump" ? (statuses[index] ? "Running" : "Stopped") : STATUSES[statuses[index]];
+  const status =
+    kind === "pump" ? (statuses[index] ? "Running" : "Stopped") : STATUSES[statuses[index]];
   const speed = record?.diameter && Math.abs(flows[index]) / ((Math.PI / 4) * record.diameter ** 2);
-  return [["Flow", amount(flows[index], units.flow)], record?.diameter && ["Velocity", `${amount(speed, units.length)}/s`], ["Status", status]];
+  return [
+    ["Flow", amount(flows[index], units.flow)],
+    record?.diameter && ["Velocity", `${amount(speed, units.length)}/s`],
+    ["Status", status],
+  ];
 }
 
 function modelled(record) {
@@ -51,15 +74,23 @@ function modelled(record) {
     has("end") && ["To", node(record.end)],
     has("elevation") && ["Elevation", amount(record.elevation, units.length)],
     has("demands") && ["Base demand", amount(base, units.flow)],
-    has("max_level") && ["Range", `${amount(record.min_level, units.level)} to ${amount(record.max_level, units.level)}`],
+    has("max_level") && [
+      "Range",
+      `${amount(record.min_level, units.level)} to ${amount(record.max_level, units.level)}`,
+    ],
     has("length") && ["Length", amount(record.length, units.length)],
-    has("diameter") && ["Diameter", amount(record.diameter, record.type === "tank" ? units.length : units.diameter)],
+    has("diameter") && [
+      "Diameter",
+      amount(record.diameter, record.type === "tank" ? units.length : units.diameter),
+    ],
     has("kind") && ["Type", record.kind],
     has("setting") && ["Setting in the model", setting(record)],
   ];
 }
 
 function setting({ kind, setting: value }) {
-  const unit = { PRV: units.pressure, PSV: units.pressure, PBV: units.pressure, FCV: units.flow }[kind];
+  const unit = { PRV: units.pressure, PSV: units.pressure, PBV: units.pressure, FCV: units.flow }[
+    kind
+  ];
   return unit ? amount(value, unit) : number(value);
 }

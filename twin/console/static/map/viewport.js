@@ -5,10 +5,11 @@ import { distance } from "./network.js";
 import { paint } from "./painter.js";
 
 const PADDING = 64;
+const PANEL = 320; // Pixels at the right that the selected element's panel may cover.
+const LEGIBLE = 30; // Pixels between junctions.
 const QUICK_LINKS = 1500; // Up to this many are painted at every frame.
 const REST = 140; // Milliseconds.
 const SLIP = 5; // Pixels that a press may move and still be a click.
-const REACH = 14;
 
 export class Viewport {
   #canvas;
@@ -25,10 +26,14 @@ export class Viewport {
     this.#canvas = canvas;
     this.#network = network;
     const placeOf = (event) => [event.offsetX, event.offsetY];
-    canvas.addEventListener("wheel", (event) => {
-      event.preventDefault();
-      this.zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), placeOf(event));
-    }, { passive: false });
+    canvas.addEventListener(
+      "wheel",
+      (event) => {
+        event.preventDefault();
+        this.zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), placeOf(event));
+      },
+      { passive: false },
+    );
     canvas.addEventListener("pointerdown", (event) => {
       canvas.setPointerCapture(event.pointerId);
       this.#travel = this.#pointers.size ? Infinity : 0;
@@ -39,7 +44,7 @@ export class Viewport {
     canvas.addEventListener("pointerup", (event) => {
       if (!this.#pointers.delete(event.pointerId) || this.#travel > SLIP) return;
       const { x, y, scale } = this.#view;
-      onPick(network.pick([(event.offsetX - x) / scale, (event.offsetY - y) / scale], REACH / scale));
+      onPick(network.pick([(event.offsetX - x) / scale, (event.offsetY - y) / scale], scale));
     });
     this.#measure();
   }
@@ -53,19 +58,31 @@ export class Viewport {
 
   fit() {
     const { width, height } = this.#view;
-    this.#centre(this.#network.size.map((side) => side / 2), this.#fittingScale(width, height));
+    this.#centre(
+      this.#network.size.map((side) => side / 2),
+      this.#fittingScale(width, height),
+    );
   }
 
-  // Brings an element to the middle, near enough to tell it from its neighbours.
+  // Brings an element into sight, near enough to tell it from its neighbours.
   reveal(element) {
-    this.#centre(this.#network.placeOf(element), Math.max(this.#view.scale, 40 / this.#network.spacing));
+    const { x, y, scale, width, height } = this.#view;
+    const place = this.#network.placeOf(element);
+    const nearEnough = LEGIBLE / this.#network.spacing;
+    const [across, down] = [place[0] * scale + x, place[1] * scale + y];
+    const isInSight = across > 0 && across < width - PANEL && down > 0 && down < height;
+    if (scale < nearEnough || !isInSight) this.#centre(place, Math.max(scale, nearEnough));
   }
 
   zoom(factor, [x, y] = [this.#view.width / 2, this.#view.height / 2]) {
     const view = this.#view;
     const fitting = this.#fittingScale(view.width, view.height);
     const scale = Math.min(Math.max(view.scale * factor, fitting / 2), fitting * 2000);
-    Object.assign(view, { x: x - ((x - view.x) * scale) / view.scale, y: y - ((y - view.y) * scale) / view.scale, scale });
+    Object.assign(view, {
+      x: x - ((x - view.x) * scale) / view.scale,
+      y: y - ((y - view.y) * scale) / view.scale,
+      scale,
+    });
     this.#moved();
   }
 
@@ -75,16 +92,28 @@ export class Viewport {
   }
 
   #centre([x, y], scale) {
-    Object.assign(this.#view, { scale, x: this.#view.width / 2 - x * scale, y: this.#view.height / 2 - y * scale });
+    Object.assign(this.#view, {
+      scale,
+      x: this.#view.width / 2 - x * scale,
+      y: this.#view.height / 2 - y * scale,
+    });
     if (this.#scene) this.#paint();
   }
 
   #measure() {
     const [view, { clientWidth: width, clientHeight: height }] = [this.#view, this.#canvas];
     if (width === view.width && height === view.height) return false;
-    Object.assign(view, { x: view.x + (width - view.width) / 2, y: view.y + (height - view.height) / 2, width, height });
+    Object.assign(view, {
+      x: view.x + (width - view.width) / 2,
+      y: view.y + (height - view.height) / 2,
+      width,
+      height,
+    });
     for (const canvas of [this.#canvas, this.#picture.canvas]) {
-      Object.assign(canvas, { width: Math.max(width * devicePixelRatio, 1), height: Math.max(height * devicePixelRatio, 1) });
+      Object.assign(canvas, {
+        width: Math.max(width * devicePixelRatio, 1),
+        height: Math.max(height * devicePixelRatio, 1),
+      });
     }
     if (!view.scale) this.fit();
     return true;
@@ -98,7 +127,11 @@ export class Viewport {
     this.#view.x += (place[0] - before[0]) / this.#pointers.size;
     this.#view.y += (place[1] - before[1]) / this.#pointers.size;
     const other = [...this.#pointers].find(([id]) => id !== pointer)?.[1];
-    if (other) this.zoom(distance(place, other) / (distance(before, other) || 1), [(place[0] + other[0]) / 2, (place[1] + other[1]) / 2]);
+    if (other)
+      this.zoom(distance(place, other) / (distance(before, other) || 1), [
+        (place[0] + other[0]) / 2,
+        (place[1] + other[1]) / 2,
+      ]);
     else this.#moved();
   }
 
@@ -130,9 +163,15 @@ export class Viewport {
   }
 
   #copy() {
-    const [view, painted, context] = [this.#view, this.#picture.view, this.#canvas.getContext("2d")];
+    const [view, painted, context] = [
+      this.#view,
+      this.#picture.view,
+      this.#canvas.getContext("2d"),
+    ];
     const growth = view.scale / painted.scale;
-    const corner = ["x", "y"].map((axis) => Math.round((view[axis] - painted[axis] * growth) * devicePixelRatio));
+    const corner = ["x", "y"].map((axis) =>
+      Math.round((view[axis] - painted[axis] * growth) * devicePixelRatio),
+    );
     context.reset();
     context.setTransform(growth, 0, 0, growth, ...corner);
     context.drawImage(this.#picture.canvas, 0, 0);

@@ -9,7 +9,17 @@ import { eventTable } from "./journal.js";
 export const alarmsPage = () => ({ view });
 
 function view() {
-  const list = (title, alarms) => alarms.length > 0 && card(title, String(alarms.length), html("ul.alarms", {}, alarms.map((alarm) => alarmItem(alarm))));
+  const list = (title, alarms) =>
+    alarms.length > 0 &&
+    card(
+      title,
+      String(alarms.length),
+      html(
+        "ul.alarms",
+        {},
+        alarms.map((alarm) => alarmItem(alarm)),
+      ),
+    );
   return html(
     "div.stack",
     {},

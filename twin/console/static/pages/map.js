@@ -12,7 +12,10 @@ import { choices, nothing } from "../parts/blocks.js";
 import { icon } from "../parts/icons.js";
 import { address, go, redraw, state } from "../state.js";
 
-const QUANTITIES = [["pressure", "Pressure"], ["flow", "Flow"]];
+const QUANTITIES = [
+  ["pressure", "Pressure"],
+  ["flow", "Flow"],
+];
 const MOST_MATCHES = 8;
 
 export const mapPage = () => new MapPage();
@@ -29,12 +32,16 @@ class MapPage {
     const { outlook, time } = state.frame;
     this.step = Math.min(this.step, outlook?.steps ?? 0);
     this.values = this.fetchValues();
-    if (this.values) this.colourings[this.quantity] ??= colouring(this.quantity, network, this.values);
+    if (this.values)
+      this.colourings[this.quantity] ??= colouring(this.quantity, network, this.values);
     this.selected = network.find("node", node) ?? network.find("link", link);
     // The label is that of the values on the map, which may be a moment behind the slider.
     const moment = this.values?.step ? `forecast for ${when(this.values.time, time)}` : "now";
-    const zoom = (name, label, onclick) => html("button", { "aria-label": label, onclick }, icon(name));
-    const shadeBy = choices("Shade by", QUANTITIES, this.quantity, (quantity) => this.set({ quantity }));
+    const zoom = (name, label, onclick) =>
+      html("button", { "aria-label": label, onclick }, icon(name));
+    const shadeBy = choices("Shade by", QUANTITIES, this.quantity, (quantity) =>
+      this.set({ quantity }),
+    );
     return html(
       "div.map",
       { class: this.values?.step > 0 && "ahead" },
@@ -43,7 +50,13 @@ class MapPage {
         {},
         html("canvas", { "data-kept": true, role: "img", "aria-label": "Map of the network" }),
         html("div.tools", {}, this.searchBox(), shadeBy),
-        html("div.zoom", {}, zoom("plus", "Zoom in", () => this.viewport.zoom(1.6)), zoom("steady", "Zoom out", () => this.viewport.zoom(1 / 1.6)), zoom("fit", "Show all", () => this.viewport.fit())),
+        html(
+          "div.zoom",
+          {},
+          zoom("plus", "Zoom in", () => this.viewport.zoom(1.6)),
+          zoom("steady", "Zoom out", () => this.viewport.zoom(1 / 1.6)),
+          zoom("fit", "Show all", () => this.viewport.fit()),
+        ),
         this.selected && inspector(this.selected, this.values, moment),
       ),
       html("footer", {}, this.slider(), this.key()),
@@ -58,12 +71,32 @@ class MapPage {
       this.revealed = element; // It is under the pointer, and must stay there.
       go("map", element && { [element.side]: element.id });
     });
-    const alarms = standingAlarms().toReversed().map((alarm) => [network.find("node", alarm.node) ?? network.find("link", alarm.link), alarm.priority]);
+    const alarms = standingAlarms()
+      .toReversed()
+      .map((alarm) => [
+        network.find("node", alarm.node) ?? network.find("link", alarm.link),
+        alarm.priority,
+      ]);
     const tops = new Map(state.frame.tanks.map((tank) => [tank.id, tank.max]));
-    const fullness = ({ id, index }) => Math.min(Math.max(values?.pressures[index] / tops.get(id) || 0, 0), 1);
+    const fullness = ({ id, index }) =>
+      Math.min(Math.max(values?.pressures[index] / tops.get(id) || 0, 0), 1);
     const colours = values && this.colourings[this.quantity];
-    const version = [values, colours, selected, alarms.map(([element, priority]) => element?.id + priority).join(), document.documentElement.dataset.theme];
-    this.viewport.show({ network, values, colours, selected, fullness, alarms: alarms.filter(([element]) => element), version });
+    const version = [
+      values,
+      colours,
+      selected,
+      alarms.map(([element, priority]) => element?.id + priority).join(),
+      document.documentElement.dataset.theme,
+    ];
+    this.viewport.show({
+      network,
+      values,
+      colours,
+      selected,
+      fullness,
+      alarms: alarms.filter(([element]) => element),
+      version,
+    });
     if (selected && selected !== this.revealed) this.viewport.reveal(selected);
     this.revealed = selected;
   }
@@ -81,7 +114,11 @@ class MapPage {
       const response = await request(`console/values?step=${step}`);
       const table = new Float32Array(await response.arrayBuffer());
       const [nodes, links] = [network.nodes.ids.length, network.links.ids.length];
-      const columns = { pressures: table.subarray(0, nodes), flows: table.subarray(nodes, nodes + links), statuses: table.subarray(nodes + links) };
+      const columns = {
+        pressures: table.subarray(0, nodes),
+        flows: table.subarray(nodes, nodes + links),
+        statuses: table.subarray(nodes + links),
+      };
       return { step, time: Number(response.headers.get("Twin-Time")), ...columns };
     };
     return remote("values", { version: `${step} ${step ? outlook.issued : time}`, load });
@@ -93,7 +130,17 @@ class MapPage {
       document.querySelector(".search input").value = "";
       this.set({ searched: "", revealed: null });
     };
-    const match = ({ side, id, kind }) => html("li", {}, html("a", { href: address("map", { [side]: id }), onclick: clear }, id, html("span.muted", {}, kind)));
+    const match = ({ side, id, kind }) =>
+      html(
+        "li",
+        {},
+        html(
+          "a",
+          { href: address("map", { [side]: id }), onclick: clear },
+          id,
+          html("span.muted", {}, kind),
+        ),
+      );
     const onsubmit = (event) => {
       event.preventDefault();
       event.target.querySelector("a")?.click();
@@ -101,8 +148,18 @@ class MapPage {
     return html(
       "form.search",
       { role: "search", onsubmit },
-      html("input", { type: "search", placeholder: "Find a node or link", "aria-label": "Find a node or link", oninput: (event) => this.set({ searched: event.target.value }) }),
-      this.searched.trim() && html("ul.floating", {}, matches.length ? matches.map(match) : html("li.nothing", {}, "No such id")),
+      html("input", {
+        type: "search",
+        placeholder: "Find a node or link",
+        "aria-label": "Find a node or link",
+        oninput: (event) => this.set({ searched: event.target.value }),
+      }),
+      this.searched.trim() &&
+        html(
+          "ul.floating",
+          {},
+          matches.length ? matches.map(match) : html("li.nothing", {}, "No such id"),
+        ),
     );
   }
 
@@ -113,15 +170,34 @@ class MapPage {
     return html(
       "label.slider",
       {},
-      html("output", {}, html("b", {}, ahead ? `Forecast ${when(ahead, time)}` : "Now"), html("span.muted", {}, ahead ? `in ${span(ahead - time)}` : outlook ? "Slide into the forecast" : "No forecast")),
-      html("input", { type: "range", "aria-label": "Time ahead", min: 0, max: outlook?.steps ?? 0, value: 0, disabled: !outlook, oninput }),
+      html(
+        "output",
+        {},
+        html("b", {}, ahead ? `Forecast ${when(ahead, time)}` : "Now"),
+        html(
+          "span.muted",
+          {},
+          ahead ? `in ${span(ahead - time)}` : outlook ? "Slide into the forecast" : "No forecast",
+        ),
+      ),
+      html("input", {
+        type: "range",
+        "aria-label": "Time ahead",
+        min: 0,
+        max: outlook?.steps ?? 0,
+        value: 0,
+        disabled: !outlook,
+        oninput,
+      }),
       html("span.muted.unbroken", {}, `+${span(state.site.horizon)}`),
     );
   }
 
   key() {
     const breaks = this.colourings[this.quantity]?.breaks ?? [];
-    const shades = Array.from({ length: SHADES }, (_, shade) => html(`li.shade-${shade}`, {}, html("span", {}, breaks[shade])));
+    const shades = Array.from({ length: SHADES }, (_, shade) =>
+      html(`li.shade-${shade}`, {}, html("span", {}, breaks[shade])),
+    );
     return html(
       "div.key",
       {},
@@ -129,7 +205,12 @@ class MapPage {
       html("span", {}, units[this.quantity].name),
       html("span", {}, html("b.dry", {}, "✕"), " No pressure"),
       html("span", {}, "╌ Closed"),
-      !this.network.surveyed && html("span.chip", { title: "The model has no coordinates, so this is laid out from its pipes." }, "Schematic"),
+      !this.network.surveyed &&
+        html(
+          "span.chip",
+          { title: "The model has no coordinates, so this is laid out from its pipes." },
+          "Schematic",
+        ),
     );
   }
 }

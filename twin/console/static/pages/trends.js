@@ -8,7 +8,18 @@ import { future, past, subject } from "../parts/series.js";
 import { address, go, redraw, state } from "../state.js";
 
 const RANGES = { "1 h": HOUR, "6 h": 6 * HOUR, Day: DAY, Week: 7 * DAY, Month: 30 * DAY };
-const QUANTITIES = ["level", "pressure", "head", "flow", "power", "speed", "setting", "status", "remote", "fault"];
+const QUANTITIES = [
+  "level",
+  "pressure",
+  "head",
+  "flow",
+  "power",
+  "speed",
+  "setting",
+  "status",
+  "remote",
+  "fault",
+];
 const MOST_LISTED = 200;
 
 export const trendsPage = () => new TrendsPage();
@@ -19,7 +30,9 @@ class TrendsPage {
 
   view({ node, link: linkId, quantity, range }) {
     range = Object.hasOwn(RANGES, range) ? range : "Day";
-    const listed = QUANTITIES.flatMap((each) => state.site.recorded.filter(([, what]) => what === each));
+    const listed = QUANTITIES.flatMap((each) =>
+      state.site.recorded.filter(([, what]) => what === each),
+    );
     const isTank = state.frame.tanks.some((tank) => tank.id === node);
     const usual = linkId ? "flow" : isTank ? "level" : "pressure";
     const named = node || linkId ? [node || linkId, quantity ?? usual] : listed[0];
@@ -35,14 +48,28 @@ class TrendsPage {
 
   list(listed, chosen, range) {
     const wanted = this.filter.trim().toLowerCase();
-    const subjects = listed.filter(([element, quantity]) => `${element} ${quantity}`.toLowerCase().includes(wanted)).slice(0, MOST_LISTED);
+    const subjects = listed
+      .filter(([element, quantity]) => `${element} ${quantity}`.toLowerCase().includes(wanted))
+      .slice(0, MOST_LISTED);
     const item = ([element, quantity], index) => {
       const isChosen = element === chosen.element && quantity === chosen.quantity;
-      const href = address("trends", { [subject(element, quantity).side]: element, quantity, range });
-      return [quantity !== subjects[index - 1]?.[1] && html("h3", {}, quantity), html("a", { href, "aria-current": isChosen && "page" }, element)];
+      const href = address("trends", {
+        [subject(element, quantity).side]: element,
+        quantity,
+        range,
+      });
+      return [
+        quantity !== subjects[index - 1]?.[1] && html("h3", {}, quantity),
+        html("a", { href, "aria-current": isChosen && "page" }, element),
+      ];
     };
     const oninput = (event) => this.set({ filter: event.target.value });
-    return html("section.card", {}, html("input", { type: "search", placeholder: "Filter", "aria-label": "Filter", oninput }), html("nav.subjects", { "aria-label": "Trends" }, subjects.map(item)));
+    return html(
+      "section.card",
+      {},
+      html("input", { type: "search", placeholder: "Filter", "aria-label": "Filter", oninput }),
+      html("nav.subjects", { "aria-label": "Trends" }, subjects.map(item)),
+    );
   }
 
   trend(chosen, range) {
@@ -53,15 +80,28 @@ class TrendsPage {
     const { measured = [], estimated = [] } = history ?? {};
     const ahead = future(chosen).filter((_, step, rows) => !step || rows[step - 1][0] < x.high);
     const tank = quantity === "level" && state.frame.tanks.find((each) => each.id === element);
-    const limits = tank ? [["Empty", tank.min / unit.size], ["Full", tank.max / unit.size]] : [];
+    const limits = tank
+      ? [
+          ["Empty", tank.min / unit.size],
+          ["Full", tank.max / unit.size],
+        ]
+      : [];
     const line = (rows) => rows.map(([time, value]) => [time, value]);
     const band = (rows) => rows.map(([time, , low, high]) => [time, low, high]);
     const title = `${element} ${quantity}`;
-    const ranges = choices("Range", Object.keys(RANGES).map((each) => [each, each]), range, (each) => go("trends", { [side]: element, quantity, range: each }));
+    const ranges = choices(
+      "Range",
+      Object.keys(RANGES).map((each) => [each, each]),
+      range,
+      (each) => go("trends", { [side]: element, quantity, range: each }),
+    );
     const picture = chart({
       title,
       x,
-      y: valueAxis([...[...measured, ...estimated, ...ahead].flatMap((row) => row.slice(1)), ...limits.map(([, level]) => level)]),
+      y: valueAxis([
+        ...[...measured, ...estimated, ...ahead].flatMap((row) => row.slice(1)),
+        ...limits.map(([, level]) => level),
+      ]),
       yLabel: unit.name,
       onpoint: (pointedAt) => this.set({ pointedAt }),
       marks: [
@@ -72,18 +112,28 @@ class TrendsPage {
         { style: "forecast", line: line(ahead) },
         ...limits.map(([label, level]) => ({ style: "limit", level, label })),
         { style: "now", moment: now, label: this.pointedAt ? "" : "Now" },
-        this.pointedAt && { style: "pointer", moment: this.pointedAt, label: `${date(this.pointedAt)} ${clock(this.pointedAt)}` },
+        this.pointedAt && {
+          style: "pointer",
+          moment: this.pointedAt,
+          label: `${date(this.pointedAt)} ${clock(this.pointedAt)}`,
+        },
       ],
     });
     const source = history ? (tag ? `Tag ${tag}` : "No instrument") : "History is not at hand";
-    return card(sentence(quantity) + ` of ${element}`, [source, link("Map", "map", { [side]: element }), ranges], picture, this.key(measured, estimated, ahead, unit));
+    return card(
+      sentence(quantity) + ` of ${element}`,
+      [source, link("Map", "map", { [side]: element }), ranges],
+      picture,
+      this.key(measured, estimated, ahead, unit),
+    );
   }
 
   // The values under the pointer, or else the latest.
   key(measured, estimated, ahead, unit) {
     const time = this.pointedAt;
     const isAhead = time > state.frame.time;
-    const rowOf = (rows) => (time ? (time < rows[0]?.[0] ? null : rows.find(([each]) => each >= time)) : rows.at(-1));
+    const rowOf = (rows) =>
+      time ? (time < rows[0]?.[0] ? null : rows.find(([each]) => each >= time)) : rows.at(-1);
     const text = (value) => isKnown(value) && `${number(value)} ${unit.name}`;
     const has = (rows, column) => rows.some((row) => isKnown(row[column]));
     const [, central, low, high] = (isAhead && rowOf(ahead)) || [];

@@ -4,7 +4,14 @@
 import { html, svg } from "../dom.js";
 import { clock, date, DAY, HOUR, isKnown, local, MINUTE, number } from "../format.js";
 
-const TIME_STEPS = [MINUTE, 5 * MINUTE, 15 * MINUTE, 30 * MINUTE, ...[1, 2, 3, 6, 12].map((n) => n * HOUR), ...[1, 2, 5, 10].map((n) => n * DAY)];
+const TIME_STEPS = [
+  MINUTE,
+  5 * MINUTE,
+  15 * MINUTE,
+  30 * MINUTE,
+  ...[1, 2, 3, 6, 12].map((n) => n * HOUR),
+  ...[1, 2, 5, 10].map((n) => n * DAY),
+];
 const MOST_TIME_TICKS = 8;
 
 export function roundStep(rough) {
@@ -13,27 +20,40 @@ export function roundStep(rough) {
 }
 
 // An axis that holds these values, and begins and ends on round numbers.
-export function valueAxis(values, leastRange = 0) {
+export function valueAxis(values) {
   const known = values.filter(isKnown);
   let low = known.length ? known.reduce((a, b) => Math.min(a, b)) : 0;
   let high = known.length ? known.reduce((a, b) => Math.max(a, b)) : 1;
-  const lacking = Math.max(leastRange, 0.02 * Math.abs(high), 1e-3) - (high - low);
-  if (lacking > 0) [low, high] = [low >= 0 ? Math.max(0, low - lacking / 2) : low - lacking / 2, high + lacking / 2];
+  const lacking = Math.max(0.02 * Math.abs(high), 1e-3) - (high - low);
+  if (lacking > 0)
+    [low, high] = [
+      low >= 0 ? Math.max(0, low - lacking / 2) : low - lacking / 2,
+      high + lacking / 2,
+    ];
   const step = roundStep((high - low) / 7);
   const [first, last] = [Math.floor(low / step + 0.02), Math.ceil(high / step - 0.02)];
   const decimals = Math.max(0, -Math.floor(Math.log10(step)));
   const tick = (_, index) => [(first + index) * step, number((first + index) * step, decimals)];
-  return { low: first * step, high: last * step, ticks: Array.from({ length: last - first + 1 }, tick) };
+  return {
+    low: first * step,
+    high: last * step,
+    ticks: Array.from({ length: last - first + 1 }, tick),
+  };
 }
 
 // Ticks fall on round hours of the site's clock, on both sides of a clock change.
 export function timeAxis(low, high) {
   const step = TIME_STEPS.find((each) => (high - low) / each <= MOST_TIME_TICKS) ?? 30 * DAY;
-  const sinceMidnight = (time) => local(time).hour * HOUR + local(time).minute * MINUTE + Number(local(time).second);
+  const sinceMidnight = (time) =>
+    local(time).hour * HOUR + local(time).minute * MINUTE + Number(local(time).second);
   const grid = Math.min(step, DAY);
   const rounded = (time) => time - (((sinceMidnight(time) + grid / 2) % grid) - grid / 2);
   const ticks = [];
-  for (let time = rounded(Math.floor(low)); time <= high; time = Math.max(rounded(time + step), time + step / 2)) {
+  for (
+    let time = rounded(Math.floor(low));
+    time <= high;
+    time = Math.max(rounded(time + step), time + step / 2)
+  ) {
     if (time >= low) ticks.push([time, sinceMidnight(time) ? clock(time) : date(time)]);
   }
   return { low, high, ticks };
@@ -48,29 +68,51 @@ export function chart({ title, x, y, xLabel, yLabel, marks, onpoint }) {
   const down = (value) => `${(100 - share(y, value)).toFixed(2)}%`;
   const shown = marks.filter(Boolean);
   const label = (mark) => {
-    if (mark.dot) return svg("circle", { class: mark.style, cx: across(mark.dot[0]), cy: down(mark.dot[1]) });
+    if (mark.dot)
+      return svg("circle", { class: mark.style, cx: across(mark.dot[0]), cy: down(mark.dot[1]) });
     const isLevel = "level" in mark;
     if (!isLevel && !("moment" in mark)) return null;
-    const [x1, x2, y1, y2] = isLevel ? ["0%", "100%", down(mark.level), down(mark.level)] : [across(mark.moment), across(mark.moment), "0%", "100%"];
-    const place = isLevel ? { x: x1, dx: 6, y: y1, dy: -5 } : { x: x1, y: y1, dy: -8, "text-anchor": "middle" };
-    return svg("g", { class: mark.style }, svg("line", { x1, x2, y1, y2 }), svg("text", place, mark.label));
+    const [x1, x2, y1, y2] = isLevel
+      ? ["0%", "100%", down(mark.level), down(mark.level)]
+      : [across(mark.moment), across(mark.moment), "0%", "100%"];
+    const place = isLevel
+      ? { x: x1, dx: 6, y: y1, dy: -5 }
+      : { x: x1, y: y1, dy: -8, "text-anchor": "middle" };
+    return svg(
+      "g",
+      { class: mark.style },
+      svg("line", { x1, x2, y1, y2 }),
+      svg("text", place, mark.label),
+    );
   };
   const onpointermove = (event) => {
     const box = event.currentTarget.getBoundingClientRect();
-    onpoint(x.low + (x.high - x.low) * Math.min(Math.max((event.clientX - box.left) / box.width, 0), 1));
+    onpoint(
+      x.low + (x.high - x.low) * Math.min(Math.max((event.clientX - box.left) / box.width, 0), 1),
+    );
   };
   return html(
     "div.chart",
     {},
     svg(
       "svg",
-      { role: "img", "aria-label": title, ...(onpoint && { onpointermove, onpointerleave: () => onpoint(null) }) },
+      {
+        role: "img",
+        "aria-label": title,
+        ...(onpoint && { onpointermove, onpointerleave: () => onpoint(null) }),
+      },
       y.ticks.map(([value, text]) => [
         svg("line", { class: "grid", x1: 0, x2: "100%", y1: down(value), y2: down(value) }),
         svg("text", { x: -10, y: down(value), dy: 4, "text-anchor": "end" }, text),
       ]),
       x.ticks.map(([value, text]) => [
-        svg("line", { class: "grid faint", x1: across(value), x2: across(value), y1: 0, y2: "100%" }),
+        svg("line", {
+          class: "grid faint",
+          x1: across(value),
+          x2: across(value),
+          y1: 0,
+          y2: "100%",
+        }),
         svg("text", { x: across(value), y: "100%", dy: 20, "text-anchor": "middle" }, text),
       ]),
       svg("text", { x: -10, y: 0, dy: -16, "text-anchor": "end" }, yLabel),
@@ -86,9 +128,20 @@ export function plot(x, y, marks) {
   const point = (across, up) => `${share(x, across).toFixed(2)},${(100 - share(y, up)).toFixed(2)}`;
   // Each run begins with a stroke of no length, so that a lone reading still shows.
   const line = (run) => `M${point(...run[0])}L${run.map((each) => point(...each)).join(" ")}`;
-  const band = (run) => `M${[...run.map(([at, low]) => point(at, low)), ...run.map(([at, , high]) => point(at, high)).reverse()].join(" ")}Z`;
-  const path = (mark) => svg("path", { class: mark.style, d: runs(mark.line ?? mark.band).map(mark.line ? line : band).join("") });
-  return svg("svg", { class: "plot", viewBox: "0 0 100 100", preserveAspectRatio: "none" }, marks.filter((mark) => mark.line ?? mark.band).map(path));
+  const band = (run) =>
+    `M${[...run.map(([at, low]) => point(at, low)), ...run.map(([at, , high]) => point(at, high)).reverse()].join(" ")}Z`;
+  const path = (mark) =>
+    svg("path", {
+      class: mark.style,
+      d: runs(mark.line ?? mark.band)
+        .map(mark.line ? line : band)
+        .join(""),
+    });
+  return svg(
+    "svg",
+    { class: "plot", viewBox: "0 0 100 100", preserveAspectRatio: "none" },
+    marks.filter((mark) => mark.line ?? mark.band).map(path),
+  );
 }
 
 function runs(points) {
@@ -106,6 +159,13 @@ export function legend(entries) {
     if (style.includes("dot")) return svg("circle", { class: style, cx: 12, cy: 7 });
     return svg("path", { class: style, d: style.includes("band") ? "M0 1h24v12H0z" : "M1 7h22" });
   };
-  const entry = ([style, name, value]) => html("li", {}, svg("svg", { width: 24, height: 14, "aria-hidden": "true" }, swatch(style)), name, value && html("b", {}, value));
+  const entry = ([style, name, value]) =>
+    html(
+      "li",
+      {},
+      svg("svg", { width: 24, height: 14, "aria-hidden": "true" }, swatch(style)),
+      name,
+      value && html("b", {}, value),
+    );
   return html("ul.legend", {}, entries.filter(Boolean).map(entry));
 }

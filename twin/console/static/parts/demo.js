@@ -7,9 +7,17 @@ import { redraw, state } from "../state.js";
 import { action } from "./blocks.js";
 
 const FAULTS = {
-  burst: ["Burst a main", "Repair the burst at", "A main has burst. The twin needs a day of plant time behind it to tell a burst from demand."],
+  burst: [
+    "Burst a main",
+    "Repair the burst at",
+    "A main has burst. The twin needs a day of plant time behind it to tell a burst from demand.",
+  ],
   pump_trips: ["Trip a pump", "Reset", "A pump has tripped."],
-  sensor_stuck: ["Stick a sensor", "Free", "A level sensor is stuck. The twin finds out once the level should have moved."],
+  sensor_stuck: [
+    "Stick a sensor",
+    "Free",
+    "A level sensor is stuck. The twin finds out once the level should have moved.",
+  ],
 };
 
 let standing = {}; // Kept here, so that the bar does not blink when the page changes.
@@ -20,11 +28,21 @@ export function demoBar() {
   standing = remote("faults", { version, load: () => read("demo/faults") }) ?? standing;
   const button = ([kind, target]) => {
     const [inject, repair, effect] = FAULTS[kind];
-    return action(target ? `${repair} ${target}` : inject, async () => {
-      await change(`demo/faults/${kind}/${target ? "repair" : "inject"}`, target ? "Repaired." : effect);
-      changes += 1;
-      redraw();
-    }, { primary: Boolean(target) });
+    return action(
+      target ? `${repair} ${target}` : inject,
+      async () => {
+        await change(
+          `demo/faults/${kind}/${target ? "repair" : "inject"}`,
+          target ? "Repaired." : effect,
+        );
+        changes += 1;
+        redraw();
+      },
+      { primary: Boolean(target) },
+    );
   };
-  return [html("p", {}, html("b", {}, "Demo"), " The plant is simulated. Break it, and watch the twin."), Object.entries(standing).map(button)];
+  return [
+    html("p", {}, html("b", {}, "Demo"), " This plant is simulated."),
+    Object.entries(standing).map(button),
+  ];
 }

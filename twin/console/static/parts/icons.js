@@ -25,13 +25,22 @@ const PATHS = {
   fit: "M4 9V4h5M20 9V4h-5M4 15v5h5M20 15v5h-5",
 };
 
-export const icon = (name) => svg("svg", { class: "icon", viewBox: "0 0 24 24", "aria-hidden": "true" }, svg("path", { d: PATHS[name] }));
+export const icon = (name) =>
+  svg(
+    "svg",
+    { class: "icon", viewBox: "0 0 24 24", "aria-hidden": "true" },
+    svg("path", { d: PATHS[name] }),
+  );
 
 // Filled while it runs and hollow while it does not, so that no colour is needed to tell.
 export function pumpSymbol(running) {
   return svg(
     "svg",
-    { class: `pump-symbol ${running ? "running" : running === false ? "stopped" : "unknown"}`, viewBox: "0 0 24 24", "aria-hidden": "true" },
+    {
+      class: `pump-symbol ${running ? "running" : running === false ? "stopped" : "unknown"}`,
+      viewBox: "0 0 24 24",
+      "aria-hidden": "true",
+    },
     svg("circle", { cx: 12, cy: 12, r: 10 }),
     svg("path", { d: "M9 7.5l8 4.5-8 4.5z" }),
   );

@@ -19,16 +19,29 @@ export function risks() {
   const { outlook, tanks, alarms } = state.frame;
   const found = new Map();
   for (const { kind, subject, chance, time } of outlook?.risks ?? []) {
-    if (chance >= WORTH_SAYING) found.set(`${kind} ${subject}`, { kind, subject, chance, time: time[1] });
+    if (chance >= WORTH_SAYING)
+      found.set(`${kind} ${subject}`, { kind, subject, chance, time: time[1] });
   }
   for (const { id: subject, ahead } of tanks) {
-    for (const [kind, time] of [["tank_empty", ahead?.empties], ["tank_full", ahead?.overflows]]) {
-      if (time) found.set(`${kind} ${subject}`, { ...found.get(`${kind} ${subject}`), kind, subject, time });
+    for (const [kind, time] of [
+      ["tank_empty", ahead?.empties],
+      ["tank_full", ahead?.overflows],
+    ]) {
+      if (time)
+        found.set(`${kind} ${subject}`, {
+          ...found.get(`${kind} ${subject}`),
+          kind,
+          subject,
+          time,
+        });
     }
   }
   // Many tanks are meant to fill until they shut. The alarms know which are not.
-  const isAlarmed = (tank) => alarms.some((alarm) => alarm.kind === "tank_will_overflow" && alarm.subject === tank);
-  const unwanted = [...found.values()].filter(({ kind, subject }) => kind !== "tank_full" || isAlarmed(subject));
+  const isAlarmed = (tank) =>
+    alarms.some((alarm) => alarm.kind === "tank_will_overflow" && alarm.subject === tank);
+  const unwanted = [...found.values()].filter(
+    ({ kind, subject }) => kind !== "tank_full" || isAlarmed(subject),
+  );
   const worded = unwanted.map((risk) => ({ ...risk, text: RISKS[risk.kind](risk.subject) }));
   return worded.sort((a, b) => a.time - b.time);
 }
@@ -40,8 +53,21 @@ export function gravestRisk() {
 }
 
 export function switches() {
-  const ahead = state.frame.outlook?.switches.filter((each) => each.time > state.frame.time && isFree(each.link)) ?? [];
+  const ahead =
+    state.frame.outlook?.switches.filter(
+      (each) => each.time > state.frame.time && isFree(each.link),
+    ) ?? [];
   return ahead.map((each) => ({ time: each.time, text: `${each.link} ${verbOf(each)}` }));
+}
+
+// The forecast has the controls work every pump and valve, even one that they cannot work now.
+export function forecastDoubt() {
+  const stuck = new Set(
+    state.frame.outlook?.switches.map((each) => each.link).filter((id) => !isFree(id)),
+  );
+  return stuck.size
+    ? `It counts on switching ${[...stuck].join(", ")}, which the twin cannot do now.`
+    : "";
 }
 
 export const odds = ({ chance }) => (chance < 0.95 ? `${percent(chance)} chance` : "");
@@ -49,5 +75,15 @@ export const odds = ({ chance }) => (chance < 0.95 ? `${percent(chance)} chance`
 export function outlookItem(item) {
   const now = state.frame.time;
   const note = [relative(Math.max(item.time, now), now), odds(item)].filter(Boolean).join(" · ");
-  return html("li", {}, html("time", {}, when(item.time, now)), html("p.spread", {}, html(item.kind ? "b" : "span", {}, item.text), html("span.muted", {}, note)));
+  return html(
+    "li",
+    {},
+    html("time", {}, when(item.time, now)),
+    html(
+      "p.spread",
+      {},
+      html(item.kind ? "b" : "span", {}, item.text),
+      html("span.muted", {}, note),
+    ),
+  );
 }

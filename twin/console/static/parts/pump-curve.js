@@ -11,8 +11,11 @@ export function extendTrails(frame) {
   for (const { id, running, flow, lift } of frame.pumps ?? []) {
     const trail = trails.get(id) ?? [];
     const [lastFlow, lastLift] = trail.at(-1) ?? [];
-    const hasMoved = !(Math.abs(flow - lastFlow) < 0.002 * flow && Math.abs(lift - lastLift) < 0.002 * lift);
-    if (running && flow > 0 && isKnown(lift) && hasMoved) trails.set(id, [...trail.slice(1 - TRAIL_LENGTH), [flow, lift]]);
+    const hasMoved = !(
+      Math.abs(flow - lastFlow) < 0.002 * flow && Math.abs(lift - lastLift) < 0.002 * lift
+    );
+    if (running && flow > 0 && isKnown(lift) && hasMoved)
+      trails.set(id, [...trail.slice(1 - TRAIL_LENGTH), [flow, lift]]);
   }
 }
 
@@ -26,7 +29,9 @@ export function headChart(pump, record) {
   const full = record.curve ?? constantPower(pump);
   if (!full) return nothing("A pump of constant power has no curve to show while it stands.");
   // The affinity laws: flow goes with the speed, and head with its square.
-  const curve = full.map(([flow, head]) => inUnits(record.curve ? [flow * speed, head * speed ** 2] : [flow, head]));
+  const curve = full.map(([flow, head]) =>
+    inUnits(record.curve ? [flow * speed, head * speed ** 2] : [flow, head]),
+  );
   const nominal = record.curve && Math.abs(speed - 1) > 0.005 && full.map(inUnits);
   const all = [[0, 0], ...curve, ...(nominal || []), ...trail, ...(point ? [point] : [])];
   return [
@@ -36,7 +41,12 @@ export function headChart(pump, record) {
       y: valueAxis(all.map(([, head]) => head)),
       xLabel: `Flow, ${units.flow.name}`,
       yLabel: units.length.name,
-      marks: [nominal && { style: "nominal", line: nominal }, { style: "curve", line: curve }, ...trail.map((dot) => ({ style: "trail-dot", dot })), point && { style: "duty-dot", dot: point }],
+      marks: [
+        nominal && { style: "nominal", line: nominal },
+        { style: "curve", line: curve },
+        ...trail.map((dot) => ({ style: "trail-dot", dot })),
+        point && { style: "duty-dot", dot: point },
+      ],
     }),
     legend([
       ["curve", record.curve ? `At ${percent(speed)} speed` : "At constant power"],
@@ -49,18 +59,30 @@ export function headChart(pump, record) {
 
 function constantPower({ running, flow, lift }) {
   if (!running || !(flow > 0) || !isKnown(lift)) return null;
-  return Array.from({ length: 31 }, (_, step) => 0.5 + step / 20).map((share) => [flow * share, lift / share]);
+  return Array.from({ length: 31 }, (_, step) => 0.5 + step / 20).map((share) => [
+    flow * share,
+    lift / share,
+  ]);
 }
 
 export function efficiencyChart(pump, record) {
   const speed = speedOf(pump);
   // As the solver has it: the curve is read at flow over speed, and corrected after Sarbu and Borza.
-  const curve = record.efficiency_curve.points.map(([flow, value]) => [(flow * speed) / units.flow.size, Math.max(0, 100 - (100 - value) / speed ** 0.1)]);
-  const point = pump.running && pump.efficiency && [pump.flow / units.flow.size, 100 * pump.efficiency];
+  const curve = record.efficiency_curve.points.map(([flow, value]) => [
+    (flow * speed) / units.flow.size,
+    Math.max(0, 100 - (100 - value) / speed ** 0.1),
+  ]);
+  const point = pump.running &&
+    pump.efficiency && [pump.flow / units.flow.size, 100 * pump.efficiency];
   return [
     chart({
       title: `Efficiency against flow of ${pump.id}`,
-      x: valueAxis([0, ...curve.map(([flow]) => flow), point?.[0], (record.curve?.at(-1)[0] * speed) / units.flow.size]),
+      x: valueAxis([
+        0,
+        ...curve.map(([flow]) => flow),
+        point?.[0],
+        (record.curve?.at(-1)[0] * speed) / units.flow.size,
+      ]),
       y: valueAxis([0, 100]),
       xLabel: `Flow, ${units.flow.name}`,
       yLabel: "%",

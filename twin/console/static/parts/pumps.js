@@ -15,7 +15,10 @@ export function condition(pump) {
   if (pump.running === null) return "Not known";
   const word = pump.running ? "Running" : "Stopped";
   if (pump.basis === "unknown") return `Last seen ${word.toLowerCase()}`;
-  const speed = pump.running && pump.speed && Math.abs(pump.speed - 1) > 0.005 ? ` at ${percent(pump.speed)}` : "";
+  const speed =
+    pump.running && pump.speed && Math.abs(pump.speed - 1) > 0.005
+      ? ` at ${percent(pump.speed)}`
+      : "";
   return `${word}${speed}${pump.basis === "assumed" ? " (assumed)" : ""}`;
 }
 
@@ -35,7 +38,7 @@ export function verbOf({ link: id, status }) {
   return { closed: "closes", open: "opens", active: "is adjusted" }[status];
 }
 
-// The forecast follows the model's controls, and knows nothing of holds, faults and selectors.
+// Whether its controls can work it: not faulted, in local control or held.
 export function isFree(id) {
   const pump = state.frame.pumps.find((each) => each.id === id);
   return !pump?.faulted && !pump?.local && !state.frame.commanded[id]?.held_by;
@@ -45,15 +48,25 @@ export function nextSwitch(pump) {
   const { outlook, time, commanded } = state.frame;
   const refusal = commanded[pump.id]?.refusal;
   if (refusal) return `Will not ${refusal.action}: ${refusal.reason}`;
-  const next = isFree(pump.id) && outlook?.switches.find((each) => each.link === pump.id && (each.status === "closed") === pump.running);
-  return next ? `${pump.running ? "Stops" : "Starts"} ${next.time > time ? when(next.time, time) : "now"}` : "";
+  const next =
+    isFree(pump.id) &&
+    outlook?.switches.find(
+      (each) => each.link === pump.id && (each.status === "closed") === pump.running,
+    );
+  return next
+    ? `${pump.running ? "Stops" : "Starts"} ${next.time > time ? when(next.time, time) : "now"}`
+    : "";
 }
 
 export function holdButton(id) {
   const commanded = state.frame.commanded[id];
   if (!commanded || state.site.mode === "monitor") return null;
-  const [text, verb, done] = commanded.held_by ? ["Release", "release", `The twin may command ${id} again.`] : ["Hold", "hold", `The twin will leave ${id} as it is.`];
-  return action(text, () => change(`api/v1/links/${encodeURIComponent(id)}/${verb}`, done), { key: id });
+  const [text, verb, done] = commanded.held_by
+    ? ["Release", "release", `The twin may command ${id} again.`]
+    : ["Hold", "hold", `The twin will leave ${id} as it is.`];
+  return action(text, () => change(`api/v1/links/${encodeURIComponent(id)}/${verb}`, done), {
+    key: id,
+  });
 }
 
 export function pumpTable(pumps) {
@@ -65,5 +78,15 @@ export function pumpTable(pumps) {
     pump.running && percent(pump.efficiency),
     html("span.muted", {}, nextSwitch(pump)),
   ];
-  return table(["Pump", "State", `>Flow, ${units.flow.name}`, `>Power, ${units.power.name}`, ">Efficiency", "Next"], pumps.map(row));
+  return table(
+    [
+      "Pump",
+      "State",
+      `>Flow, ${units.flow.name}`,
+      `>Power, ${units.power.name}`,
+      ">Efficiency",
+      "Next",
+    ],
+    pumps.map(row),
+  );
 }
