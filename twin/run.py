@@ -1,10 +1,9 @@
 """`hydrotwin run`: the daemon as a process."""
 
 import gc
-import logging
 import signal
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -14,7 +13,12 @@ if TYPE_CHECKING:
     from twin.daemon import Daemon
 
 
-def run(site_file: Annotated[Path, typer.Argument(metavar="SITE.toml")]) -> None:
+def run(
+    site_file: Annotated[Path, typer.Argument(metavar="SITE.toml")],
+    log_format: Annotated[
+        Literal["text", "json"], typer.Option(help="Of the log on standard error.")
+    ] = "text",
+) -> None:
     """Run the twin on a site's live readings until it is stopped."""
     import asyncio
 
@@ -22,21 +26,22 @@ def run(site_file: Annotated[Path, typer.Argument(metavar="SITE.toml")]) -> None
 
     site = load_site(site_file)
 
+    from solver import compile_engine
     from twin.daemon import Daemon
+    from twin.daemon.logs import logging_to_stderr
+    from twin.outlets import make_outlets
     from twin.progress import compile_with_progress
     from twin.web.access import TOKEN_VARIABLE, operator_token
 
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    for package in ("twin", "connectors"):
-        logging.getLogger(package).setLevel(logging.INFO)
     token = operator_token()
     try:
         if site.mode is Mode.ADVISE and token is None:
             raise InputError(f"mode: nobody could approve a command; set {TOKEN_VARIABLE}")
-        daemon = Daemon(site)
-        compile_with_progress()
-        gc.freeze()  # Or each full collection would walk the whole model, in the middle of a tick.
-        asyncio.run(_until_signalled(daemon))
+        with logging_to_stderr(as_json=log_format == "json"):
+            daemon = Daemon(site, outlets=make_outlets(site))
+            (compile_engine if log_format == "json" else compile_with_progress)()
+            gc.freeze()  # Or each full collection would walk the whole model, within a tick.
+            asyncio.run(_until_signalled(daemon))
     except InputError as error:
         raise InputError(f"{site_file}: {error}") from None
 

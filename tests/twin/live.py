@@ -11,6 +11,7 @@ import paho.mqtt.client as mqtt
 from tests.peers.support import until
 from tests.twin.rig import LEVEL_CONTROLS, STATION
 from twin.daemon import Daemon
+from twin.outlets import make_outlets
 from twin.site import load_site
 
 TOKEN = "a-token-for-tests-only"
@@ -34,10 +35,10 @@ HEAD = {{ source = "radio", address = "twin/head", element = "A", quantity = "he
 """
 
 
-def write_site(folder, url, mode="control", tick="50ms", min_off="0s", port=0):
+def write_site(folder, url, mode="control", tick="50ms", min_off="0s", port=0, more=""):
     (folder / "station.inp").write_text(STATION.read_text() + LEVEL_CONTROLS)
     path = folder / "site.toml"
-    path.write_text(SITE.format(url=url, mode=mode, tick=tick, min_off=min_off, port=port))
+    path.write_text(SITE.format(url=url, mode=mode, tick=tick, min_off=min_off, port=port) + more)
     return path
 
 
@@ -81,9 +82,10 @@ class Device:
 
 
 @asynccontextmanager
-async def running(site_file, clock=None):
+async def running(site_file, clock=None, daemon=None):
     """A daemon on this event loop, and a client for its API."""
-    daemon = Daemon(load_site(site_file), clock)
+    site = load_site(site_file)
+    daemon = daemon or Daemon(site, clock, make_outlets(site))
     task = asyncio.create_task(daemon.run())
     try:
         await until(lambda: daemon.latest or task.done())

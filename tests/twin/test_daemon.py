@@ -190,10 +190,10 @@ class TestApi:
             assert (await api.get("/forecast?node=Nowhere")).status_code == 404
 
             device.values = {"running": "?", "level": "NaN"}
-            await until(lambda: daemon.forecast.unknown_tanks)
+            await until(lambda: {"LT", "RUNNING"} <= daemon.latest.readings.faults.keys())
             state = (await api.get("/state")).json()
-            assert (state["nodes"]["Tower"]["head"], state["unknown_links"]) == (None, ["A"])
-            assert set((await api.get("/forecast")).json()["tanks"]["Tower"]["level"]) == {None}
+            assert (state["estimated_tanks"], state["unknown_links"]) == (["Tower"], ["A"])
+            assert state["nodes"]["Tower"]["head"] == pytest.approx(32.75, abs=0.05)
 
     async def test_an_operator_holds_approves_and_acknowledges(self, tmp_path, mosquitto, device):
         async with running(write_site(tmp_path, mosquitto.url, "advise")) as (daemon, api):

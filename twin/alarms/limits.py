@@ -15,7 +15,7 @@ from twin.scene import Scene
 from twin.site import Quantity, Site, unit_size
 
 # Shares of a tank's range.
-TANK_LOW, TANK_HIGH, TANK_DEADBAND = 0.05, 0.02, 0.02
+TANK_LOW, TANK_HIGH, TANK_DEADBAND = 0.05, 0.03, 0.02
 PRESSURE_DEADBAND = 1.0  # m
 READING_DEADBAND = 0.02  # Of the limit.
 _PRESSURE_UNITS = {"PSI": "psi", "KPA": "kPa", "BAR": "bar", "METERS": "m", "FEET": "ft"}
@@ -119,8 +119,6 @@ def _of_tanks(model: Model) -> Iterator[Limit]:
         # A tank that shuts when full may rest there. Only water above its top is news.
         high = tank.max_level + TANK_HIGH * span * (-1 if tank.can_overflow else 1)
         low, deadband = tank.min_level + TANK_LOW * span, TANK_DEADBAND * span
-        if not tank.can_overflow:
-            deadband = min(deadband, (high - tank.max_level) / 2)
         yield Limit("tank", name, low, high, deadband, model.units.length_name, model.units.length)
 
 

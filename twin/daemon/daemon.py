@@ -81,6 +81,10 @@ class Daemon:
     def sources(self) -> dict[str, LinkHealth]:
         return self._field.health()
 
+    @property
+    def is_stopping(self) -> bool:
+        return self._stopping
+
     def note(self, kind: str, subject: str, message: str, **details: object) -> None:
         """Have an entry journalled with the next tick."""
         self._notes.append(Event(self.clock.now(), kind, subject, message, details))
@@ -175,9 +179,9 @@ class Daemon:
             receipts=self._field.take_receipts(),
             forecast_failure=self._forecaster.failure,
             troubles=[
-                trouble
-                for part in (self.pulse, self.history, *self._outlets)
-                for trouble in part.troubles
+                *self.pulse.troubles,
+                *self.history.troubles,
+                *(trouble for outlet in self._outlets for trouble in outlet.troubles),
             ],
         )
         try:

@@ -109,7 +109,7 @@ def _thinned(rows: Floats, points: int) -> Floats:
     times = rows[:, 0]
     groups = np.minimum((times - times[0]) / (times[-1] - times[0]) * points // 1, points - 1)
     firsts = np.flatnonzero(np.diff(groups, prepend=-1))
-    thinned = rows[np.append(firsts[1:], len(rows)) - 1]
+    thinned: Floats = rows[np.append(firsts[1:], len(rows)) - 1]
     thinned[:, [2, 5]] = np.fmin.reduceat(rows[:, [2, 5]], firsts)
     thinned[:, [3, 6]] = np.fmax.reduceat(rows[:, [3, 6]], firsts)
     return thinned

@@ -1,0 +1,134 @@
+"""A read-only OPC UA server of plain variables."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from asyncua import ua
+from asyncua.common.node import Node
+from asyncua.crypto.permission_rules import User, UserRole
+from asyncua.server.server import Server
+from asyncua.server.user_managers import UserManager
+from asyncua.ua.status_codes import StatusCodes
+from cryptography import x509
+from cryptography.hazmat.primitives import serialization
+
+from connectors.opcua.security import _load_certificate, _load_pair, _names
+
+NAMESPACE = "urn:hydrotwin"
+_SECURE = [
+    ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt,
+    ua.SecurityPolicyType.Aes128Sha256RsaOaep_SignAndEncrypt,
+    ua.SecurityPolicyType.Aes256Sha256RsaPss_SignAndEncrypt,
+]
+_TYPES = {
+    bool: ua.VariantType.Boolean,
+    int: ua.VariantType.Int32,
+    float: ua.VariantType.Double,
+    str: ua.VariantType.String,
+    datetime: ua.VariantType.DateTime,
+}
+
+Names = tuple[str, ...]  # Folders, and then the variable. Joined by "/", they are its id.
+
+
+class Variable(NamedTuple):
+    kind: type
+    is_array: bool = False
+
+
+class Identity:
+    """The server's certificate and key, and the certificates of the clients that may connect."""
+
+    def __init__(self, certificate: Path, private_key: Path, clients: Path) -> None:
+        """Raises ValueError for a file that will not do."""
+        pair = _load_pair(certificate, private_key, None)
+        assert pair is not None
+        self.certificate, self.key = pair
+        if not (uris := _names(self.certificate, x509.UniformResourceIdentifier)):
+            raise ValueError(
+                f"{str(certificate)!r} has no application URI; make a certificate whose "
+                "subjectAltName holds one, such as URI:urn:hydrotwin:server"
+            )
+        self.uri = uris[0]
+        self.clients = {
+            _load_certificate(path).public_bytes(serialization.Encoding.DER)
+            for pattern in ("*.pem", "*.der")
+            for path in clients.glob(pattern)
+        }
+        if not self.clients:
+            raise ValueError(f"{str(clients)!r} must be a folder with .pem or .der certificates")
+
+
+class _Readers(UserManager):
+    """Nobody is an administrator, as a client named "admin" otherwise would be."""
+
+    def __init__(self, identity: Identity | None) -> None:
+        self._identity = identity
+
+    def get_user(
+        self,
+        iserver: Any,
+        username: str | None = None,
+        password: str | None = None,
+        certificate: Any = None,
+    ) -> User | None:
+        # It is the secure channel's certificate, so the client has proved that it holds the key.
+        is_known = self._identity is None or certificate in self._identity.clients
+        return User(UserRole.User) if is_known else None
+
+
+class ReadOnlyServer:
+    def __init__(self, listen: str, identity: Identity | None) -> None:
+        self._listen, self._identity = listen, identity
+        self._server = Server(user_manager=_Readers(identity))
+        self._nodes: dict[Names, tuple[ua.NodeId, ua.VariantType]] = {}
+        self._shown: dict[Names, object] = {}
+
+    async def start(self, variables: Mapping[Names, Variable]) -> None:
+        server, identity = self._server, self._identity
+        await server.init()
+        server.set_endpoint(f"opc.tcp://{self._listen}")
+        server.set_server_name("hydrotwin")
+        server.set_identity_tokens([ua.AnonymousIdentityToken])
+        server.set_security_policy(_SECURE if identity else [ua.SecurityPolicyType.NoSecurity])
+        await server.set_application_uri(identity.uri if identity else f"{NAMESPACE}:server")
+        if identity:
+            server.iserver.certificate, server.iserver.private_key = (
+                identity.certificate,
+                identity.key,
+            )
+        index = await server.register_namespace(NAMESPACE)
+        folders: dict[Names, Node] = {(): server.nodes.objects}
+
+        def naming(names: Names) -> tuple[ua.NodeId, ua.QualifiedName]:
+            name = "/".join(each.replace("%", "%25").replace("/", "%2F") for each in names)
+            return ua.NodeId(name, index), ua.QualifiedName(names[-1], index)  # type: ignore[arg-type]
+
+        for names, (kind, is_array) in variables.items():
+            for depth in range(1, len(names)):
+                if (path := names[:depth]) not in folders:
+                    folders[path] = await folders[path[:-1]].add_folder(*naming(path))
+            first = ua.Variant([] if is_array else ua.get_default_value(_TYPES[kind]), _TYPES[kind])
+            node = await folders[names[:-1]].add_variable(*naming(names), first)
+            if is_array:
+                await node.write_value_rank(ua.ValueRank.OneDimension)
+            self._nodes[names] = node.nodeid, _TYPES[kind]
+        await self.show({}, None)
+        await server.start()
+
+    async def show(self, values: Mapping[Names, object], time: datetime | None) -> None:
+        """A variable that is left out, or None, has a bad status."""
+        for names, (node, kind) in self._nodes.items():
+            value = values.get(names)
+            if names in self._shown and self._shown[names] == value:
+                continue
+            self._shown[names] = value
+            status = StatusCodes.BadNoData if value is None else StatusCodes.Good
+            variant = ua.Variant() if value is None else ua.Variant(value, kind)
+            data = ua.DataValue(variant, ua.StatusCode(status), time)  # type: ignore[arg-type]
+            await self._server.write_attribute_value(node, data)
+
+    async def stop(self) -> None:
+        await self._server.stop()

@@ -1,0 +1,99 @@
+"""Apprise, against a webhook."""
+
+import json
+from contextlib import closing
+
+import pytest
+
+from tests.peers.support import until
+from tests.peers.web import WebServer
+from tests.twin.live import running, ticks, write_site
+from tests.twin.rig import Rig
+from twin.daemon import Daemon
+from twin.errors import InputError
+from twin.journal import read_events
+from twin.outlets import make_outlets, notify
+from twin.site import load_site
+
+SECRET = "s3cret-of-the-hook"
+RECIPIENTS = """
+[alarms]
+tank_low = { on_delay = "0s", off_delay = "0s" }
+notify_failed = { on_delay = "0s", priority = "low" }
+[notify]
+duty = { url = { env = "DUTY_URL" }, priority = "high" }
+chief = { url = { file = "chief.url" }, priority = "high", after = "1s" }
+"""
+
+
+class Hook:
+    def __init__(self):
+        self.is_down, self.heard = False, {"duty": [], "chief": []}
+
+    def __call__(self, path, _, body):
+        who = path.split("/")[1]
+        if self.is_down and who == "duty":
+            return 503, SECRET.encode()
+        self.heard[who].append(json.loads(body))
+        return 200, b""
+
+
+@pytest.fixture
+def hook(tmp_path, monkeypatch):
+    for name in ("REST", "SHORTEST_WAIT", "LONGEST_WAIT"):
+        monkeypatch.setattr(notify, name, 0.05)
+    with closing(WebServer(hook := Hook())) as server:
+        monkeypatch.setenv("DUTY_URL", f"json://{server.address}/duty/{SECRET}")
+        (tmp_path / "chief.url").write_text(f"json://{server.address}/chief/{SECRET}\n")
+        yield hook
+
+
+async def test_a_message_is_retried_while_the_alarm_escalates(
+    tmp_path, mosquitto, device, hook, caplog
+):
+    caplog.set_level("DEBUG", "twin")
+    hook.is_down, device.values = True, {"level": 0.1, "running": 1}
+    async with running(write_site(tmp_path, mosquitto.url, more=RECIPIENTS)) as (daemon, _):
+        (escalated,) = await until(lambda: hook.heard["chief"])
+        await until(lambda: any(a.kind == "notify_failed" for a in daemon.latest.memory.alarms))
+        hook.is_down = False
+        await until(lambda: hook.heard["duty"])
+        device.values["level"] = 2.5
+        await until(lambda: len(hook.heard["duty"]) == 2)
+    raised, returned = hook.heard["duty"]
+    assert (raised["title"], raised["type"]) == (
+        "hydrotwin: HIGH alarm: tank low, Tower",
+        "failure",
+    )
+    assert "Tower is at 0.1 m" in raised["message"]
+    assert "nobody has acknowledged it" in escalated["message"]
+    assert returned["type"] == "success"
+    events = read_events(tmp_path / "data", 1000)
+    told = [(e.kind, e.subject) for e in events.values() if e.kind.startswith("notification")]
+    assert told.count(("notification_failed", "duty")) == 1
+    assert ("notification_sent", "chief") in told
+    assert SECRET not in caplog.text + str(events)
+
+
+async def test_a_daemon_given_no_outlets_tells_nobody(tmp_path, mosquitto, device, hook):
+    device.values = {"level": 0.1, "running": 1}
+    site = write_site(tmp_path, mosquitto.url, more=RECIPIENTS)
+    async with running(site, daemon=Daemon(load_site(site))) as (daemon, _):
+        await until(lambda: daemon.latest.memory.alarms)
+        await ticks(daemon, 10)
+    assert hook.heard == {"duty": [], "chief": []}
+
+
+@pytest.mark.parametrize(
+    ("url", "message"),
+    [
+        (f"json://127.0.0.1/{SECRET}", "a secret is never written here"),
+        ({"env": "NOT_SET_ANYWHERE"}, "is not set"),
+        ({"env": "DUTY_URL"}, "is not one URL that Apprise knows"),
+    ],
+)
+def test_a_url_that_will_not_do_is_refused_without_being_shown(monkeypatch, caplog, url, message):
+    monkeypatch.setenv("DUTY_URL", f"pigeon://{SECRET}")
+    with pytest.raises(InputError, match=rf"notify\.duty\.url: .*{message}") as refusal:
+        make_outlets(Rig(notify={"duty": {"url": url}}).twin.site)
+    assert SECRET not in str(refusal.value) + caplog.text

@@ -1,0 +1,43 @@
+"""What the daemon serves besides HTTP: people, InfluxDB, SCADA and systemd."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from twin.daemon.daemon import Outlet
+from twin.errors import InputError
+from twin.outlets.systemd import Systemd
+from twin.site import Site
+
+__all__ = ["make_outlets"]
+
+
+def make_outlets(site: Site) -> list[Outlet]:
+    """Those that the site asks for. Raises InputError for a missing extra, secret or file."""
+    outlets: list[Outlet] = []
+    if site.notify:
+        with _extra("notify"):
+            from twin.outlets.notify import Notifier
+        outlets += [Notifier(site, name, recipient) for name, recipient in site.notify.items()]
+    if site.influxdb:
+        with _extra("influxdb"):
+            from twin.outlets.influxdb import Forwarder
+        outlets.append(Forwarder(site, site.influxdb))
+    if site.opcua_server:
+        from twin.outlets.scada import ScadaServer
+
+        outlets.append(ScadaServer(site, site.opcua_server))
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        outlets.append(Systemd(address))
+    return outlets
+
+
+@contextmanager
+def _extra(name: str) -> Iterator[None]:
+    try:
+        yield
+    except ImportError:
+        raise InputError(
+            f"{name}: this needs an extra; run `pip install 'hydrotwin[{name}]'`, "
+            f"or remove [{name}]"
+        ) from None

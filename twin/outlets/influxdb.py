@@ -1,0 +1,63 @@
+"""Forwards the history to InfluxDB, and catches up after an outage."""
+
+import asyncio
+import sqlite3
+
+from connectors.influxdb.client import Influx, PointsRefused, connect, encode
+from connectors.influxdb.settings import InfluxSettings
+from twin.daemon import Daemon
+from twin.errors import InputError
+from twin.history.database import HistoryError
+from twin.history.outbox import Outbox
+from twin.messages import Trouble
+from twin.site import Site
+from twin.text import printable
+
+SHORTEST_WAIT, LONGEST_WAIT = 1.0, 30.0  # Real seconds.
+BREATH = 0.05  # Between the parcels of a backlog, so that catching up does not crowd the ticks.
+
+
+class Forwarder:
+    def __init__(self, site: Site, settings: InfluxSettings) -> None:
+        self.troubles: list[Trouble] = []
+        self._settings, self._outbox = settings, Outbox(site, settings.site)
+        self._has_refused = False
+        try:
+            self._token = settings.token.read() if settings.token else None
+        except ValueError as error:
+            raise InputError(f"influxdb.token: {error}") from None
+        if self._token and not (self._token.isascii() and self._token.isprintable()):
+            raise InputError("influxdb.token: must be one line of ASCII; copy it again")
+
+    async def run(self, daemon: Daemon) -> None:
+        wait = SHORTEST_WAIT
+        while True:
+            try:
+                async with connect(self._settings, self._token) as influx:
+                    while True:
+                        has_more = await self._forward(daemon, influx)
+                        self.troubles, wait = [], SHORTEST_WAIT
+                        await asyncio.sleep(BREATH if has_more else SHORTEST_WAIT)
+            except (HistoryError, sqlite3.Error):
+                pass  # The history has an alarm of its own.
+            except Exception as error:
+                reason = str(error) if isinstance(error, OSError) else type(error).__name__
+                message = f"InfluxDB takes no points, which are kept for it: {reason}"
+                self.troubles = [Trouble("influxdb_failed", "influxdb", message)]
+            await asyncio.sleep(wait)
+            wait = min(2 * wait, LONGEST_WAIT)
+
+    async def _forward(self, daemon: Daemon, influx: Influx) -> bool:
+        parcel = await asyncio.to_thread(self._outbox.take)
+        if parcel.is_empty:
+            return False
+        try:
+            if lines := await asyncio.to_thread(encode, parcel.records):
+                await influx.write(lines)
+        except PointsRefused as refusal:
+            if not self._has_refused:  # Once, since this entry is itself a point.
+                message = f"InfluxDB refuses some points for good: {printable(refusal)}"
+                daemon.note("influxdb_refused", "influxdb", message)
+            self._has_refused = True
+        await asyncio.to_thread(self._outbox.strike_off, parcel)
+        return True

@@ -1,0 +1,75 @@
+"""Serves SCADA over OPC UA, on a thread of its own: no client can hold up the daemon's loop."""
+
+import asyncio
+import logging
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+from connectors.opcua.server import Identity, ReadOnlyServer
+from twin.daemon import Daemon
+from twin.errors import InputError
+from twin.messages import Trouble
+from twin.outlets.scada_points import Points, utc
+from twin.site import Site, parse_listen
+from twin.site.schema import OpcUaServerSettings
+from twin.web.access import is_loopback
+
+log = logging.getLogger("twin")
+
+EVERY = 0.5  # Real seconds between looks at the newest tick.
+
+
+class ScadaServer:
+    def __init__(self, site: Site, settings: OpcUaServerSettings) -> None:
+        self.troubles: list[Trouble] = []
+        self._listen, self._points = settings.listen, Points(site, settings)
+        self._identity = None
+        self._stopping = threading.Event()
+        if settings.certificate and settings.private_key and settings.trusted_certificates:
+            try:
+                self._identity = Identity(
+                    settings.certificate, settings.private_key, settings.trusted_certificates
+                )
+            except ValueError as error:
+                raise InputError(f"opcua_server: {error}") from None
+        elif not is_loopback(parse_listen(settings.listen)[0]):
+            raise InputError(
+                f"opcua_server.listen: {settings.listen!r} is open to other machines; "
+                'set security = "sign_and_encrypt", or listen on 127.0.0.1'
+            )
+
+    async def run(self, daemon: Daemon) -> None:
+        thread = ThreadPoolExecutor(1, thread_name_prefix="opcua server")
+        serving = asyncio.get_running_loop().run_in_executor(thread, self._run, daemon)
+        thread.shutdown(wait=False)
+        try:
+            await asyncio.shield(serving)
+        finally:
+            self._stopping.set()
+            await serving
+
+    def _run(self, daemon: Daemon) -> None:
+        try:
+            asyncio.run(self._serve(daemon))
+        except Exception as error:
+            if not isinstance(error, OSError):
+                log.exception("the OPC UA server failed")
+            message = f"SCADA is not served on {self._listen}: {error}"
+            self.troubles = [Trouble("opcua_server_failed", "twin", message)]
+
+    async def _serve(self, daemon: Daemon) -> None:
+        server, shown = ReadOnlyServer(self._listen, self._identity), None
+        await server.start(self._points.variables)
+        try:
+            while not self._stopping.is_set():
+                # Old values must not pass for new ones: with no ticks, every status turns bad.
+                tick = daemon.latest if daemon.pulse.is_beating and not daemon.failure else None
+                if tick is None:
+                    await server.show({}, None)
+                elif tick is not shown:
+                    values = self._points.values(tick, daemon.forecast)
+                    await server.show(values, utc(tick.memory.time))
+                shown = tick
+                await asyncio.sleep(EVERY)
+        finally:
+            await server.stop()

@@ -1,0 +1,32 @@
+"""Tells systemd that the twin is ready, and that it is still ticking."""
+
+import asyncio
+import socket
+from contextlib import suppress
+
+from twin.daemon import Daemon
+from twin.messages import Trouble
+
+EVERY = 1.0  # Real seconds.
+
+
+class Systemd:
+    def __init__(self, address: str) -> None:
+        self.troubles: list[Trouble] = []
+        self._address = "\0" + address[1:] if address.startswith("@") else address
+
+    async def run(self, daemon: Daemon) -> None:
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
+            channel.setblocking(False)
+            try:
+                while True:
+                    # Not the event loop's being alive, but whole ticks, keep the watchdog quiet.
+                    if daemon.pulse.is_beating:
+                        self._send(channel, b"READY=1\nWATCHDOG=1")
+                    await asyncio.sleep(EVERY)
+            finally:
+                self._send(channel, b"STOPPING=1")
+
+    def _send(self, channel: socket.socket, message: bytes) -> None:
+        with suppress(OSError):  # The next one may get through; if none does, systemd acts.
+            channel.sendto(message, self._address)
