@@ -12,7 +12,7 @@ from twin.messages import Inputs, Receipt, Sample
 from twin.site import Site
 from twin.tick import Tick, Twin
 
-FORECAST_EVERY = 300.0  # A forecast costs many ticks, and its alarms look hours ahead.
+FORECAST_EVERY = 900.0  # A forecast costs many ticks, and its alarms look hours ahead.
 _DOWN = "the link is down"
 
 
