@@ -85,5 +85,7 @@ def _crs(document: dict[str, Any], place: str) -> CRS | None:
         case {"properties": {"code": int(code)}}:
             name = f"EPSG:{code}"
         case _:
-            refuse_file(place, "its crs has no name, and links are not followed; use --crs instead")
+            refuse_file(
+                place, "its crs has no name, and links are not followed; remove it, and give --crs"
+            )
     return parse_crs(name, place)

@@ -15,6 +15,7 @@ from solver.gis.report import Named, Report, refuse_file
 Points = NDArray[np.float64]
 FARTHEST = 1_000_000.0  # From the middle, in m. Lengths there are 0.4% too long at worst.
 LARGEST_COORDINATE = 1e12
+WIDEST_IN_DEGREES = 10
 
 
 class Plane:
@@ -26,8 +27,7 @@ class Plane:
         drawn = [layer for layer in layers if len(shapely.get_coordinates(layer.geometries))]
         for layer in drawn:
             _refuse_points(layer, layer.geometries, LARGEST_COORDINATE, "are not finite", report)
-            if layer.crs and layer.crs.is_geographic and not _fits_degrees(layer):
-                layer.crs = None  # GeoJSON is often saved in a grid without saying so.
+        _doubt_degrees([layer for layer in drawn if layer.crs and layer.crs.is_geographic])
         self.crs = next((layer.crs for layer in drawn if layer.crs), crs)
         unplaced = [layer for layer in drawn if layer.crs is None]
         if unplaced and not crs:
@@ -55,13 +55,29 @@ class Plane:
         return self.to_crs(points, self.crs).round(8 if self.crs and self.crs.is_geographic else 3)
 
 
+def _doubt_degrees(layers: list[Layer]) -> None:
+    """GeoJSON is often saved in a grid without saying so, and then seems to be in degrees."""
+    fitting = [layer for layer in layers if _fits_degrees(layer)]
+    if fitting:
+        low, high = np.percentile(_points_of(fitting), [25, 75], axis=0)
+        fitting = fitting if (high - low).max() < WIDEST_IN_DEGREES else []
+    for layer in layers:
+        if not any(layer is each for each in fitting):
+            layer.crs = None
+
+
+def _points_of(layers: list[Layer]) -> Points:
+    points: Points = shapely.get_coordinates(np.concatenate([each.geometries for each in layers]))
+    return points
+
+
 def _fits_degrees(layer: Layer) -> bool:
     longitude, latitude = np.median(np.abs(shapely.get_coordinates(layer.geometries)), axis=0)
     return bool(longitude <= 360 and latitude <= 90)
 
 
 def _report_assumed(layers: list[Layer], crs: CRS | None, report: Report) -> None:
-    points = shapely.get_coordinates(np.concatenate([layer.geometries for layer in layers]))
+    points = _points_of(layers)
     if not crs and all(map(_fits_degrees, layers)) and 0 < np.ptp(points, axis=0).max() < 1:
         refuse_file(layers[0].place, "its coordinates look like degrees; give --crs EPSG:4326")
     assumed = f"{crs.name} is assumed" if crs else "coordinates are taken as metres"

@@ -2,6 +2,7 @@
 
 import re
 from typing import Any
+from unicodedata import normalize
 
 from solver.gis.vocabulary import CHOICES, TEXTS, plain
 from solver.inp.text import LARGEST_NUMBER, SMALLEST_NUMBER, as_number
@@ -21,7 +22,8 @@ def as_text(value: object) -> str:
     if isinstance(value, list):
         return ";".join(" ".join(map(str, v)) if isinstance(v, list) else str(v) for v in value)
     text = str(value).replace("\N{NO-BREAK SPACE}", " ").strip()
-    return text if text.isascii() else text.encode(errors="replace").decode()
+    # macOS stores an accent apart from its letter, and ids must match across layers.
+    return text if text.isascii() else normalize("NFC", text.encode(errors="replace").decode())
 
 
 def read_value(name: str, value: object, scale: float) -> Any:

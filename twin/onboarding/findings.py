@@ -25,6 +25,10 @@ def some(names: Iterable[str]) -> str:
     return ", ".join(names[:MOST_NAMED]) + more
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def show(file: Path, findings: list[Finding]) -> int:
     """Return the number of errors. They go where every command puts its own, and come last."""
     findings = list(dict.fromkeys(findings))
@@ -34,6 +38,6 @@ def show(file: Path, findings: list[Finding]) -> int:
             if finding.severity == severity:
                 print(f"{severity}: {printable(finding.text)}", file=stream, flush=True)
     counts = Counter(finding.severity for finding in findings)
-    totals = [f"{counts[s]} {s}{'s' * (counts[s] > 1)}" for s in SEVERITIES if counts[s]]
+    totals = [counted(counts[severity], severity) for severity in SEVERITIES if counts[severity]]
     print(printable(f"{file}: {', '.join(totals) or 'no problems found'}"))
     return counts["error"]

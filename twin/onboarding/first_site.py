@@ -13,7 +13,7 @@ from connectors import check_topic
 from connectors.addresses import parse_node
 from solver import Model, read_inp
 from twin.errors import InputError
-from twin.onboarding.findings import some
+from twin.onboarding.findings import counted, some
 from twin.onboarding.json_schema import SCHEMA_TITLE, schema_text
 from twin.onboarding.matching import propose, usual_unit
 from twin.onboarding.offers import from_list, from_server
@@ -199,5 +199,7 @@ def _print_summary(output: Path, tags: list[_Tag], unmatched: list[str], assumed
     if unmatched:
         print(printable(f"  Not matched: {some(unmatched)}"))
     unsure = sum(tag.remark.startswith(UNSURE) for tag in tags)
-    count = f"{sum(tag.is_matched for tag in tags)} tags" + f", {unsure} unsure" * bool(unsure)
+    count = counted(sum(tag.is_matched for tag in tags), "tag") + f", {unsure} unsure" * bool(
+        unsure
+    )
     print(printable(f"{output}: {count}. Next: hydrotwin check {output}"))

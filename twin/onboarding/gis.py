@@ -1,7 +1,7 @@
 """Runs a GIS import or export, and tells the user what was done."""
 
 import csv
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +10,14 @@ from pydantic import ValidationError
 from solver import Model, Status, read_inp, write_inp
 from solver.gis import FieldMapping, Note, read_layers, write_layers
 from twin.errors import InputError
+from twin.onboarding.findings import counted
 from twin.onboarding.outputs import beside, drafts
 from twin.site.problems import explain, report
 from twin.site.toml_file import TomlFile
 from twin.text import for_spreadsheet, printable
 
 MOST_SHOWN = 10  # Of each topic. The report's file holds them all.
+_RISKY = tuple(" =+-@")
 
 
 def import_model(
@@ -31,8 +33,9 @@ def import_model(
             csv.writer(file).writerows([Note._fields, *(map(_cell, n) for n in notes)])
     _print_notes(notes)
     _print_contents(model, output)
-    warnings = sum(note.severity == "warning" for note in notes)
-    print(printable(f"{report_file}: {warnings:,} warnings, {len(notes) - warnings:,} notes"))
+    counts = Counter[str](note.severity for note in notes)
+    totals = ", ".join(counted(counts[severity], severity) for severity in ("warning", "note"))
+    print(printable(f"{report_file}: {totals}"))
 
 
 def export_model(model_file: Path, output: Path, crs: str | None, *, force: bool) -> None:
@@ -50,7 +53,7 @@ def export_model(model_file: Path, output: Path, crs: str | None, *, force: bool
 
 def _cell(text: str) -> str:
     """A large report has a million cells, and nearly all need no looking at letter by letter."""
-    return text if text[:1].isalnum() and text.isprintable() else for_spreadsheet(text)
+    return text if text.isprintable() and not text.startswith(_RISKY) else for_spreadsheet(text)
 
 
 def _load_mapping(path: Path | None) -> FieldMapping:
@@ -79,7 +82,7 @@ def _print_notes(notes: list[Note]) -> None:
 def _print_contents(model: Model, file: Path) -> None:
     kinds = ("junctions", "reservoirs", "tanks", "pipes", "pumps", "valves", "controls", "rules")
     counts = ((len(getattr(model, kind)), kind) for kind in kinds)
-    parts = (f"{n:,} {kind if n > 1 else kind.removesuffix('s')}" for n, kind in counts if n)
+    parts = (counted(count, kind.removesuffix("s")) for count, kind in counts if count)
     print(printable(f"{file}: {', '.join(parts)}"))
     for pump in model.pumps.values():
         state = "On" if pump.status is Status.OPEN and pump.speed else "Off"

@@ -13,6 +13,7 @@ from twin.estimation.observability import unobserved_zones
 from twin.onboarding.findings import Finding, Severity, some
 from twin.onboarding.model_checks import check_model
 from twin.onboarding.proposal import UNSURE
+from twin.outlets import make_outlets
 from twin.progress import compile_with_progress
 from twin.site import Mode, Site, parse_listen
 from twin.site.loading import SiteFile, validate
@@ -38,7 +39,8 @@ def check_site(path: Path, *, listen: float | None, rebirth: bool) -> list[Findi
         # A tag that was refused is not missing as well.
         refused = (file.data["tags"][name] for name in _tags(file.data) - site.tags.keys())
         excused = {str(tag.get("element")) for tag in refused if isinstance(tag, dict)}
-        remarks += [*_start_up(site), *_sensors(site, excused), *_zones(site)]
+        remarks += [*_start_up(site), *_outlets(site), *_sensors(site, excused)]
+        remarks += [] if excused else _zones(site)
         if listen is not None:
             from twin.onboarding.field_checks import check_field
 
@@ -93,6 +95,19 @@ def _start_up(site: Site) -> Iterator[Remark]:
         check_exposure(parse_listen(site.http.listen)[0])
     except InputError as error:
         yield "error", ("http", "listen"), str(error).removeprefix("http.listen: ")
+
+
+def _outlets(site: Site) -> Iterator[Remark]:
+    """Each is made alone, so that one fault hides no other. None is started."""
+    alone: dict[Keys, Any] = {("notify", name): {name: each} for name, each in site.notify.items()}
+    alone |= {("influxdb",): site.influxdb, ("opcua_server",): site.opcua_server}
+    bare: dict[str, Any] = {"notify": {}, "influxdb": None, "opcua_server": None}
+    for keys, settings in alone.items():
+        try:
+            make_outlets(site.model_copy(update=bare | {str(keys[0]): settings}))
+        except InputError as error:
+            place, _, message = str(error).partition(": ")
+            yield "error", tuple(place.split(".")), message
 
 
 def _sensors(site: Site, excused: set[str]) -> Iterator[Remark]:

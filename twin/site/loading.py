@@ -18,6 +18,7 @@ from twin.site.tag_table import TagTable
 from twin.site.toml_file import LARGEST_FILE, Keys, TomlFile
 
 _SOURCE: TypeAdapter[SourceSettings] = TypeAdapter(SourceSettings)
+_KEYWORDS = ("mode", "protocol", "security", "quantity", "command_format")
 _AFTER_ANY_LINE = LARGEST_FILE  # A table's problems are listed after those of the site file.
 
 
@@ -55,6 +56,10 @@ class SiteFile:
             except InputError as error:
                 self.problems.append(Problem(("tags",), str(error)))
             self.data["tags"] = self.table.tags if self.table else {}
+        self.data = _in_small_letters(self.data)
+        for key in ("sources", "tags"):
+            if isinstance(tables := self.data.get(key), Mapping):
+                self.data[key] = {name: _in_small_letters(each) for name, each in tables.items()}
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -94,6 +99,13 @@ def _build(file: SiteFile) -> Site:
         listed = str(report([*file.problems, *problems], file))
         raise InputError("\n".join(filter(None, [listed, model_errors])))
     return site
+
+
+def _in_small_letters(table: Any) -> Any:
+    if not isinstance(table, Mapping):
+        return table
+    keywords = {key: table[key].lower() for key in _KEYWORDS if isinstance(table.get(key), str)}
+    return {**table, **keywords}
 
 
 def _is_a_file(path: Path) -> bool:

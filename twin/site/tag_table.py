@@ -3,12 +3,15 @@
 import csv
 import io
 import re
+import unicodedata
+import warnings
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from connectors.historian.files import read_table
-from connectors.historian.table import HistoryError, name_of
+from connectors.historian.table import HistoryError, Table, name_of
 from solver.errors import suggest
 from solver.inp.text import as_number, decode
 from twin.errors import InputError
@@ -18,13 +21,19 @@ from twin.text import printable
 
 LARGEST_FILE = 20_000_000
 MOST_ROWS = 200_000
+MOST_SHEETS = 10
 HEADING_SEARCH = 30  # Rows, since a title may stand above the headings.
 NAME_HEADINGS = ("name", "tag", "tagname")
-REMARK_HEADINGS = ("note", "notes", "description", "comment")
-_NUMBERS = ("scale", "offset", "min", "max", "tolerance", "accuracy")
+REMARK_HEADINGS = ("note", "notes", "remark", "remarks", "description", "comment")
+_NUMBERS = (
+    *("scale", "offset", "min", "max", "tolerance", "accuracy"),
+    *("alarm_low", "alarm_high", "deadband"),
+)
 _LISTS = ("covers", "good_qualities")
 _SEPARATORS = "\t;,|"
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_COMMENT = re.compile(r"#(\s|$)|```")  # Not "#1 pump", which is a name.
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
 
 Row = tuple[int, list[str]]
@@ -50,7 +59,7 @@ class Sheet:
             raise InputError(f"{path}: it is over the limit of {MOST_ROWS:,} rows; shorten it")
         top = max(rows[:HEADING_SEARCH], key=lambda row: self._fit(row[1]))
         self.heading_row, self.spelled = top
-        self.headings = [_plain(heading) for heading in self.spelled]
+        self.headings = ["#" if each[:1] == "#" else _plain(each) for each in self.spelled]
         for heading in filter(None, self.headings):
             if heading in known and self.headings.count(heading) > 1:
                 raise self._error(self.heading_row, f"two columns are headed {heading!r}; keep one")
@@ -67,8 +76,7 @@ class Sheet:
 
     def _below(self, rows: list[Row]) -> Iterator[tuple[int, dict[str, str]]]:
         for number, cells in rows:
-            first = next(filter(None, cells))
-            if first.startswith("#") or [_plain(cell) for cell in cells] == self.headings:
+            if _COMMENT.match(next(filter(None, cells))) or cells == self.spelled:
                 continue
             pairs = list(zip([*self.headings, *[""] * len(cells)], cells, strict=False))
             if stray := next((cell for heading, cell in pairs if cell and not heading), None):
@@ -94,14 +102,25 @@ class Sheet:
         return self._read_text(re.sub(r"\r\n?", "\n", text).rstrip("\x1a\0"))
 
     def _read_workbook(self) -> list[Row]:
+        """The first sheet that has a row of headings."""
+        import openpyxl
+
         self._row_word = "row"
         try:
-            table = read_table(self._path, None, None)
+            first = read_table(self._path, None, None)  # It checks the size and the archive.
         except HistoryError as error:
             raise InputError(str(error)) from None
-        if table.notes:
-            self.notes.append(f"of several sheets, only {table.source.rpartition(', ')[2]} is read")
-        return [(row.line, [_text(name_of(cell)) for cell in row.cells]) for row in table.rows]
+        if first.notes:
+            with self._path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+                titles = openpyxl.load_workbook(file, read_only=True).sheetnames
+            for title in titles[:MOST_SHEETS]:
+                with suppress(HistoryError):
+                    rows = _rows_of(read_table(self._path, None, title))
+                    if any(self._fit(cells) > 1 for _, cells in rows[:HEADING_SEARCH]):
+                        self.notes.append(f"of its sheets, only {title!r} is read")
+                        return rows
+            self.notes.append("only its first sheet is read")
+        return _rows_of(first)
 
     def _read_text(self, text: str) -> list[Row]:
         top = text[:100_000].lstrip().split("\n")[:HEADING_SEARCH]
@@ -124,6 +143,10 @@ class Sheet:
         return rows
 
 
+def _rows_of(table: Table) -> list[Row]:
+    return [(row.line, [_text(name_of(cell)) for cell in row.cells]) for row in table.rows]
+
+
 def _text(cell: str) -> str:
     return _INVISIBLE.sub("", cell).replace("\N{NO-BREAK SPACE}", " ").strip()
 
@@ -139,6 +162,8 @@ class TagTable:
         self.remarks: list[tuple[str, str]] = []  # Each with its place.
         self.problems: list[Problem] = []
         name_heading = self._check_headings()
+        numbers = (cells.get(_plain(key), "") for _, cells in self.sheet.rows for key in _NUMBERS)
+        self._has_decimal_commas = any("," in number for number in numbers)
         for row, cells in self.sheet.rows:
             name = cells.pop(name_heading, "")
             remarks = [cells.pop(heading) for heading in REMARK_HEADINGS if heading in cells]
@@ -161,15 +186,11 @@ class TagTable:
         if name_heading is None:
             raise InputError(f"{sheet.place(sheet.heading_row)}: no column is headed name; add one")
         for heading, spelled in zip(sheet.headings, sheet.spelled, strict=True):
-            is_known = heading in ("", name_heading, *self._keys, *REMARK_HEADINGS)
-            if not is_known and not spelled.startswith("#"):
+            if heading not in ("", "#", name_heading, *self._keys, *REMARK_HEADINGS):
                 mend = suggest(
                     spelled, Tag.model_fields, "put # before its heading to pass it over"
                 )
                 self._refuse(sheet.heading_row, f"the column {spelled!r} is not known; {mend}")
-        hidden = zip(sheet.headings, sheet.spelled, strict=True)
-        for heading in (heading for heading, spelled in hidden if spelled.startswith("#")):
-            self._keys.pop(heading, None)
         return name_heading
 
     def _tag(self, row: int, cells: dict[str, str]) -> dict[str, Any]:
@@ -177,6 +198,10 @@ class TagTable:
         for heading, cell in cells.items():
             if key := self._keys.get(heading):
                 try:
+                    if key in _NUMBERS and self._has_decimal_commas and _GROUPED.fullmatch(cell):
+                        raise ValueError(
+                            f"{cell!r} may hold a thousands mark; write it like 1200 or 1.2"
+                        )
                     tag[key] = _value(key, cell)
                 except ValueError as error:
                     self._refuse(row, f"{key}: {error}")
@@ -193,13 +218,12 @@ def _value(key: str, cell: str) -> object:
         if not all(sign for _, sign, _ in pairs):
             raise ValueError(f"{cell[:60]!r} is not a list of words; write it like RUN=1; STOP=0")
         return {word.strip(' "'): _number(value.strip()) for word, _, value in pairs}
-    return cell.lower().replace(" ", "_") if key in ("quantity", "command_format") else cell
+    return cell.replace(" ", "_") if key == "quantity" else cell
 
 
 def _number(cell: str) -> float:
-    if re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", cell):
-        raise ValueError(f"{cell!r} may have a decimal comma or a thousands mark; use no comma")
-    number = as_number(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+    digits = unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
+    number = as_number(re.sub(r"(?<=\d) (?=\d{3}\b)", "", digits).replace(",", "."))
     if number is None:
         raise ValueError(f"{cell[:60]!r} is not a finite number; correct it, or leave it empty")
     return number

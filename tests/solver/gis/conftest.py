@@ -6,6 +6,11 @@ from tests.solver.epanet_peer import opened
 from tests.solver.gis.drawing import collection
 
 
+@pytest.fixture(autouse=True)
+def no_waiting_for_the_disk(monkeypatch):
+    monkeypatch.setenv("OGR_SQLITE_SYNCHRONOUS", "OFF")
+
+
 @pytest.fixture
 def build(tmp_path):
     """Imports features, and has EPANET open the result, which is left in `built.inp`."""

@@ -61,7 +61,8 @@ def test_shapefiles_with_their_shortened_field_names(tmp_path, expected):
 @pytest.mark.parametrize("save", [geopackage, zipped])
 def test_a_geopackage_and_an_archive(tmp_path, expected, save):
     (folder := tmp_path / "odd!name").mkdir()
-    assert read(save(tmp_path).rename(folder / f"x.{save(tmp_path).suffix[1:]}"))[0] == expected
+    path = save(tmp_path)
+    assert read(path.rename(folder / path.name))[0] == expected
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "UTF-8"])
@@ -79,6 +80,7 @@ def test_a_shapefile_that_names_no_code_page(tmp_path, expected, encoding):
         codecs.BOM_UTF8 + TEXT.encode(),
         TEXT.encode("utf-16"),
         TEXT.encode("cp1252"),
+        TEXT.replace("é", "e\N{COMBINING ACUTE ACCENT}").encode(),
         TEXT.replace("\n", "\r").encode(),
         TEXT.replace(" ", "\N{NO-BREAK SPACE}").encode(),
         TEXT.replace(" ", "\N{NO-BREAK SPACE}").encode("cp1252"),
@@ -86,7 +88,7 @@ def test_a_shapefile_that_names_no_code_page(tmp_path, expected, encoding):
         .replace('"pipe"', '"Pipe"')
         .encode(),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_geojson_reads_the_same_however_it_was_saved(tmp_path, expected, saved):
     assert read(tmp_path / "saved.JSON", saved)[0] == expected
@@ -114,6 +116,12 @@ def test_degrees_are_not_taken_for_metres(tmp_path):
     with pytest.raises(ModelError, match="look like degrees; give --crs"):
         read_layers(paths)
     assert read_layers(paths, crs="EPSG:4326")[0].pipes["P"].length == approx(1113.2, abs=0.1)
+
+
+def test_a_small_grid_is_not_taken_for_degrees(build):
+    model, notes = build([point("well", "W", 0, head=1), pipe("P", 0, (30, 40), (60, 80))])
+    assert model.pipes["P"].length == 100
+    assert "taken as metres" in said(notes, "network", "coordinate system", "warning")
 
 
 def test_no_file_makes_gdal_call_a_server(tmp_path):
@@ -191,7 +199,7 @@ def test_damaged_features_are_imported_or_refused_but_never_crash(build):
 @pytest.mark.parametrize("name", ["all.gpkg", "all.zip", "pipes.shp", "pipes.dbf", "pipes.prj"])
 def test_damaged_bytes_are_imported_or_refused_but_never_crash(tmp_path, name):
     chance, refusals = random.Random(1), 0
-    geopackage(tmp_path), zipped(tmp_path)
+    (geopackage if name == "all.gpkg" else zipped)(tmp_path)
     paths = [tmp_path / name] if name.startswith("all") else sorted(tmp_path.glob("*.shp"))
     whole = (tmp_path / name).read_bytes()
     for _ in range(8):

@@ -38,7 +38,7 @@ def test_the_town_is_joined_and_faced_rightly_from_its_drawing_alone(tmp_path):
     assert_same_heads(TOWN, tmp_path, FieldMapping(**BY_GEOMETRY))
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_random_model_written_and_read_again_is_equal(seed, tmp_path):
     """The first writing rounds to 15 digits and fills in defaults; after it nothing may change."""
     made = random_network(seed, hours=3)

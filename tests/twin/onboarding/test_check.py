@@ -135,6 +135,12 @@ def test_a_missing_password_is_found_and_a_given_one_is_not_shown(hydrotwin, mon
     assert hydrotwin("check", "site.toml") == (0, "site.toml: no problems found\n", "")
 
 
+def test_an_outlets_missing_secret_is_found(hydrotwin):
+    influx = '[influxdb]\nurl = "http://127.0.0.1:1"\nbucket = "b"\ntoken = { env = "NO_TOKEN" }\n'
+    write_site(SITE + influx)
+    assert "line 10: influxdb.token: the environment" in hydrotwin("check", "site.toml").err
+
+
 def test_a_refused_model_hides_nothing_else(hydrotwin):
     edit(
         ("30   54", "30 99"), ("P50  H6", ";"), ("ABOVE 5.4", "ABOVE 4"), ("LINK Standby", "LINK X")

@@ -45,7 +45,7 @@ def load(content, name="tags.csv"):
         TABLE.replace(",", ";").replace("0.01", "0,01").encode("cp1252"),
         TABLE.replace(",", "\N{NO-BREAK SPACE}, ").replace("\n", "\r"),
         "Tags of the town, 2026\n\n" + TABLE + ",,,\n# Gone,Ridge,level\n",
-        TABLE.replace("max_age", "MAX AGE").replace("level", '"Level"').replace("note", "# min"),
+        TABLE.replace("max_age", "MAX AGE").replace("level", '"Level"').replace("note", "# unit"),
     ],
     ids=range(7),
 )
@@ -57,9 +57,11 @@ def test_a_workbook_gives_the_same_tags_and_names_its_rows():
     book = openpyxl.Workbook()
     for line in TABLE.splitlines():
         book.active.append([float(c) if c in ("0.01", "4711") else c for c in line.split(",")])
+    data = book.active
+    book.create_sheet("Read me", 0).append(["Kept by the control room"])
     book.save("tags.xlsx")
     assert load(None, "tags.xlsx").tags == load(TABLE).tags
-    book.active["B3"] = "Dutty"
+    data["B3"] = "Dutty"
     book.save("tags.xlsx")
     with pytest.raises(InputError, match=r"tags\.xlsx, row 3: tags\.4711\.element: .*'Duty'"):
         load(None, "tags.xlsx")
@@ -70,7 +72,7 @@ def test_a_workbook_gives_the_same_tags_and_names_its_rows():
     [
         ("Tower", "Towr", "line 2: tags.Château.element: .*did you mean 'Tower'"),
         ("0.01", "NaN", "line 2: scale: 'NaN' is not a finite number"),
-        ("0.01", '"1,000"', "line 2: scale: .*decimal comma"),
+        ("0.01", '"1,000"', "line 2: scale: .*thousands mark"),
         ("0.01", "0,01", "line 2: 'by radio' is under no heading"),
         ("4711", "Château", "line 3: 'Château' is on tags.csv, line 2 too"),
         ("4711", "", "line 3: the tag has no name"),
@@ -84,6 +86,23 @@ def test_a_workbook_gives_the_same_tags_and_names_its_rows():
 def test_a_mistake_is_named_with_its_row(old, new, message):
     with pytest.raises(InputError, match=f"tags.csv, {message}"):
         load(TABLE.replace(old, new))
+
+
+def test_a_point_may_mark_thousands_beside_decimal_commas():
+    table = "name;element;quantity;unit;scale;max\n#1;Ridge;level;mm;0,5;6.200"
+    with pytest.raises(InputError, match=r"line 2: max: '6\.200' may hold a thousands mark"):
+        load(table)
+    assert load(table.replace("6.200", "6 200")).tags["#1"].max == 6200
+
+
+def test_keywords_of_a_site_file_come_in_any_letter_case():
+    source = {"protocol": "OPCUA", "url": "opc.tcp://127.0.0.1", "security": "None"}
+    tags = {"A": {"element": "Duty", "quantity": "STATUS"}}
+    site = build_site(
+        {"model": "town.inp", "mode": "Advise", "sources": {"s": source}, "tags": tags}
+    )
+    assert (site.mode, site.sources["s"].security) == ("advise", "none")
+    assert (site.tags["A"].quantity, tags["A"]["quantity"]) == ("status", "STATUS")
 
 
 def test_limits():
