@@ -96,6 +96,7 @@ class Memory:
     links: dict[str, LinkMemory] = field(default_factory=dict)
     alarms: tuple[Alarm, ...] = ()  # The operator's list: not every one is still `active`.
     alarm_timers: dict[str, float] = field(default_factory=dict)  # When each running delay began.
+    sources_lost: dict[str, float] = field(default_factory=dict)  # When each last was.
     heartbeats: dict[str, int] = field(default_factory=dict)  # The count of each that is beating.
     told: dict[str, Told] = field(default_factory=dict)
     # These hold arrays. The journal stores the first two by themselves, and only when they change.
@@ -133,6 +134,7 @@ class Memory:
             links={name: link.shifted(seconds) for name, link in self.links.items()},
             alarms=tuple(alarm.shifted(seconds) for alarm in self.alarms),
             alarm_timers={key: time + seconds for key, time in self.alarm_timers.items()},
+            sources_lost={name: time + seconds for name, time in self.sources_lost.items()},
             told={},
             belief=self.belief
             and replace(self.belief, time=self.belief.time + seconds, evidence=None),

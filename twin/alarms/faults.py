@@ -1,15 +1,12 @@
-"""Finds faults: of the twin itself, its sources and readings, and pumps and valves."""
+"""Finds faults: of the twin itself, of pumps and valves, and those that are diagnosed."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 from solver import Pump
-from twin.alarms.finding import Finding
+from twin.alarms.finding import Finding, place_of
 from twin.alarms.kinds import PUMP_WARNINGS
 from twin.scene import Scene
-from twin.site import Site
 
-FEWEST_FOR_SILENCE = 3  # With fewer tags, a source's silence is told as well by their own alarms.
 _OF_THE_DISK = ("history_failed", "disk_low")
 
 
@@ -26,53 +23,6 @@ def own_health(scene: Scene) -> Iterator[Finding]:
     for kind, subject, message in inputs.troubles:
         is_told = inputs.journal_failure and kind in _OF_THE_DISK
         yield Finding(kind, subject, None if is_told else message)
-
-
-def field(scene: Scene) -> Iterator[Finding]:
-    """A lost source is one alarm, not one for each of its tags."""
-    site, inputs, readings = scene.site, scene.inputs, scene.readings
-    faults = {tag: why for tag, why in readings.faults.items() if tag not in readings.suspects}
-    overdue = {tag for tag in faults if _is_overdue(scene, tag)}
-    silent = _silent_sources(scene, overdue)
-    for name, health in inputs.sources.items():
-        if not health.connected:
-            is_early = scene.is_starting and not health.connections
-            message = f"{name} is not connected: {health.reason}"
-            yield Finding("source_lost", name, None if is_early else message)
-        elif name in silent:
-            message = f"{name} is connected, but none of its {silent[name]} tags can be used"
-            yield Finding("source_lost", name, message)
-    for name, fault in faults.items():
-        source = site.tags[name].source
-        can_tell = name in overdue and inputs.is_up(source) and source not in silent
-        message = f"{name} cannot be used: {fault}"
-        yield Finding("bad_reading", name, message if can_tell else None, *place_of(site, name))
-
-
-def _is_overdue(scene: Scene, tag: str) -> bool:
-    sample = scene.inputs.readings.get(tag)
-    has_spoken = sample is not None and sample.time is not None
-    return has_spoken or scene.running_for > scene.site.tags[tag].max_age
-
-
-def _silent_sources(scene: Scene, overdue: set[str]) -> dict[str | None, int]:
-    """A broker stays up when the gateway behind it dies, and all its tags grow old together."""
-    if len(overdue) < FEWEST_FOR_SILENCE:
-        return {}
-    tags = scene.site.tags
-    heard = {tags[tag].source for tag in scene.readings.values}
-    return {
-        source: count
-        for source, count in Counter(tags[tag].source for tag in overdue).items()
-        if count >= FEWEST_FOR_SILENCE and source in scene.inputs.sources and source not in heard
-    }
-
-
-def place_of(site: Site, tag: str) -> tuple[str | None, str | None]:
-    """A tag's node and its link, of which it has one."""
-    element = site.tags[tag].element
-    is_at_node = site.tags[tag].quantity in ("level", "pressure", "head")
-    return (element, None) if is_at_node else (None, element)
 
 
 def diagnoses(scene: Scene) -> Iterator[Finding]:

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from twin.alarms.states import Key
+from twin.site import Site
 
 
 class Finding(NamedTuple):
@@ -24,3 +25,10 @@ class Finding(NamedTuple):
 
 
 Findings = dict[Key, Finding]
+
+
+def place_of(site: Site, tag: str) -> tuple[str | None, str | None]:
+    """A tag's node and its link, of which it has one."""
+    element = site.tags[tag].element
+    is_at_node = site.tags[tag].quantity in ("level", "pressure", "head")
+    return (element, None) if is_at_node else (None, element)

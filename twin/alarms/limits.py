@@ -7,8 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver import Model
-from twin.alarms.faults import place_of
-from twin.alarms.finding import Finding
+from twin.alarms.finding import Finding, place_of
 from twin.alarms.states import Key
 from twin.estimation.zones import Zone
 from twin.scene import Scene

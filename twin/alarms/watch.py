@@ -5,13 +5,14 @@ from functools import cached_property
 
 from solver import Simulator
 from twin.alarms import faults, outlook
+from twin.alarms.field import field
 from twin.alarms.finding import Findings
 from twin.alarms.limits import Limits
 from twin.estimation.zones import Zone
 from twin.scene import Scene
 from twin.site import Site
 
-_FAULTS = (faults.own_health, faults.field, faults.links, faults.pumps, faults.diagnoses)
+_FAULTS = (faults.own_health, field, faults.links, faults.pumps, faults.diagnoses)
 
 
 class Watch:

@@ -2,8 +2,8 @@
 
 import csv
 import io
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import groupby
 
 from twin.history.database import reading
 from twin.history.reading import Span, spans
@@ -12,11 +12,16 @@ from twin.site import Site, unit_size
 from twin.text import for_spreadsheet
 from twin.wall_clock import iso_time
 
+Row = dict[int | None, float]  # By the id of the series.
+
 POINTS_AT_ONCE = 20_000
-_TIMES = "SELECT time FROM moments WHERE step = ? AND slot BETWEEN ? AND ? AND time BETWEEN ? AND ?"
+_MOMENTS = """
+SELECT slot, time FROM moments WHERE step = ? AND slot BETWEEN ? AND ? AND time BETWEEN ? AND ?
+ORDER BY slot LIMIT ?
+"""
 _READINGS = """
-SELECT time, series, measured FROM moments CROSS JOIN points USING (step, slot)
-WHERE step = ? AND moments.slot BETWEEN ? AND ? AND time BETWEEN ? AND ? ORDER BY moments.slot
+SELECT slot, series, measured FROM points
+WHERE step = ? AND slot BETWEEN ? AND ? AND measured NOT NULL
 """
 
 
@@ -43,21 +48,18 @@ def export_csv(site: Site, start: float, end: float, is_coarse: bool = False) ->
             )
 
 
-def _pages(
-    site: Site, span: Span, count: int
-) -> Iterator[list[tuple[float, dict[int | None, float | None]]]]:
+def _pages(site: Site, span: Span, count: int) -> Iterator[list[tuple[float, Row]]]:
     while True:
         with reading(site.data_dir) as database:
-            query = f"{_TIMES} ORDER BY slot LIMIT ?"
-            if not (times := database.execute(query, (*span.bounds, count)).fetchall()):
+            if not (times := dict(database.execute(_MOMENTS, (*span.bounds, count)))):
                 return
-            (last,) = times[-1]
-            rows = database.execute(_READINGS, span._replace(end=last).bounds).fetchall()
-        yield [
-            (time, {series: value for _, series, value in points})
-            for time, points in groupby(rows, lambda row: row[0])
-        ]
-        span = span._replace(start=(last // span.step + 1) * span.step)
+            rows: defaultdict[int, Row] = defaultdict(dict)
+            for slot, series, value in database.execute(
+                _READINGS, (span.step, min(times), max(times))
+            ):
+                rows[slot][series] = value
+        yield [(time, rows[slot]) for slot, time in times.items()]
+        span = span._replace(start=(max(times) + 1) * span.step)
 
 
 def _cell(value: float | None, size: float) -> str:

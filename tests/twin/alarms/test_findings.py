@@ -11,9 +11,10 @@ from twin.errors import InputError
 from twin.estimation.belief import Diagnosis
 from twin.forecast import Band
 from twin.forecast.outlook import Risk
-from twin.messages import Trouble
+from twin.messages import Sample, Trouble
 
 UP = {"plc": LinkHealth(True, connections=1)}
+DOWN = {"plc": LinkHealth(False, "refused", 1)}
 
 
 def standing(rig, kind):
@@ -33,6 +34,24 @@ class TestOneCause:
         rig.tick(dict.fromkeys(good), after=100, sources=UP)
         assert rig.alarms == {("source_lost", "plc")}
         rig.tick(good | {"A.remote": None}, sources=UP)
+        assert rig.alarms == {("bad_reading", "A.remote")}
+
+    def test_tags_that_grow_old_and_come_back_one_by_one(self):
+        rig = Rig()
+        good = list(rig.values.items())
+        for second in range(400):
+            reports = {} if 100 < second < 300 else dict([good[second // 7 % len(good)]])
+            rig.tick({tag: Sample(value, rig.now) for tag, value in reports.items()}, sources=UP)
+        assert [e.details["alarm_kind"] for e in rig.recorded("alarm_raised")] == ["source_lost"]
+        assert not rig.alarms
+
+    def test_a_tag_that_stays_away_after_an_outage_gets_its_own_alarm(self):
+        rig = Rig()
+        rig.tick(sources=UP)
+        rig.tick({"A.remote": Sample(None, None)}, after=100, sources=DOWN)
+        rig.tick(after=59, sources=UP)
+        assert not rig.alarms
+        rig.tick(after=2, sources=UP)
         assert rig.alarms == {("bad_reading", "A.remote")}
 
     def test_a_trip_is_not_also_a_disagreement(self):

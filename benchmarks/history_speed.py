@@ -1,0 +1,82 @@
+"""How much room the history takes, and how long its routes take to answer.
+
+    python -m benchmarks.history_speed MODEL.inp [--days 31]
+
+It stores random values for every series: the whole period at five minutes, and its last day in
+detail. Answers are timed as a client gets them, as JSON, from a file that is in the system's cache.
+"""
+
+import argparse
+import asyncio
+import tempfile
+import time
+from contextlib import closing
+from pathlib import Path
+
+import httpx
+import numpy as np
+from fastapi import FastAPI
+
+import solver
+from benchmarks.tick_plant import START, wire
+from solver.units import DAY, HOUR
+from twin.daemon import Clock
+from twin.history.database import FILE, open_for_writing
+from twin.history.sampling import Sampled, recorded_series
+from twin.history.store import Batch, Store
+from twin.site import Site
+from twin.site.outlets import COARSE_STEP
+from twin.wall_clock import iso_time
+from twin.web.history import history_router
+
+
+def fill(site: Site, end: float, days: int) -> None:
+    series, random = list(recorded_series(site)), np.random.default_rng(0)
+    used = np.ones((len(site.model.pumps), 4))
+    with closing(open_for_writing(site.data_dir)) as database:
+        store = Store(database, site, series)
+        for step, length in ((COARSE_STEP, days * DAY), (round(site.history.step), DAY)):
+            for hour in np.arange(end - length, end, HOUR).tolist():
+                batch = Batch([step])
+                for offset in range(0, HOUR, step):
+                    batch.add(Sampled(hour + offset, random.random((2, len(series))), used))
+                store.write(batch)
+    points = len(series) * (days * DAY / COARSE_STEP + DAY / site.history.step)
+    size = (site.data_dir / FILE).stat().st_size
+    print(f"{len(series)} series, {size / 1e6:.0f} MB, {size / points:.0f} bytes a point")
+
+
+async def measure(site: Site, end: float, days: int) -> None:
+    app = FastAPI()
+    app.include_router(history_router(site, Clock(start=end)))
+    tag = f"{next(iter(site.model.tanks))}/level"
+    async with httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://app") as web:
+        for label, path, length, repeats in (
+            ("one tag, an hour", "series", HOUR, 9),
+            ("one tag, a day", "series", DAY, 9),
+            (f"one tag, {days} days", "series", days * DAY, 9),
+            ("export of a day", "export", DAY, 1),
+        ):
+            query, seconds = {"tag": tag, "start": iso_time(site, end - length)}, []
+            for _ in range(repeats):
+                began = time.perf_counter()
+                (await web.get(f"/history/{path}", params=query)).raise_for_status()
+                seconds.append(time.perf_counter() - began)
+            median, worst = np.percentile(seconds, [50, 100]) * 1000
+            print(f"  {label:<20} median {median:7.1f} ms   slowest {worst:7.1f} ms")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("model", type=Path)
+    parser.add_argument("--days", type=int, default=31)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        site = wire(solver.read_inp(options.model), folder, data_dir=".")
+        end = START.timestamp() + options.days * DAY
+        fill(site, end, options.days)
+        asyncio.run(measure(site, end, options.days))
+
+
+if __name__ == "__main__":
+    main()
