@@ -4,9 +4,13 @@ import gc
 import io
 import logging
 import math
+import os
+import secrets
 import socket
 import sys
-from collections.abc import Iterator
+import threading
+import webbrowser
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from ipaddress import ip_address
 from pathlib import Path
@@ -45,6 +49,7 @@ def demo(
     duration: Duration = None,
     physics: Physics = "hydrotwin",
     seed: Seed = 0,
+    browser: Annotated[bool, typer.Option(help="Open the console, signed in.")] = True,
 ) -> None:
     """Watch the twin control a simulated town through OPC UA and MQTT."""
     seconds = _seconds(duration)
@@ -67,6 +72,7 @@ def demo(
     console = Console(highlight=False)
     title = model_file.name if model_file else model.title.splitlines()[0]
     is_live = console.is_terminal and not console.is_dumb_terminal
+    open_console = _console_opener() if browser and sys.stdout.isatty() else None
 
     async def run() -> None:
         tally = await run_demo(
@@ -77,6 +83,7 @@ def demo(
             listen=address,
             view=live_view(console, title) if is_live else plain_view(title),
             stopping=stop_on_signals(),
+            on_listening=open_console,
         )
         console.print(summary(tally))
 
@@ -187,6 +194,26 @@ def _starting() -> Iterator[None]:
 
     compile_with_progress()
     gc.freeze()
+
+
+def _console_opener() -> Callable[[str], None] | None:
+    """What opens the console at the daemon's URL. Call this before the daemon reads its token."""
+    from twin.web.access import TOKEN_VARIABLE, operator_token
+
+    has_screen = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")))
+    if sys.platform == "linux" and not has_screen:
+        return None  # A text browser would be chosen, and would take the terminal.
+    # A browser's command line is open to other users, so a token that the user set stays out of it.
+    fragment = ""
+    if operator_token() is None:
+        token = os.environ[TOKEN_VARIABLE] = secrets.token_urlsafe()
+        fragment = f"#token={token}"
+
+    def open_console(url: str) -> None:
+        # Some browsers return only when they are closed.
+        threading.Thread(target=webbrowser.open, args=[f"{url}/{fragment}"], daemon=True).start()
+
+    return open_console
 
 
 def _seconds(duration: str | None) -> float:

@@ -11,6 +11,7 @@ from simulators import Plant, PlantSettings
 from solver import Model
 from twin.bench.auto_site import auto_site
 from twin.bench.hookup import make_plant, watchdog_for
+from twin.bench.inject import Saboteur
 from twin.bench.over_protocols import ProtocolLoop
 from twin.bench.pace import steps
 from twin.bench.tally import Tally
@@ -31,14 +32,18 @@ async def run_demo(
     listen: str,
     view: AbstractContextManager[Show],
     stopping: asyncio.Event,
+    on_listening: Callable[[str], None] | None = None,
 ) -> Tally:
     site = auto_site(model, tick=max(round(min(speed / _TICKS_PER_SECOND, _LONGEST_TICK)), 1))
     tally = Tally(model)
     plant = make_plant(site, replace(settings, watchdog=watchdog_for(site)), tally.note)
     async with ProtocolLoop(site, plant, listen) as loop:
+        loop.routers.append(Saboteur(site, plant).router())
         tally.add(plant, await loop.tick(), 0.0)
         assert loop.daemon is not None
         gc.freeze()  # Or each full collection would walk the OPC UA server's standard nodes.
+        if on_listening:
+            on_listening(loop.daemon.url)
         began = time.monotonic()
         with view as show:
             show(loop.daemon, plant, tally)

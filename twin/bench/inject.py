@@ -5,7 +5,6 @@ from collections.abc import Callable
 from fastapi import APIRouter, HTTPException
 
 from simulators import Fault, FaultKind, Plant
-from solver import Status
 from twin.site import Quantity, Site
 
 BURST_SHARE = 0.2  # Of the town's base demand.
@@ -63,7 +62,7 @@ class Saboteur:
 
     def _trip(self) -> Fault | None:
         water, pumps = self._plant.water, self._site.model.pumps
-        running = [pump for pump in pumps if water.status(pump) is not Status.CLOSED]
+        running = [pump for pump in pumps if water.flow(pump) > 0]
         target = next(iter(running or pumps), None)
         return Fault(FaultKind.PUMP_TRIPS, target) if target else None
 

@@ -15,6 +15,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Self
 
+from fastapi import APIRouter
+
 from connectors import Connector, MqttSettings
 from simulators import Plant
 from simulators.field import Field
@@ -92,6 +94,7 @@ class ProtocolLoop:
         http = site.http.model_copy(update={"listen": listen})
         self.site = site.model_copy(update={"sources": sources, "http": http})
         self.daemon: SteppedDaemon | None = None
+        self.routers: list[APIRouter] = []  # For each daemon that it starts.
         self._plant, self._start = plant, start_of(site)
         self._field = Field(plant, sources, [broker] if broker else [])
         self._clock = SteppedClock(self._start + plant.time)
@@ -121,6 +124,7 @@ class ProtocolLoop:
         self._clock.set(self._start + self._plant.time)
         if (daemon := self.daemon) is None:
             daemon = self.daemon = SteppedDaemon(self.site, self._clock)
+            daemon.routers += self.routers
             self._running = asyncio.create_task(daemon.run(), name="daemon")
         published_at = time.monotonic()
         await self._publish_until(lambda: self._unseen(daemon, published_at))

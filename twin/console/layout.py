@@ -64,7 +64,8 @@ def _completed(points: Points, graph: sparse.csr_array) -> Points:
 
 
 def _directions(count: int) -> Points:
-    return np.exp(1j * GOLDEN_ANGLE * np.arange(count))
+    directions: Points = np.exp(1j * GOLDEN_ANGLE * np.arange(count))
+    return directions
 
 
 def _laid_out(graph: sparse.csr_array) -> Points:

@@ -43,7 +43,7 @@ def _add_live_routes(router: APIRouter, daemon: "Daemon") -> None:
     @router.get("/console/stream")
     async def stream() -> StreamingResponse:
         return StreamingResponse(
-            feed.events(is_over=lambda: daemon._stopping),
+            feed.events(is_over=lambda: daemon.is_stopping),
             media_type="text/event-stream",
             headers=_LIVE | {"X-Accel-Buffering": "no"},  # Or a proxy would hold frames back.
         )

@@ -48,8 +48,14 @@ function draw() {
   show(part("banner"), banner());
   if (!state.frame?.time) return show(part("page"));
   show(part("demo"), state.site.demo && demoBar());
-  show(part("page"), current.page.view(Object.fromEntries(new URLSearchParams(query))));
-  current.page.shown?.(part("page"));
+  try {
+    show(part("page"), current.page.view(Object.fromEntries(new URLSearchParams(query))));
+    current.page.shown?.(part("page"));
+  } catch (error) {
+    // Or the page's last values would stay up, under a masthead that calls them live.
+    show(part("page"), `This page cannot be drawn: ${error.message}`);
+    throw error;
+  }
 }
 
 async function onOpen(signal) {
@@ -68,10 +74,14 @@ function onFrame(frame) {
 }
 
 async function onLoss(failure) {
-  Object.assign(state, { connected: false, hasFailed: !document.hidden });
+  Object.assign(state, {
+    connected: false,
+    hasFailed: !document.hidden,
+    needsToken: failure?.status === 401,
+  });
   document.title = tabTitle(); // A tab in the background is not drawn, but its title still shows.
   redraw();
-  if (failure?.status === 401) await signIn();
+  if (state.needsToken) await signIn();
 }
 
 takeTokenFromAddress();

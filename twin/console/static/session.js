@@ -24,7 +24,7 @@ export async function identify() {
   } catch (error) {
     state.operator = null;
     if (error.status === 401) keepToken(null);
-    if (error.status !== 403) throw error; // A viewer's token is good for reading.
+    if (error.status !== 403) throw error; // It may read, but not change anything.
   } finally {
     redraw();
   }

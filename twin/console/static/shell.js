@@ -36,6 +36,8 @@ const TROUBLES = {
 // Why the page does not show the present, if that is so.
 export function trouble() {
   if (state.connected) return TROUBLES[state.frame.trouble];
+  if (state.needsToken)
+    return { label: "Not signed in", text: "The twin asks for a valid token.", isOld: true };
   if (!state.hasFailed)
     return {
       label: document.hidden ? "Paused" : "Connecting",
@@ -128,7 +130,7 @@ export function masthead() {
           "button.quiet",
           { onclick: signOut, title: "Sign out" },
           icon("person"),
-          operator ?? "viewer",
+          operator ?? "Read only",
         )
       : html("button", { onclick: signIn }, "Sign in"),
   ];

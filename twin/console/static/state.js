@@ -5,6 +5,7 @@ export const state = {
   frame: null,
   connected: false,
   hasFailed: false, // False while a first connection is made, or one that was let go on purpose.
+  needsToken: false, // Whether the daemon refuses even to be read without one.
   heardAt: null, // When the last frame came, on the browser's clock.
   operator: null, // Who is signed in, if they may change things.
 };

@@ -26,6 +26,6 @@ function view() {
     list("Standing", standingAlarms()) || card("Standing", null, nothing("No alarm is standing.")),
     list("Back to normal, not acknowledged", returnedAlarms()),
     list("Shelved", shelvedAlarms()),
-    card("Lately", null, eventTable(journal("alarm_", 50) ?? [])),
+    card("Lately", null, eventTable(journal("alarm_", 50))),
   );
 }

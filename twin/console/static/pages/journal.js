@@ -23,16 +23,16 @@ export function journalPage() {
   };
   return {
     view({ show = "commands" }) {
-      const events = journal(show === "commands" ? "command_" : "", length) ?? [];
+      const events = journal(show === "commands" ? "command_" : "", length);
       const more =
-        events.length >= length &&
+        events?.length >= length &&
         length < LONGEST &&
         html("button.more", { onclick: lengthen }, "Look further back");
       const filter = choices("Entries", FILTERS, show, (value) => go("journal", { show: value }));
       const body =
         show === "commands"
           ? deedTable(events)
-          : eventTable(events.filter((event) => show === "all" || event.details.operator));
+          : eventTable(events?.filter((event) => show === "all" || event.details.operator));
       return [
         html("div.proposals", {}, proposals()),
         html("div.columns.wide", {}, card("Journal", filter, body, more), holds()),
@@ -44,6 +44,7 @@ export function journalPage() {
 const moment = (time) => html("time.muted", {}, stamp(time));
 
 function deedTable(events) {
+  if (!events) return nothing("Reading the journal…");
   const rows = deedsIn(events).map((deed) => [
     moment(deed.time),
     html("b", {}, headline(deed)),
@@ -56,6 +57,7 @@ function deedTable(events) {
 }
 
 export function eventTable(events) {
+  if (!events) return nothing("Reading the journal…");
   const rows = events.map((event) => [
     moment(event.time),
     html("b", {}, sentence(event.kind)),

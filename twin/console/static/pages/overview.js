@@ -41,7 +41,9 @@ export const overviewPage = () => ({ view });
 
 function view() {
   const { tanks, pumps } = state.frame;
-  const deeds = deedsIn(journal("command_", 40) ?? []);
+  const entries = journal("command_", 40);
+  const deeds = deedsIn(entries ?? []);
+  const noDeeds = entries ? "No commands lately" : "Reading the journal…";
   const alarms = standingAlarms();
   const coming = [...risks().slice(0, MOST_ITEMS), ...switches()]
     .slice(0, MOST_ITEMS + 1)
@@ -49,7 +51,7 @@ function view() {
   const list = (items, item, otherwise) =>
     items.length ? html("ul.timeline", {}, items.map(item)) : nothing(otherwise);
   return [
-    html("div.answers", {}, present(alarms), future(), past(deeds[0])),
+    html("div.answers", {}, present(alarms), future(), past(deeds[0], noDeeds)),
     html("div.proposals", {}, proposals()),
     html(
       "div.columns",
@@ -91,7 +93,7 @@ function view() {
         card(
           "What the twin did",
           link("Journal", "journal"),
-          list(deeds.slice(0, 2), deedItem, "No commands lately."),
+          list(deeds.slice(0, 2), deedItem, noDeeds),
         ),
         card(
           "Links to the plant",
@@ -196,7 +198,7 @@ function future() {
   );
 }
 
-function past(deed) {
+function past(deed, noDeeds) {
   const href = address("journal");
   if (state.site.mode === "monitor")
     return answer(
@@ -213,7 +215,7 @@ function past(deed) {
       href,
       "",
       icon("journal"),
-      "No commands lately",
+      noDeeds,
       "It acts when one of the model's controls calls for it.",
     );
   return answer(

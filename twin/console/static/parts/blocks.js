@@ -78,8 +78,10 @@ export function choices(label, options, chosen, choose) {
 }
 
 // A button that changes something. Nobody may act on a picture that is out of date.
-export function action(text, onclick, { key, primary } = {}) {
+export function action(text, act, { key, primary } = {}) {
   const disabled = !state.connected || ["failed", "late"].includes(state.frame.trouble);
+  // The second half of a double click would land on whatever has moved up in its place.
+  const onclick = ({ detail: clicks }) => clicks > 1 || act();
   return html(
     "button",
     { onclick, disabled, class: primary && "primary", "data-key": `${text} ${key}` },
