@@ -7,6 +7,8 @@ from twin.alarms.finding import Finding, place_of
 from twin.alarms.kinds import PUMP_WARNINGS
 from twin.scene import Scene
 
+# Between ticks further apart, as in an hourly replay, a level may reach its mark and leave unseen.
+BLIND = 600.0
 _OF_THE_DISK = ("history_failed", "disk_low")
 
 
@@ -45,6 +47,8 @@ def links(scene: Scene) -> Iterator[Finding]:
         if (refusal := memory.refusal) and refusal.guard == "look_ahead":
             found["unsafe_command"] = f"will not {refusal.change}: {refusal.reason}"
         disagreement, patience = memory.disagreement, scene.site.commands.confirm_within
+        if disagreement and disagreement.unasked and scene.now - scene.memory.time > BLIND:
+            disagreement = None
         if disagreement and scene.now - disagreement.since >= patience:
             found["control_disagreement"] = disagreement.message
         is_faulted = scene.flag(wired.fault) if wired.fault else False

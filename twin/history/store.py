@@ -89,6 +89,8 @@ class Store:
             return
         database, unsent = self._database, []
         with database:
+            query = "SELECT 1 FROM moments WHERE step = ? AND slot = ?"
+            new = [key[0] for key in batch.slots if not database.execute(query, key).fetchone()]
             for (step, number), slot in batch.slots.items():
                 database.execute("REPLACE INTO moments VALUES (?, ?, ?)", (step, number, slot.time))
                 rows = zip(self._ids, slot.values.reshape(6, -1).T.tolist(), strict=True)
@@ -109,14 +111,11 @@ class Store:
                 unsent.append(("forecasts", HOUR, hour))
             if self._site.influxdb:
                 database.executemany("INSERT OR IGNORE INTO unsent VALUES (?, ?, ?)", unsent)
-            self._thin(batch)
+            self._thin(max(slot.time for slot in batch.slots.values()), new)
 
-    def _thin(self, batch: Batch) -> None:
+    def _thin(self, now: float, new: list[int]) -> None:
+        """`new` has the step of each slot that has just begun."""
         settings, execute = self._site.history, self._database.execute
-        now, most = (
-            max(slot.time for slot in batch.slots.values()),
-            THINNING_PACE * len(batch.slots),
-        )
         oldest = now - settings.keep
         detailed = now - settings.keep_detail
         if self._site.influxdb:  # What is still owed to InfluxDB outlasts the detail's usual time.
@@ -125,6 +124,9 @@ class Store:
             ).fetchone()
             detailed = max(min(detailed, owed[0]), oldest) if owed else detailed
         for step in stored_steps(self._database):
+            most = THINNING_PACE * sum(
+                (each == COARSE_STEP) == (step == COARSE_STEP) for each in new
+            )
             end = int((oldest if step == COARSE_STEP else detailed) // step)
             query = "SELECT slot FROM moments WHERE step = ? AND slot < ? ORDER BY slot LIMIT ?"
             if not (slots := execute(query, (step, end, most)).fetchall()):
@@ -133,7 +135,7 @@ class Store:
             execute("DELETE FROM points WHERE step = ? AND slot <= ?", cut)
             execute("DELETE FROM moments WHERE step = ? AND slot <= ?", cut)
             execute("DELETE FROM unsent WHERE kind = 'points' AND step = ? AND slot <= ?", cut)
-            first, last = (slots[end][0] * step // HOUR for end in (0, -1))
+            first, last = (slots[index][0] * step // HOUR for index in (0, -1))
             if step == COARSE_STEP:
                 execute("DELETE FROM energy WHERE hour < ?", [last])
                 execute("DELETE FROM forecasts WHERE hour < ?", [last])

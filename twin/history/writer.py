@@ -31,7 +31,7 @@ class HistoryWriter:
         self.troubles: list[Trouble] = []
         self.dropped = 0  # Ticks that found the queue full.
         self._site, self._sampler = site, Sampler(site)
-        self._waiting: deque[Sampled | Forecast] = deque(maxlen=MOST_WAITING)
+        self._waiting: deque[Sampled | Forecast | Exception] = deque(maxlen=MOST_WAITING)
         self._forecast_hour: float | None = None
         self._batch = Batch((round(site.history.step), COARSE_STEP))
         self._database: sqlite3.Connection | None = None
@@ -52,7 +52,10 @@ class HistoryWriter:
         if len(self._waiting) == MOST_WAITING:
             self.dropped += 1
             self.troubles = [_failure("the disk does not keep up")]
-        self._waiting.append(self._sampler.sample(tick))
+        try:
+            self._waiting.append(self._sampler.sample(tick))
+        except Exception as error:  # Reported from the thread: it must not stop the daemon.
+            self._waiting.append(error)
         if forecast and forecast.issued // HOUR != self._forecast_hour:
             self._forecast_hour = forecast.issued // HOUR
             self._waiting.append(forecast)
@@ -78,12 +81,17 @@ class HistoryWriter:
             self.troubles = [_failure(repr(error))]
 
     def _gather(self) -> None:
+        fault = None
         for _ in range(len(self._waiting)):
             if isinstance(item := self._waiting.popleft(), Forecast):
                 self._batch.add_forecast(item)
+            elif isinstance(item, Exception):
+                fault = item
             else:
                 self._batch.add(item)
         self._batch.shed(max(MOST_HELD // max(len(self._sampler.series), 1), 10))
+        if fault:
+            raise fault
 
     def _write(self) -> list[Trouble]:
         folder = self._site.data_dir

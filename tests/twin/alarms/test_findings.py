@@ -159,6 +159,16 @@ class TestForecasts:
         assert not rig.alarms
 
 
+@pytest.mark.parametrize(
+    ("apart", "alarms"), [(60, {("control_disagreement", "A")}), (3600, set())]
+)
+def test_a_switch_between_hourly_rows_may_have_been_asked_for(apart, alarms):
+    rig = Rig(mode="monitor")
+    for values in (STOPPED, RUNNING, RUNNING):
+        rig.tick(values, after=apart)
+    assert rig.alarms == alarms
+
+
 def test_a_pump_can_be_degraded_in_two_ways_at_once():
     rig = Rig()
     rig.tick()

@@ -3,6 +3,7 @@
 import shutil
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -97,10 +98,18 @@ def test_a_clock_set_years_ahead_does_not_wipe_the_history(tmp_path):
     with recording(rig) as tick:
         for _ in range(50):
             tick(after=300)
+    for after in (2e8, 1, 1, 1):  # Four writes, to one slot.
+        with recording(rig) as tick:
+            tick(after=after)
+    assert len(read_trend(tmp_path, LEVEL, MONDAY, MONDAY + 15_000).times) == 47
+
+
+def test_a_fault_in_the_history_is_a_trouble_and_not_the_daemons_end(tmp_path):
+    rig = Rig(data_dir=tmp_path)
     with recording(rig) as tick:
-        tick(after=2e8)
-    assert len(read_trend(tmp_path, LEVEL, *EVER, 10_000).times) > 0
-    assert len(read_trend(tmp_path, LEVEL, MONDAY, MONDAY + 15_000).times) >= 40
+        tick()
+        tick.writer.offer(replace(rig.last, readings=None), None)
+    assert "AttributeError" in tick.writer.troubles[0].message
 
 
 def test_an_export_is_what_replay_reads(tmp_path, monkeypatch):

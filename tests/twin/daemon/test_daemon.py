@@ -12,29 +12,15 @@ from unittest.mock import ANY
 
 import pytest
 
-import solver
 from tests.peers.scripts import OpcUaServer
 from tests.peers.support import PATIENCE, until
-from tests.twin.live import OPERATOR, TOKEN, Device, running, ticks, write_site
+from tests.twin.live import OPERATOR, TOKEN, running, ticks, write_site
 from tests.twin.rig import MONDAY
 from twin.cli import main
 from twin.daemon import Clock, Daemon
 from twin.errors import InputError
 from twin.journal import read_events
 from twin.site import load_site
-
-
-@pytest.fixture(autouse=True)
-def _token_and_engine(monkeypatch):
-    monkeypatch.setenv("HYDROTWIN_TOKEN", TOKEN)
-    solver.compile_engine()
-
-
-@pytest.fixture
-def device(mosquitto):
-    with closing(Device(mosquitto.port)) as device:
-        assert device.subscribed.wait(PATIENCE)
-        yield device
 
 
 def journal(folder, kind):
