@@ -43,6 +43,14 @@ class _File(NamedTuple):
     open: Callable[[], IO[bytes]]
 
 
+def without_companions(paths: list[Path]) -> list[Path]:
+    """`layers/*` names every part of a Shapefile, and each is read with its .shp."""
+    mains = {path.with_suffix("") for path in paths if path.suffix.lower() in _MAIN}
+    return [
+        p for p in paths if p.suffix.lower() not in _COMPANIONS or p.with_suffix("") not in mains
+    ]
+
+
 def read_file(path: Path, report: Report) -> list[Layer]:
     if path.suffix.lower() not in (*_MAIN, ".zip"):
         refuse_file(path, f"this is not a format that can be imported; give {FORMATS}")

@@ -14,7 +14,7 @@ from solver.gis.assets import Asset, LayerReader
 from solver.gis.controls import read_field_controls
 from solver.gis.devices import insert_devices, separate_regulators
 from solver.gis.elements import Elements
-from solver.gis.files import read_file
+from solver.gis.files import read_file, without_companions
 from solver.gis.graph import Graph
 from solver.gis.layer import Layer, check_count, parse_crs
 from solver.gis.mapping import FieldMapping
@@ -50,7 +50,7 @@ def read_layers(
         refuse_file("tolerance", f"give {TOLERANCES[0]:g} to {TOLERANCES[1]:g} m")
     report, mapping = Report(), mapping or FieldMapping()
     settings = Operations(Path(operations) if operations else None, mapping)
-    files = [Path(path) for path in paths]
+    files = without_companions([Path(path) for path in paths])
     layers = _read_all(files, report)
     plane = Plane(layers, parse_crs(crs, "crs") if crs else None, report)
     assets = [asset for layer in layers for asset in LayerReader(layer, mapping, report).assets()]

@@ -29,7 +29,7 @@ _POINT = {"elevation": "elevation elev ground_level ground_elevation altitude z"
 _LINK = {
     "from_node": "from_node start_node node1 from upstream_node",
     "to_node": "to_node end_node node2 to downstream_node",
-    "status": "status initial_status state",
+    "status": "status initial_status",
     "upstream": "upstream upstream_pipe",
 }
 _BORE = {

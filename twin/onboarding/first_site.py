@@ -22,6 +22,7 @@ from twin.onboarding.proposal import UNSURE, Offer, Proposal
 from twin.site import Quantity
 from twin.text import for_spreadsheet, printable
 
+MOST_LISTED = 500
 _TRIAL_SOURCES = {
     "scada": {"protocol": "opcua", "url": "opc.tcp://127.0.0.1:4840", "security": "none"},
     "broker": {"protocol": "mqtt", "url": "mqtt://127.0.0.1:1883"},
@@ -86,7 +87,8 @@ def write_first_site(
         lines += [] if table else _tag_lines(tags, is_made_up=offers is None)
         if unmatched:
             lines += ["", "# These were not matched. Commands never are: add those yourself."]
-            lines += [f"#   {printable(name)[:200]}" for name in unmatched]
+            lines += [f"#   {printable(name)[:200]}" for name in unmatched[:MOST_LISTED]]
+            lines += [f"#   and {len(more):,} more"] if (more := unmatched[MOST_LISTED:]) else []
         site_draft.write_text("\n".join(lines) + "\n", encoding="utf-8")
         schema_draft.write_text(schema_text(), encoding="utf-8")
     _print_summary(output, tags, unmatched, assumed if unitless else "")

@@ -98,6 +98,7 @@ class _Matcher:
         for name in dict.fromkeys([*model.nodes, *model.links]):
             self._ids[_key(words_of(name))].append(name)
         self._plant = {}  # Tanks, pumps and valves are few enough to be known by likeness too.
+        self._likenesses: dict[str, list[str]] = {}
         self._numbered = defaultdict(list)
         for kind, names in (("tank", model.tanks), ("pump", model.pumps), ("valve", model.valves)):
             for name in names:
@@ -147,11 +148,14 @@ class _Matcher:
             if key not in self._ids:
                 names = self._numbered.get(key, [])
                 if last - first == 1 and len(key) > 3 and key not in (*QUANTITY_WORDS, *_FILLERS):
-                    names = [
-                        self._plant[near] for near in get_close_matches(key, self._plant, 2, 0.8)
-                    ]
+                    names = self._like(key)
                 for name in names:
                     yield _Mention(name, first, last, f"its name is only like {name}")
+
+    def _like(self, word: str) -> list[str]:
+        if word not in self._likenesses:  # A server repeats its few words thousands of times.
+            self._likenesses[word] = get_close_matches(word, self._plant, 2, 0.8)
+        return [self._plant[near] for near in self._likenesses[word]]
 
     def _readings(
         self, offer: Offer, mention: _Mention, words: list[str], more: list[str]

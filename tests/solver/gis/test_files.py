@@ -54,7 +54,8 @@ def zipped(folder):
 
 
 def test_shapefiles_with_their_shortened_field_names(tmp_path, expected):
-    assert read_layers(shapefiles(tmp_path))[0] == expected
+    shapefiles(tmp_path)
+    assert read_layers(tmp_path.glob("*s.*"))[0] == expected
     assert b"initial_le\0" in (tmp_path / "tanks.dbf").read_bytes()
 
 

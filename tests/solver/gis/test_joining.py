@@ -127,6 +127,13 @@ def test_named_ends_outrank_the_drawing_and_must_exist(build):
         build([*works(), pipe("Lost", 2000, 2100, to_node="Nowhere")])
 
 
+def test_a_pipe_may_name_a_pump_as_its_end(build):
+    features = works()
+    features[4]["properties"] |= {"from_node": "Spring", "to_node": "Ram"}
+    intake = build(features)[0].pipes["Intake"]
+    assert (intake.start, intake.end) == ("Spring", "Ram_in")
+
+
 @pytest.mark.parametrize("value", [float("nan"), float("inf"), "NaN", "wide", "1,200", -5, True])
 def test_what_is_no_size_is_refused_with_its_feature(build, value):
     with pytest.raises(ModelError, match=r"network\.geojson, feature 8: Odd: .*diameter"):
