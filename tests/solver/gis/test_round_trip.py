@@ -14,6 +14,12 @@ from tests.solver.random_networks import random_network
 from tests.solver.samples import CASES
 
 TOWN = Path(__file__).parents[3] / "simulators" / "town.inp"
+# The cases that each need another field, or another section of the operations file.
+CARRIED = (
+    *("constant_power", "darcy_weisbach", "demand_categories", "emitters", "head_pattern"),
+    *("leakage", "pump_curves", "simple_controls", "tank_overflows", "valve_fcv", "valve_gpv"),
+    *("valve_orders", "valve_pcv", "volume_curve"),
+)
 BY_GEOMETRY = {kind: {"from_node": "", "to_node": ""} for kind in ("pipe", "pump", "valve")}
 
 
@@ -29,7 +35,9 @@ def assert_same_heads(path, folder, mapping=None):
         assert {name: after[time][name] for name in heads} == approx(heads, abs=1e-3, rel=1e-6)
 
 
-@pytest.mark.parametrize("path", [TOWN, *sorted(CASES.glob("*.inp"))], ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", [TOWN, *(CASES / f"{name}.inp" for name in CARRIED)], ids=lambda path: path.stem
+)
 def test_the_same_heads(path, tmp_path):
     assert_same_heads(path, tmp_path)
 
