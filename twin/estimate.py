@@ -34,8 +34,12 @@ def _track(scene: Scene, wired: Wired, memory: LinkMemory, on: bool | None) -> b
     before, unseen_since = memory.on, memory.unseen_since
     memory.on, memory.unseen_since = on, None
     limits = scene.site.limits(link.id)
+    if unseen_since is None:  # The twin itself may have stood still.
+        blind_for = now - scene.memory.time - scene.site.tick
+    else:  # The last reading was believed for its max_age before it was missed.
+        blind_for = now - unseen_since + scene.site.tags[wired.status or wired.value or ""].max_age
     # With no history, or after a gap long enough to hide a cycle, it may have switched just now.
-    long_gap = unseen_since is not None and now - unseen_since > max(limits.min_run, limits.min_off)
+    long_gap = 0 < max(limits.min_run, limits.min_off) < blind_for
     if on != before or long_gap:
         memory.changed_at = now
     if before is None or on == before:

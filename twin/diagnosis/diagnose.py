@@ -9,7 +9,7 @@ from solver import LinkState, Status
 from solver.units import DAY, HOUR
 from twin.diagnosis import checks
 from twin.diagnosis.evidence import Evidence
-from twin.diagnosis.hypotheses import Hypotheses, Verdict
+from twin.diagnosis.hypotheses import LEAST_SIZES, Hypotheses, Verdict
 from twin.diagnosis.wording import Wording
 from twin.estimation.belief import Belief, Diagnosis
 from twin.estimation.expectation import without
@@ -23,7 +23,6 @@ from twin.wiring import Wiring
 
 # Until the twin has learned its noise, what it cannot explain is taken for its own error.
 WARM_UP_TIME, WARM_UP_LESSONS = DAY, 72
-LEAST_BURST = 0.05  # Of the zone's mean demand.
 LONGEST_BURST = 7 * DAY  # After this it is learned as demand.
 LEAST_LEVEL_ERROR, LEAST_PRESSURE_ERROR, LEAST_METER_ERROR = 0.15, 1.0, 0.08
 LEAST_WEAR = 0.06  # Of a pump's head, or of its power.
@@ -163,12 +162,22 @@ class Diagnostician:
     def _accept(self, belief: Belief, lesson: Lesson, verdict: Verdict, found: Found) -> Belief:
         """Puts the belief where it would be had it known, and names the fault if it matters."""
         index, is_warm = verdict.index, self._is_warm(belief)
+        fresh = [
+            d.subject for d in found.values() if d.kind == "burst" and lesson.now - d.since < DAY
+        ]
+        if fresh and verdict.cause != "burst":
+            return self._relocate(belief, fresh)
         mean = belief.mean + verdict.size * verdict.errors
         covariance = belief.covariance + np.outer(*[verdict.spread * verdict.errors] * 2)
         belief = replace(belief, mean=mean, covariance=covariance, evidence=None)
-        if verdict.cause == "burst" and is_warm and verdict.size > LEAST_BURST:
+        if verdict.cause == "burst" and is_warm and verdict.size > LEAST_SIZES["burst"]:
             _add(found, self._wording.burst(verdict))
-            return replace(belief, expectation=without(belief.expectation, index, verdict.began))
+            return replace(
+                belief,
+                expectation=without(
+                    belief.expectation, self._physics.zone_of_area[index], verdict.began
+                ),
+            )
         if verdict.cause in ("offset", "drift"):
             hours = (lesson.now - verdict.began) / HOUR if verdict.cause == "drift" else 1.0
             error = verdict.size * hours / self._error_scales(lesson)[index]
@@ -181,12 +190,19 @@ class Diagnostician:
                 covariance[unknown, unknown] += error**2  # The filter may now take it up.
         return belief
 
+    def _relocate(self, belief: Belief, zones: list[str]) -> Belief:
+        """A new burst that is placed or sized a little wrongly makes sound sensors look wrong."""
+        physics, doubt = self._physics, np.zeros(self._unknowns.size)
+        doubt[self._unknowns.burst] = [physics.zones[i].name in zones for i in physics.zone_of_area]
+        covariance = belief.covariance + np.diag(doubt) * LEAST_SIZES["burst"] ** 2
+        return replace(belief, covariance=covariance, evidence=None)
+
     def _review_bursts(self, belief: Belief, now: float, found: Found) -> Belief:
         """A burst that is over, or that never mattered, goes back to being ordinary demand."""
         for index, zone in enumerate(self._physics.zones):
-            burst, slow = self._unknowns.burst.start + index, self._unknowns.slow.start + index
+            burst = self._unknowns.burst.start + np.flatnonzero(self._physics.zone_of_area == index)
             standing = found.get(("burst", zone.name, ""))
-            flow = belief.mean[burst] * self._physics.demand.mean[index]
+            flow = belief.mean[burst].sum() * self._physics.demand.mean[index]
             if (
                 standing
                 and flow > standing.evidence["size"] / 3
@@ -194,9 +210,9 @@ class Diagnostician:
             ):
                 continue
             found.pop(("burst", zone.name, ""), None)
-            if belief.covariance[burst, burst] > 0:
+            if belief.covariance[burst, burst].any():
                 merge = np.eye(self._unknowns.size)
-                merge[burst, burst], merge[slow, burst] = 0.0, 1.0
+                merge[burst, burst], merge[self._unknowns.slow.start + index, burst] = 0.0, 1.0
                 belief = replace(
                     belief, mean=merge @ belief.mean, covariance=merge @ belief.covariance @ merge.T
                 )

@@ -19,33 +19,43 @@ from solver.units import DAY, HOUR
 from twin.estimation.kalman import Update
 from twin.estimation.patterns import Floats
 
-YOUNG, OLD = 4, 3  # Starts kept for each fault: the latest few, and the best of those before.
-LONGEST = 3 * DAY
-MATCH, INFORMATION, PEAK_MATCH, PEAK_INFORMATION, COUNT, BEGAN = range(6)
+YOUNG, OLD = 4, 6  # Starts that are kept: the latest few, and the best of those before.
+LONGEST = 2 * DAY
+TINY = 1e-30
+MATCH, INFORMATION, PEAK_MATCH, PEAK_INFORMATION = range(4)
 
 
 @dataclass(frozen=True, slots=True)
 class Faults:
-    """The columns are faults."""
+    """The columns are faults. The first are bursts, one for each area."""
 
     in_unknowns: Floats  # What each adds to the truth when it begins,
     in_sensors: Floats  # and to the readings from then on:
     grows: NDArray[np.bool_]  # once, or for each hour.
+    thresholds: Floats
+    bursts: int
 
 
 @dataclass(frozen=True, slots=True)
 class Evidence:
+    """The first axis of each array is the start."""
+
+    began: Floats
+    lessons: Floats
     errors: Floats  # [start, unknown, fault]: how far the filter would be from the truth.
     sums: Floats  # [start, quantity, fault]
+    overlap: Floats  # [start, burst, fault]: the information that two trails share.
+    had_outliers: bool = False
 
     @classmethod
     def none(cls, faults: Faults) -> Self:
-        unknowns, count = faults.in_unknowns.shape
-        return cls(np.zeros((YOUNG + OLD, unknowns, count)), np.zeros((YOUNG + OLD, 6, count)))
+        (unknowns, count), starts = faults.in_unknowns.shape, YOUNG + OLD
+        tables = (np.zeros((starts, rows, count)) for rows in (unknowns, 4, faults.bursts))
+        return cls(np.zeros(starts), np.zeros(starts), next(tables), next(tables), next(tables))
 
     @property
     def sizes(self) -> Floats:
-        return self.sums[:, MATCH] / (self.sums[:, INFORMATION] + 1e-30)
+        return self.sums[:, MATCH] / (self.sums[:, INFORMATION] + TINY)
 
     @property
     def statistics(self) -> Floats:
@@ -56,36 +66,50 @@ class Evidence:
         """The statistic without its strongest lesson: a single spike has none."""
         match = self.sums[:, MATCH] - self.sums[:, PEAK_MATCH]
         information = self.sums[:, INFORMATION] - self.sums[:, PEAK_INFORMATION]
-        size = match / (information + 1e-9 * self.sums[:, INFORMATION] + 1e-30)
+        size = match / (information + 1e-9 * self.sums[:, INFORMATION] + TINY)
         return np.where(size * np.sign(self.sizes) > np.abs(self.sizes) / 3, match * size, 0.0)
+
+    def bursts_beside(self, other: int) -> tuple[Floats, Floats]:
+        """Each burst's match and information, `[start, burst]`, less what `other` could explain."""
+        count, overlap = self.overlap.shape[1], self.overlap[:, :, other]
+        share = overlap / (self.sums[:, INFORMATION, other, None] + TINY)
+        match = self.sums[:, MATCH, :count] - share * self.sums[:, MATCH, other, None]
+        whole = self.sums[:, INFORMATION, :count]
+        return match, np.maximum(whole - share * overlap, 1e-6 * whole) + TINY
 
     def added(
         self, faults: Faults, transition: Floats, update: Update, before: float, now: float
     ) -> Self:
         """With one more lesson, and faults that began since the one `before`."""
-        errors, sums = self._make_room(now)
-        errors = transition @ errors
-        errors[0], sums[0], sums[0, BEGAN] = faults.in_unknowns, 0.0, (before + now) / 2
-        is_live = sums[:, BEGAN] > 0
-        amount = np.where(faults.grows, (now - sums[:, BEGAN]) / HOUR, 1.0) * is_live
+        order = self._order(faults)
+        began, lessons, sums = self.began[order], self.lessons[order], self.sums[order]
+        errors, overlap = transition @ self.errors[order], self.overlap[order]
+        errors[0], began[0] = faults.in_unknowns, (before + now) / 2
+        lessons[0] = sums[0] = overlap[0] = 0.0
+        is_live = (began > now - LONGEST)[:, None]
+        amount = np.where(faults.grows, (now - began[:, None]) / HOUR, 1.0)
         trail = update.response @ errors + faults.in_sensors * amount[:, None, :]
-        weighted = update.precision @ trail
+        # A lone wild lesson is a transient or a late status, and would drown all else.
+        weighted = update.precision @ trail * (self.had_outliers or not update.outliers)
         match, information = update.innovation @ weighted, (weighted * trail).sum(axis=1)
         sums[:, MATCH] += match
         sums[:, INFORMATION] += information
-        sums[:, COUNT] += is_live
         peak = np.abs(match) > np.abs(sums[:, PEAK_MATCH])
         sums[:, PEAK_MATCH] = np.where(peak, match, sums[:, PEAK_MATCH])
         sums[:, PEAK_INFORMATION] = np.where(peak, information, sums[:, PEAK_INFORMATION])
-        return type(self)(errors - update.gain @ trail, sums)
+        overlap += trail[:, :, : faults.bursts].transpose(0, 2, 1) @ weighted
+        errors -= update.gain @ trail
+        live = is_live[:, :, None]
+        return type(self)(
+            began, lessons + 1, errors, sums * live, overlap * live, update.outliers > 0
+        )
 
-    def _make_room(self, now: float) -> tuple[Floats, Floats]:
-        """The oldest of the young takes the place of the weakest of the old, if it is stronger."""
-        errors, sums = self.errors.copy(), self.sums.copy()
-        strength = np.where(now - sums[:, BEGAN] > LONGEST, -1.0, self.statistics)
-        weakest = YOUNG + strength[YOUNG:].argmin(axis=0)
-        faults = np.flatnonzero(strength[YOUNG - 1] > strength[YOUNG:].min(axis=0))
-        for table in (errors, sums):
-            table[weakest[faults], :, faults] = table[YOUNG - 1, :, faults]
-            table[1:YOUNG] = table[: YOUNG - 1].copy()
-        return errors, sums
+    def _order(self, faults: Faults) -> list[int]:
+        """The young move up one, and the strongest of the rest stay: for bursts, and for others."""
+        strength = self.statistics / faults.thresholds
+        rest = list(range(YOUNG - 1, YOUNG + OLD))
+        kept: list[int] = []
+        for part in (strength[:, : faults.bursts], strength[:, faults.bursts :]):
+            rest.sort(key=(-part.max(axis=1, initial=0)).__getitem__)
+            kept, rest = [*kept, *rest[: OLD // 2]], rest[OLD // 2 :]
+        return [0, *range(YOUNG - 1), *kept]

@@ -5,30 +5,33 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.units import DAY, HOUR
-from twin.diagnosis.evidence import BEGAN, COUNT, INFORMATION, Evidence, Faults
+from twin.diagnosis.evidence import INFORMATION, MATCH, Evidence, Faults
 from twin.estimation.linear import Physics
 from twin.estimation.patterns import Floats
 
 # The statistic that each cause must reach. Rarer causes, and those with more chances to match by
 # luck, need more. `jump` is a real change of level that the flows missed, and is no fault.
-THRESHOLDS = {"burst": 20.0, "curve": 32.0, "offset": 36.0, "drift": 38.0, "jump": 44.0}
+THRESHOLDS = {"burst": 22.0, "curve": 32.0, "offset": 36.0, "drift": 38.0, "jump": 44.0}
+LEAST_SIZES = {"burst": 0.05, "curve": 0.04}  # Of a zone's mean demand, and of a pump's head.
+NOTABLE_BURST = 0.06  # No sensor is blamed while a burst of this size is still likely.
+IMPERFECT = 0.05  # No fault is just as modelled: this share of its statistic may be left over.
+GROSS = 200.0  # A statistic, for each lesson, beyond what a small burst does to a sensor.
 LASTING = 0.25  # The share of the threshold that must be met without the strongest lesson.
 LEAST_LESSONS = 3
-# A sensor's small error may be the start of a drift, or the local trace of a burst. It is only
+# A small error may be the start of a drift, or the local trace of a burst. It is only
 # watched for this long, and meanwhile stands in the way of no other explanation that is near it.
 GROWING_TIME, SMALL_WEIGHT = DAY / 2, 1 / 3
 CLEAR_LEAD = 6.0  # Over the next explanation,
-PATIENCE = 2 * HOUR  # or else the best is taken after this long.
+PATIENCE = 2.5 * HOUR  # or else the best is taken after this long.
 
 
 @dataclass(frozen=True, slots=True)
 class Verdict:
     cause: str
-    index: int  # Of its sensor, zone, pump or tank.
+    index: int  # Of its sensor, area, pump or tank.
     began: float
     size: float
     spread: float
-    statistic: float
     errors: Floats  # How far the filter is from the truth, for each unit of size.
     rival: tuple[str, int] | None  # What explains the readings nearly as well.
 
@@ -44,45 +47,84 @@ class Hypotheses:
         ]
         quiet = np.zeros((count, len(self._names)))
         self._names += [(cause, index) for cause in ("offset", "drift") for index in range(count)]
+        causes = np.array([cause for cause, _ in self._names])
         self.faults = Faults(
             np.hstack([*in_unknowns, np.zeros((unknowns.size, 2 * count))]),
             np.hstack([quiet, sensors, sensors]),
-            np.array([cause == "drift" for cause, _ in self._names], bool),
+            np.asarray(causes == "drift"),
+            np.array([THRESHOLDS[cause] for cause in causes]),
+            len(physics.areas),
         )
-        self._thresholds = np.array([THRESHOLDS[cause] for cause, _ in self._names])
+        self._least = np.array([LEAST_SIZES.get(cause, 0.0) for cause in causes])
+        # The areas of one zone blame the same thing, as do an offset and a drift of one sensor.
+        self._culprits = np.arange(len(causes)) - count * (causes == "drift")
+        self._culprits[: len(physics.areas)] = -1 - physics.zone_of_area
 
     def judge(self, evidence: Evidence, now: float, least_errors: Floats) -> Verdict | None:
         """`least_errors` is by sensor: what it must be off by to be at fault."""
-        sums = evidence.sums
-        ages = now - sums[:, BEGAN]
-        errors = np.abs(evidence.sizes) * np.where(self.faults.grows, ages / HOUR, 1.0)
-        is_small = (errors < least_errors @ self.faults.in_sensors) & (ages < GROWING_TIME)
-        statistics = evidence.statistics * np.where(is_small, SMALL_WEIGHT, 1.0)
-        margins = statistics - self._thresholds
+        faults, ages = self.faults, now - evidence.began[:, None]
+        errors = np.abs(evidence.sizes) * np.where(faults.grows, ages / HOUR, 1.0)
+        is_small = (errors < self._least + least_errors @ faults.in_sensors) & (ages < GROWING_TIME)
+        margins = evidence.statistics * np.where(is_small, SMALL_WEIGHT, 1.0) - faults.thresholds
         if not margins.size or margins.max() <= 0:
             return None
-        start, fault = np.unravel_index(margins.argmax(), margins.shape)
-        if is_small[start, fault]:
+        start, fault = map(int, np.unravel_index(margins.argmax(), margins.shape))
+        if fault >= faults.bursts and (burst := self._burst_behind(evidence, start, fault)):
+            return burst
+        if is_small[start, fault] or not self._has_lasted(evidence, start, fault):
             return None
-        cause, index = self._names[fault]
-        own = sums[start, :, fault]
         if (
-            own[COUNT] < LEAST_LESSONS
-            or evidence.lasting[start, fault] < LASTING * THRESHOLDS[cause]
+            fault >= faults.bursts
+            and ages[start, 0] < PATIENCE
+            and self._may_be_burst(evidence, start, fault)
         ):
             return None
-        # An offset and a drift of one sensor blame the same thing.
-        same = {(cause, index)} | (
-            {("offset", index), ("drift", index)} if cause in ("offset", "drift") else set()
-        )
-        others = np.where([name in same for name in self._names], -np.inf, margins.max(axis=0))
+        others = np.where(self._culprits == self._culprits[fault], -np.inf, margins.max(axis=0))
         lead = margins[start, fault] - others.max()
-        is_close = lead < max(CLEAR_LEAD, 0.05 * statistics[start, fault])
-        if is_close and now - own[BEGAN] < PATIENCE:
+        is_close = lead < max(CLEAR_LEAD, IMPERFECT * evidence.statistics[start, fault])
+        if is_close and ages[start, 0] < PATIENCE:
             return None
-        return Verdict(
-            *(cause, index, float(own[BEGAN]), float(evidence.sizes[start, fault])),
-            *(float(own[INFORMATION]) ** -0.5, float(statistics[start, fault])),
-            evidence.errors[start, :, fault],
-            self._names[int(others.argmax())] if is_close else None,
-        )
+        match, information = evidence.sums[start, [MATCH, INFORMATION], fault]
+        rival = self._names[int(others.argmax())] if is_close else None
+        return self._verdict(evidence, start, fault, match, information, rival)
+
+    def _burst_behind(self, evidence: Evidence, start: int, leader: int) -> Verdict | None:
+        """A burst is in one place, not spread over an area, so it also upsets a sensor near it.
+
+        That sensor then explains most, but not the missing water.
+        """
+        match, information = (each[start] for each in evidence.bursts_beside(leader))
+        statistics = np.where(match > LEAST_SIZES["burst"] * information, match**2 / information, 0)
+        least = THRESHOLDS["burst"] + CLEAR_LEAD + IMPERFECT * evidence.statistics[start, leader]
+        if statistics.max(initial=0) <= least:
+            return None
+        area = int(statistics.argmax())
+        if not self._has_lasted(evidence, start, area):
+            return None
+        return self._verdict(evidence, start, area, match[area], information[area])
+
+    @staticmethod
+    def _may_be_burst(evidence: Evidence, start: int, leader: int) -> bool:
+        match, information = (each[start] for each in evidence.bursts_beside(leader))
+        # Waiting helps neither where a burst cannot be seen, nor against a gross fault.
+        is_informed = information**-0.5 < 4 * NOTABLE_BURST
+        is_informed &= evidence.statistics[start, leader] < GROSS * evidence.lessons[start]
+        return bool((is_informed & (match / information + information**-0.5 > NOTABLE_BURST)).any())
+
+    def _has_lasted(self, evidence: Evidence, start: int, fault: int) -> bool:
+        is_steady = evidence.lasting[start, fault] >= LASTING * self.faults.thresholds[fault]
+        return bool(is_steady and evidence.lessons[start] >= LEAST_LESSONS)
+
+    def _verdict(
+        self,
+        evidence: Evidence,
+        start: int,
+        fault: int,
+        match: float,
+        information: float,
+        rival: tuple[str, int] | None = None,
+    ) -> Verdict:
+        cause, index = self._names[fault]
+        size, spread = float(match / information), float(information**-0.5)
+        began, errors = float(evidence.began[start]), evidence.errors[start, :, fault]
+        return Verdict(cause, index, began, size, spread, errors, rival)

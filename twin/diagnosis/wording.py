@@ -1,5 +1,6 @@
 """Each finding in words, in the tag's or the model's own units, with its evidence in SI."""
 
+from dataclasses import replace
 from typing import Any
 
 from solver.units import HOUR
@@ -32,8 +33,8 @@ class Wording:
 
     def _rival(self, verdict: Verdict) -> str:
         match verdict.rival:
-            case ("burst", zone):
-                return f"a change of demand in zone {self._physics.zones[zone].name}"
+            case ("burst", area):
+                return f"a change of demand in zone {self._physics.zones[self._physics.zone_of_area[area]].name}"
             case ("curve", pump):
                 return f"a change in {self._pumps[pump]}'s head"
             case ("jump", tank):
@@ -46,7 +47,7 @@ class Wording:
         self, kind: str, subject: str, verdict: Verdict, message: str, scale: float = 1
     ) -> Diagnosis:
         evidence: dict[str, Any] = {"size": verdict.size * scale, "spread": verdict.spread * scale}
-        evidence["standard_deviations"] = verdict.statistic**0.5
+        evidence["standard_deviations"] = abs(verdict.size) / verdict.spread
         message += f" since about {self._time(verdict.began)}"
         if rival := self._rival(verdict):
             evidence["alternative"] = rival
@@ -54,15 +55,16 @@ class Wording:
         return Diagnosis(kind, subject, verdict.cause, verdict.began, message, evidence)
 
     def burst(self, verdict: Verdict) -> Diagnosis:
-        zone, mean = (
-            self._physics.zones[verdict.index],
-            float(self._physics.demand.mean[verdict.index]),
-        )
+        physics, index = self._physics, self._physics.zone_of_area[verdict.index]
+        zone, mean = physics.zones[index], float(physics.demand.mean[index])
         units = self._site.model.units
         unit = FLOW_NAMES.get(units.flow_name, units.flow_name.lower())
         flow = f"{verdict.size * mean / units.flow:.3g} {unit}"
         message = f"zone {zone.name} has drawn {flow} more than expected"
-        return self._weighed("burst", zone.name, verdict, message, mean)
+        found = self._weighed("burst", zone.name, verdict, message, mean)
+        return replace(
+            found, evidence={**found.evidence, "likeliest_near": physics.areas[verdict.index].name}
+        )
 
     def wrong_sensor(self, verdict: Verdict) -> Diagnosis:
         tag, amount = self._sensors.tags[verdict.index], self._amount(verdict.index, verdict.size)

@@ -63,9 +63,13 @@ class Fit:
     @cached_property
     def zones(self) -> Mapping[str, ZoneDemand]:
         physics, time = self.physics, self.state.time
-        modelled, causes = physics.demand.at(time), self.linear.causes[: len(physics.zones)]
-        flows = np.maximum(physics.zone_demands(self.mean, self.expected, time), 0.0)
-        spreads = modelled * np.sqrt(np.abs((causes @ self.covariance * causes).sum(axis=1)))
+        zones = np.eye(len(physics.zones))
+        parts = (
+            np.hstack([zones, zones, zones[:, physics.zone_of_area]]) * physics.demand.mean[:, None]
+        )
+        modelled, used = physics.demand.at(time), slice(physics.unknowns.burst.stop)
+        flows = np.maximum(self.expected * modelled + parts @ self.mean[used], 0.0)
+        spreads = np.sqrt(np.abs((parts @ self.covariance[used, used] * parts).sum(axis=1)))
         rows = np.transpose([flows, spreads, self.expected * modelled]).tolist()
         return {zone.name: ZoneDemand(*row) for zone, row in zip(physics.zones, rows, strict=True)}
 

@@ -11,7 +11,7 @@ from twin.estimation.calibration import find_modes, typical_states
 from twin.estimation.patterns import Floats, ModelDemand
 from twin.estimation.sensors import Sensors
 from twin.estimation.unknowns import Unknowns
-from twin.estimation.zones import find_zones
+from twin.estimation.zones import find_areas, find_zones
 from twin.wiring import Wiring
 
 NEAR_LIMIT = 0.05  # Of a tank's range.
@@ -45,16 +45,29 @@ class Physics:
         self.site, self.zones = site, find_zones(site)
         self.demand = ModelDemand(model, self.zones)
         self.sensors = Sensors(wiring, float(self.demand.mean.sum()))
+        by_zone = find_areas(site, self.zones)
+        self.areas = [area for areas in by_zone for area in areas]
+        self.zone_of_area = np.array([i for i, areas in enumerate(by_zone) for _ in areas], int)
+        self.area_demand = ModelDemand(model, self.areas)
+        same = self.zone_of_area[:, None] == self.zone_of_area
+        shares = self.area_demand.mean / self.demand.mean[self.zone_of_area]
+        self._at_others_cost = np.eye(len(self.areas)) - same * shares
         accuracy = min(model.options.accuracy, LOOSEST_ACCURACY)
-        self.simulator = Simulator(model, accuracy=accuracy, zones=self.demand.zone_of)
-        self.zone_count = max(self.demand.zone_of.values(), default=0) + 1  # With any spare.
+        self.simulator = Simulator(model, accuracy=accuracy, zones=self.area_demand.zone_of)
+        self._area_count = max(self.area_demand.zone_of.values(), default=0) + 1  # With any spare.
         self.typical_states = typical_states(self.simulator)
         self._modes = find_modes(self.simulator, self.sensors, self.typical_states)
         links = list(model.links)
         self._pumps = np.flatnonzero([name in model.pumps for name in links])
         self._directions = np.vstack([self._modes, self._pumps[:, None] == np.arange(len(links))])
         self.tanks = list(model.tanks.values())
-        counts = len(self.zones), len(self.tanks), len(self._modes), len(self._pumps)
+        counts = (
+            len(self.zones),
+            len(self.areas),
+            len(self.tanks),
+            len(self._modes),
+            len(self._pumps),
+        )
         self.unknowns = Unknowns(*counts, self.sensors)
         self.lowest, self.highest = np.reshape(
             [(t.min_level, t.max_level) for t in self.tanks], (-1, 2)
@@ -71,7 +84,7 @@ class Physics:
         ]
         self._tank_signs = np.reshape(signs, (len(self.tanks), len(at_tanks)))
         names = [
-            self.zones,
+            self.areas,
             self.sensors.tags,
             [*model.tanks, *model.pumps],
             self.demand.mean.round(9),
@@ -81,8 +94,8 @@ class Physics:
         ).hexdigest()
 
     def zone_demands(self, mean: Floats, expected: Floats, time: int) -> Floats:
-        unknowns = self.unknowns
-        departure = mean[unknowns.slow] + mean[unknowns.fast] + mean[unknowns.burst]
+        """Without any burst."""
+        departure = mean[self.unknowns.slow] + mean[self.unknowns.fast]
         demands: Floats = expected * self.demand.at(time) + self.demand.mean * departure
         return demands
 
@@ -96,10 +109,13 @@ class Physics:
         near: NDArray[np.bool_] = room < NEAR_LIMIT * (self.highest - self.lowest)
         return near
 
-    def padded(self, factors: Floats) -> Floats:
-        """With the spare zone's factor of 1. Zones are the first axis."""
-        spare = np.ones((self.zone_count - len(factors), *factors.shape[1:]))
-        return np.concatenate([factors, spare]) if len(spare) else factors
+    def area_factors(self, zone_factors: Floats, mean: Floats, modelled: Floats) -> Floats:
+        """The simulator's demand factors, `[..., area, period]`, with the spare one's of 1."""
+        bursts, local = mean[self.unknowns.burst], self._at_others_cost @ mean[self.unknowns.local]
+        added = (bursts * self.demand.mean[self.zone_of_area])[:, None] / modelled
+        factors = np.maximum(zone_factors[..., self.zone_of_area, :] + added + local[:, None], 0.0)
+        spare = np.ones((*factors.shape[:-2], self._area_count - len(bursts), factors.shape[-1]))
+        return np.concatenate([factors, spare], axis=-2)
 
     def state_at(self, measured: State, mean: Floats, expected: Floats) -> tuple[State, Floats]:
         """The measured state filled in from the unknowns; and those, as the solver gets them."""
@@ -112,7 +128,9 @@ class Physics:
         point[unknowns.level] = np.clip(list(levels.values()), self.lowest, self.highest)
         losses = np.exp(np.clip(mean[unknowns.mode] @ self._modes, -3, 3))
         losses[self._pumps] = 1 + point[unknowns.pump]
-        factors = self.padded(np.maximum(demands, 0) / self.demand.at(measured.time))
+        by_zone = np.maximum(demands, 0) / self.demand.at(measured.time)
+        modelled = self.area_demand.at(measured.time)[:, None]
+        factors = self.area_factors(by_zone[:, None], mean, modelled)[:, 0]
         return replace(
             measured, tank_levels=levels, demand_factors=factors, loss_factors=losses
         ), point
@@ -122,9 +140,13 @@ class Physics:
         state, point = self.state_at(measured, mean, expected)
         snapshot, found = self.simulator.linearise(state, self._directions)
         causes = np.zeros((len(found.heads), unknowns.size))
-        per_share = np.diag(self.demand.mean / self.demand.at(state.time))
-        causes[: len(self.zones), : unknowns.burst.stop] = np.tile(per_share, 3)
-        np.fill_diagonal(causes[self.zone_count :, unknowns.direct], 1.0)
+        per_share = np.diag(self.demand.mean / self.demand.at(state.time))[self.zone_of_area]
+        per_burst = np.diag(self.demand.mean[self.zone_of_area] / self.area_demand.at(state.time))
+        causes[: len(self.areas), : unknowns.burst.stop] = np.hstack(
+            [per_share, per_share, per_burst]
+        )
+        causes[: len(self.areas), unknowns.local] = self._at_others_cost
+        np.fill_diagonal(causes[self._area_count :, unknowns.direct], 1.0)
 
         solved = sensors.solved(snapshot)
         response = sensors.response(found) @ causes
@@ -135,11 +157,11 @@ class Physics:
         rate_response = (
             self._tank_signs @ found.flows[:, self._tank_links].T @ causes / areas[:, None]
         )
-        rate_response[:, unknowns.area] = np.diag(rates)
+        rate_response[:, unknowns.capacity] = np.diag(rates)
         return Linear(
             *(state, snapshot, found, point, causes),
             *(solved + by_offset * point[unknowns.offset], response),
-            *(rates * (1 + point[unknowns.area]), rate_response),
+            *(rates * (1 + point[unknowns.capacity]), rate_response),
         )
 
 

@@ -17,7 +17,7 @@ from twin.estimation.unknowns import FIRST_FAST, FIRST_SLOW, Unknowns
 SLOWEST_RATE = 0.004
 LARGEST_SCORE = 3.5  # A fault must not pass for noise before it can be found.
 LEAST_DEMAND, MOST_DEMAND = 0.01, 2.0
-LEAST_FACTOR, MOST_FACTOR = 0.02, 50.0
+LEAST_FACTOR, LEAST_TANK_FACTOR, MOST_FACTOR = 0.01, 0.2, 50.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,8 +57,14 @@ class Noise:
         fast = np.clip(self.fast * np.exp(step * (size - repeat)), LEAST_DEMAND, MOST_DEMAND)
 
         tank_score, step = pull(fit.response[:, unknowns.level], added_variance[unknowns.level])
-        tank = np.clip(self.tank * np.exp(step * (tank_score**2 - 1)), LEAST_FACTOR, MOST_FACTOR)
+        tank = np.clip(
+            self.tank * np.exp(step * (tank_score**2 - 1)), LEAST_TANK_FACTOR, MOST_FACTOR
+        )
         sensor_score, step = pull(np.eye(len(sensors)), sensor_noise**2)
+        # A meter with nothing to measure looks perfect.
+        step *= ~sensors.is_flow | (
+            np.abs(np.diag(fit.response[:, unknowns.offset])) > 3 * sensor_noise
+        )
         least = np.where(sensors.is_rated, 1.0, LEAST_FACTOR)
         sensor = np.clip(self.sensor * np.exp(step * (sensor_score**2 - 1)), least, MOST_FACTOR)
         return type(self)(slow, fast, score, tank, sensor)

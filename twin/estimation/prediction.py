@@ -15,6 +15,7 @@ STEADY = 120.0  # Seconds for which flows are taken as steady. A longer gap is s
 LONGEST_GAP = 6 * HOUR  # After more than this, the levels could be anything.
 RATE_ERROR = 0.03  # Of a tank's rise, before the twin has learned better.
 LEVEL_ERROR = 0.002  # In m, for each period.
+FLOAT_ERROR = 0.03
 BURST_DRIFT = 0.01  # Of the zone's mean demand in an hour, while a burst stands.
 
 
@@ -79,7 +80,7 @@ def _simulated_rise(physics: Physics, track: Track, seconds: float) -> Floats:
     levels = results.final_state.tank_levels
     last = np.array([levels[tank.id] for tank in physics.tanks])
     first = np.array([results.level(tank.id)[0] for tank in physics.tanks])
-    rise: Floats = (last - first) * (1 + track.mean[physics.unknowns.area])
+    rise: Floats = (last - first) * (1 + track.mean[physics.unknowns.capacity])
     return rise
 
 
@@ -106,7 +107,13 @@ def predict(physics: Physics, belief: Belief, track: Track, expected: Floats) ->
     usual += rise_response**2 @ variance / 3
     variance[level] = noise.tank**2 * usual + track.rise_variance
     at_an_end = physics.at_an_end(before, track.rise)
-    variance[level] += at_an_end * track.rise**2
+    # Near a limit, a float valve may open and shut between two readings.
+    is_near = physics.at_an_end(before, np.ones(len(before))) | physics.at_an_end(
+        before, -np.ones(len(before))
+    )
+    variance[level] += at_an_end * track.rise**2 + is_near * FLOAT_ERROR**2 * min(
+        seconds / PERIOD, 1
+    )
     covariance = transition @ belief.covariance @ transition.T + np.diag(variance)
     return Prediction(
         Prior(mean, covariance), transition, variance, (mean[level] - before) * ~at_an_end

@@ -13,6 +13,7 @@ SLOW_TIME, FAST_TIME = 6 * HOUR, 120  # For a departure from the expected demand
 # Standard deviations at the start, and the growth in a day of what drifts.
 FIRST_DEPARTURE = 0.5
 FIRST_SLOW, FIRST_FAST = 0.12, 0.06
+LOCAL = 0.04
 ROUGHNESS, ROUGHNESS_DRIFT = 0.25, 0.003
 PUMP_HEAD, PUMP_DRIFT = 0.04, 0.002
 TANK_AREA = 0.05
@@ -23,25 +24,30 @@ METER_GAIN, METER_DRIFT = 0.02, 0.0005
 class Unknowns:
     """Slices of the vector.
 
-    slow, fast, burst   each zone's demand above the expected, as shares of its mean
-    level, area         each tank's level, and the relative error of its rate of rise
+    slow, fast          each zone's demand above the expected, as shares of its mean
+    burst               each area's loss, as a share of its zone's mean demand
+    local               each area's relative excess of demand, at the cost of its zone's others
+    level, capacity     each tank's level, and the relative error of its rate of rise
     mode, pump          the logarithm of pipe resistance, by mode; each pump's relative head
     offset              each pressure sensor's offset in m, and each meter's relative error
     """
 
-    def __init__(self, zones: int, tanks: int, modes: int, pumps: int, sensors: Sensors) -> None:
+    def __init__(
+        self, zones: int, areas: int, tanks: int, modes: int, pumps: int, sensors: Sensors
+    ) -> None:
         bounds = list(
-            accumulate([0, zones, zones, zones, tanks, modes, pumps, tanks, len(sensors)])
+            accumulate([0, zones, zones, areas, areas, tanks, modes, pumps, tanks, len(sensors)])
         )
         parts = [slice(*pair) for pair in pairwise(bounds)]
         (
             self.slow,
             self.fast,
             self.burst,
+            self.local,
             self.level,
             self.mode,
             self.pump,
-            self.area,
+            self.capacity,
             self.offset,
         ) = parts
         self.size = bounds[-1]
@@ -52,7 +58,7 @@ class Unknowns:
         self.first_spread[self.slow], self.first_spread[self.fast] = FIRST_DEPARTURE, FIRST_FAST
         self.first_spread[self.mode], self._drift[self.mode] = ROUGHNESS, ROUGHNESS_DRIFT
         self.first_spread[self.pump], self._drift[self.pump] = PUMP_HEAD, PUMP_DRIFT
-        self.first_spread[self.area] = TANK_AREA
+        self.first_spread[self.capacity], self.first_spread[self.local] = TANK_AREA, LOCAL
         gauge, meter = sensors.is_pressure, sensors.is_flow
         self.first_spread[self.offset] = PRESSURE_OFFSET * gauge + METER_GAIN * meter
         self._drift[self.offset] = PRESSURE_DRIFT * gauge + METER_DRIFT * meter
@@ -60,7 +66,12 @@ class Unknowns:
     def evolve(self, seconds: float, slow: Floats, fast: Floats) -> tuple[Floats, Floats]:
         """How much of each unknown is left after a time, and the variance that it has gained."""
         left, variance = np.ones(self.size), self._drift**2 * (min(seconds, 365 * DAY) / DAY)
-        for part, spread, time in ((self.slow, slow, SLOW_TIME), (self.fast, fast, FAST_TIME)):
+        fading = (
+            (self.slow, slow, SLOW_TIME),
+            (self.fast, fast, FAST_TIME),
+            (self.local, LOCAL, DAY),
+        )
+        for part, spread, time in fading:
             left[part] = np.exp(-seconds / time)
             variance[part] = spread**2 * (1 - left[part] ** 2)
         return left, variance

@@ -1,14 +1,15 @@
 """Divides the network into zones, each with a demand of its own to estimate."""
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
 from solver import Link, Pipe
 from twin.site import Quantity, Site
 
-MOST_ZONES = 30
+MOST_ZONES, MOST_AREAS = 30, 40
+LEAST_AREA_SHARE = 0.03  # Of its zone's demand.
 LEAST_SHARE = 0.01  # Of all demand. A smaller zone joins its neighbour.
 LEAST_PATTERN_SHARE = 0.15  # Of its district's demand, for an area with a pattern of its own.
 _HEIGHTS = (Quantity.LEVEL, Quantity.PRESSURE, Quantity.HEAD)
@@ -41,6 +42,30 @@ def find_zones(site: Site) -> list[Zone]:
         for part, nodes in members.items()
         if any(graph.demand[node] for node in nodes)
     ]
+
+
+def find_areas(site: Site, zones: Sequence[Zone]) -> list[list[Zone]]:
+    """Each zone in parts, around its tanks and gauges: the places that a burst can be traced to."""
+    graph, model, found = _Graph(site), site.model, []
+    zone_of = {name: index for index, zone in enumerate(zones) for name in zone.junctions}
+    marks = [(tank, node) for tank in model.tanks for _, node in graph.links_at[tank]]
+    marks += [(name, name) for name in model.junctions if name in graph.gauged]
+    for index, zone in enumerate(zones):
+        own = {node: name for name, node in reversed(marks) if zone_of.get(node) == index}
+        seeds = dict([*reversed(own.items())][: max(MOST_AREAS // len(zones), 1)])
+        inside = set(zone.junctions)
+
+        def stays(link: Link, inside: set[str] = inside) -> bool:
+            return link.start in inside and link.end in inside
+
+        sizes = graph.totals(graph.grow(seeds, stays))
+        least = LEAST_AREA_SHARE * sum(sizes.values())
+        parts = graph.grow({n: name for n, name in seeds.items() if sizes[name] > least}, stays)
+        members = defaultdict(list)
+        for name in zone.junctions:
+            members[parts.get(name) or next(iter(parts.values()), zone.name)].append(name)
+        found.append([Zone(name, tuple(junctions)) for name, junctions in members.items()])
+    return found
 
 
 class _Graph:

@@ -16,7 +16,7 @@ SEED = 0  # The same draws each time, so that a band does not flicker from tick 
 def demand_factors(
     teacher: Teacher, belief: Belief, fit: Fit, now: float, step: int, periods: int, members: int
 ) -> Floats:
-    """`[member, zone, period]`. The first member is the central forecast."""
+    """`[member, area, period]`. The first member is the central forecast."""
     physics, unknowns = fit.physics, fit.physics.unknowns
     first_hour, ahead = teacher.hour_of(now), (np.arange(periods) + 0.5) * step
     hour = ((now + ahead - first_hour) // HOUR).astype(int)
@@ -25,7 +25,7 @@ def demand_factors(
     modelled = teacher.model_means(first_hour, hours)[:, hour]
 
     fading = np.exp(-ahead / SLOW_TIME)
-    departure = np.outer(fit.mean[unknowns.slow], fading) + fit.mean[unknowns.burst, None]
+    departure = np.outer(fit.mean[unknowns.slow], fading)
     # A reading stands for the time until the next: in an hourly history, for the whole hour.
     departure += np.outer(fit.mean[unknowns.fast], ahead < belief.interval)
     central = learned.mean[:, hour] + physics.demand.mean[:, None] * departure
@@ -35,7 +35,8 @@ def demand_factors(
     unsure = np.array([zone.spread for zone in fit.zones.values()])[:, None]
     spread = np.hypot(learned.spread[:, hour] * np.sqrt(1 - fading**4), unsure * fading)
     demands = np.concatenate([[central], central + spread * draws])
-    return physics.padded(np.maximum(demands / modelled, 0.0).transpose(1, 0, 2)).transpose(1, 0, 2)
+    by_area = physics.area_demand.hourly(fit.state.time - int(now - first_hour), hours)[:, hour]
+    return physics.area_factors(demands / modelled, fit.mean, by_area)
 
 
 def _draws(correlation: Floats, hours: int, members: int) -> Floats:

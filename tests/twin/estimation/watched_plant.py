@@ -86,7 +86,7 @@ class Moment:
 
 
 class WatchedPlant:
-    def __init__(self, site, days, wander=0.02, flutter=0.03, seed=0):
+    def __init__(self, site, days, wander=0.02, flutter=0.03, seed=0, demand=1.0):
         self.site, self.twin, self.seed = site, Twin(site), seed
         random = np.random.default_rng(seed)
         # Every roughness and demand is off by about 10%.
@@ -106,6 +106,7 @@ class WatchedPlant:
             for name, node in site.model.junctions.items()
         }
         built = replace(site.model, nodes={**site.model.nodes, **nodes}, links=scattered.links)
+        built = replace(built, options=replace(built.options, demand_multiplier=demand))
         self.model = restless(built, days, wander, flutter, random)
         self.physics = EpanetPhysics(self.model)
         self._controls = solver.Simulator(site.model)

@@ -1,0 +1,107 @@
+"""Fits one tick's readings, trying the other state of whatever the readings leave in doubt."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from solver import LinkState, State
+from twin.diagnosis.checks import StatusCheck
+from twin.estimation import kalman
+from twin.estimation.linear import NEAR_LIMIT, Linear, Physics
+from twin.estimation.patterns import Floats
+
+Mask = NDArray[np.bool_]
+
+MOST_PASSES = 3
+LINEAR_ENOUGH = 0.1  # A smaller change of any demand or roughness needs no new slopes.
+CLEARLY_BETTER, CLEARLY_WORSE = 4.0, 12.0  # In chi-squared.
+JUST_INSIDE = 1e-3
+
+
+class NotConvergedError(ArithmeticError):
+    def __str__(self) -> str:
+        return "the hydraulics do not converge in the measured state"
+
+
+def linearise(physics: Physics, measured: State, mean: Floats, expected: Floats) -> Linear:
+    linear = physics.linearise(measured, mean, expected)
+    if not (linear.snapshot.converged and np.isfinite(linear.rate_response).all()):
+        raise NotConvergedError
+    return linear
+
+
+@dataclass
+class Attempt:
+    """`measured` and `linear` change as better accounts of the readings are found."""
+
+    physics: Physics
+    prior: kalman.Prior
+    expected: Floats
+    values: Floats
+    noise: Floats
+    measured: State
+    linear: Linear
+
+    def _update(self, linear: Linear, used: Mask) -> kalman.Update:
+        innovation = self.values - linear.readings_at(self.prior.mean)
+        used = used & np.isfinite(innovation)
+        return kalman.update(self.prior, linear.response, innovation, self.noise, used)
+
+    def _try(self, measured: State, used: Mask) -> tuple[float, Linear]:
+        linear = self.physics.linearise(measured, self.linear.point, self.expected)
+        return self._update(linear, used).cost if linear.snapshot.converged else np.inf, linear
+
+    def settle_limits(self, used: Mask) -> None:
+        """Near a tank's limit, the other sensors tell better than its level if its pipe is shut."""
+        doubtful = list(self._other_levels())
+        while doubtful:
+            cost = self._update(self.linear, used).cost
+            trials = []
+            for tank, level, handicap in doubtful:
+                moved = replace(
+                    self.measured, tank_levels={**self.measured.tank_levels, tank: level}
+                )
+                other_cost, other = self._try(moved, used)
+                trials.append((other_cost + handicap, moved, other))
+            best = min(range(len(trials)), key=lambda index: trials[index][0])
+            if trials[best][0] >= cost:
+                return
+            _, self.measured, self.linear = trials[best]
+            del doubtful[best]
+
+    def _other_levels(self) -> Iterator[tuple[str, float, float]]:
+        for tank, rate in zip(self.physics.tanks, self.linear.rates.tolist(), strict=True):
+            margin = NEAR_LIMIT * (tank.max_level - tank.min_level)
+            for limit, inwards in ((tank.max_level, -1), (tank.min_level, 1)):
+                room = inwards * (self.linear.state.tank_levels[tank.id] - limit)
+                if room <= 0:
+                    yield tank.id, limit + inwards * JUST_INSIDE, CLEARLY_BETTER
+                elif room < margin and inwards * rate < 0:
+                    yield tank.id, limit, CLEARLY_BETTER + CLEARLY_WORSE * room / margin
+
+    def settle_statuses(self, check: StatusCheck, used: Mask) -> dict[int, LinkState]:
+        """Believes a meter over its link's status, unless the other sensors do not."""
+        at_odds, heard = {}, np.where(used, self.values, np.nan)
+        for sensor, state in list(check.contradicted(self.measured, self.linear, heard)):
+            others = used.copy()
+            others[sensor] = False
+            links = {**self.measured.links, self.physics.sensors.elements[sensor]: state}
+            flipped = replace(self.measured, links=links)
+            cost, other = self._try(flipped, others)
+            if cost < self._update(self.linear, others).cost + CLEARLY_WORSE:
+                self.measured, self.linear, at_odds[sensor] = flipped, other, state
+        return at_odds
+
+    def fit(self, used: Mask) -> kalman.Update:
+        """Makes the model linear again around the answer, for as long as that moves far."""
+        unknowns, update = self.physics.unknowns, self._update(self.linear, used)
+        for _ in range(MOST_PASSES - 1):
+            moves = (update.mean - self.linear.point)[: unknowns.pump.stop]
+            moves[unknowns.level] *= 0.2
+            if np.abs(moves).max(initial=0) < LINEAR_ENOUGH:
+                break
+            self.linear = linearise(self.physics, self.measured, update.mean, self.expected)
+            update = self._update(self.linear, used)
+        return update
