@@ -11,7 +11,8 @@ from twin.bench.cli import demo, plant, rehearse
 from twin.browse import browse
 from twin.demand.cli import demand
 from twin.errors import InputError
-from twin.onboarding.cli import check, import_gis, init, schema
+from twin.history.cli import export
+from twin.onboarding.cli import check, export_gis, import_gis, init, schema
 from twin.replay import replay
 from twin.run import run
 from twin.simulate import simulate
@@ -32,6 +33,8 @@ app.command()(browse)
 app.command()(replay)
 app.command()(demand)
 app.command("import")(import_gis)
+app.command("layers")(export_gis)
+app.command()(export)
 app.command()(init)
 app.command()(check)
 app.command()(schema)

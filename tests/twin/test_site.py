@@ -133,16 +133,22 @@ def test_every_mistake_is_reported_at_once_in_the_files_order(load):
     assert all(line.isprintable() for line in lines)
 
 
+def test_a_code_page_and_no_break_spaces_give_the_same_site(load, caplog):
+    saved = SITE.replace(" = ", "\N{NO-BREAK SPACE}= ").encode("cp1252")
+    assert load(saved).tags == load(SITE).tags
+    assert "read as cp1252" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("content", "expected"),
     [
-        (SITE.encode("cp1252"), "line 1: this is not UTF-8 text"),
+        (b"\xff\xfe\x00", "this is not text"),
         (b"", "model: is missing"),
         (b" " * 20_000_001, "over the limit of 20 MB"),
         ("a." * 50_000 + "a = 1", "over the limit of 4000 characters"),
         ("a = " + "[\n" * 100_000, "nested too deeply"),
     ],
-    ids=["code page", "empty", "large", "long key", "deep"],
+    ids=["binary", "empty", "large", "long key", "deep"],
 )
 def test_what_is_no_site_file_is_refused(load, content, expected):
     assert expected in complaint(load, content)

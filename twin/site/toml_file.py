@@ -1,6 +1,6 @@
 """Reads a TOML file however an editor saved it, and finds the line that a key is on."""
 
-import json
+import logging
 import re
 import tomllib
 from contextlib import suppress
@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from solver.inp.text import decode
 from twin.errors import InputError
 
 LARGEST_FILE = 20_000_000
@@ -20,7 +21,6 @@ _STATEMENT = re.compile(rf"[ \t]*+(?P<header>\[\[?)?(?P<key>{_PART}(?:\.{_PART})
 _HINTS = {
     "\\": "inside double quotes a backslash is an escape; use / or single quotes",
     "“": 'use straight quotes (")',
-    "\N{NO-BREAK SPACE}": "the line holds a no-break space; type a plain one",
 }
 
 
@@ -48,12 +48,13 @@ class TomlFile:
         if len(raw) > LARGEST_FILE:
             raise InputError(f"{self.path}: the file is over the limit of 20 MB; split the site")
         try:
-            return raw.decode(json.detect_encoding(raw))
-        except UnicodeDecodeError as error:
-            line = raw.count(b"\n", 0, error.start) + 1
-            raise InputError(
-                f"{self.path}, line {line}: this is not UTF-8 text; save the file as UTF-8"
-            ) from None
+            text, encoding = decode(raw, None)
+        except UnicodeError:
+            raise InputError(f"{self.path}: this is not text; save the file as UTF-8") from None
+        if encoding != "utf-8":
+            notice = "%s: it is not UTF-8, and is read as %s; check accented names"
+            logging.getLogger("twin").warning(notice, self.path, encoding)
+        return text.replace("\N{NO-BREAK SPACE}", " ")
 
     def _parse(self) -> dict[str, Any]:
         for number, line in enumerate(self._lines, 1):
