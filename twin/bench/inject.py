@@ -7,7 +7,7 @@ from fastapi import APIRouter, HTTPException
 from simulators import Fault, FaultKind, Plant
 from twin.site import Quantity, Site
 
-BURST_SHARE = 0.2  # Of the town's base demand.
+BURST_SHARE = 0.5  # Of the base demand. A much smaller one is lost in its ordinary swings.
 
 
 class Saboteur:

@@ -1,15 +1,18 @@
 """The map's documents: the network's shape once, and its values for each moment."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from solver import Junction, Model, Snapshot
 from twin.console.layout import is_surveyed, positions
+from twin.estimation.zones import Zone
 from twin.web.documents import Document
 
 EXTENT = 10_000  # Of the map's longer side. Survey coordinates are too large for a canvas.
 
 
-def shape(model: Model) -> Document:
+def shape(model: Model, zones: Sequence[Zone] = ()) -> Document:
     """Columns in the model's order, which is the order of `values` too."""
     points, surveyed = positions(model), is_surveyed(model)
     corner = complex(points.real.min(), points.imag.max())
@@ -23,6 +26,7 @@ def shape(model: Model) -> Document:
     bends = model.vertices if surveyed else {}
     return {
         "surveyed": surveyed,
+        "zones": [(zone.name, [index[name] for name in zone.junctions]) for zone in zones],
         "nodes": {
             "ids": list(model.nodes),
             "kinds": [type(node).__name__.lower() for node in model.nodes.values()],

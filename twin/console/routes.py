@@ -70,7 +70,7 @@ def _add_model_routes(router: APIRouter, daemon: "Daemon") -> None:
 
     @cache
     def encoded_shape() -> str:
-        return json.dumps(network.shape(model), separators=(",", ":"))
+        return json.dumps(network.shape(model, daemon.twin.zones), separators=(",", ":"))
 
     @router.get("/console/site")
     def site() -> JSONResponse:

@@ -83,7 +83,7 @@ async def test_a_pumps_page_has_every_property_and_its_point_on_the_slowed_curve
             "Id": "A",
             "Start node": "Well",
             "End node": "Out",
-            "Pump curve": "Lift, 1 point",
+            "Pump curve": "Lift (1 point)",
             "Power": "From its curve",
             "Speed": "1.00now 0.80",
             "Pattern": "None",

@@ -41,7 +41,7 @@ export const amount = (value, unit) =>
   isKnown(value) ? `${figure(value, unit)}\u00a0${unit.name}`.trim() : UNKNOWN;
 export const percent = (share) => (isKnown(share) ? `${number(100 * share, 0)}%` : UNKNOWN);
 export const count = (many, noun) => `${many} ${noun}${many === 1 ? "" : "s"}`;
-export const byId = (a, b) => a.id.localeCompare(b.id, "en", { numeric: true });
+export const naturally = new Intl.Collator("en", { numeric: true }).compare; // T2 before T10.
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 export const sentence = (word) => capitalised(word.replaceAll("_", " "));
 

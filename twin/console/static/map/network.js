@@ -31,8 +31,8 @@ export function loadNetwork() {
 }
 
 class Network {
-  constructor({ surveyed, nodes, links }) {
-    Object.assign(this, { surveyed, nodes, links });
+  constructor({ surveyed, zones, nodes, links }) {
+    Object.assign(this, { surveyed, nodes, links, zones: new Map(zones) });
     this.routes = links.ends.map(([start, end], index) => [
       nodes.points[start],
       ...links.bends[index],

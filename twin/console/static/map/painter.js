@@ -25,6 +25,7 @@ export function paint(context, view, scene) {
   };
   context.font = `500 12px ${style.fontFamily}`;
   context.lineJoin = "round";
+  paintBursts(brush, scene);
   paintSelection(brush, scene);
   paintLinks(brush, view, scene);
   paintJunctions(brush, scene);
@@ -158,6 +159,18 @@ function paintPlant({ context, colour, placeOf, sees }, { network, values, fulln
     disc(ring, placeOf(element), 2 * SYMBOL);
     Object.assign(context, { strokeStyle: colour(priority), lineWidth: 3 });
     context.stroke(ring);
+  }
+}
+
+// A burst is placed no closer than its zone, so the whole zone is marked.
+function paintBursts({ context, colour, spacing, at, sees }, { network, bursts }) {
+  const radius = Math.min(1 + spacing / 5, 11);
+  for (const { subject, priority } of bursts) {
+    const rings = new Path2D();
+    const places = (network.zones.get(subject) ?? []).map((node) => at(network.nodes.points[node]));
+    for (const place of places.filter(sees)) disc(rings, place, radius);
+    Object.assign(context, { strokeStyle: colour(priority), lineWidth: 1 });
+    context.stroke(rings);
   }
 }
 

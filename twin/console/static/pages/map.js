@@ -77,6 +77,7 @@ class MapPage {
         network.find("node", alarm.node) ?? network.find("link", alarm.link),
         alarm.priority,
       ]);
+    const bursts = standingAlarms().filter((alarm) => alarm.kind === "burst");
     const tops = new Map(state.frame.tanks.map((tank) => [tank.id, tank.max]));
     const fullness = ({ id, index }) =>
       Math.min(Math.max(values?.pressures[index] / tops.get(id) || 0, 0), 1);
@@ -85,7 +86,9 @@ class MapPage {
       values,
       colours,
       selected,
-      alarms.map(([element, priority]) => element?.id + priority).join(),
+      standingAlarms()
+        .map(({ id, priority }) => id + priority)
+        .join(),
       document.documentElement.dataset.theme,
     ];
     this.viewport.show({
@@ -94,6 +97,7 @@ class MapPage {
       colours,
       selected,
       fullness,
+      bursts,
       alarms: alarms.filter(([element]) => element),
       version,
     });
@@ -205,6 +209,8 @@ class MapPage {
       html("span", {}, units[this.quantity].name),
       html("span", {}, html("b.dry", {}, "✕"), " No pressure"),
       html("span", {}, "╌ Closed"),
+      standingAlarms().some((alarm) => alarm.kind === "burst") &&
+        html("span", {}, html("b.dry", {}, "◯"), " Zone with a burst"),
       !this.network.surveyed &&
         html(
           "span.chip",

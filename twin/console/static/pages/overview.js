@@ -51,7 +51,13 @@ function view() {
   const list = (items, item, otherwise) =>
     items.length ? html("ul.timeline", {}, items.map(item)) : nothing(otherwise);
   return [
-    html("div.answers", {}, present(alarms), future(), past(deeds[0], noDeeds)),
+    html(
+      "div.answers",
+      {},
+      present(alarms),
+      future(),
+      past(deeds.find((deed) => deed.stage === "proposed") ?? deeds[0], noDeeds),
+    ),
     html("div.proposals", {}, proposals()),
     html(
       "div.columns",

@@ -119,8 +119,7 @@ function usage(pump, record) {
   const used = remote(`energy ${pump.id}`, { version: time, gap: 3000, load });
   const ahead = outlook?.pumps[pump.id];
   const costing = (cost) => cost > 0 && `costing ${number(cost)}`;
-  const limit =
-    commanded[pump.id] && record ? `, of ${record.limits.max_starts_per_hour} allowed` : "";
+  const limit = commanded[pump.id] && record ? ` of ${record.limits.max_starts_per_hour}` : "";
   return card(
     "Energy and starts",
     null,
@@ -133,7 +132,7 @@ function usage(pump, record) {
         "Starts in the past day",
         number(used?.starts, 0),
         null,
-        pump.starts != null && `${pump.starts} in the past hour${limit}`,
+        pump.starts != null && `${pump.starts}${limit} in the past hour`,
       ),
       reading(`Next ${span(state.site.horizon)}`, number(ahead?.kwh), "kWh", costing(ahead?.cost)),
     ),
@@ -151,7 +150,7 @@ function properties(pump, record) {
     ["Id", record.id, record.description],
     ["Start node", node(record.start), now(amount(pump.suction, units.pressure))],
     ["End node", node(record.end), now(amount(pump.discharge, units.pressure))],
-    ["Pump curve", curve ? `${curve.id}, ${count(curve.points.length, "point")}` : "None"],
+    ["Pump curve", curve ? `${curve.id} (${count(curve.points.length, "point")})` : "None"],
     [
       "Power",
       record.power ? amount(record.power, units.rating) : "From its curve",

@@ -1,7 +1,7 @@
 // Trends: what was measured, what the twin made of it, and what it expects, on one axis.
 
 import { html } from "../dom.js";
-import { clock, date, DAY, HOUR, isKnown, number, sentence } from "../format.js";
+import { clock, date, DAY, HOUR, isKnown, naturally, number, sentence } from "../format.js";
 import { card, choices, link, nothing } from "../parts/blocks.js";
 import { chart, legend, timeAxis, valueAxis } from "../parts/chart.js";
 import { future, past, subject } from "../parts/series.js";
@@ -31,7 +31,7 @@ class TrendsPage {
   view({ node, link: linkId, quantity, range }) {
     range = Object.hasOwn(RANGES, range) ? range : "Day";
     const listed = QUANTITIES.flatMap((each) =>
-      state.site.recorded.filter(([, what]) => what === each),
+      state.site.recorded.filter(([, what]) => what === each).sort(([a], [b]) => naturally(a, b)),
     );
     const isTank = state.frame.tanks.some((tank) => tank.id === node);
     const usual = linkId ? "flow" : isTank ? "level" : "pressure";

@@ -75,7 +75,10 @@ export function alarmItem(alarm, { brief = false } = {}) {
         "p.muted",
         {},
         notes.filter(Boolean).join(" · "),
-        side && [" · ", link("Map", "map", { [side]: alarm[side] })],
+        (side || alarm.kind === "burst") && [
+          " · ",
+          link("Map", "map", side && { [side]: alarm[side] }),
+        ],
       ),
       !brief && html("p.advice", {}, alarm.check),
     ),

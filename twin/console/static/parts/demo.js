@@ -10,7 +10,7 @@ const FAULTS = {
   burst: [
     "Burst a main",
     "Repair the burst at",
-    "A main has burst. The twin needs a day of plant time behind it to tell a burst from demand.",
+    "A main has burst. The twin tells a burst from demand only after its first day of plant time.",
   ],
   pump_trips: ["Trip a pump", "Reset", "A pump has tripped."],
   sensor_stuck: [

@@ -50,7 +50,7 @@ export function headChart(pump, record) {
     }),
     legend([
       ["curve", record.curve ? `At ${percent(speed)} speed` : "At constant power"],
-      nominal && ["nominal", "At full speed"],
+      nominal && ["nominal", "At 100%"],
       point && ["duty-dot", "Now"],
       trail.length > 0 && ["trail-dot", "Lately"],
     ]),

@@ -8,6 +8,9 @@ import { alarmOn, priorityMark } from "./alarms.js";
 import { action, link, table } from "./blocks.js";
 import { pumpSymbol } from "./icons.js";
 
+// Guards whose refusal does not end by itself, as a timer's does.
+const LASTING = ["health", "connection", "fresh_readings", "heartbeat", "look_ahead"];
+
 export const isPump = (id) => state.frame.pumps.some((pump) => pump.id === id);
 export const symbolOf = (pump) => pumpSymbol(pump.basis === "unknown" ? null : pump.running);
 
@@ -38,16 +41,17 @@ export function verbOf({ link: id, status }) {
   return { closed: "closes", open: "opens", active: "is adjusted" }[status];
 }
 
-// Whether its controls can work it: not faulted, in local control or held.
+// Whether its controls can work it: not faulted, in local control, held or refused for good.
 export function isFree(id) {
   const pump = state.frame.pumps.find((each) => each.id === id);
-  return !pump?.faulted && !pump?.local && !state.frame.commanded[id]?.held_by;
+  const { held_by: holder, refusal } = state.frame.commanded[id] ?? {};
+  return !pump?.faulted && !pump?.local && !holder && !LASTING.includes(refusal?.guard);
 }
 
 export function nextSwitch(pump) {
   const { outlook, time, commanded } = state.frame;
   const refusal = commanded[pump.id]?.refusal;
-  if (refusal) return `Will not ${refusal.action}: ${refusal.reason}`;
+  if (refusal) return `Will not ${refusal.action}: ${refusal.reason.split(": ")[0]}`;
   const next =
     isFree(pump.id) &&
     outlook?.switches.find(

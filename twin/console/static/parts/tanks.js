@@ -1,7 +1,17 @@
 // The tanks: each one's level, where it is heading, and how long it will last.
 
 import { html, svg } from "../dom.js";
-import { amount, byId, figure, HOUR, percent, relative, span, units, when } from "../format.js";
+import {
+  amount,
+  figure,
+  HOUR,
+  naturally,
+  percent,
+  relative,
+  span,
+  units,
+  when,
+} from "../format.js";
 import { address, state } from "../state.js";
 import { alarmOn, priorityMark } from "./alarms.js";
 import { card, link, table } from "./blocks.js";
@@ -28,7 +38,11 @@ export function tankPanel(tanks) {
     picture(tank),
     html("span.endurance", {}, endurance(tank)),
   ];
-  return card("Tanks", null, table(headings, tanks.toSorted(byId).map(row)));
+  return card(
+    "Tanks",
+    null,
+    table(headings, tanks.toSorted((a, b) => naturally(a.id, b.id)).map(row)),
+  );
 }
 
 function tankCard(tank) {
