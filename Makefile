@@ -8,7 +8,8 @@ demo: .venv/installed
 	$(BIN)/hydrotwin demo
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/python -c "import solver; solver.compile_engine()"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

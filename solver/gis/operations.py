@@ -25,6 +25,7 @@ class Operations:
             [*(rows for name, rows in sections.rows.items() if name), *sections.kept]
         ):
             refuse_file(path, "it has no section of an .inp file; begin with one, like [PATTERNS]")
+        sections.log_notices()
         for name in DRAWN_SECTIONS:
             if rows := sections.rows[name]:
                 message = f"[{name}] comes from the layers; remove the section"

@@ -1,6 +1,7 @@
 """Reads an EPANET .inp file into a Model."""
 
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -19,10 +20,22 @@ LARGEST_FILE = 200_000_000
 def read_inp(path: str | PathLike[str], encoding: str | None = None) -> Model:
     """Read a model, or raise ModelError. `encoding` names a code page, for ids to show rightly."""
     text, encoding = _read_text(Path(path), encoding)
-    sections = Sections(text, str(path))
+    try:
+        return _parse(text, encoding, str(path))
+    except ModelError:
+        # In some code pages this byte is a letter, so it is taken for a space only if it must be.
+        if "\N{NO-BREAK SPACE}" in text:
+            with suppress(ModelError):
+                return _parse(text.replace("\N{NO-BREAK SPACE}", " "), encoding, str(path))
+        raise
+
+
+def _parse(text: str, encoding: str, path: str) -> Model:
+    sections = Sections(text, path)
     if not any(sections.rows[name] for name in HYDRAULIC_SECTIONS):
         message = "this is not an EPANET .inp file; in EPANET, use File > Export > Network"
-        raise ModelError([Problem(message)], str(path))
+        raise ModelError([Problem(message)], path)
+    sections.log_notices()
     options, units = read_options(sections)
     times = read_times(sections)
     elements = ElementReader(sections, options, units)

@@ -1,11 +1,13 @@
 """From the bytes of an .inp file to rows of words, by section."""
 
 import codecs
+import logging
 import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import TypeVar
 
 from solver.errors import MOST_SHOWN, ModelError, Problem, suggest
@@ -23,6 +25,7 @@ KEPT_SECTIONS = (
     *("LABELS", "BACKDROP"),
 )
 SECTIONS = (*HYDRAULIC_SECTIONS, *KEPT_SECTIONS, "END")
+FOREIGN_LINES = "TAGS"  # A vendor's section is written back as comments there: EPANET refuses it.
 SMALLEST_NUMBER, LARGEST_NUMBER = 1e-25, 1e15  # Past these, the formulas' powers overflow.
 LONGEST_TIME = 100 * 366 * DAY
 TIME_UNITS = {"SEC": 1, "MIN": 60, "HOU": HOUR, "HR": HOUR, "DAY": DAY}
@@ -152,6 +155,7 @@ class Sections:
         self.rows: dict[str, list[Row]] = defaultdict(list)
         self.kept: dict[str, list[str]] = defaultdict(list)
         self.problems: list[Problem] = []
+        self.notices: list[str] = []
         self._split(text.rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n").split("\n"))
 
     def _split(self, lines: Iterable[str]) -> None:
@@ -167,6 +171,9 @@ class Sections:
                 section, comments = content.strip(" \t")[1:].partition("]")[0].strip().upper(), []
                 if section == "END":
                     return
+            elif section and section not in SECTIONS:
+                if words or comment:
+                    self.kept[FOREIGN_LINES].append(f";{line.strip()}")
             elif section in KEPT_SECTIONS:
                 if words or comment:
                     self.kept[section].append(line.rstrip(" \t"))
@@ -181,10 +188,18 @@ class Sections:
         name = content.strip(" \t")[1:].partition("]")[0].strip().upper()
         if name in SECTIONS:
             return True
-        mend = suggest(name, SECTIONS, "remove it, or make its lines comments with ';'")
-        if section == "TITLE" and not (content.strip().endswith("]") and name.isalpha()):
+        is_whole = content.strip().endswith("]")
+        if section == "TITLE" and not (is_whole and name.isalpha()):
             return False
-        self.report(Problem(f"the section [{name}] is not known; {mend}", line=number))
+        # What is nearly one of EPANET's is a slip, and passing over it would lose its rows.
+        near = get_close_matches(name[:100], SECTIONS, n=1, cutoff=0.8)
+        if near or not is_whole:
+            mend = f"did you mean '{near[0]}'?" if near else "make it a comment with ';'"
+            self.report(Problem(f"the section [{name}] is not known; {mend}", line=number))
+        else:
+            message = f"the section [{name}] is not EPANET's, and is passed over"
+            self.notices.append(str(ModelError([Problem(message, line=number)], self.file)))
+            self.kept[FOREIGN_LINES].append(f";[{name}]")
         return True
 
     def each(self, section: str, read: Callable[[Row], object]) -> None:
@@ -198,6 +213,10 @@ class Sections:
         self.problems.append(problem)
         if len(self.problems) > MOST_SHOWN:
             self.stop_if_wrong()
+
+    def log_notices(self) -> None:
+        for notice in self.notices[:MOST_SHOWN]:
+            logging.getLogger("solver").warning("%s", notice)
 
     def stop_if_wrong(self) -> None:
         if self.problems:

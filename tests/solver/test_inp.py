@@ -9,6 +9,7 @@ import solver
 from solver import ModelError
 from solver.inp import reader
 from tests.solver.epanet_peer import opened
+from tests.solver.random_networks import random_network
 from tests.solver.samples import CASES, case
 
 TOWN = case("rules_on_tanks").replace("Town", "Città")
@@ -33,6 +34,37 @@ TOWN = case("rules_on_tanks").replace("Town", "Città")
 )
 def test_a_file_reads_the_same_however_it_was_saved(read, saved):
     assert read(saved) == read(TOWN)
+
+
+def test_a_vendors_section_is_passed_over_with_a_notice_and_kept(read, tmp_path, caplog):
+    model = read(TOWN.replace("[PIPES]", "[ACME_ZONES]\nNorth 1 2\n[PIPES]"))
+    assert model.links == read(TOWN).links
+    assert "[ACME_ZONES] is not EPANET's" in caplog.text
+    solver.write_inp(model, tmp_path / "copy.inp")
+    assert ";North 1 2" in (tmp_path / "copy.inp").read_text()
+    with opened(tmp_path / "copy.inp"):
+        assert solver.read_inp(tmp_path / "copy.inp") == model
+
+
+def test_a_no_break_space_in_a_code_page_is_a_space_unless_it_is_a_letter(read):
+    spaced = TOWN.replace("Rising Out", "Rising\N{NO-BREAK SPACE}Out").encode("cp1252")
+    assert read(spaced).links == read(TOWN).links
+    assert len(read(TOWN.replace("Città", "Ságua").encode("cp850")).junctions) == 2
+
+
+def test_any_model_written_and_read_again_is_equal(tmp_path):
+    def copy(model):
+        solver.write_inp(model, tmp_path / "copy.inp")
+        return solver.read_inp(tmp_path / "copy.inp")
+
+    for seed in range(100):
+        model = random_network(seed)
+        saved = copy(model)  # A file keeps 15 digits.
+        assert copy(saved) == saved
+        assert saved.links.keys() == model.links.keys()
+        assert [n.elevation for n in saved.nodes.values()] == pytest.approx(
+            [n.elevation for n in model.nodes.values()]
+        )
 
 
 def test_sections_come_in_any_order(read):

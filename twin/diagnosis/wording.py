@@ -34,7 +34,8 @@ class Wording:
     def _rival(self, verdict: Verdict) -> str:
         match verdict.rival:
             case ("burst", area):
-                return f"a change of demand in zone {self._physics.zones[self._physics.zone_of_area[area]].name}"
+                zone = self._physics.zones[self._physics.zone_of_area[area]]
+                return f"a change of demand in zone {zone.name}"
             case ("curve", pump):
                 return f"a change in {self._pumps[pump]}'s head"
             case ("jump", tank):

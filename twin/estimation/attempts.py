@@ -15,7 +15,7 @@ from twin.estimation.patterns import Floats
 Mask = NDArray[np.bool_]
 
 MOST_PASSES = 3
-LINEAR_ENOUGH = 0.1  # A smaller change of any demand or roughness needs no new slopes.
+LINEAR_ENOUGH = 0.04  # A smaller change of any demand or roughness needs no new slopes.
 CLEARLY_BETTER, CLEARLY_WORSE = 4.0, 12.0  # In chi-squared.
 JUST_INSIDE = 1e-3
 
@@ -94,10 +94,13 @@ class Attempt:
                 self.measured, self.linear, at_odds[sensor] = flipped, other, state
         return at_odds
 
-    def fit(self, used: Mask) -> kalman.Update:
-        """Makes the model linear again around the answer, for as long as that moves far."""
+    def fit(self, used: Mask, is_last_chance: bool) -> kalman.Update:
+        """Makes the model linear again around the answer, while that moves far.
+
+        When ticks come quickly, the next one does that anyway.
+        """
         unknowns, update = self.physics.unknowns, self._update(self.linear, used)
-        for _ in range(MOST_PASSES - 1):
+        for _ in range(MOST_PASSES - 1 if is_last_chance else 0):
             moves = (update.mean - self.linear.point)[: unknowns.pump.stop]
             moves[unknowns.level] *= 0.2
             if np.abs(moves).max(initial=0) < LINEAR_ENOUGH:

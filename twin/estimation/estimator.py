@@ -18,7 +18,7 @@ from twin.estimation.fit import Fit
 from twin.estimation.linear import Physics
 from twin.estimation.noise import Noise
 from twin.estimation.patterns import Floats
-from twin.estimation.prediction import emptied, follow_tanks, from_here, predict
+from twin.estimation.prediction import STEADY, emptied, follow_tanks, from_here, predict
 from twin.readings import Readings
 from twin.wiring import Wiring
 
@@ -57,6 +57,7 @@ class Estimator:
             belief = replace(belief, expectation=self.teacher.move_to(belief.expectation, now))
         expected = belief.expectation.factors
         linear = linearise(physics, measured, track.mean if track else belief.mean, expected)
+        is_sparse = track is None or now - track.time > STEADY
         track = follow_tanks(physics, belief, track, now, linear)
         prediction = predict(physics, belief, track, expected)
 
@@ -68,7 +69,7 @@ class Estimator:
         at_odds = attempt.settle_statuses(self._statuses, used)
         predicted = attempt.linear.readings_at(prediction.prior.mean)
         moved = checks.movement(physics, belief.watch, prediction.rise, predicted, values)
-        update = attempt.fit(used & ~checks.seems_frozen(belief.watch, moved, noise))
+        update = attempt.fit(used & ~checks.seems_frozen(belief.watch, moved, noise), is_sparse)
         state, _ = physics.state_at(attempt.measured, update.mean, expected)
         snapshot = physics.simulator.solve(state)
         if not snapshot.converged:
@@ -106,7 +107,9 @@ class Estimator:
         spread[unknowns.level] = physics.highest - physics.lowest + 1
         return Belief(
             *(zones, physics.layout, now, now, PERIOD, 0, mean, np.diag(spread**2)),
-            Noise.at_first(len(zones), len(physics.tanks), len(physics.sensors)),
+            Noise.at_first(
+                len(zones), len(physics.areas), len(physics.tanks), len(physics.sensors)
+            ),
             self.teacher.start(now, learned),
             checks.first_watch(physics),
         )
@@ -129,6 +132,6 @@ class Estimator:
                 update, belief.lessons, unknowns, physics.sensors, added, lesson.noise
             ),
             expectation=with_sample(
-                belief.expectation, demand, physics.demand.at(time), 1.0 * seen
+                belief.expectation, demand, physics.demand.at(time), seen.astype(np.float64)
             ),
         )

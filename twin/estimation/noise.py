@@ -12,12 +12,13 @@ import numpy as np
 from twin.estimation.kalman import Update, scores
 from twin.estimation.patterns import Floats
 from twin.estimation.sensors import Sensors
-from twin.estimation.unknowns import FIRST_FAST, FIRST_SLOW, Unknowns
+from twin.estimation.unknowns import FIRST_FAST, FIRST_LOCAL, FIRST_SLOW, Unknowns
 
 SLOWEST_RATE = 0.004
 LARGEST_SCORE = 3.5  # A fault must not pass for noise before it can be found.
 LEAST_DEMAND, MOST_DEMAND = 0.01, 2.0
-LEAST_FACTOR, LEAST_TANK_FACTOR, MOST_FACTOR = 0.01, 0.2, 50.0
+LEAST_LOCAL, MOST_LOCAL = 0.002, 0.5
+LEAST_FACTOR, LEAST_TANK_FACTOR, MOST_FACTOR = 0.05, 0.05, 50.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,13 +26,14 @@ class Noise:
     slow: Floats  # By zone, as a share of its demand.
     fast: Floats
     last_score: Floats
+    local: Floats  # By area.
     tank: Floats  # These two are factors on the usual spread.
     sensor: Floats
 
     @classmethod
-    def at_first(cls, zones: int, tanks: int, sensors: int) -> Self:
+    def at_first(cls, zones: int, areas: int, tanks: int, sensors: int) -> Self:
         demand = np.full(zones, FIRST_SLOW), np.full(zones, FIRST_FAST), np.zeros(zones)
-        return cls(*demand, np.ones(tanks), np.ones(sensors))
+        return cls(*demand, np.full(areas, FIRST_LOCAL), np.ones(tanks), np.ones(sensors))
 
     def adapted(
         self,
@@ -56,6 +58,8 @@ class Noise:
         slow = np.clip(self.slow * np.exp(step * (size + repeat)), LEAST_DEMAND, MOST_DEMAND)
         fast = np.clip(self.fast * np.exp(step * (size - repeat)), LEAST_DEMAND, MOST_DEMAND)
 
+        area_score, step = pull(fit.response[:, unknowns.local], added_variance[unknowns.local])
+        local = np.clip(self.local * np.exp(step * (area_score**2 - 1)), LEAST_LOCAL, MOST_LOCAL)
         tank_score, step = pull(fit.response[:, unknowns.level], added_variance[unknowns.level])
         tank = np.clip(
             self.tank * np.exp(step * (tank_score**2 - 1)), LEAST_TANK_FACTOR, MOST_FACTOR
@@ -67,4 +71,4 @@ class Noise:
         )
         least = np.where(sensors.is_rated, 1.0, LEAST_FACTOR)
         sensor = np.clip(self.sensor * np.exp(step * (sensor_score**2 - 1)), least, MOST_FACTOR)
-        return type(self)(slow, fast, score, tank, sensor)
+        return type(self)(slow, fast, score, local, tank, sensor)

@@ -88,7 +88,9 @@ def predict(physics: Physics, belief: Belief, track: Track, expected: Floats) ->
     unknowns, noise, seconds = physics.unknowns, belief.noise, track.time - belief.time
     level = unknowns.level
     activity = physics.activity(expected, track.state.time)
-    left, variance = unknowns.evolve(seconds, noise.slow * activity, noise.fast * activity)
+    left, variance = unknowns.evolve(
+        seconds, noise.slow * activity, noise.fast * activity, noise.local
+    )
     has_burst = np.diag(belief.covariance)[unknowns.burst] > 0
     variance[unknowns.burst] = has_burst * BURST_DRIFT**2 * seconds / HOUR
 

@@ -11,8 +11,8 @@ from twin.wiring import Wiring
 MOST_SENSORS = 300  # A fit takes time as the cube of their number.
 # Standard deviations where the site file gives none. The twin then learns better ones.
 LEVEL_ACCURACY, PRESSURE_ACCURACY = 0.01, 0.15
-FLOW_ACCURACY = 0.01  # Of the reading,
-FLOW_FLOOR = 0.001  # and of the whole network's mean demand.
+FLOW_ACCURACY = 0.002  # Of the reading (a meter's repeatability: its gain is estimated),
+FLOW_FLOOR = 0.0002  # and of the whole network's mean demand.
 
 
 class Sensors:

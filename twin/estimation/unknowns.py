@@ -10,15 +10,17 @@ from twin.estimation.sensors import Sensors
 
 SLOW_TIME, FAST_TIME = 6 * HOUR, 120  # For a departure from the expected demand to fade.
 
-# Standard deviations at the start, and the growth in a day of what drifts.
+# Standard deviations at the start, and the growth in a day of what drifts. Meters' gains and
+# tanks' areas are held close, since together they fix the scale of every flow; a larger error of
+# one of them is let in when the diagnosis sees it.
 FIRST_DEPARTURE = 0.5
 FIRST_SLOW, FIRST_FAST = 0.12, 0.06
-LOCAL = 0.04
-ROUGHNESS, ROUGHNESS_DRIFT = 0.25, 0.003
-PUMP_HEAD, PUMP_DRIFT = 0.04, 0.002
-TANK_AREA = 0.05
-PRESSURE_OFFSET, PRESSURE_DRIFT = 0.5, 0.005
-METER_GAIN, METER_DRIFT = 0.02, 0.0005
+FIRST_LOCAL = 0.04
+ROUGHNESS, ROUGHNESS_DRIFT = 0.25, 0.0005
+PUMP_HEAD, PUMP_DRIFT = 0.04, 0.0003
+TANK_AREA = 0.01
+PRESSURE_OFFSET, PRESSURE_DRIFT = 0.5, 0.001
+METER_GAIN, METER_DRIFT = 0.005, 0.0001
 
 
 class Unknowns:
@@ -58,18 +60,20 @@ class Unknowns:
         self.first_spread[self.slow], self.first_spread[self.fast] = FIRST_DEPARTURE, FIRST_FAST
         self.first_spread[self.mode], self._drift[self.mode] = ROUGHNESS, ROUGHNESS_DRIFT
         self.first_spread[self.pump], self._drift[self.pump] = PUMP_HEAD, PUMP_DRIFT
-        self.first_spread[self.capacity], self.first_spread[self.local] = TANK_AREA, LOCAL
+        self.first_spread[self.capacity], self.first_spread[self.local] = TANK_AREA, FIRST_LOCAL
         gauge, meter = sensors.is_pressure, sensors.is_flow
         self.first_spread[self.offset] = PRESSURE_OFFSET * gauge + METER_GAIN * meter
         self._drift[self.offset] = PRESSURE_DRIFT * gauge + METER_DRIFT * meter
 
-    def evolve(self, seconds: float, slow: Floats, fast: Floats) -> tuple[Floats, Floats]:
+    def evolve(
+        self, seconds: float, slow: Floats, fast: Floats, local: Floats
+    ) -> tuple[Floats, Floats]:
         """How much of each unknown is left after a time, and the variance that it has gained."""
         left, variance = np.ones(self.size), self._drift**2 * (min(seconds, 365 * DAY) / DAY)
         fading = (
             (self.slow, slow, SLOW_TIME),
             (self.fast, fast, FAST_TIME),
-            (self.local, LOCAL, DAY),
+            (self.local, local, DAY),
         )
         for part, spread, time in fading:
             left[part] = np.exp(-seconds / time)

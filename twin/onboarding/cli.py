@@ -1,4 +1,4 @@
-"""`hydrotwin import`, `export`, `init`, `check` and `schema`."""
+"""`hydrotwin import`, `layers`, `init`, `check` and `schema`."""
 
 import gc
 import io

@@ -103,7 +103,8 @@ class Report:
             errors = np.abs(measured[:, index] - estimated[:, index])
             errors = errors[np.isfinite(errors)]
             fit = f"mean difference {errors.mean():.2g} {tag.unit}" if errors.size else "estimated"
-            yield f"<h3>{_text(f'{self._tags[index]}: {tag.quantity} of {tag.element}, {fit}')}</h3>"
+            heading = f"{self._tags[index]}: {tag.quantity} of {tag.element}, {fit}"
+            yield f"<h3>{_text(heading)}</h3>"
             lines = {
                 "Measured": (measured[shown, index], GREY),
                 "Estimated": (estimated[shown, index], BLUE),

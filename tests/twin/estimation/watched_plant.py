@@ -33,7 +33,7 @@ def instrument(model, tank_meters=True, **keys):
     points += [(pipe, "flow") for pipe in at_tanks if tank_meters]
     controlled = {c.link for c in model.controls} - model.pumps.keys()
     points += [(link, each) for link in sorted(controlled) for each in ("status", "flow")]
-    for name, pump in model.pumps.items():
+    for name in model.pumps:
         points += [(name, each) for each in ("status", "speed", "flow", "power")]
     stations = {frozenset((p.start, p.end)) for p in model.pumps.values()}
     ends = sorted({node for station in stations for node in station} & model.junctions.keys())

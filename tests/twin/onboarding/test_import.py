@@ -1,4 +1,4 @@
-"""`hydrotwin import` and `export` as commands. What they build is tested with the solver."""
+"""`hydrotwin import` and `layers` as commands. What they build is tested with the solver."""
 
 import csv
 import sys
