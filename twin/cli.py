@@ -16,6 +16,7 @@ from twin.onboarding.cli import check, export_gis, import_gis, init, schema
 from twin.replay import replay
 from twin.run import run
 from twin.simulate import simulate
+from twin.web.cli import token
 
 app = typer.Typer(
     name="hydrotwin",
@@ -38,6 +39,7 @@ app.command()(export)
 app.command()(init)
 app.command()(check)
 app.command()(schema)
+app.command()(token)
 
 
 def _show_version(asked: bool) -> None:

@@ -31,12 +31,13 @@ def run(
     from twin.daemon.logs import logging_to_stderr
     from twin.outlets import make_outlets
     from twin.progress import compile_with_progress
-    from twin.web.access import TOKEN_VARIABLE, operator_token
+    from twin.web.access import ADD_AN_OPERATOR
+    from twin.web.tokens import has_operator
 
-    token = operator_token()
+    can_approve = has_operator(site.http.users)
     try:
-        if site.mode is Mode.ADVISE and token is None:
-            raise InputError(f"mode: nobody could approve a command; set {TOKEN_VARIABLE}")
+        if site.mode is Mode.ADVISE and not can_approve:
+            raise InputError(f"mode: nobody could approve a command; {ADD_AN_OPERATOR}")
         with logging_to_stderr(as_json=log_format == "json"):
             daemon = Daemon(site, outlets=make_outlets(site))
             (compile_engine if log_format == "json" else compile_with_progress)()

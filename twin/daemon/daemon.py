@@ -109,7 +109,7 @@ class Daemon:
         """Run until stopped or cancelled. Raises InputError if the folder or port is taken."""
         with (
             open_journal(self.site.data_dir) as (journal, memory),
-            WebServer(self.site.http.listen) as server,
+            WebServer(self.site.http) as server,
             self.history,
         ):
             self.url = server.url

@@ -127,6 +127,12 @@ DESCRIPTIONS = {
     "horizon": "How far the forecast reaches: at most 14d.",
     "ForecastSettings.step": "The time between a forecast's points. Default: 15m.",
     "listen": "HOST:PORT. An address beyond loopback needs a token.",
+    "HttpSettings.hosts": "The host names by which the twin is reached, besides localhost.",
+    "HttpSettings.certificate": "Serve HTTPS with this PEM certificate, followed by its chain.",
+    "HttpSettings.private_key": "The certificate's PEM key, with no passphrase.",
+    "HttpSettings.users": "Who holds a token, by the name that the journal will show.",
+    "User.role": "A viewer may read. An operator may also approve, hold and acknowledge.",
+    "User.token_sha256": "The SHA-256 of the user's token, as `hydrotwin token` prints it.",
     "WarningSettings.source": "The name of an MQTT source.",
     "WarningSettings.topic": "The topic on which warnings are retained.",
 }

@@ -19,7 +19,9 @@ from twin.site import Mode, Site, parse_listen
 from twin.site.loading import SiteFile, validate
 from twin.site.problems import Problem, describe
 from twin.site.toml_file import Keys
-from twin.web.access import TOKEN_VARIABLE, check_exposure, operator_token
+from twin.web.access import ADD_AN_OPERATOR, check_exposure
+from twin.web.tls import tls_context
+from twin.web.tokens import has_operator
 from twin.wiring import Wiring
 
 Remark = tuple[Severity, Keys, str]
@@ -90,11 +92,16 @@ def _start_up(site: Site) -> Iterator[Remark]:
         message = f"with no source, {some(unsourced)} can only be replayed; to run live, add one"
         yield "warning", ("tags", unsourced[0]), message
     try:
-        if operator_token() is None and site.mode is Mode.ADVISE:
-            yield "warning", ("mode",), f"nobody could approve a command; set {TOKEN_VARIABLE}"
-        check_exposure(parse_listen(site.http.listen)[0])
+        if not has_operator(site.http.users) and site.mode is Mode.ADVISE:
+            yield "warning", ("mode",), f"nobody could approve a command; {ADD_AN_OPERATOR}"
+        check_exposure(parse_listen(site.http.listen)[0], site.http.users)
     except InputError as error:
         yield "error", ("http", "listen"), str(error).removeprefix("http.listen: ")
+    try:
+        tls_context(site.http)
+    except InputError as error:
+        place, _, message = str(error).partition(": ")
+        yield "error", tuple(place.split(".")), message
 
 
 def _outlets(site: Site) -> Iterator[Remark]:

@@ -1,5 +1,6 @@
 """Every key of the site file. Validators find the model and the sources in pydantic's context."""
 
+import re
 from collections.abc import Callable, Collection
 from datetime import datetime
 from enum import StrEnum
@@ -21,7 +22,7 @@ from pydantic import (
 
 from connectors import Duration, SourceSettings, TagSettings, check_address
 from connectors.influxdb.settings import InfluxSettings
-from connectors.settings import Location, Period, Settings, Topic
+from connectors.settings import ExistingPath, Location, Period, Settings, Topic
 from solver import Model
 from solver.errors import suggest
 from solver.units import DAY, HOUR
@@ -31,6 +32,7 @@ from twin.site.outlets import HistorySettings, ServerSettings, parse_listen
 from twin.site.quantities import Quantity, find_element, unit_size
 
 MOST_SERVED = 1000
+UNNAMED_OPERATOR = "operator"  # In the journal, whoever holds HYDROTWIN_TOKEN.
 MOST_FORECAST_STEPS = 2016  # A week in steps of five minutes.
 
 
@@ -38,6 +40,11 @@ class Mode(StrEnum):
     MONITOR = "monitor"
     ADVISE = "advise"
     CONTROL = "control"
+
+
+class Role(StrEnum):
+    VIEWER = "viewer"
+    OPERATOR = "operator"
 
 
 def _context(info: ValidationInfo, key: str) -> Any:
@@ -249,14 +256,70 @@ class EstimationSettings(Settings):
         return zones
 
 
+def check_user_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.@-]{0,63}", name):
+        raise ValueError(
+            f"{name!r} cannot name a user; use up to 64 letters, digits and . _ - @, like ada.king"
+        )
+    if name == UNNAMED_OPERATOR:
+        raise ValueError(f"{name!r} is the journal's name for HYDROTWIN_TOKEN; choose another")
+    return name
+
+
+def _is_a_host_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]+", name):
+        raise ValueError(
+            f'{name!r} is not a host name; write it like "twin.example.org", with no scheme or port'
+        )
+    return name
+
+
+class User(Settings):
+    role: Role
+    token_sha256: str
+
+    @field_validator("token_sha256")
+    @classmethod
+    def _is_a_digest(cls, digest: str) -> str:
+        # It is never echoed, since a mistaken one may be the token itself.
+        if not re.fullmatch(r"[0-9a-fA-F]{64}", digest):
+            raise ValueError(
+                "is not 64 hexadecimal digits; paste the line that `hydrotwin token` prints, "
+                "never the token itself"
+            )
+        return digest.lower()
+
+
 class HttpSettings(Settings):
     listen: str = "127.0.0.1:8080"
+    hosts: tuple[Annotated[str, AfterValidator(_is_a_host_name)], ...] = ()
+    certificate: ExistingPath | None = None
+    private_key: ExistingPath | None = None
+    users: dict[Annotated[str, AfterValidator(check_user_name)], User] = Field(default_factory=dict)
 
     @field_validator("listen")
     @classmethod
     def _is_an_address(cls, listen: str) -> str:
         parse_listen(listen)
         return listen
+
+    @field_validator("users")
+    @classmethod
+    def _share_no_token(cls, users: dict[str, User]) -> dict[str, User]:
+        owners: dict[str, str] = {}
+        for name, user in users.items():
+            if (owner := owners.setdefault(user.token_sha256, name)) != name:
+                raise ValueError(
+                    f"{owner!r} and {name!r} have the same token; "
+                    "make one for each with `hydrotwin token`"
+                )
+        return users
+
+    @model_validator(mode="after")
+    def _tls_is_whole(self) -> Self:
+        self._require("certificate", "private_key")
+        self._require("private_key", "certificate")
+        return self
 
 
 class OpcUaServerSettings(ServerSettings):

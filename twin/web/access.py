@@ -1,26 +1,28 @@
 """Who may read, and who may change."""
 
-import hmac
-import os
+from collections.abc import Mapping
 from contextlib import suppress
 from ipaddress import ip_address
 
 from fastapi import HTTPException, Request
 
 from twin.errors import InputError
+from twin.site.schema import Role, User
+from twin.web.gate import host_name
+from twin.web.logins import Logins
+from twin.web.tokens import TOKEN_VARIABLE, Caller, callers_by_digest, operator_token
 
-TOKEN_VARIABLE = "HYDROTWIN_TOKEN"
-SHORTEST_TOKEN = 16  # Too long to guess at any rate that the server answers.
+__all__ = [
+    "ADD_AN_OPERATOR",
+    "TOKEN_VARIABLE",
+    "Access",
+    "check_exposure",
+    "is_loopback",
+    "operator_token",
+]
 
-
-def operator_token() -> str | None:
-    token = os.environ.get(TOKEN_VARIABLE)
-    if token and (len(token) < SHORTEST_TOKEN or not token.isascii() or token != token.strip()):
-        raise InputError(
-            f"{TOKEN_VARIABLE} must be {SHORTEST_TOKEN} or more ASCII characters with no space "
-            "around them; make one with `openssl rand -hex 24`"
-        )
-    return token or None
+ADD_AN_OPERATOR = f"set {TOKEN_VARIABLE}, or add a user with `hydrotwin token NAME --role operator`"
+_PROXY_HEADERS = ("Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Real-IP", "Via")
 
 
 def is_loopback(host: str) -> bool:
@@ -29,32 +31,45 @@ def is_loopback(host: str) -> bool:
     return host == "localhost"
 
 
-def check_exposure(host: str) -> None:
-    if operator_token() is None and not is_loopback(host):
+def check_exposure(host: str, users: Mapping[str, User] | None = None) -> None:
+    if not callers_by_digest(users or {}) and not is_loopback(host):
+        mend = f"set {TOKEN_VARIABLE}" if users is None else ADD_AN_OPERATOR
         raise InputError(
             f"http.listen: {host!r} is open to other machines, which needs a token; "
-            f"set {TOKEN_VARIABLE}, or listen on 127.0.0.1"
+            f"{mend}, or listen on 127.0.0.1"
         )
 
 
 class Access:
+    """Guards for routes. All share the app's `Logins`, so a guess counts wherever it is made."""
+
     def __init__(self, listen_host: str) -> None:
-        self._token = operator_token()
         self._on_loopback = is_loopback(listen_host)
 
     async def reader(self, request: Request) -> None:
-        # A web page can point its own name at 127.0.0.1, but its requests still carry that name.
-        if not (self._on_loopback and is_loopback(request.url.hostname or "")):
-            await self.operator(request)
+        is_local = (
+            self._on_loopback
+            and is_loopback(host_name(request.headers))
+            and not any(header in request.headers for header in _PROXY_HEADERS)
+        )
+        if not is_local:
+            _caller(request)
 
-    async def by_method(self, request: Request) -> None:
-        await (self.reader if request.method in ("GET", "HEAD") else self.operator)(request)
+    async def operator(self, request: Request) -> str:
+        """Returns the operator's name."""
+        if not _logins(request).has_operator:
+            raise HTTPException(403, f"the daemon has no operator; {ADD_AN_OPERATOR}")
+        name, role = _caller(request)
+        if role is not Role.OPERATOR:
+            raise HTTPException(403, f"{name} may only read; a change needs an operator's token")
+        return name
 
-    async def operator(self, request: Request) -> None:
-        if self._token is None:
-            raise HTTPException(403, f"the daemon was started without {TOKEN_VARIABLE}")
-        scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-        if scheme.lower() != "bearer" or not hmac.compare_digest(
-            given.encode(), self._token.encode()
-        ):
-            raise HTTPException(401, "a valid token is needed", {"WWW-Authenticate": "Bearer"})
+
+def _logins(request: Request) -> Logins:
+    logins: Logins = request.app.state.logins
+    return logins
+
+
+def _caller(request: Request) -> Caller:
+    address = request.client.host if request.client else ""
+    return _logins(request).identify(address, request.headers.get("Authorization", ""))

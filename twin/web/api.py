@@ -1,9 +1,11 @@
 """The routes. Those that build a document are plain functions, so they run off the event loop."""
 
+from collections.abc import AsyncIterator, Callable
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query
+from fastapi import Request as HttpRequest
 from fastapi.responses import JSONResponse
 
 from connectors.duration import parse_duration
@@ -16,7 +18,9 @@ from twin.site import parse_listen
 from twin.tick import Tick
 from twin.web import documents
 from twin.web.access import Access
+from twin.web.gate import Gate
 from twin.web.history import history_router
+from twin.web.logins import Logins
 from twin.web.monitoring import health_router, metrics_router
 
 if TYPE_CHECKING:
@@ -28,20 +32,44 @@ Ids = Annotated[list[str], Query(max_length=200, default_factory=list)]
 
 
 def make_app(daemon: "Daemon") -> FastAPI:
-    # The interactive pages load scripts from the internet, which a control room does not have.
-    app = FastAPI(title="hydrotwin", version=version("hydrotwin"), docs_url=None, redoc_url=None)
+    # FastAPI's own OpenAPI route has no guard, and its pages load scripts from the internet.
+    app = FastAPI(title="hydrotwin", version=version("hydrotwin"), openapi_url=None)
+    app.add_middleware(Gate, settings=daemon.site.http)
+    app.state.logins = Logins(daemon.site.http.users)
     access = Access(parse_listen(daemon.site.http.listen)[0])
     reader, operator = [Depends(access.reader)], [Depends(access.operator)]
+
+    @app.get("/openapi.json", dependencies=reader, include_in_schema=False)
+    def openapi() -> JSONResponse:
+        return JSONResponse(app.openapi())
+
     for router in (_readings(daemon), history_router(daemon.site, daemon.clock)):
         app.include_router(router, prefix="/api/v1", dependencies=reader)
-    app.include_router(_changes(daemon), prefix="/api/v1", dependencies=operator)
+    app.include_router(_changes(daemon, access), prefix="/api/v1", dependencies=operator)
     app.include_router(health_router(daemon))
     app.include_router(metrics_router(daemon), dependencies=reader)
     for router in daemon.routers:
-        app.include_router(router, dependencies=[Depends(access.by_method)])
+        app.include_router(router, dependencies=[Depends(_guard_by_method(daemon, access))])
     app.include_router(console_router(daemon), dependencies=reader)
     app.add_exception_handler(HistoryError, _unavailable)
     return app
+
+
+def _guard_by_method(
+    daemon: "Daemon", access: Access
+) -> Callable[[HttpRequest], AsyncIterator[None]]:
+    """For added routes, whose changes pass through no tick that would journal them."""
+
+    async def guard(request: HttpRequest) -> AsyncIterator[None]:
+        if request.method in ("GET", "HEAD"):
+            await access.reader(request)
+            yield
+        else:
+            name, path = await access.operator(request), request.url.path
+            yield  # A route's refusal is raised here.
+            daemon.note("operator_request", "twin", f"{name} asks for {path}", operator=name)
+
+    return guard
 
 
 def _unavailable(_: object, error: Exception) -> JSONResponse:
@@ -120,20 +148,22 @@ def _readings(daemon: "Daemon") -> APIRouter:
     return router
 
 
-def _changes(daemon: "Daemon") -> APIRouter:
-    router = APIRouter()
+def _changes(daemon: "Daemon", access: Access) -> APIRouter:
+    router, operator = APIRouter(), Depends(access.operator)
 
     async def ask(request: Request) -> None:
         if refusal := await daemon.request(request):
             raise HTTPException(409, refusal)
 
     @router.post("/alarms/{id}/acknowledge", status_code=204)
-    async def acknowledge(id: int) -> None:
+    async def acknowledge(id: int, by: Annotated[str, operator]) -> None:
         """Mark an alarm as seen."""
-        await ask(Request("acknowledge", str(id)))
+        await ask(Request("acknowledge", str(id), by))
 
     @router.post("/alarms/{id}/shelve", status_code=204)
-    async def shelve(id: int, duration: Annotated[str, Query(max_length=20)] = "1h") -> None:
+    async def shelve(
+        id: int, by: Annotated[str, operator], duration: Annotated[str, Query(max_length=20)] = "1h"
+    ) -> None:
         """Set an alarm aside for a time, such as `30m` or `8h`. It then comes back by itself."""
         try:
             seconds = parse_duration(duration)
@@ -141,21 +171,25 @@ def _changes(daemon: "Daemon") -> APIRouter:
             raise HTTPException(422, f"duration: {error}") from None
         if not 0 < seconds <= LONGEST_SHELVING:
             raise HTTPException(422, "duration: is out of range; use 1s to 7d")
-        await ask(Request("shelve", str(id), duration=seconds))
+        await ask(Request("shelve", str(id), by, duration=seconds))
 
     @router.post("/alarms/{id}/unshelve", status_code=204)
-    async def unshelve(id: int) -> None:
+    async def unshelve(id: int, by: Annotated[str, operator]) -> None:
         """Bring a shelved alarm back before its time."""
-        await ask(Request("unshelve", str(id)))
+        await ask(Request("unshelve", str(id), by))
 
     @router.post("/commands/{id}/{action}", status_code=204)
-    async def decide(id: int, action: Literal["approve", "reject"]) -> None:
+    async def decide(
+        id: int, action: Literal["approve", "reject"], by: Annotated[str, operator]
+    ) -> None:
         """Approve or reject a proposed command. An approved one still has to pass the guards."""
-        await ask(Request(action, str(id)))
+        await ask(Request(action, str(id), by))
 
     @router.post("/links/{id:path}/{action}", status_code=204)
-    async def hold(id: str, action: Literal["hold", "release"]) -> None:
+    async def hold(
+        id: str, action: Literal["hold", "release"], by: Annotated[str, operator]
+    ) -> None:
         """Keep the twin from commanding a link, or let it again."""
-        await ask(Request(action, id))
+        await ask(Request(action, id, by))
 
     return router

@@ -1,6 +1,7 @@
 """Serves an app on the daemon's event loop."""
 
 import asyncio
+import logging
 import socket
 from contextlib import AbstractContextManager, nullcontext
 from typing import Self
@@ -10,7 +11,12 @@ from fastapi import FastAPI
 
 from twin.errors import InputError
 from twin.site import parse_listen
-from twin.web.access import check_exposure
+from twin.site.schema import HttpSettings
+from twin.web.access import check_exposure, is_loopback
+from twin.web.gate import LARGEST_HEAD
+from twin.web.tls import tls_context
+
+log = logging.getLogger("twin")
 
 MOST_CONNECTIONS = 100
 
@@ -23,9 +29,16 @@ class _Server(uvicorn.Server):
 class WebServer:
     """Takes its port at once, so that a taken one stops the daemon before it touches a plant."""
 
-    def __init__(self, listen: str) -> None:
+    def __init__(self, settings: HttpSettings) -> None:
+        listen = settings.listen
         host, port = parse_listen(listen)
-        check_exposure(host)
+        check_exposure(host, settings.users)
+        self._tls = tls_context(settings)
+        if self._tls is None and not is_loopback(host):
+            log.warning(
+                "http: tokens cross the network unencrypted; "
+                "set http.certificate and http.private_key"
+            )
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
             self._socket = socket.create_server((host, port), family=family)
@@ -33,7 +46,8 @@ class WebServer:
             raise InputError(
                 f"http.listen: cannot listen on {listen!r} ({error}); choose another address"
             ) from None
-        self.url = f"http://{listen.rpartition(':')[0]}:{self._socket.getsockname()[1]}"
+        scheme = "https" if self._tls else "http"
+        self.url = f"{scheme}://{listen.rpartition(':')[0]}:{self._socket.getsockname()[1]}"
 
     def __enter__(self) -> Self:
         return self
@@ -45,6 +59,8 @@ class WebServer:
         """Serve until cancelled."""
         config = uvicorn.Config(
             app,
+            http="h11",  # The parser that bounds a head which never ends.
+            h11_max_incomplete_event_size=LARGEST_HEAD,
             ws="none",
             lifespan="off",
             log_config=None,
@@ -54,6 +70,8 @@ class WebServer:
             limit_concurrency=MOST_CONNECTIONS,
             timeout_graceful_shutdown=1,
         )
+        config.load()
+        config.ssl = self._tls
         server = _Server(config)
         serving = asyncio.create_task(server.serve([self._socket]), name="uvicorn")
         try:

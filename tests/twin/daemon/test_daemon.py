@@ -222,12 +222,6 @@ class TestApi:
             reply = await api.post("/links/A/hold", headers={"Authorization": "Bearer"})
             assert reply.status_code == 403
 
-    async def test_reading_under_a_foreign_host_name_needs_the_token(self, tmp_path, mosquitto):
-        async with running(write_site(tmp_path, mosquitto.url)) as (_, api):
-            foreign = {"Host": "elsewhere.invalid"}
-            assert (await api.get("/alarms", headers=foreign)).status_code == 401
-            assert (await api.get("/alarms", headers=foreign | OPERATOR)).status_code == 200
-
 
 @contextmanager
 def hydrotwin_run(site):

@@ -1,0 +1,54 @@
+"""Tells who holds a token, and turns away an address that keeps guessing."""
+
+import logging
+import math
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Mapping
+
+from fastapi import HTTPException
+
+from twin.site.schema import User
+from twin.web.tokens import Caller, callers_by_digest, digest, has_operator
+
+log = logging.getLogger("twin")
+
+MOST_GUESSES = 10
+GUESS_MEMORY = 60.0  # Real seconds.
+MOST_ADDRESSES = 4096
+
+
+class Logins:
+    def __init__(
+        self, users: Mapping[str, User], clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.has_operator = has_operator(users)
+        self._callers, self._clock = callers_by_digest(users), clock
+        # By address, when each wrong token is forgotten. The same one again is no new guess,
+        # so a client left running with a withdrawn token shuts nobody out.
+        self._guesses: OrderedDict[str, dict[str, float]] = OrderedDict()
+
+    def identify(self, address: str, authorization: str) -> Caller:
+        scheme, _, token = authorization.partition(" ")
+        if scheme.lower() == "bearer" and token and (caller := self._look_up(address, token)):
+            return caller
+        raise HTTPException(401, "a valid token is needed", {"WWW-Authenticate": "Bearer"})
+
+    def _look_up(self, address: str, token: str) -> Caller | None:
+        now = self._clock()
+        guesses = {key: end for key, end in self._guesses.get(address, {}).items() if end > now}
+        if len(guesses) >= MOST_GUESSES:  # A right token too, or the guessing could go on.
+            wait = math.ceil(min(guesses.values()) - now)
+            message = f"too many wrong tokens came from this address; try again in {wait} s"
+            raise HTTPException(429, message, {"Retry-After": str(wait)})
+        # The time that this takes can tell only of a digest, which gives no token away.
+        if caller := self._callers.get(given := digest(token)):
+            return caller
+        guesses.setdefault(given, now + GUESS_MEMORY)
+        self._guesses[address] = guesses
+        self._guesses.move_to_end(address)
+        if len(self._guesses) > MOST_ADDRESSES:
+            self._guesses.popitem(last=False)
+        if len(guesses) == MOST_GUESSES:
+            log.warning("http: %s sent %d wrong tokens, and must wait", address, MOST_GUESSES)
+        return None

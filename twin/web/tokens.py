@@ -1,0 +1,48 @@
+"""The tokens that the daemon knows: the site file's users, and one from the environment."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from twin.errors import InputError
+from twin.site.schema import UNNAMED_OPERATOR, Role, User
+
+TOKEN_VARIABLE = "HYDROTWIN_TOKEN"
+SHORTEST_TOKEN = 16  # Too long to guess at any rate that the server answers.
+
+
+class Caller(NamedTuple):
+    name: str
+    role: Role
+
+
+def digest(token: str) -> str:
+    """Tokens are random, so a salt or a slow hash would add nothing."""
+    return hashlib.sha256(token.encode()).hexdigest()
+
+
+def operator_token() -> str | None:
+    token = os.environ.get(TOKEN_VARIABLE)
+    if token and (len(token) < SHORTEST_TOKEN or not token.isascii() or token != token.strip()):
+        raise InputError(
+            f"{TOKEN_VARIABLE} must be {SHORTEST_TOKEN} or more ASCII characters with no space "
+            "around them; make one with `openssl rand -hex 24`"
+        )
+    return token or None
+
+
+def callers_by_digest(users: Mapping[str, User]) -> dict[str, Caller]:
+    callers = {user.token_sha256: Caller(name, user.role) for name, user in users.items()}
+    if token := operator_token():
+        if owner := callers.get(digest(token)):
+            raise InputError(
+                f"{TOKEN_VARIABLE} holds the token of http.users.{owner.name}, who could not be "
+                "told apart in the journal; unset it, or give it another"
+            )
+        callers[digest(token)] = Caller(UNNAMED_OPERATOR, Role.OPERATOR)
+    return callers
+
+
+def has_operator(users: Mapping[str, User]) -> bool:
+    return any(caller.role is Role.OPERATOR for caller in callers_by_digest(users).values())
