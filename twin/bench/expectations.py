@@ -17,23 +17,7 @@ from simulators import EventKind
 from solver.units import HOUR
 from twin.bench.names import JunctionId, PumpId, Subject, SwitchedId, TankId, pressure_unit
 from twin.bench.record import CUSTOMERS, AlarmSpell, Record, elapsed
-
-# Spelled out, so that a mistyped kind cannot pass for an alarm that never came.
-AlarmKind = Literal[
-    "bad_reading",
-    "control_disagreement",
-    "forecast_failed",
-    "journal_failed",
-    "link_fault",
-    "not_following",
-    "pump_cannot_deliver_head",
-    "pump_exceeds_max_flow",
-    "solve_failed",
-    "source_lost",
-    "tank_will_empty",
-    "tank_will_overflow",
-    "unsafe_command",
-]
+from twin.site.alarms import AlarmKind
 
 
 class Verdict(NamedTuple):

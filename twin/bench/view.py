@@ -116,7 +116,8 @@ class _Screen:
         self._forecast = daemon.forecast
 
     def draw(self, title: str, tally: Tally, commands: Sequence[Event]) -> RenderableType:
-        model, alarms = self._site.model, self._tick.memory.alarms
+        model = self._site.model
+        alarms = [alarm for alarm in self._tick.memory.alarms if alarm.active]
         links = [name for name in self._plant.plc.drives if name in self._daemon.twin.wiring.links]
         counts = len(model.tanks), len(links), max(len(alarms), 1), max(len(commands), 1)
         rooms = _share(self._height - _FIXED_LINES, counts)

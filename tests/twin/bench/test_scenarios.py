@@ -4,7 +4,8 @@ import pytest
 
 from simulators import FaultKind
 from tests.twin.bench.support import CONFIG
-from twin.bench.expectations import AlarmKind
+from twin.alarms.kinds import KINDS
+from twin.bench.expectations import NoAlarm
 from twin.bench.rehearsal import rehearse
 from twin.bench.scenario import load_scenario
 
@@ -22,7 +23,8 @@ def test_the_shipped_scenarios_show_every_fault():
 
 
 def test_a_scenario_can_name_every_documented_alarm():
-    page = (CONFIG.parent / "docs" / "commissioning.md").read_text(encoding="utf-8")
-    table = page.partition("\n## Alarms")[2].partition("\n## ")[0]
+    page = (CONFIG.parent / "docs" / "alarms.md").read_text(encoding="utf-8")
+    table = page.partition("\n## Kinds")[2].partition("\n## ")[0]
     cells = re.findall(r"^\| (`.*?) \|", table, re.MULTILINE)
-    assert set(re.findall(r"\w+", " ".join(cells))) == set(AlarmKind.__args__)
+    documented = re.findall(r"\w+", " ".join(cells))
+    assert {NoAlarm(alarm=kind).alarm for kind in documented} == set(KINDS)
