@@ -13,7 +13,7 @@ from tests.twin.rig import RUNNING, Rig
 from twin.daemon import Daemon, pulse
 from twin.site import load_site
 
-FOREIGN = {"Host": "elsewhere.invalid"}
+FOREIGN = {"X-Forwarded-For": "192.0.2.7"}  # As through a proxy, where reading needs a token.
 AT_ONCE = '[alarms.tank_low]\non_delay = "0s"'
 
 
