@@ -37,8 +37,7 @@ def _add_live_routes(router: APIRouter, daemon: "Daemon") -> None:
 
     @router.get("/console/operator")
     async def operator(request: Request) -> dict[str, str]:
-        await access.operator(request)
-        return {"name": "operator"}
+        return {"name": await access.operator(request)}
 
     @router.get("/console/stream")
     async def stream() -> StreamingResponse:

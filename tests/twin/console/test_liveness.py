@@ -47,17 +47,3 @@ async def test_a_stalled_twin_and_a_lost_connection_are_shown_until_they_end(
         await expect(banner).to_contain_text("No readings")
         await page.goto("about:blank")
     forgive(errors, "net::ERR_")
-
-
-async def test_under_another_name_the_console_asks_for_a_token_before_it_shows_anything(
-    page, errors, device, mosquitto, tmp_path
-):
-    async with running(write_site(tmp_path, mosquitto.url, tick="200ms")) as (daemon, _):
-        await page.goto(daemon.url.replace("127.0.0.1", "control-room.test"))
-        await expect(page.get_by_role("dialog")).to_be_visible()
-        assert "Tower" not in await page.content()
-        await page.get_by_label("Token").fill(TOKEN)
-        await page.keyboard.press("Enter")
-        await expect(page.locator(".tank")).to_contain_text("Tower")
-        await page.goto("about:blank")
-    forgive(errors, "401")

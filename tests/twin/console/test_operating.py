@@ -7,7 +7,8 @@ from playwright.async_api import expect
 
 from tests.peers.support import until
 from tests.twin.console.support import console, forgive, press, region, visit
-from tests.twin.live import TOKEN, ticks, write_site
+from tests.twin.live import TOKEN, running, ticks, write_site
+from twin.web.tokens import digest
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")  # One browser serves them all.
 
@@ -87,3 +88,36 @@ async def test_an_alarm_is_shelved_and_the_overview_does_not_hide_that(
         await visit(page, "Alarms")
         await press(page, "Unshelve")
         await expect(region(page, "Standing")).to_contain_text("A reports a fault")
+
+
+async def test_from_afar_a_viewer_may_look_and_an_operator_acts_under_their_name(
+    page, errors, device, mosquitto, tmp_path
+):
+    users = "".join(
+        f'\n[http.users.{name}]\nrole = "{role}"\ntoken_sha256 = "{digest(name * 8)}"'
+        for name, role in {"vera": "viewer", "otto": "operator"}.items()
+    )
+    site_file = write_site(tmp_path, mosquitto.url, tick="200ms", more=users)
+    site_file.write_text('http.hosts = ["control-room.test"]' + site_file.read_text())
+
+    async def sign_in(name):
+        await page.get_by_label("Token").fill(name * 8)
+        await page.keyboard.press("Enter")
+
+    async with running(site_file) as (daemon, _):
+        await page.goto(daemon.url.replace("127.0.0.1", "control-room.test"))
+        await expect(page.get_by_role("dialog")).to_be_visible()
+        assert "Tower" not in await page.content()
+        await sign_in("vera")
+        await expect(page.locator(".tank")).to_contain_text("Tower")
+        await expect(page.locator("#masthead")).to_contain_text("Read only")
+
+        await visit(page, "Journal")
+        await press(page, "Hold")
+        await sign_in("otto")
+        await expect(page.locator("#masthead")).to_contain_text("otto")
+        assert daemon.latest.memory.links["A"].held_by is None
+        await press(page, "Hold")
+        await expect(region(page, "Holds")).to_contain_text("Held by otto")
+        await page.goto("about:blank")
+    forgive(errors, "401", "403")

@@ -119,7 +119,7 @@ function paintJunctions(
   context.stroke(dry);
 }
 
-function paintPlant({ context, colour, placeOf, sees }, { network, values, fullness, alarms }) {
+function paintPlant({ context, colour, at, placeOf, sees }, { network, values, fullness, alarms }) {
   const [ink, paper] = [colour("ink"), colour("surface")];
   const draw = (outline, fill) => {
     const path = new Path2D();
@@ -129,6 +129,9 @@ function paintPlant({ context, colour, placeOf, sees }, { network, values, fulln
     context.fill(path);
     context.stroke(path);
   };
+  for (const element of network.plant) {
+    draw((path) => trace(path, [at(network.placeOf(element)), placeOf(element)]), paper); // A leader.
+  }
   for (const element of network.plant) {
     const [x, y] = placeOf(element);
     if (!sees([x, y])) continue;

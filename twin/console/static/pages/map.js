@@ -147,7 +147,10 @@ class MapPage {
       );
     const onsubmit = (event) => {
       event.preventDefault();
-      event.target.querySelector("a")?.click();
+      const [best] = this.network.search(this.searched, 1); // The list may be a keystroke behind.
+      if (!best) return;
+      clear();
+      go("map", { [best.side]: best.id });
     };
     return html(
       "form.search",
