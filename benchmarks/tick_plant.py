@@ -1,6 +1,7 @@
 """For the tick's benchmarks: any model wired in full, and the cheapest plant that keeps it busy."""
 
-import math
+import random
+from collections.abc import Mapping
 from datetime import UTC, datetime
 
 import solver
@@ -39,7 +40,7 @@ def wire(model: solver.Model, folder: str, url: str = "mqtt://127.0.0.1", **keys
 
 
 class Plant:
-    """Obeys at once, and moves its tanks by the flows that the twin solved."""
+    """Obeys at once. It is the model itself with a tenth more demand, and noisy gauges."""
 
     def __init__(self, site: Site) -> None:
         self.model = model = site.model
@@ -51,10 +52,12 @@ class Plant:
             elif tag.quantity == "status":
                 self.values[name] = float(model.links[tag.element].status != "closed")
             elif not tag.quantity.is_written:
-                self.values[name] = {"remote": 1.0, "fault": 0.0, "pressure": 40.0}[tag.quantity]
+                self.values[name] = {"remote": 1.0, "fault": 0.0, "pressure": 0.0}[tag.quantity]
         self._gauges = [
             (n, tag.element) for n, tag in site.tags.items() if tag.quantity == "pressure"
         ]
+        self._simulator, self._random = solver.Simulator(model), random.Random(0)
+        self._move(0.0, {})
 
     def obey(self, tag: str, value: float) -> None:
         if tag.endswith("_command"):
@@ -62,13 +65,16 @@ class Plant:
 
     def follow(self, tick: Tick) -> None:
         seconds, self.time = tick.memory.time - self.time, tick.memory.time
-        if tick.estimate is None:
-            return
-        snapshot = tick.estimate.snapshot
-        for name, tank in self.model.tanks.items():
-            rise = snapshot.demand(name) * seconds / (math.pi / 4 * max(tank.diameter, 1) ** 2)
-            level = self.values[f"{name}/level"] + rise
-            self.values[f"{name}/level"] = min(max(level, tank.min_level), tank.max_level)
+        if tick.estimate:
+            self._move(seconds, tick.estimate.state.links)
+
+    def _move(self, seconds: float, links: Mapping[str, solver.LinkState]) -> None:
+        levels = {name: self.values[f"{name}/level"] for name in self.model.tanks}
+        state = solver.State(round(self.time - START.timestamp()), levels, {}, links)
+        options = {"report_step": max(seconds, 1), "controls": False, "demand_factors": 1.1}
+        snapshot = self._simulator.run(seconds, state, **options).at(-1)
+        for name in self.model.tanks:
+            self.values[f"{name}/level"] = snapshot.level(name)
         for name, node in self._gauges:
-            pressure = snapshot.pressure(node)
+            pressure = snapshot.pressure(node) + self._random.gauss(0, 0.1)
             self.values[name] = pressure if pressure > 0 else 0.0

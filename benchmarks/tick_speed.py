@@ -2,8 +2,8 @@
 
     python -m benchmarks.tick_speed MODEL.inp... [--ticks 2000]
 
-Ticks are five minutes apart on the twin's clock, so that commands, with their look-ahead and their
-flush to the disk, are far more common than on a plant. A thread forecasts 24 h once a second.
+Ticks are a second apart on the twin's clock, as by default, so one in 300 is a lesson for the
+estimator and the diagnosis; those are also shown by themselves. A thread forecasts 24 h once a second.
 """
 
 import argparse
@@ -27,7 +27,7 @@ from twin.journal import open_journal
 from twin.messages import Inputs, Sample
 from twin.tick import Twin
 
-PERIOD = 300
+PERIOD = 1
 
 
 @contextmanager
@@ -101,7 +101,11 @@ def measure(path: Path, count: int, folder: str) -> None:
         f"{path.stem}: {len(site.model.nodes)} nodes, {len(site.tags)} tags, {count} ticks, "
         f"{kinds['command_sent']} commands, {count - len(states)} failed solves"
     )
-    for label, seconds in (("whole tick", ticks), ("EPANET solve alone", peers)):
+    for label, seconds in (
+        ("whole tick", ticks),
+        ("lessons only", ticks[300::300] or ticks),
+        ("EPANET solve alone", peers),
+    ):
         p50, p99, worst = np.percentile(seconds, [50, 99, 100]) * 1000
         print(f"  {label:<20} p50 {p50:7.2f} ms   p99 {p99:7.2f} ms   max {worst:7.2f} ms")
 

@@ -191,6 +191,7 @@ class Results:
             {tank.id: head - tank.elevation for tank, head in zip(tanks, heads, strict=True)},
             start.reservoir_heads,
             {**start.links, **links},
+            start.held_links,
             start.demand_factors,
             start.loss_factors,
         )

@@ -122,7 +122,7 @@ class Runner:
                 raise ValueError("give one loss factor above 0 for each link of the model")
             self.resistance = self.resistance.copy()
             self.resistance[: len(factors)] *= factors[layout.topology.link_order]
-        self.held_closed: list[Order] = []
+        self.held: list[Order] = []
         nodes, first = layout.topology.nodes, layout.network.first_tank
         for name, level in start.tank_levels.items():
             head = find(model.tanks, name, "tank").elevation + _finite(level, name)
@@ -133,9 +133,15 @@ class Runner:
         for name, state in start.links.items():
             link = find(model.links, name, "link")
             if (index := layout.switchable.get(name)) is not None:
-                self.statuses[index], self.settings[index] = encoded = encode(link, state)
-                if is_check_valve(link) and state.status == Status.CLOSED:
-                    self.held_closed.append((start.time, index, *encoded))
+                self.statuses[index], self.settings[index] = encode(link, state)
+        shut = (name for name, state in start.links.items() if state.status == Status.CLOSED)
+        for name in (
+            *start.held_links,
+            *(name for name in shut if is_check_valve(model.links[name])),
+        ):
+            find(model.links, name, "link")
+            if (index := layout.switchable.get(name)) is not None:
+                self.held.append((start.time, index, self.statuses[index], self.settings[index]))
 
     def run(self, work: Work, factors: Floats, orders: Sequence[Sequence[Order]]) -> Recording:
         """`factors` is [member, zone, period]. Lanes beyond the members idle."""
@@ -189,9 +195,9 @@ class Runner:
         lanes["finished"][members:] = 1
         all_orders: list[Order] = []
         for lane, own in enumerate(orders):
-            if own or self.held_closed:
+            if own or self.held:
                 lanes["next_order"][lane] = len(all_orders)
-                all_orders += sorted([*self.held_closed, *own], key=lambda order: order[0])
+                all_orders += sorted([*self.held, *own], key=lambda order: order[0])
                 lanes["last_order"][lane] = len(all_orders)
         work.orders = all_orders
         return lanes

@@ -1,6 +1,6 @@
 """Where a run starts, and what the controls ask for."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from numpy.typing import ArrayLike
@@ -16,6 +16,7 @@ class State:
     tank_levels: Mapping[str, float] = field(default_factory=dict)
     reservoir_heads: Mapping[str, float] = field(default_factory=dict)
     links: Mapping[str, LinkState] = field(default_factory=dict)
+    held_links: Collection[str] = ()  # They stay as they are, whatever their controls ask.
     # What calibration has found. By zone, on demands; and by link in the model's order, on a
     # pipe's friction or a pump's head.
     demand_factors: ArrayLike | None = field(default=None, compare=False)

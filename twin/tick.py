@@ -99,8 +99,20 @@ class Twin:
             return None
         _ = self._watch.filled_by_design  # Worked out once, and here, so that no tick has to.
         return self._forecaster.forecast(
-            memory.time, tick.estimate.fit, memory.belief, memory.skill
+            memory.time, tick.estimate.fit, memory.belief, memory.skill, self._held(tick)
         )
+
+    def _held(self, tick: Tick) -> list[str]:
+        """Links that have tripped, or that only the twin would switch and it cannot."""
+        values, held = tick.readings.values, []
+        for name, wired in self.wiring.links.items():
+            memory = tick.memory.links[name]
+            is_local = values.get(wired.remote or "") == 0
+            is_ours = bool(wired.commands) and self.site.mode is not Mode.MONITOR
+            is_out_of_reach = is_ours and (is_local or memory.held_by or memory.unfollowed)
+            if values.get(wired.fault or "") or is_out_of_reach:
+                held.append(name)
+        return held
 
     def _control(self, scene: Scene, wall: int) -> None:
         # The mark never goes back with the clocks, so an hour that comes twice fires nothing twice.

@@ -63,6 +63,14 @@ def test_without_controls_links_stay_as_they_are():
     assert not simulator("simple_controls").run(DAY, controls=False).switches
 
 
+def test_a_held_link_ignores_its_controls():
+    results = simulator("simple_controls").run(
+        DAY, State(links={"Duty": CLOSED}, held_links=["Duty"])
+    )
+    assert not results.flow("Duty").any()
+    assert {switch.link for switch in results.switches} == {"Assist"}
+
+
 def test_a_level_outside_the_range_counts_as_full():
     assert simulator("energy").solve(State(tank_levels={"Tower": 99})).level("Tower") == approx(7)
 

@@ -212,3 +212,10 @@ def test_the_forecast_starts_from_the_measured_state(horizon, step):
     levels = forecast.results.level("Tower")
     assert levels[:2] == pytest.approx([2.1, 2.1 - 0.025 * step / (math.pi * 100)], abs=1e-3)
     assert 1.99 < levels.min() <= levels.max() < 3.01, "the controls act"
+
+
+def test_the_forecast_leaves_a_tripped_pump_stopped():
+    rig = Rig(tags=["A.fault"])
+    for fault in (0, 1):
+        rig.tick(LOW | {"A.fault": fault})
+        assert rig.twin.forecast(rig.last).results.flow("A").any() == (not fault)

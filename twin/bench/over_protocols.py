@@ -91,7 +91,9 @@ class ProtocolLoop:
         for name, source in sources.items():
             if broker and isinstance(source, MqttSettings):
                 sources[name] = source.model_copy(update={"url": broker})
-        http = site.http.model_copy(update={"listen": listen})
+        http = site.http.model_copy(
+            update={"listen": listen, "certificate": None, "private_key": None}
+        )
         self.site = site.model_copy(update={"sources": sources, "http": http})
         self.daemon: SteppedDaemon | None = None
         self.routers: list[APIRouter] = []  # For each daemon that it starts.

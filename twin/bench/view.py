@@ -218,7 +218,7 @@ def _share(lines: int, wanted: Sequence[int]) -> list[int]:
 
 
 def _addresses(daemon: Daemon) -> list[str]:
-    return [f"{daemon.url}/api/v1/state", *(each.url for each in daemon.site.sources.values())]
+    return [daemon.url, *(each.url for each in daemon.site.sources.values())]
 
 
 def _table(*headings: str) -> Table:

@@ -83,7 +83,12 @@ class Evidence:
         """With one more lesson, and faults that began since the one `before`."""
         order = self._order(faults)
         began, lessons, sums = self.began[order], self.lessons[order], self.sums[order]
-        errors, overlap = transition @ self.errors[order], self.overlap[order]
+        errors, overlap = self.errors[order], self.overlap[order]
+        # Only the tanks' rows of the transition have more than a diagonal.
+        mixed = np.flatnonzero(np.count_nonzero(transition, axis=1) > 1)
+        rows = transition[mixed] @ errors
+        errors *= np.diag(transition)[:, None]
+        errors[:, mixed] = rows
         errors[0], began[0] = faults.in_unknowns, (before + now) / 2
         lessons[0] = sums[0] = overlap[0] = 0.0
         is_live = (began > now - LONGEST)[:, None]

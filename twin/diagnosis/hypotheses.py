@@ -11,11 +11,12 @@ from twin.estimation.patterns import Floats
 
 # The statistic that each cause must reach. Rarer causes, and those with more chances to match by
 # luck, need more. `jump` is a real change of level that the flows missed, and is no fault.
-THRESHOLDS = {"burst": 22.0, "curve": 32.0, "offset": 36.0, "drift": 38.0, "jump": 44.0}
+THRESHOLDS = {"burst": 29.0, "curve": 32.0, "offset": 36.0, "drift": 38.0, "jump": 44.0}
 LEAST_SIZES = {"burst": 0.05, "curve": 0.04}  # Of a zone's mean demand, and of a pump's head.
 NOTABLE_BURST = 0.06  # No sensor is blamed while a burst of this size is still likely.
 IMPERFECT = 0.05  # No fault is just as modelled: this share of its statistic may be left over.
 GROSS = 200.0  # A statistic, for each lesson, beyond what a small burst does to a sensor.
+NEARLY = 0.75  # Of the leading statistic, for a large burst to be preferred to it.
 LASTING = 0.25  # The share of the threshold that must be met without the strongest lesson.
 LEAST_LESSONS = 3
 # A small error may be the start of a drift, or the local trace of a burst. It is only
@@ -55,6 +56,7 @@ class Hypotheses:
             np.array([THRESHOLDS[cause] for cause in causes]),
             len(physics.areas),
         )
+        self._jumps = causes == "jump"
         self._least = np.array([LEAST_SIZES.get(cause, 0.0) for cause in causes])
         # The areas of one zone blame the same thing, as do an offset and a drift of one sensor.
         self._culprits = np.arange(len(causes)) - count * (causes == "drift")
@@ -80,6 +82,7 @@ class Hypotheses:
         ):
             return None
         others = np.where(self._culprits == self._culprits[fault], -np.inf, margins.max(axis=0))
+        others[self._jumps] = -np.inf  # Waiting cannot tell one from an offset.
         lead = margins[start, fault] - others.max()
         is_close = lead < max(CLEAR_LEAD, IMPERFECT * evidence.statistics[start, fault])
         if is_close and ages[start, 0] < PATIENCE:
@@ -93,6 +96,15 @@ class Hypotheses:
 
         That sensor then explains most, but not the missing water.
         """
+        # A large one fits no trail well, and a wrongly blamed sensor would stop control.
+        alone = np.where(evidence.sizes > LEAST_SIZES["burst"], evidence.statistics, 0.0)[
+            :, : self.faults.bursts
+        ]
+        if alone.size and alone.max() > NEARLY * evidence.statistics[start, leader] > GROSS:
+            onset, area = map(int, np.unravel_index(alone.argmax(), alone.shape))
+            if self._has_lasted(evidence, onset, area):
+                match, information = evidence.sums[onset, [MATCH, INFORMATION], area]
+                return self._verdict(evidence, onset, area, match, information, self._names[leader])
         match, information = (each[start] for each in evidence.bursts_beside(leader))
         statistics = np.where(match > LEAST_SIZES["burst"] * information, match**2 / information, 0)
         least = THRESHOLDS["burst"] + CLEAR_LEAD + IMPERFECT * evidence.statistics[start, leader]

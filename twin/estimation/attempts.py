@@ -17,6 +17,8 @@ Mask = NDArray[np.bool_]
 MOST_PASSES = 3
 LINEAR_ENOUGH = 0.04  # A smaller change of any demand or roughness needs no new slopes.
 CLEARLY_BETTER, CLEARLY_WORSE = 4.0, 12.0  # In chi-squared.
+ODD = 3.0  # Standard deviations. While no reading is further off, nothing else is tried.
+MOST_TRIED = 3
 JUST_INSIDE = 1e-3
 
 
@@ -55,21 +57,21 @@ class Attempt:
 
     def settle_limits(self, used: Mask) -> None:
         """Near a tank's limit, the other sensors tell better than its level if its pipe is shut."""
-        doubtful = list(self._other_levels())
-        while doubtful:
-            cost = self._update(self.linear, used).cost
-            trials = []
-            for tank, level, handicap in doubtful:
-                moved = replace(
-                    self.measured, tank_levels={**self.measured.tank_levels, tank: level}
-                )
-                other_cost, other = self._try(moved, used)
-                trials.append((other_cost + handicap, moved, other))
-            best = min(range(len(trials)), key=lambda index: trials[index][0])
-            if trials[best][0] >= cost:
+        doubtful = sorted(self._other_levels(), key=lambda each: each[2])[:MOST_TRIED]
+        while doubtful and (update := self._update(self.linear, used)).worst_score > ODD:
+            better = []
+            for doubt in doubtful:
+                tank, level, handicap = doubt
+                levels = {**self.measured.tank_levels, tank: level}
+                moved = replace(self.measured, tank_levels=levels)
+                cost, other = self._try(moved, used)
+                if cost + handicap < update.cost:
+                    better.append((cost + handicap, doubt, moved, other))
+            if not better:
                 return
-            _, self.measured, self.linear = trials[best]
-            del doubtful[best]
+            best, *rest = sorted(better, key=lambda each: each[0])
+            self.measured, self.linear = best[2:]
+            doubtful = [each[1] for each in rest]
 
     def _other_levels(self) -> Iterator[tuple[str, float, float]]:
         for tank, rate in zip(self.physics.tanks, self.linear.rates.tolist(), strict=True):

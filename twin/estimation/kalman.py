@@ -9,6 +9,7 @@ from twin.estimation.patterns import Floats
 
 OUTLIER = 4.5  # Standard deviations from what all the other sensors imply.
 WILDEST = 1e5  # Taming anything further off would be lost in round-off.
+MOST_OUTLIERS = 10  # With more, it is the model that is wrong.
 TAMED = 2.0  # An outlier's variance is widened until it is only this far off.
 
 
@@ -31,6 +32,12 @@ class Update:
     cost: float  # Chi-squared, with each outlier counted as just one.
     outliers: int
 
+    @property
+    def worst_score(self) -> float:
+        """How far the oddest reading is from what the others imply, in standard deviations."""
+        spreads = np.sqrt(np.maximum(np.diag(self.precision), 1e-30))
+        return float((np.abs(self.precision @ self.innovation) / spreads).max(initial=0))
+
 
 def update(
     prior: Prior, response: Floats, innovation: Floats, noise: Floats, used: NDArray[np.bool_]
@@ -43,7 +50,7 @@ def update(
     cross = prior.covariance @ scaled.T
     precision = np.linalg.inv(scaled @ cross + np.eye(len(noise)))
     tamed, outliers = precision, 0
-    for _ in range(len(noise)):
+    for _ in range(min(len(noise), MOST_OUTLIERS)):
         scores = np.abs(tamed @ residual) / np.sqrt(np.maximum(np.diag(tamed), 1e-12))
         worst = int(scores.argmax())
         if not (scores[worst] > OUTLIER and tamed[worst, worst] > 1e-12):

@@ -1,6 +1,6 @@
 """Runs the central forecast and its ensemble, and sums them up."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -32,13 +32,16 @@ class Forecaster:
         metered = list(wiring.flows.values())[:MOST_BANDS]
         self._links = list(dict.fromkeys([*site.forecast.links, *model.pumps, *metered]))
 
-    def forecast(self, now: float, fit: Fit, belief: Belief, skill: Skill) -> Forecast:
+    def forecast(
+        self, now: float, fit: Fit, belief: Belief, skill: Skill, held: Collection[str]
+    ) -> Forecast:
+        """`held` are the links that cannot follow their controls."""
         settings, simulator = self._site.forecast, fit.physics.simulator
         horizon, step = round(settings.horizon), settings.report_step
         factors = demand_factors(
             self._teacher, belief, fit, now, step, -(-horizon // step), settings.members
         )
-        start = replace(fit.state, demand_factors=None)
+        start = replace(fit.state, demand_factors=None, held_links=held)
         results = simulator.run(
             horizon, start, report_step=step, demand_factors=factors[0], factor_step=step
         )

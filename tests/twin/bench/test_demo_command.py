@@ -45,7 +45,9 @@ def test_a_terminal_shows_awkward_ids_as_text_and_is_given_back_on_ctrl_c(tmp_pa
     environment = os.environ | {"TERM": "xterm", "COLUMNS": "100", "LINES": "30"}
     shown = b""
     model = write_awkward_town(tmp_path)
-    with demo(model, "--duration", "12h", stdout=theirs, env=environment) as process:
+    with demo(
+        model, "--duration", "12h", "--no-browser", stdout=theirs, env=environment
+    ) as process:
         os.close(theirs)
         while b"running 90%" not in shown:
             shown += os.read(ours, 65_536)
