@@ -3,7 +3,8 @@
     python -m benchmarks.tick_speed MODEL.inp... [--ticks 2000]
 
 Ticks are a second apart on the twin's clock, as by default, so one in 300 is a lesson for the
-estimator and the diagnosis; those are also shown by themselves. A thread forecasts 24 h once a second.
+estimator and the diagnosis; those are also shown by themselves.
+A thread forecasts 24 h once a second.
 """
 
 import argparse

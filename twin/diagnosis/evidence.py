@@ -27,10 +27,10 @@ MATCH, INFORMATION, PEAK_MATCH, PEAK_INFORMATION = range(4)
 
 @dataclass(frozen=True, slots=True)
 class Faults:
-    """The columns are faults. The first are bursts, one for each area."""
+    """The columns are faults. The first are bursts: in each area, then beside each tank."""
 
-    in_unknowns: Floats  # What each adds to the truth when it begins,
-    in_sensors: Floats  # and to the readings from then on:
+    in_unknowns: Floats  # What each adds to the truth,
+    in_sensors: Floats  # and to the readings:
     grows: NDArray[np.bool_]  # once, or for each hour.
     thresholds: Floats
     bursts: int
@@ -89,13 +89,16 @@ class Evidence:
         rows = transition[mixed] @ errors
         errors *= np.diag(transition)[:, None]
         errors[:, mixed] = rows
-        errors[0], began[0] = faults.in_unknowns, (before + now) / 2
+        errors[0], began[0] = faults.in_unknowns * ~faults.grows, (before + now) / 2
+        hours = (now - np.maximum(began, before)) / HOUR
+        growing = np.flatnonzero(faults.grows & faults.in_unknowns.any(axis=0))
+        errors[:, :, growing] += hours[:, None, None] * faults.in_unknowns[:, growing]
         lessons[0] = sums[0] = overlap[0] = 0.0
         is_live = (began > now - LONGEST)[:, None]
         amount = np.where(faults.grows, (now - began[:, None]) / HOUR, 1.0)
         trail = update.response @ errors + faults.in_sensors * amount[:, None, :]
-        # A lone wild lesson is a transient or a late status, and would drown all else.
-        weighted = update.precision @ trail * (self.had_outliers or not update.outliers)
+        # A lone outlier is a transient or a late status, and would drown all else.
+        weighted = (update.precision if self.had_outliers else update.tamed_precision) @ trail
         match, information = update.innovation @ weighted, (weighted * trail).sum(axis=1)
         sums[:, MATCH] += match
         sums[:, INFORMATION] += information

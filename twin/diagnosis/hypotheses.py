@@ -1,12 +1,13 @@
 """The faults that are weighed against each other, and the choice among them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from solver.units import DAY, HOUR
 from twin.diagnosis.evidence import INFORMATION, MATCH, Evidence, Faults
-from twin.estimation.linear import Physics
+from twin.estimation.linear import Physics, surface
 from twin.estimation.patterns import Floats
 
 # The statistic that each cause must reach. Rarer causes, and those with more chances to match by
@@ -16,6 +17,7 @@ LEAST_SIZES = {"burst": 0.05, "curve": 0.04}  # Of a zone's mean demand, and of 
 NOTABLE_BURST = 0.06  # No sensor is blamed while a burst of this size is still likely.
 IMPERFECT = 0.05  # No fault is just as modelled: this share of its statistic may be left over.
 GROSS = 200.0  # A statistic, for each lesson, beyond what a small burst does to a sensor.
+LARGEST_BURST = 3.0  # Times its zone's mean demand. Only a sensor loses water faster.
 NEARLY = 0.75  # Of the leading statistic, for a large burst to be preferred to it.
 LASTING = 0.25  # The share of the threshold that must be met without the strongest lesson.
 LEAST_LESSONS = 3
@@ -41,31 +43,36 @@ class Hypotheses:
     def __init__(self, physics: Physics) -> None:
         unknowns, count = physics.unknowns, len(physics.sensors)
         states, sensors = np.eye(unknowns.size), np.eye(count)
-        parts = {"burst": unknowns.burst, "curve": unknowns.pump, "jump": unknowns.level}
-        in_unknowns = [states[:, part] for part in parts.values()]
-        self._names = [
-            (cause, i) for cause, part in parts.items() for i in range(part.stop - part.start)
-        ]
+        # Water can also go where no gauge feels it. Then only a tank's level shows the loss.
+        leaks = list(_tank_leaks(physics))
+        areas = [*range(len(physics.areas)), *(area for area, _ in leaks)]
+        in_unknowns = [states[:, unknowns.burst], *(fall[:, None] for _, fall in leaks)]
+        in_unknowns += [states[:, unknowns.pump], states[:, unknowns.level]]
+        self._names = [("burst", area) for area in areas]
+        self._names += [("curve", pump) for pump in range(len(physics.site.model.pumps))]
+        self._names += [("jump", tank) for tank in range(len(physics.tanks))]
         quiet = np.zeros((count, len(self._names)))
         self._names += [(cause, index) for cause in ("offset", "drift") for index in range(count)]
         causes = np.array([cause for cause, _ in self._names])
+        self._drifts, self._jumps = causes == "drift", causes == "jump"
+        self._leaks = np.isin(np.arange(len(causes)), range(len(physics.areas), len(areas)))
         self.faults = Faults(
             np.hstack([*in_unknowns, np.zeros((unknowns.size, 2 * count))]),
             np.hstack([quiet, sensors, sensors]),
-            np.asarray(causes == "drift"),
-            np.array([THRESHOLDS[cause] for cause in causes]),
-            len(physics.areas),
+            self._drifts | self._leaks,
+            np.array([THRESHOLDS[cause] for cause in causes]) + CLEAR_LEAD * self._leaks,
+            len(areas),
         )
-        self._jumps = causes == "jump"
         self._least = np.array([LEAST_SIZES.get(cause, 0.0) for cause in causes])
+        self._bursts = states[:, unknowns.burst]
         # The areas of one zone blame the same thing, as do an offset and a drift of one sensor.
-        self._culprits = np.arange(len(causes)) - count * (causes == "drift")
-        self._culprits[: len(physics.areas)] = -1 - physics.zone_of_area
+        self._culprits = np.arange(len(causes)) - count * self._drifts
+        self._culprits[: len(areas)] = -1 - physics.zone_of_area[areas]
 
     def judge(self, evidence: Evidence, now: float, least_errors: Floats) -> Verdict | None:
         """`least_errors` is by sensor: what it must be off by to be at fault."""
         faults, ages = self.faults, now - evidence.began[:, None]
-        errors = np.abs(evidence.sizes) * np.where(faults.grows, ages / HOUR, 1.0)
+        errors = np.abs(evidence.sizes) * np.where(self._drifts, ages / HOUR, 1.0)
         is_small = (errors < self._least + least_errors @ faults.in_sensors) & (ages < GROWING_TIME)
         margins = evidence.statistics * np.where(is_small, SMALL_WEIGHT, 1.0) - faults.thresholds
         if not margins.size or margins.max() <= 0:
@@ -85,7 +92,7 @@ class Hypotheses:
         others[self._jumps] = -np.inf  # Waiting cannot tell one from an offset.
         lead = margins[start, fault] - others.max()
         is_close = lead < max(CLEAR_LEAD, IMPERFECT * evidence.statistics[start, fault])
-        if is_close and ages[start, 0] < PATIENCE:
+        if is_close and ages[start, 0] < PATIENCE and not self._leaks[fault]:
             return None
         match, information = evidence.sums[start, [MATCH, INFORMATION], fault]
         rival = self._names[int(others.argmax())] if is_close else None
@@ -97,9 +104,8 @@ class Hypotheses:
         That sensor then explains most, but not the missing water.
         """
         # A large one fits no trail well, and a wrongly blamed sensor would stop control.
-        alone = np.where(evidence.sizes > LEAST_SIZES["burst"], evidence.statistics, 0.0)[
-            :, : self.faults.bursts
-        ]
+        is_plausible = (evidence.sizes > LEAST_SIZES["burst"]) & (evidence.sizes < LARGEST_BURST)
+        alone = np.where(is_plausible, evidence.statistics, 0.0)[:, : self.faults.bursts]
         if alone.size and alone.max() > NEARLY * evidence.statistics[start, leader] > GROSS:
             onset, area = map(int, np.unravel_index(alone.argmax(), alone.shape))
             if self._has_lasted(evidence, onset, area):
@@ -139,4 +145,27 @@ class Hypotheses:
         cause, index = self._names[fault]
         size, spread = float(match / information), float(information**-0.5)
         began, errors = float(evidence.began[start]), evidence.errors[start, :, fault]
+        if self._leaks[fault]:
+            errors = errors + self._bursts[:, index]  # From now on, the area beside it draws that.
         return Verdict(cause, index, began, size, spread, errors, rival)
+
+
+def _tank_leaks(physics: Physics) -> Iterator[tuple[int, Floats]]:
+    """For each tank: the area beside it, and an hour's fall if that zone's mean demand left it."""
+    area_of = {name: index for index, area in enumerate(physics.areas) for name in area.junctions}
+    beside = {
+        tank: area_of[node]
+        for link in physics.site.model.links.values()
+        for tank, node in ((link.start, link.end), (link.end, link.start))
+        if tank in physics.site.model.tanks and node in area_of
+    }
+    for index, tank in enumerate(physics.tanks):
+        if (area := beside.get(tank.id)) is not None:
+            fall, flow = (
+                np.zeros(physics.unknowns.size),
+                physics.demand.mean[physics.zone_of_area[area]],
+            )
+            fall[physics.unknowns.level.start + index] = (
+                -HOUR * flow / surface(tank, tank.initial_level)
+            )
+            yield area, fall

@@ -28,6 +28,7 @@ class Update:
     response: Floats  # [sensor, unknown]
     innovation: Floats  # Each reading, less what the prior made of it.
     precision: Floats  # The inverse of the innovations' covariance, before any was tamed.
+    tamed_precision: Floats
     gain: Floats
     cost: float  # Chi-squared, with each outlier counted as just one.
     outliers: int
@@ -59,10 +60,11 @@ def update(
         tamed, outliers = tamed - removed * np.outer(tamed[worst], tamed[worst]), outliers + 1
     gain = cross @ tamed
     covariance = prior.covariance - gain @ cross.T
+    scale = np.outer(weight, weight)
     return Update(
         prior.mean + gain @ residual,
         (covariance + covariance.T) / 2,
-        *(response, innovation, precision * np.outer(weight, weight), gain * weight),
+        *(response, innovation, precision * scale, tamed * scale, gain * weight),
         float(residual @ tamed @ residual) + outliers * (OUTLIER**2 - TAMED**2),
         outliers,
     )

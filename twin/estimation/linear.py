@@ -152,7 +152,7 @@ class Physics:
         response = sensors.response(found) @ causes
         by_offset = np.where(sensors.is_flow, solved, sensors.is_pressure)
         response[:, unknowns.offset] = np.diag(by_offset)
-        areas = np.array([_area(tank, state.tank_levels[tank.id]) for tank in self.tanks])
+        areas = np.array([surface(tank, state.tank_levels[tank.id]) for tank in self.tanks])
         rates = self._tank_signs @ snapshot.flows[self._tank_links] / areas
         rate_response = (
             self._tank_signs @ found.flows[:, self._tank_links].T @ causes / areas[:, None]
@@ -165,7 +165,7 @@ class Physics:
         )
 
 
-def _area(tank: Tank, level: float) -> float:
+def surface(tank: Tank, level: float) -> float:
     if tank.volume_curve is None:
         return np.pi / 4 * tank.diameter**2
     depths, volumes = np.array(tank.volume_curve.points).T

@@ -116,7 +116,12 @@ def predict(physics: Physics, belief: Belief, track: Track, expected: Floats) ->
     variance[level] += at_an_end * track.rise**2 + is_near * FLOAT_ERROR**2 * min(
         seconds / PERIOD, 1
     )
-    covariance = transition @ belief.covariance @ transition.T + np.diag(variance)
+    # Only the tanks' rows of the transition have more than a diagonal.
+    half = left[:, None] * belief.covariance
+    half[level] = transition[level] @ belief.covariance
+    covariance = half * left
+    covariance[:, level] = half @ transition[level].T
+    covariance[np.diag_indices(unknowns.size)] += variance
     return Prediction(
         Prior(mean, covariance), transition, variance, (mean[level] - before) * ~at_an_end
     )
