@@ -1,10 +1,11 @@
 """How long a tick takes, journal included, beside EPANET's solve of the same state.
 
-    python -m benchmarks.tick_speed MODEL.inp... [--ticks 2000]
+    python -m benchmarks.tick_speed MODEL.inp... [--ticks 2000] [--overlap]
 
 Ticks are a second apart on the twin's clock, as by default, so one in 300 is a lesson for the
 estimator and the diagnosis; those are also shown by themselves.
-A thread forecasts 24 h once a second.
+The daemon begins a forecast as a tick ends, so here too they take turns. With --overlap a thread
+forecasts during the ticks, as happens when a forecast takes longer than a tick.
 """
 
 import argparse
@@ -62,16 +63,16 @@ def epanet(
         toolkit.deleteproject(project)
 
 
-def measure(path: Path, count: int, folder: str) -> None:
+def measure(path: Path, count: int, overlap: bool, folder: str) -> None:
     site = wire(solver.read_inp(path), folder)
     twin, plant, done = Twin(site), Plant(site), threading.Event()
-    ticks, peers, kinds = [], [], Counter()
+    ticks, forecasts, peers, kinds = [], [], [], Counter()
     tick = forecast = None
 
     def keep_forecasting() -> None:
         nonlocal forecast
         while not done.wait(1):
-            forecast = tick and twin.forecast(tick)
+            forecast = twin.forecast(tick) if tick and overlap else forecast
 
     forecaster = threading.Thread(target=keep_forecasting)
     gc.freeze()  # As `hydrotwin run` does.
@@ -85,6 +86,10 @@ def measure(path: Path, count: int, folder: str) -> None:
                 began = time.perf_counter()
                 tick = recorder.tick(Inputs(now, readings, forecast=forecast))
                 ticks.append(time.perf_counter() - began)
+                if not overlap and number % 100 == 0:
+                    began = time.perf_counter()
+                    forecast = twin.forecast(tick)
+                    forecasts.append(time.perf_counter() - began)
                 kinds.update(event.kind for event in tick.events)
                 states += [tick.estimate.state] if tick.estimate else []
                 plant.follow(tick)
@@ -105,6 +110,7 @@ def measure(path: Path, count: int, folder: str) -> None:
     for label, seconds in (
         ("whole tick", ticks),
         ("lessons only", ticks[300::300] or ticks),
+        *([("forecast", forecasts)] if forecasts else []),
         ("EPANET solve alone", peers),
     ):
         p50, p99, worst = np.percentile(seconds, [50, 99, 100]) * 1000
@@ -115,12 +121,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("models", nargs="+", type=Path)
     parser.add_argument("--ticks", type=int, default=2000)
+    parser.add_argument("--overlap", action="store_true")
     options = parser.parse_args()
     warnings.simplefilter("ignore")  # EPANET's, such as of negative pressures.
     solver.compile_engine()
     for path in options.models:
         with tempfile.TemporaryDirectory() as folder:
-            measure(path, options.ticks, folder)
+            measure(path, options.ticks, options.overlap, folder)
 
 
 if __name__ == "__main__":
