@@ -13,11 +13,14 @@ from twin.estimation.patterns import Floats
 # The statistic that each cause must reach. Rarer causes, and those with more chances to match by
 # luck, need more. `jump` is a real change of level that the flows missed, and is no fault.
 THRESHOLDS = {"burst": 29.0, "curve": 32.0, "offset": 36.0, "drift": 38.0, "jump": 44.0}
-LEAST_SIZES = {"burst": 0.05, "curve": 0.04}  # Of a zone's mean demand, and of a pump's head.
+LEAST_SIZES = {"burst": 0.06, "curve": 0.04}  # Of a zone's mean demand, and of a pump's head.
 NOTABLE_BURST = 0.06  # No sensor is blamed while a burst of this size is still likely.
 IMPERFECT = 0.05  # No fault is just as modelled: this share of its statistic may be left over.
 GROSS = 200.0  # A statistic, for each lesson, beyond what a small burst does to a sensor.
 LARGEST_BURST = 3.0  # Times its zone's mean demand. Only a sensor loses water faster.
+LEVEL_STEP = 0.3  # In m. Lost water makes a level slope, never step.
+# A smaller burst must last so long: a model can be wrong through one unusual hour.
+PLAIN_BURST, CONFIRMATION = 0.17, 1.75 * HOUR
 NEARLY = 0.75  # Of the leading statistic, for a large burst to be preferred to it.
 LASTING = 0.25  # The share of the threshold that must be met without the strongest lesson.
 LEAST_LESSONS = 3
@@ -63,6 +66,8 @@ class Hypotheses:
             np.array([THRESHOLDS[cause] for cause in causes]) + CLEAR_LEAD * self._leaks,
             len(areas),
         )
+        at_level = self.faults.in_sensors[physics.sensors.is_level].any(axis=0)
+        self._level_steps = (causes == "offset") & at_level
         self._least = np.array([LEAST_SIZES.get(cause, 0.0) for cause in causes])
         self._bursts = states[:, unknowns.burst]
         # The areas of one zone blame the same thing, as do an offset and a drift of one sensor.
@@ -71,6 +76,11 @@ class Hypotheses:
 
     def judge(self, evidence: Evidence, now: float, least_errors: Floats) -> Verdict | None:
         """`least_errors` is by sensor: what it must be off by to be at fault."""
+        verdict = self._best(evidence, now, least_errors)
+        is_slight = verdict and verdict.cause == "burst" and 0 < verdict.size < PLAIN_BURST
+        return None if verdict and is_slight and now - verdict.began < CONFIRMATION else verdict
+
+    def _best(self, evidence: Evidence, now: float, least_errors: Floats) -> Verdict | None:
         faults, ages = self.faults, now - evidence.began[:, None]
         errors = np.abs(evidence.sizes) * np.where(self._drifts, ages / HOUR, 1.0)
         is_small = (errors < self._least + least_errors @ faults.in_sensors) & (ages < GROWING_TIME)
@@ -78,7 +88,12 @@ class Hypotheses:
         if not margins.size or margins.max() <= 0:
             return None
         start, fault = map(int, np.unravel_index(margins.argmax(), margins.shape))
-        if fault >= faults.bursts and (burst := self._burst_behind(evidence, start, fault)):
+        is_step = self._level_steps[fault] and errors[start, fault] > LEVEL_STEP
+        if (
+            fault >= faults.bursts
+            and not is_step
+            and (burst := self._burst_behind(evidence, start, fault))
+        ):
             return burst
         if is_small[start, fault] or not self._has_lasted(evidence, start, fault):
             return None

@@ -53,13 +53,14 @@ class Estimator:
         if belief is None or not self._is_usable(belief, now):
             belief, track = self._first_belief(belief, now), None
         is_lesson = now // PERIOD != belief.time // PERIOD or not belief.lessons
+        earlier = belief.expectation.factors
         if is_lesson:
             belief = replace(belief, expectation=self.teacher.move_to(belief.expectation, now))
         expected = belief.expectation.factors
         linear = linearise(physics, measured, track.mean if track else belief.mean, expected)
         is_sparse = track is None or now - track.time > STEADY
         track = follow_tanks(physics, belief, track, now, linear)
-        prediction = predict(physics, belief, track, expected)
+        prediction = predict(physics, belief, track, earlier)
 
         values = sensors.read({**readings.values, **readings.suspects})
         noise = belief.noise.sensor * sensors.accuracy(values)

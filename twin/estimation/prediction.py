@@ -84,13 +84,18 @@ def _simulated_rise(physics: Physics, track: Track, seconds: float) -> Floats:
     return rise
 
 
-def predict(physics: Physics, belief: Belief, track: Track, expected: Floats) -> Prediction:
+def predict(physics: Physics, belief: Belief, track: Track, earlier: Floats) -> Prediction:
+    """`earlier` are the expected factors as of the last lesson."""
+    expected = belief.expectation.factors
     unknowns, noise, seconds = physics.unknowns, belief.noise, track.time - belief.time
     level = unknowns.level
     activity = physics.activity(expected, track.state.time)
     left, variance = unknowns.evolve(
         seconds, noise.slow * activity, noise.fast * activity, noise.local
     )
+    # What is learned steps from hour to hour; real demand need not, and that is no burst.
+    step = (expected - earlier) * physics.demand.at(track.state.time) / physics.demand.mean
+    variance[unknowns.slow] += step**2
     has_burst = np.diag(belief.covariance)[unknowns.burst] > 0
     variance[unknowns.burst] = has_burst * BURST_DRIFT**2 * seconds / HOUR
 
