@@ -22,7 +22,8 @@ DRY = 0.1  # Of the flow that the model expects.
 
 def first_watch(physics: Physics) -> Watch:
     sensors, pumps = len(physics.sensors), len(physics.site.model.pumps)
-    return Watch(np.full(sensors, np.nan), *np.zeros((6, sensors)), *np.zeros((3, pumps)))
+    by_sensor = np.full(sensors, np.nan), *np.zeros((6, sensors))
+    return Watch(*by_sensor, np.zeros(len(physics.zones) + sensors), *np.zeros((3, pumps)))
 
 
 def movement(

@@ -9,7 +9,7 @@ from solver import LinkState, Status
 from solver.units import DAY, HOUR
 from twin.diagnosis import checks
 from twin.diagnosis.evidence import Evidence
-from twin.diagnosis.hypotheses import LEAST_SIZES, Hypotheses, Verdict
+from twin.diagnosis.hypotheses import LEAST_SIZES, THRESHOLDS, Hypotheses, Verdict
 from twin.diagnosis.wording import Wording
 from twin.estimation.belief import Belief, Diagnosis
 from twin.estimation.expectation import without
@@ -25,6 +25,7 @@ from twin.wiring import Wiring
 WARM_UP_TIME, WARM_UP_LESSONS = DAY, 72
 LONGEST_BURST = 7 * DAY  # After this it is learned as demand.
 LEAST_LEVEL_ERROR, LEAST_PRESSURE_ERROR, LEAST_METER_ERROR = 0.15, 1.0, 0.08
+CAUTION_STEP, MOST_CAUTION, CAUTION_TIME = 3.0, 9.0, 60 * DAY
 LEAST_WEAR = 0.06  # Of a pump's head, or of its power.
 POWER_LESSONS = 36  # While running, to learn a pump's usual power,
 RECENT_LESSONS = 8  # and to follow it.
@@ -71,16 +72,47 @@ class Diagnostician:
         evidence = (belief.evidence or Evidence.none(faults)).added(
             faults, lesson.transition, lesson.update, lesson.now - belief.interval, lesson.now
         )
+        resting = self._physics.near_limits(belief.mean[self._unknowns.level])
+        evidence = self._hypotheses.excusing(evidence, resting)
         belief = replace(belief, evidence=evidence)
         least = self._least_errors * self._error_scales(lesson) * self._is_warm(belief)
-        if verdict := self._hypotheses.judge(evidence, lesson.now, least):
+        verdict = self._hypotheses.judge(evidence, lesson.now, least)
+        if verdict and self._is_convincing(belief, verdict):
             belief = self._accept(belief, lesson, verdict, found)
         belief = self._review_bursts(belief, lesson.now, found)
         self._review_curves(belief, verdict, found)
+        belief = self._grow_cautious(belief, found)
         if len(found) > len(belief.diagnoses):
             belief = replace(belief, evidence=None)  # It was gathered on what is now explained.
         named = self._physics.site.estimation.diagnose
         return replace(belief, diagnoses=tuple(found.values()) if named else ())
+
+    def _is_convincing(self, belief: Belief, verdict: Verdict) -> bool:
+        if verdict.cause == "burst":
+            caution = belief.watch.caution[self._physics.zone_of_area[verdict.index]]
+        elif verdict.cause in ("offset", "drift"):
+            caution = belief.watch.caution[len(self._physics.zones) + verdict.index]
+        else:
+            return True
+        return not caution or (verdict.size / verdict.spread) ** 2 > THRESHOLDS[verdict.cause] * (
+            1 + caution
+        )
+
+    def _grow_cautious(self, belief: Belief, found: Found) -> Belief:
+        """A finding that soon goes away by itself marks a place where the model is weak."""
+        caution = belief.watch.caution * np.exp(-belief.interval / CAUTION_TIME)
+        subjects = [("burst", zone.name) for zone in self._physics.zones]
+        subjects += [("sensor_fault", tag) for tag in self._sensors.tags]
+        for old in belief.diagnoses:
+            is_brief = _key(old) not in found and belief.time - old.since < DAY
+            if (
+                is_brief
+                and "standard_deviations" in old.evidence
+                and (old.kind, old.subject) in subjects
+            ):
+                index = subjects.index((old.kind, old.subject))
+                caution[index] = min(caution[index] + CAUTION_STEP, MOST_CAUTION)
+        return replace(belief, watch=replace(belief.watch, caution=caution))
 
     def _watch_sensors(self, belief: Belief, lesson: Lesson, found: Found) -> Belief:
         values, linear, update = lesson.values, lesson.fit.linear, lesson.update

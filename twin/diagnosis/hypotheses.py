@@ -1,9 +1,10 @@
 """The faults that are weighed against each other, and the choice among them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver.units import DAY, HOUR
 from twin.diagnosis.evidence import INFORMATION, MATCH, Evidence, Faults
@@ -68,11 +69,26 @@ class Hypotheses:
         )
         at_level = self.faults.in_sensors[physics.sensors.is_level].any(axis=0)
         self._level_steps = (causes == "offset") & at_level
+        self._of_tanks = (self.faults.in_unknowns[unknowns.level] != 0) & self._leaks
+        self._of_tanks[physics.sensors.tanks] |= (
+            self.faults.in_sensors[physics.sensors.is_level] * self._drifts != 0
+        )
         self._least = np.array([LEAST_SIZES.get(cause, 0.0) for cause in causes])
         self._bursts = states[:, unknowns.burst]
         # The areas of one zone blame the same thing, as do an offset and a drift of one sensor.
         self._culprits = np.arange(len(causes)) - count * self._drifts
         self._culprits[: len(areas)] = -1 - physics.zone_of_area[areas]
+
+    def excusing(self, evidence: Evidence, tanks: NDArray[np.bool_]) -> Evidence:
+        """Forgets what was seen of a drift or a leak at these tanks."""
+        if not tanks.any():
+            return evidence
+        kept = ~self._of_tanks[tanks].any(axis=0)
+        return replace(
+            evidence,
+            sums=evidence.sums * kept,
+            overlap=evidence.overlap * kept * kept[: self.faults.bursts, None],
+        )
 
     def judge(self, evidence: Evidence, now: float, least_errors: Floats) -> Verdict | None:
         """`least_errors` is by sensor: what it must be off by to be at fault."""

@@ -25,7 +25,7 @@ class Diagnosis:
 
 @dataclass(frozen=True, slots=True)
 class Watch:
-    """Running tallies of the plain checks. By sensor, and the last three by pump."""
+    """Running tallies of the plain checks. The first by sensor, the last three by pump."""
 
     last_reading: Floats
     frozen_since: Floats
@@ -34,6 +34,7 @@ class Watch:
     movement: Floats  # and how far that has moved since.
     strikes: Floats  # Lessons in a row at which that was too far.
     streak: Floats  # Lessons in a row at odds with its link's status; or, if left out, in order.
+    caution: Floats  # By zone, then by sensor: how much more evidence a finding needs, less 1.
     power_count: Floats
     usual_power: Floats  # These two are measured power over the model's.
     recent_power: Floats

@@ -67,6 +67,9 @@ class Estimator:
         used = np.isfinite(sensors.read(readings.values))
         attempt = Attempt(physics, prediction.prior, expected, values, noise, measured, linear)
         attempt.settle_limits(used)
+        noise = attempt.noise = np.hypot(
+            noise, physics.float_noise(linear.point[physics.unknowns.level])
+        )
         at_odds = attempt.settle_statuses(self._statuses, used)
         predicted = attempt.linear.readings_at(prediction.prior.mean)
         moved = checks.movement(physics, belief.watch, prediction.rise, predicted, values)

@@ -15,6 +15,7 @@ from twin.estimation.zones import find_areas, find_zones
 from twin.wiring import Wiring
 
 NEAR_LIMIT = 0.05  # Of a tank's range.
+FLOAT_FLOW = 0.01  # Of all demand.
 LOOSEST_ACCURACY = 1e-4  # The solver's own error must be well under any sensor's.
 
 
@@ -108,6 +109,20 @@ class Physics:
         room = np.where(rates > 0, self.highest - levels, levels - self.lowest)
         near: NDArray[np.bool_] = room < NEAR_LIMIT * (self.highest - self.lowest)
         return near
+
+    def near_limits(self, levels: Floats) -> NDArray[np.bool_]:
+        return self.at_an_end(levels, np.ones(len(levels))) | self.at_an_end(
+            levels, -np.ones(len(levels))
+        )
+
+    def float_noise(self, levels: Floats) -> Floats:
+        """By sensor. At a tank's limit, no model knows just what a float valve lets through."""
+        links = self._tank_links[self._tank_signs[self.near_limits(levels)].any(axis=0)]
+        noise = np.zeros(len(self.sensors))
+        noise[self.sensors.is_flow] = (
+            np.isin(self.sensors.links, links) * FLOAT_FLOW * self.demand.mean.sum()
+        )
+        return noise
 
     def area_factors(self, zone_factors: Floats, mean: Floats, modelled: Floats) -> Floats:
         """The simulator's demand factors, `[..., area, period]`, with the spare one's of 1."""

@@ -23,7 +23,7 @@ BURST_DRIFT = 0.01  # Of the zone's mean demand in an hour, while a burst stands
 class Prediction:
     prior: Prior
     transition: Floats
-    added_variance: Floats
+    added_variance: Floats  # The part that the learned noise accounts for.
     rise: Floats  # Each tank's, since the last lesson, unless it may be resting at a limit.
 
 
@@ -115,9 +115,7 @@ def predict(physics: Physics, belief: Belief, track: Track, earlier: Floats) -> 
     variance[level] = noise.tank**2 * usual + track.rise_variance
     at_an_end = physics.at_an_end(before, track.rise)
     # Near a limit, a float valve may open and shut between two readings.
-    is_near = physics.at_an_end(before, np.ones(len(before))) | physics.at_an_end(
-        before, -np.ones(len(before))
-    )
+    is_near = physics.near_limits(before)
     variance[level] += at_an_end * track.rise**2 + is_near * FLOAT_ERROR**2 * min(
         seconds / PERIOD, 1
     )
@@ -127,6 +125,8 @@ def predict(physics: Physics, belief: Belief, track: Track, earlier: Floats) -> 
     covariance = half * left
     covariance[:, level] = half @ transition[level].T
     covariance[np.diag_indices(unknowns.size)] += variance
+    # What a tank's noise is learned from must leave out the doubts that it does not scale.
+    variance[level] = noise.tank**2 * usual
     return Prediction(
         Prior(mean, covariance), transition, variance, (mean[level] - before) * ~at_an_end
     )
