@@ -22,8 +22,10 @@ DRY = 0.1  # Of the flow that the model expects.
 
 def first_watch(physics: Physics) -> Watch:
     sensors, pumps = len(physics.sensors), len(physics.site.model.pumps)
-    by_sensor = np.full(sensors, np.nan), *np.zeros((6, sensors))
-    return Watch(*by_sensor, np.zeros(len(physics.zones) + sensors), *np.zeros((3, pumps)))
+    zeros = (
+        np.zeros(size) for size in [sensors] * 6 + [len(physics.zones) + sensors] + [pumps] * 3
+    )
+    return Watch(np.full(sensors, np.nan), *zeros)
 
 
 def movement(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver import Model, Pump, Status
+from solver import Model, Pump
 from twin.forecast import Forecast
 from twin.scene import Estimate
 from twin.site import Quantity, Site, Tag
@@ -85,7 +85,7 @@ class Sampler:
     def _rates(self, tick: Tick, estimate: Estimate, pump: Pump) -> tuple[float, float, float]:
         power = tick.readings.values.get(self.series[Series(pump.id, "power")] or "")
         kwh = (estimate.snapshot.power(pump.id) if power is None else power) / JOULES_PER_KWH
-        is_running = estimate.snapshot.status(pump.id) is not Status.CLOSED
+        is_running = estimate.snapshot.setting(pump.id) > 0  # Also against a shut valve.
         return kwh, kwh * _price(self._site.model, pump, estimate.state.time), is_running
 
 

@@ -82,8 +82,9 @@ async def test_an_alarm_is_shelved_and_the_overview_does_not_hide_that(
         await visit(page, "Overview")
         await expect(now).to_contain_text("1 alarm shelved")
         await expect(now).not_to_contain_text("All normal")
-        # The tower drains to where the tripped pump would be started.
-        await expect(ahead).to_contain_text("Forecast in doubt")
+        # The tower drains past where the tripped pump would be started, and the forecast knows.
+        await expect(ahead).to_contain_text("No trouble foreseen")
+        await expect(page.locator("main")).not_to_contain_text("A starts")
 
         await visit(page, "Alarms")
         await press(page, "Unshelve")
