@@ -60,7 +60,7 @@ export function switches() {
   return ahead.map((each) => ({ time: each.time, text: `${each.link} ${verbOf(each)}` }));
 }
 
-// The forecast has the controls work every pump and valve, even one that they cannot work now.
+// The forecast has the controls work a link even while a guard keeps refusing its command.
 export function forecastDoubt() {
   const stuck = new Set(
     state.frame.outlook?.switches.map((each) => each.link).filter((id) => !isFree(id)),
