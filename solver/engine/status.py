@@ -144,7 +144,9 @@ def _pump_status(network: Network, work: Work, lane: int, link: int, lift: float
         discharge = network.district[network.end[link]]
         wanted = work.supplied[discharge, lane] or work.cut_off_head[discharge, lane] < EXTREME_HEAD
         fed = work.supplied[network.district[network.start[link]], lane]
-        return OPEN if wanted and fed else SHORT_OF_HEAD
+        # Two in series would each wait for the other, so at first one side is enough to try.
+        is_early = work.link_notes[link, lane].flips < FEW_FLIPS
+        return OPEN if (wanted and fed) or (is_early and (wanted or fed)) else SHORT_OF_HEAD
     spare = scale * pump.shutoff_head - lift
     if running:
         return SHORT_OF_HEAD if spare < -HEAD_TOLERANCE or flow < -FLOW_TOLERANCE else OPEN

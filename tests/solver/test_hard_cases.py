@@ -70,6 +70,13 @@ def test_a_dead_headed_constant_power_pump_shuts_and_recovers(run):
     assert kinds(results) == {("pump_cannot_deliver_head", "U"), ("cut_off", "J")}
 
 
+def test_constant_power_pumps_in_series_start_again_together(run):
+    more = "[JUNCTIONS]\nM 0\n[PUMPS]\nV Low M POWER 5\n[TIMES]\nDuration 2\n"
+    more += "[CONTROLS]\nLINK P CLOSED AT TIME 1\nLINK P OPEN AT TIME 2"
+    results = run(lift("POWER 5", more=more).replace("U Low J", "U M J"))
+    assert results.flow("V") == approx([0.051, 0, 0.051], abs=1e-4)
+
+
 def test_a_network_at_rest_converges(run):
     still = run(LINE + "AB A B 9 200 100\nAC A C 9 900 100\n[OPTIONS]\nDemand Multiplier 0")
     assert not still.warnings
