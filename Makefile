@@ -9,6 +9,7 @@ demo: .venv/installed
 
 test: lint
 	$(BIN)/python -c "import solver; solver.compile_engine()"
+	$(BIN)/python -c "from tests.peers import scripts; scripts.install_node_packages()"
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile
 
 lint: .venv/installed-dev

@@ -1,5 +1,6 @@
 """Peers that are scripts, told what to do in JSON lines on their standard input."""
 
+import fcntl
 import functools
 import json
 import os
@@ -15,23 +16,27 @@ PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
 
 
 @functools.cache
-def _install_node_packages() -> str | None:
+def install_node_packages() -> str | None:
     """Return why they cannot be had, if they cannot."""
     if not (shutil.which("node") and shutil.which("npm")):
         return "Node.js is not installed (Debian: apt-get install nodejs npm)"
     installed = NODE_FOLDER / "node_modules" / ".installed"
-    wanted = (NODE_FOLDER / "package.json").read_text()
-    if not installed.exists() or installed.read_text() != wanted:
-        command = ["npm", "install", "--ignore-scripts", "--no-package-lock", "--no-audit"]
-        result = subprocess.run(command, cwd=NODE_FOLDER, capture_output=True, text=True)
-        if result.returncode:
-            return f"npm could not install the test peers: {result.stderr[-300:]}"
-        installed.write_text(wanted)
+    with (NODE_FOLDER / "package.json").open() as manifest:
+        # Tests run in several processes, and two installs at once wreck each other.
+        fcntl.flock(manifest, fcntl.LOCK_EX)
+        wanted = manifest.read()
+        if not installed.exists() or installed.read_text() != wanted:
+            shutil.rmtree(installed.parent, ignore_errors=True)  # What a broken install left.
+            command = ["npm", "install", "--ignore-scripts", "--no-package-lock", "--no-audit"]
+            result = subprocess.run(command, cwd=NODE_FOLDER, capture_output=True, text=True)
+            if result.returncode:
+                return f"npm could not install the test peers: {result.stderr[-300:]}"
+            installed.write_text(wanted)
     return None
 
 
 def node_command(script: str) -> list:
-    if reason := _install_node_packages():
+    if reason := install_node_packages():
         missing(reason)
     return ["node", NODE_FOLDER / script]
 
