@@ -1,7 +1,9 @@
 """Water networks: the model, its file format and the hydraulic engine."""
 
+from solver.ensemble import Ensemble
 from solver.errors import ModelError
 from solver.events import RunWarning, Switch
+from solver.extremes import Extremes
 from solver.inp.reader import read_inp
 from solver.inp.spelling import describe
 from solver.inp.writer import write_inp
@@ -29,7 +31,7 @@ from solver.model import (
     ValveKind,
     Variable,
 )
-from solver.results import Ensemble, PumpEnergy, Results, Snapshot
+from solver.results import PumpEnergy, Results, Snapshot
 from solver.sensitivities import Sensitivities
 from solver.simulator import Simulator, compile_engine
 from solver.state import Decision, State
@@ -43,6 +45,7 @@ __all__ = [
     "Demand",
     "EnergyOptions",
     "Ensemble",
+    "Extremes",
     "Junction",
     "Link",
     "LinkState",

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from solver.engine import network as codes
 from solver.engine.energy import JOULES_PER_KWH
-from solver.engine.table import PACK
 from solver.events import RunWarning, Switch, read_switches, read_warnings
+from solver.extremes import Extremes, read_extremes
 from solver.layout.controls import STATUSES, decode, is_check_valve
 from solver.model import Status
 from solver.runner import Floats, Recording, find
@@ -29,6 +29,7 @@ class PumpEnergy:
     mean_kw: float
     peak_kw: float
     cost: float
+    seconds_off_curve: float  # Told to run, but with no flow or past its curve's end.
 
 
 class Results:
@@ -140,8 +141,9 @@ class Results:
                 mean_kw=_ratio(joules / 1000, seconds),
                 peak_kw=peak / 1000,
                 cost=cost,
+                seconds_off_curve=off_curve,
             )
-            for pump, (seconds, efficiency, joules, volume, peak, cost) in zip(
+            for pump, (seconds, efficiency, joules, volume, peak, cost, off_curve) in zip(
                 self._layout.model.pumps, rows, strict=True
             )
         }
@@ -150,6 +152,16 @@ class Results:
     def demand_charge(self) -> float:
         peak = float(self._recording.lanes["peak_power"][self._lane])
         return self._layout.model.energy.demand_charge * peak / 1000
+
+    @property
+    def cost(self) -> float:
+        """Of all pumps' energy, and the demand charge."""
+        return sum(used.cost for used in self.energy.values()) + self.demand_charge
+
+    @cached_property
+    def extremes(self) -> Extremes:
+        limited, breaches = self._recording.limited, self._recording.breaches[:, self._lane]
+        return read_extremes(limited, self._log("lowest"), self._log("highest"), breaches)
 
     @property
     def _events(self) -> NDArray[Any]:
@@ -256,51 +268,6 @@ class Snapshot:
     def converged(self) -> bool:
         events = self._results._events
         return not ((events["kind"] == codes.NOT_CONVERGED) & (events["time"] == self.time)).any()
-
-
-class Ensemble:
-    """Many scenarios. Series are `[member, time]`."""
-
-    def __init__(self, blocks: Sequence[Recording], count: int) -> None:
-        self._blocks, self._count = blocks, count
-        self.times = blocks[0].times
-
-    def __len__(self) -> int:
-        return self._count
-
-    @cached_property
-    def _members(self) -> list[Results]:
-        return [Results(self._blocks[i // PACK], i % PACK) for i in range(self._count)]
-
-    def member(self, index: int) -> Results:
-        return self._members[index]
-
-    def head(self, node: str) -> Floats:
-        return np.array([member.head(node) for member in self._members])
-
-    def pressure(self, node: str) -> Floats:
-        return np.array([member.pressure(node) for member in self._members])
-
-    def level(self, node: str) -> Floats:
-        return self.pressure(node)
-
-    def demand(self, node: str) -> Floats:
-        return np.array([member.demand(node) for member in self._members])
-
-    def unserved(self, node: str) -> Floats:
-        return np.array([member.unserved(node) for member in self._members])
-
-    def flow(self, link: str) -> Floats:
-        return np.array([member.flow(link) for member in self._members])
-
-    def status(self, link: str) -> NDArray[np.int8]:
-        return np.array([member.status(link) for member in self._members])
-
-    def setting(self, link: str) -> Floats:
-        return np.array([member.setting(link) for member in self._members])
-
-    def power(self, pump: str) -> Floats:
-        return np.array([member.power(pump) for member in self._members])
 
 
 def _ratio(part: float, whole: float) -> float:

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from solver.engine.controls import NEVER
 from solver.engine.network import INDEX
 from solver.engine.run import simulate
-from solver.engine.work import EVENT, LANE, Work
+from solver.engine.work import BREACH, EVENT, LANE, LIMIT, Work
 from solver.errors import suggest
+from solver.extremes import Limits, check_limits
 from solver.layout.controls import encode, is_check_valve
 from solver.layout.layout import Layout
 from solver.model import Status
@@ -60,6 +61,8 @@ class Recording:
     final_heads: Floats
     final_statuses: Floats
     final_settings: Floats
+    limited: Sequence[str]
+    breaches: NDArray[Any]
 
 
 class Runner:
@@ -74,6 +77,7 @@ class Runner:
         report_step: int | None,
         factor_step: int,
         controlled: bool,
+        limits: Limits,
         members: int = 1,
     ) -> None:
         self.layout, self.selection, self.start = layout, selection, start
@@ -87,7 +91,10 @@ class Runner:
             "status": len(layout.switchable),
             "setting": len(layout.switchable),
             "power": len(layout.network.pumps),
+            "lowest": len(limits),
+            "highest": len(limits),
         }
+        self._load_limits(limits)
         times = self._report_times(report_step)
         if len(times) * sum(self.widths.values()) * members > MOST_VALUES:
             raise ValueError(
@@ -107,6 +114,15 @@ class Runner:
         first = first if first <= end else 0
         times = range(first + max(0, -((first - now) // step)) * step, end + 1, step)
         return times or range(now, now + 1)
+
+    def _load_limits(self, limits: Limits) -> None:
+        check_limits(limits)
+        self.limited, nodes = list(limits), self.layout.topology.nodes
+        self.limits = np.zeros(len(limits), LIMIT)
+        if limits:
+            index = self.limits["node"] = np.array([find(nodes, name, "node") for name in limits])
+            self.limits["elevation"] = self.layout.elevations[index]
+            self.limits["low"], self.limits["high"] = zip(*limits.values(), strict=True)
 
     def _load_state(self) -> None:
         layout, model, start = self.layout, self.layout.model, self.start
@@ -153,6 +169,8 @@ class Runner:
         while True:
             work.lanes[:] = lanes
             work.energy.view(float).fill(0)
+            logs["lowest"].fill(math.inf)
+            logs["highest"].fill(-math.inf)
             simulate(network, work)
             event_count = max(work.lanes["event_count"].tolist())
             if event_count <= len(work.events):
@@ -162,7 +180,7 @@ class Runner:
             *(self.layout, self.selection, self.start, self.duration, self.report_times[:-1]),
             *(logs, work.events[:event_count].copy(), work.lanes.copy(), work.energy.copy()),
             work.head[network.first_tank : network.first_reservoir].copy(),
-            *(work.status.copy(), work.setting.copy()),
+            *(work.status.copy(), work.setting.copy(), self.limited, work.breaches),
         )
 
     def _ask(self, work: Work) -> None:
@@ -172,6 +190,9 @@ class Runner:
         work.factor_step, work.report_times = self.factor_step, self.report_times
         work.start_heads, work.resistance = self.heads, self.resistance
         work.start_statuses, work.start_settings = self.statuses, self.settings
+        work.limits = self.limits
+        work.breaches = np.zeros((len(self.limits), work.lane_count), BREACH)
+        work.limits_need_unfolding = (self.limits["node"] >= self.layout.network.first_folded).any()
 
     def _attach_logs(self, work: Work) -> dict[str, NDArray[Any]]:
         selection, logs = self.selection, {}

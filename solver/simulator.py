@@ -12,23 +12,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solver.decisions import decide
+from solver.engine.network import HANDED_BACK
 from solver.engine.table import PACK
+from solver.ensemble import Ensemble
 from solver.errors import ModelError
+from solver.extremes import Limits
 from solver.layout.controls import encode
 from solver.layout.layout import Layout
 from solver.model import LinkState, Model, Reservoir, Status
-from solver.results import Ensemble, Results, Snapshot
+from solver.results import Results, Snapshot
 from solver.runner import Floats, Order, Recording, Runner, Selection, find
 from solver.sensitivities import Sensitivities, find_sensitivities
 from solver.state import Decision, State
 from solver.units import DAY
 from solver.validation import find_problems
 
-Schedule = Mapping[str, Sequence[tuple[float, float]]]
+Schedule = Mapping[str, Sequence[tuple[float, float | None]]]
 
 LONGEST_TIME = 1000 * 366 * DAY
 KEPT_LAYOUTS = 4
 BEGINNING = State()
+CLOSED = LinkState(Status.CLOSED)
 
 
 class Simulator:
@@ -66,15 +70,18 @@ class Simulator:
         controls: bool = True,
         demand_factors: ArrayLike = 1.0,
         factor_step: float | None = None,
+        schedule: Schedule | None = None,
+        limits: Limits | None = None,
     ) -> Results:
         """Simulate `duration` seconds, recording every head and flow."""
-        layout, everything = self._layout_for(start, ())
+        layout, everything = self._layout_for(start, schedule or ())
         runner = self._runner(
-            layout, everything, start, duration, report_step, factor_step, controls
+            layout, everything, start, duration, report_step, factor_step, controls, limits
         )
         factors = self._factors(np.asarray(demand_factors, float)[None], start)
+        orders = _orders(layout, runner.start.time, schedule or {}, ())
         with layout.work(1) as work:
-            return Results(runner.run(work, factors, [()]))
+            return Results(runner.run(work, factors, [orders]))
 
     def solve(self, state: State = BEGINNING) -> Snapshot:
         """The network at one instant, with its links as the state has them."""
@@ -120,6 +127,7 @@ class Simulator:
         closed_links: Sequence[Collection[str]] | None = None,
         nodes: Iterable[str] = (),
         links: Iterable[str] = (),
+        limits: Limits | None = None,
         threads: int | None = None,
     ) -> Ensemble:
         """Simulate many scenarios side by side, recording tanks, pumps and what else is named."""
@@ -133,10 +141,11 @@ class Simulator:
             layout, [*model.tanks, *model.reservoirs, *nodes], [*layout.switchable, *links]
         )
         runner = self._runner(
-            layout, selection, start, duration, report_step, factor_step, True, count
+            layout, selection, start, duration, report_step, factor_step, True, limits, count
         )
         orders = [
-            _orders(layout, start.time, *plan) for plan in zip(schedules, closed_links, strict=True)
+            _orders(layout, runner.start.time, *plan)
+            for plan in zip(schedules, closed_links, strict=True)
         ]
 
         def run_block(first: int) -> Recording:
@@ -154,6 +163,7 @@ class Simulator:
         report_step: float | None,
         factor_step: float | None,
         controls: bool,
+        limits: Limits | None = None,
         members: int = 1,
     ) -> Runner:
         if not isinstance(start.time, int) or abs(start.time) > LONGEST_TIME:
@@ -163,7 +173,7 @@ class Simulator:
         return Runner(
             *(layout, selection, start, _seconds(duration, "duration", 0)),
             None if report_step is None else _seconds(report_step, "report step", 1),
-            *(_seconds(factor_step, "factor step", 1), controls, members),
+            *(_seconds(factor_step, "factor step", 1), controls, limits or {}, members),
         )
 
     def _lay_out(self, closable: Collection[str]) -> tuple[Layout, Selection]:
@@ -201,19 +211,19 @@ class Simulator:
 
 
 def _orders(layout: Layout, now: int, schedule: Schedule, closed: Collection[str]) -> list[Order]:
-    changes = [(0, name, LinkState(Status.CLOSED)) for name in closed]
-    changes += [
-        (
-            _seconds(time, "time in a schedule", 0),
-            name,
-            LinkState(Status.OPEN, speed) if speed else LinkState(Status.CLOSED),
-        )
-        for name, plan in schedule.items()
-        if name not in closed
-        for time, speed in plan
-    ]
-    links = layout.model.links
-    return [(now + t, layout.switchable[n], *encode(links[n], state)) for t, n, state in changes]
+    orders: list[Order] = []
+    for name, plan in {**schedule, **dict.fromkeys(closed, ((0, 0),))}.items():
+        link, index = layout.model.links[name], layout.switchable[name]
+        # A search makes millions of orders, and few of them differ in speed.
+        codes = {
+            speed: encode(link, LinkState(Status.OPEN, speed) if speed else CLOSED)
+            for speed in {speed for _, speed in plan}
+        } | {None: (HANDED_BACK, 0.0)}
+        orders += [
+            (now + _seconds(time, "time in a schedule", 0), index, *codes[speed])
+            for time, speed in plan
+        ]
+    return orders
 
 
 def _seconds(value: float, name: str, least: int) -> int:

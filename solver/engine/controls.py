@@ -10,6 +10,7 @@ from solver.engine.network import (
     AT_TIME,
     CLOSED,
     FCV,
+    HANDED_BACK,
     HEAD_TOLERANCE,
     NODE_HEAD,
     OPEN,
@@ -138,7 +139,9 @@ def apply_schedule(network: Network, work: Work, lane: int) -> None:
         order = work.orders[scenario.next_order]
         if order.time > scenario.time:
             return
-        impose(network, work, lane, order.link, order.status, order.setting)
+        work.link_notes[order.link, lane].scheduled = order.status != HANDED_BACK
+        if order.status != HANDED_BACK:
+            impose(network, work, lane, order.link, order.status, order.setting)
         scenario.next_order += 1
 
 

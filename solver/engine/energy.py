@@ -49,6 +49,9 @@ def add_energy(network: Network, work: Work, lane: int, seconds: int) -> None:
     scenario = work.lanes[lane]
     scenario.peak_power = max(scenario.peak_power, scenario.power)
     for link in range(len(network.pumps)):
+        speed = work.setting[link, lane]
+        if speed > 0.0 and not 0.0 < work.flow[link, lane] <= speed * network.pumps[link].max_flow:
+            work.energy[link, lane].seconds_off_curve += seconds
         if work.status[link, lane] > CLOSED:
             pump, used = network.pumps[link], work.energy[link, lane]
             power = work.pump_power[link, lane]

@@ -13,6 +13,7 @@ NONE = -1
 
 # Statuses are floats, so that they can be compared in all lanes at once. Closed is 0 or less.
 AT_TANK_LIMIT, SHORT_OF_HEAD, CLOSED, OPEN, ACTIVE = -2.0, -1.0, 0.0, 1.0, 2.0
+HANDED_BACK = 3.0  # In an order only: the link follows its controls again.
 
 PIPE, CHECK_VALVE, PUMP, PRV, PSV, PBV, FCV, TCV, GPV, PCV = range(10)
 HAZEN_WILLIAMS, DARCY_WEISBACH, CHEZY_MANNING = range(3)

@@ -15,6 +15,7 @@ from solver.engine.curves import head_at, volume_at
 from solver.engine.demands import follow_patterns, update_demands
 from solver.engine.energy import add_energy, measure_power
 from solver.engine.kernel import entry, kernel
+from solver.engine.limits import reset_breaches, watch_limits
 from solver.engine.network import CLOSED, Network
 from solver.engine.newton import iterate
 from solver.engine.report import log_warnings, record_report, unfold
@@ -42,16 +43,18 @@ def simulate(network: Network, work: Work) -> None:
         if stale:
             update_demands(network, work)
         iterate(network, work)
-        unfolded = not work.needs_unfolding
+        unfolded = False
         for lane in range(work.lane_count):
             scenario = work.lanes[lane]
             if scenario.finished or not is_solved(network, work, lane):
                 continue
             _conclude_step(network, work, lane)
-            if scenario.time == work.report_times[scenario.next_report]:
-                if not unfolded:
-                    unfold(network, work)
-                    unfolded = True
+            reports = scenario.time == work.report_times[scenario.next_report]
+            if not unfolded and (work.limits_need_unfolding or (reports and work.needs_unfolding)):
+                unfold(network, work)
+                unfolded = True
+            watch_limits(network, work, lane)
+            if reports:
                 record_report(network, work, lane)
                 scenario.next_report += 1
             if scenario.time >= work.end_time:
@@ -88,6 +91,7 @@ def _start(network: Network, work: Work, lane: int) -> None:
     for district in range(len(network.districts)):
         work.district_warning[district, lane] = 0
         work.cut_off_head[district, lane] = math.nan
+    reset_breaches(work, lane)
     _begin_step(network, work, lane)
     guess_afresh(network, work, lane)
 

@@ -36,8 +36,16 @@ ORDER = record(time=int, link=int, status=float, setting=float)
 EVENT = record(time=int, kind=int, element=int, status=float, setting=float)
 LINK_NOTES = record(scheduled=int, flips=int, warning=int, action=int)
 ENERGY = record(
-    seconds=float, efficiency=float, joules=float, volume=float, peak_power=float, cost=float
+    seconds=float,
+    efficiency=float,
+    joules=float,
+    volume=float,
+    peak_power=float,
+    cost=float,
+    seconds_off_curve=float,
 )
+LIMIT = record(node=int, elevation=float, low=float, high=float)
+BREACH = record(below=int, above=int, since=int, depth=float, excess=float)
 GROUPING = record(parent=int, draw=float, lowest_outlet=float)
 CHANGE, LARGEST_CHANGE, HEAD_ERROR, TOTAL_FLOW, UNSETTLED, JUMPS, INERTIA, RELAXATION = range(8)
 
@@ -52,6 +60,7 @@ class Work(Table):
     factor_step = Scalar(int)
     factor_periods = Scalar(int)
     needs_unfolding = Scalar(int)
+    limits_need_unfolding = Scalar(int)
     report_times = Column(int)
     member_factors = Column(float, by_lane=True)  # [zone * factor_periods + period]
     orders = Column(ORDER)
@@ -65,6 +74,7 @@ class Work(Table):
     recorded_links = Column(INDEX)
     recorded_signs = Column(float)
     recorded_outlets = Column(INDEX)
+    limits = Column(LIMIT)
     head_log = Column(float, by_lane=True)
     flow_log = Column(float, by_lane=True)
     outlet_log = Column(float, by_lane=True)
@@ -72,6 +82,9 @@ class Work(Table):
     status_log = Column(np.int8, by_lane=True)
     setting_log = Column(float, by_lane=True)
     power_log = Column(float, by_lane=True)
+    lowest_log = Column(float, by_lane=True)
+    highest_log = Column(float, by_lane=True)
+    breaches = Column(BREACH, by_lane=True)
     events = Column(EVENT, by_lane=True)
     energy = Column(ENERGY, by_lane=True)
 
