@@ -53,7 +53,7 @@ class Physics:
         same = self.zone_of_area[:, None] == self.zone_of_area
         shares = self.area_demand.mean / self.demand.mean[self.zone_of_area]
         self._at_others_cost = np.eye(len(self.areas)) - same * shares
-        accuracy = min(model.options.accuracy, LOOSEST_ACCURACY)
+        self.accuracy = accuracy = min(model.options.accuracy, LOOSEST_ACCURACY)
         self.simulator = Simulator(model, accuracy=accuracy, zones=self.area_demand.zone_of)
         self._area_count = max(self.area_demand.zone_of.values(), default=0) + 1  # With any spare.
         self.typical_states = typical_states(self.simulator)

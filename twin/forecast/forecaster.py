@@ -11,7 +11,7 @@ from twin.estimation.expectation import Teacher
 from twin.estimation.fit import Fit
 from twin.estimation.patterns import Floats
 from twin.forecast.demands import demand_factors
-from twin.forecast.outlook import Band, Forecast, NextSwitch, Risk
+from twin.forecast.outlook import Band, Forecast, NextSwitch, Outset, Risk
 from twin.forecast.skill import LEADS, Skill
 from twin.site import Quantity, unit_size
 from twin.wiring import Wiring
@@ -67,8 +67,10 @@ class Forecaster:
                 firsts[kind].setdefault(tank, time + shift)
         widening = np.interp(members.times - start.time, LEADS, skill.widening)
         each = [members.member(index) for index in range(len(members))]
+        zones, accuracy = fit.physics.area_demand.zone_of, fit.physics.accuracy
+        outset = Outset(start, zones, accuracy, factors, step, horizon, {})
         return Forecast(
-            *(now, results, lost, empties, overflows),
+            *(now, outset, results, lost, empties, overflows),
             switches=[
                 NextSwitch(time + shift, link, state) for time, link, state in results.switches
             ],

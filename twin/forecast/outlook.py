@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from solver import LinkState, Results
+from solver import LinkState, Results, State
+from twin.estimation.patterns import Floats
 
 
 class Band(NamedTuple):
@@ -29,8 +30,23 @@ class NextSwitch(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Outset:
+    """What a forecast starts from, so that other futures can be run beside it."""
+
+    state: State  # With the calibration of losses, and the links that cannot follow controls.
+    zones: Mapping[str, int]  # For a Simulator, so that the factors fit.
+    accuracy: float
+    factors: Floats  # [member, zone, period]. The first member is the central forecast.
+    step: int  # Of reports, and of the factors' periods.
+    horizon: int
+    # The pump plan that is being followed, if one is: changes in seconds from the start.
+    schedule: Mapping[str, Sequence[tuple[float, float | None]]]
+
+
+@dataclass(frozen=True)
 class Forecast:
     issued: float
+    outset: Outset
     results: Results  # The central forecast.
     unknown_tanks: frozenset[str]  # They started from an assumed level, so theirs means nothing.
     empties: Mapping[str, float]  # When each tank first runs empty,

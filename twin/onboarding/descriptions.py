@@ -20,6 +20,8 @@ DESCRIPTIONS = {
     "Site.pumps": "Limits on each pump's commands, by its id.",
     "stations": "Limits on pumps that share a supply or a main.",
     "pressure_limits": "Pressures that no command may break, by the junction's id.",
+    "service": "The pressure that customers are owed, for what-ifs and outage screening.",
+    "ServiceSettings.min_pressure": "Below it they get less. Default: the model's own, or 14 m.",
     # Tags
     "Tag.source": "The name of a [sources.NAME] table. Only a replay needs none.",
     "address": "Where the value is, as `hydrotwin browse` prints it.",

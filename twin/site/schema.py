@@ -30,6 +30,7 @@ from twin.demand import check_country
 from twin.site.alarms import AlarmKind, AlarmRule, AlarmSettings, Recipient
 from twin.site.outlets import HistorySettings, ServerSettings, parse_listen
 from twin.site.quantities import Quantity, find_element, unit_size
+from twin.site.service import ServiceSettings
 
 MOST_SERVED = 1000
 UNNAMED_OPERATOR = "operator"  # In the journal, whoever holds HYDROTWIN_TOKEN.
@@ -352,6 +353,7 @@ class Site(Settings):
     data_dir: Location = Field(default=Path("data"), validate_default=True)
     forecast: ForecastSettings = ForecastSettings()
     estimation: EstimationSettings = EstimationSettings()
+    service: ServiceSettings = ServiceSettings()
     http: HttpSettings = HttpSettings()
     commands: CommandSettings = CommandSettings()
     warnings: WarningSettings | None = None

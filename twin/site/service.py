@@ -1,0 +1,29 @@
+"""The site file's keys for the pressure that customers are owed."""
+
+from typing import Annotated
+
+from pydantic import Field, FiniteFloat, ValidationInfo, field_validator
+
+from connectors.settings import Settings
+from solver import Model
+from twin.service import LEAST_RANGE, service_pressure
+from twin.site.quantities import Quantity, unit_size
+
+
+class ServiceSettings(Settings):
+    min_pressure: Annotated[FiniteFloat, Field(gt=0)] | None = None
+    unit: str = "m"
+
+    @field_validator("unit")
+    @classmethod
+    def _is_a_pressure(cls, unit: str, info: ValidationInfo) -> str:
+        if model := (info.context or {}).get("model"):
+            unit_size(model, Quantity.PRESSURE, None, unit)
+        return unit
+
+    def pressure(self, model: Model) -> float:
+        """In m."""
+        if self.min_pressure is None:
+            return service_pressure(model)
+        size = unit_size(model, Quantity.PRESSURE, None, self.unit)
+        return max(self.min_pressure * size, LEAST_RANGE)
