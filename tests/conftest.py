@@ -1,11 +1,40 @@
 """Fixtures for every test package."""
 
+import os
 from collections.abc import Callable, Iterator
+from urllib.request import getproxies
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 from tests.peers import support
 from tests.peers.mosquitto import Mosquitto
+
+# The same examples in every run, whatever an earlier run found and however slow the machine.
+settings.register_profile(
+    "steady",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("steady")
+
+
+def pytest_configure() -> None:
+    """Keep the machine's own token, service manager and proxy out of the tests."""
+    for name in ("HYDROTWIN_TOKEN", "NOTIFY_SOCKET"):
+        os.environ.pop(name, None)
+    direct = ",".join(filter(None, [getproxies().get("no"), "127.0.0.1"]))
+    os.environ.update(no_proxy=direct, NO_PROXY=direct)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_setupnodes() -> None:
+    """Compile once. Each process would otherwise do so, within the time of its first test."""
+    import solver
+
+    solver.compile_engine()
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from tests.connectors.harness import Running
 from tests.peers.certificates import issue
 from tests.peers.device import Device
 from tests.peers.edge_node import EdgeNode
-from tests.peers.scripts import PIPES, OpcUaServer, node_command
+from tests.peers.scripts import PIPES, OpcUaServer, ask, node_command
 
 
 @pytest.fixture
@@ -45,6 +45,7 @@ def device(new_device):
 @pytest.fixture(scope="session")
 def eclipse_codec():
     with subprocess.Popen(node_command("sparkplug_codec.js"), **PIPES) as process:
+        ask(process, {"encode": {}})  # Its start would otherwise stall a running connector.
         yield process
 
 

@@ -1,12 +1,15 @@
 """Ports, processes and patience."""
 
 import asyncio
+import atexit
 import os
+import random
 import signal
 import socket
 import subprocess
 import time
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from typing import NoReturn
 
 import pytest
@@ -14,17 +17,25 @@ import pytest
 # Far longer than anything should take, so that a loaded machine fails no test.
 PATIENCE = 40.0
 
-_handed_out: set[int] = set()
+# Below those that systems give to clients and to port 0, so none is taken while its server is down.
+_PORTS = range(20_000, 32_000)
+_claims = ExitStack()
+atexit.register(_claims.close)
 
 
 def free_port() -> int:
-    """A free loopback port, different at each call."""
-    while True:
-        with socket.create_server(("127.0.0.1", 0)) as listener:
-            port = listener.getsockname()[1]
-        if port not in _handed_out:
-            _handed_out.add(port)
+    """A free loopback port for TCP, which no call in any other test process is given too.
+
+    The UDP port of the same number is held, as the claim on it, until this process ends.
+    """
+    for port in random.SystemRandom().sample(_PORTS, 1000):
+        with suppress(OSError), ExitStack() as claim:
+            claim.enter_context(socket.socket(type=socket.SOCK_DGRAM)).bind(("127.0.0.1", port))
+            with socket.socket() as trial:
+                trial.bind(("127.0.0.1", port))
+            _claims.push(claim.pop_all())
             return port
+    raise AssertionError("no port is free")
 
 
 def missing(reason: str) -> NoReturn:

@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager
 import httpx
 import paho.mqtt.client as mqtt
 
+import solver
 from tests.peers.support import until
 from tests.twin.rig import LEVEL_CONTROLS, STATION
 from twin.daemon import Daemon
@@ -84,6 +85,7 @@ class Device:
 @asynccontextmanager
 async def running(site_file, clock=None, daemon=None):
     """A daemon on this event loop, and a client for its API."""
+    solver.compile_engine()  # Not in the first tick, which would outlast a test's patience.
     site = load_site(site_file)
     daemon = daemon or Daemon(site, clock, make_outlets(site))
     task = asyncio.create_task(daemon.run())

@@ -13,7 +13,7 @@ import pytest
 from fastapi import APIRouter, HTTPException
 
 from tests.peers.certificates import issue
-from tests.peers.support import until
+from tests.peers.support import PATIENCE, until
 from tests.twin.live import OPERATOR, TOKEN, running, write_site
 from twin.cli import main
 from twin.daemon import Daemon
@@ -194,7 +194,7 @@ class TestBeyondLoopback:
             for method, path in routes:
                 for host in (BEYOND, "127.0.0.1"):
                     url = re.sub(r"\{\w+\}", "1", path)
-                    async with asyncio.timeout(10):  # An open stream would never end.
+                    async with asyncio.timeout(PATIENCE):  # An open stream would never end.
                         reply = await client.request(method, url, headers={"Host": host})
                     assert reply.status_code == (503 if path == "/healthz" else 401), path
             for path in ("/metrics", "/openapi.json", "/console/site"):
@@ -235,7 +235,7 @@ async def test_host_and_origin_are_checked(site_file):
 async def connection(daemon):
     reader, writer = await asyncio.open_connection("127.0.0.1", httpx.URL(daemon.url).port)
     try:
-        async with asyncio.timeout(10):
+        async with asyncio.timeout(PATIENCE):
             yield reader, writer
     finally:
         writer.close()
