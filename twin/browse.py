@@ -6,11 +6,12 @@ import math
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from twin.errors import InputError
+from twin.onboarding import login
 from twin.text import for_spreadsheet, printable
 
 if TYPE_CHECKING:
@@ -26,10 +27,6 @@ class Format(StrEnum):
     JSON = "json"
 
 
-def _url_option(description: str) -> Any:
-    return typer.Option(help=description, rich_help_panel="With a URL")
-
-
 def browse(
     target: Annotated[str, typer.Argument(metavar="URL|SITE.toml")],
     source: Annotated[str | None, typer.Option(help="Which of the site file's sources.")] = None,
@@ -37,47 +34,32 @@ def browse(
     limit: Annotated[int, typer.Option(min=1, help="The most tags to list.")] = 1000,
     listen: Annotated[str, typer.Option(help="How long to listen to a broker.")] = "5s",
     output: Annotated[Format, typer.Option("--format")] = Format.TABLE,
-    security: Annotated[str | None, _url_option("none, sign or sign_and_encrypt.")] = None,
-    certificate: Annotated[Path | None, _url_option("Our certificate.")] = None,
-    private_key: Annotated[Path | None, _url_option("Its key.")] = None,
-    server_certificate: Annotated[Path | None, _url_option("The server's, to pin.")] = None,
-    username: Annotated[str | None, _url_option("Who logs in.")] = None,
-    password_env: Annotated[str | None, _url_option("The variable with the password.")] = None,
+    security: login.Security = None,
+    certificate: login.Certificate = None,
+    private_key: login.PrivateKey = None,
+    server_certificate: login.ServerCertificate = None,
+    username: login.Username = None,
+    password_env: login.PasswordEnv = None,
 ) -> None:
     """List the tags of an OPC UA server or a broker, with their addresses and values."""
-    import asyncio
-
     from connectors import parse_duration
-    from connectors.catalogue import Entry, Search, list_tags
+    from connectors.catalogue import Entry, Search
 
     try:
         search = Search(match, limit, parse_duration(listen))
     except ValueError as error:
         raise InputError(f"--listen: {error}") from None
-    options = {
-        "security": security,
-        "certificate": certificate,
-        "private_key": private_key,
-        "server_certificate": server_certificate,
-        "username": username,
-        "password": password_env and {"env": password_env},
-    }
-    keys = {key: value for key, value in options.items() if value is not None}
+    keys = login.source_keys(
+        security, certificate, private_key, server_certificate, username, password_env
+    )
     if "://" in target and source is None:
-        settings = _from_url(target, keys)
+        settings = login.source_from({"url": target, **keys})
     elif "://" in target or keys:
         raise InputError("give either a URL with its options, or a site file with --source")
     else:
         settings = _from_site(Path(target), source)
 
-    try:
-        entries, complete = asyncio.run(list_tags(settings, search))
-    except ValueError as error:
-        raise InputError(f"{target}: {error}") from None
-    except ConnectionError as error:
-        print(f"{settings.url}: {error}", file=sys.stderr)
-        raise typer.Exit(1) from None
-
+    entries, complete = login.fetch_tags(settings, search, target)
     if output is Format.JSON:
         print(json.dumps([_for_json(entry) for entry in entries], indent=2))
     elif output is Format.CSV:
@@ -89,22 +71,6 @@ def browse(
         print("There may be more; narrow with --match, or raise --limit.", file=sys.stderr)
     elif not entries:
         print("No tags were found. A quiet broker needs a longer --listen.", file=sys.stderr)
-
-
-def _from_url(url: str, keys: dict[str, Any]) -> "SourceSettings":
-    from pydantic import ValidationError
-
-    from connectors import MqttSettings, OpcUaSettings
-    from twin.site.problems import explain
-
-    kind = MqttSettings if url.startswith("mqtt") else OpcUaSettings
-    if kind is OpcUaSettings and "security" not in keys:
-        raise InputError("--security must be spelled out: none, sign or sign_and_encrypt")
-    try:
-        return kind.model_validate({"url": url, **keys})
-    except ValidationError as error:
-        lines = [": ".join([*map(str, keys), message]) for keys, message in explain(error, kind)]
-        raise InputError("\n".join(lines)) from None
 
 
 def _from_site(path: Path, name: str | None) -> "SourceSettings":

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from twin.errors import InputError
+from twin.onboarding import login
 
 Force = Annotated[bool, typer.Option("--force", help="Replace files that exist.")]
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL.inp")]
@@ -16,10 +17,6 @@ ModelFile = Annotated[Path, typer.Argument(metavar="MODEL.inp")]
 
 def _output(metavar: str) -> Any:
     return typer.Option("--output", "-o", metavar=metavar, help="The file to write.")
-
-
-def _server_option(description: str) -> Any:
-    return typer.Option(help=description, rich_help_panel="With --server")
 
 
 def import_gis(
@@ -82,23 +79,17 @@ def init(
         Path | None, typer.Option(metavar="FILE.csv", help="Keep the site's tags in this table.")
     ] = None,
     force: Force = False,
-    security: Annotated[str | None, _server_option("none, sign or sign_and_encrypt.")] = None,
-    certificate: Annotated[Path | None, _server_option("Our certificate.")] = None,
-    private_key: Annotated[Path | None, _server_option("Its key.")] = None,
-    server_certificate: Annotated[Path | None, _server_option("The server's, to pin.")] = None,
-    username: Annotated[str | None, _server_option("Who logs in.")] = None,
-    password_env: Annotated[str | None, _server_option("The variable with the password.")] = None,
+    security: login.Security = None,
+    certificate: login.Certificate = None,
+    private_key: login.PrivateKey = None,
+    server_certificate: login.ServerCertificate = None,
+    username: login.Username = None,
+    password_env: login.PasswordEnv = None,
 ) -> None:
     """Write a first site file for a model, in monitor mode."""
-    login = {
-        "security": security,
-        "certificate": certificate,
-        "private_key": private_key,
-        "server_certificate": server_certificate,
-        "username": username,
-        "password": password_env and {"env": password_env},
-    }
-    keys = {key: value for key, value in login.items() if value is not None}
+    keys = login.source_keys(
+        security, certificate, private_key, server_certificate, username, password_env
+    )
     if tags and server:
         raise InputError("give --tags or --server, not both")
     if keys and not server:

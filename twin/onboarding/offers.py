@@ -1,15 +1,12 @@
 """The tags that a utility has: the rows of its list, or the variables of its server."""
 
-import asyncio
 import sys
 from pathlib import Path
 from typing import Any
 
-import typer
-
-from connectors.catalogue import Search, list_tags
-from twin.browse import _from_url
+from connectors.catalogue import Search
 from twin.errors import InputError
+from twin.onboarding.login import fetch_tags, source_from
 from twin.onboarding.proposal import Offer
 from twin.site.tag_table import Sheet
 from twin.text import printable
@@ -50,14 +47,7 @@ def from_list(path: Path) -> list[Offer]:
 def from_server(keys: dict[str, Any]) -> list[Offer]:
     if not keys["url"].startswith("opc.tcp:"):
         raise InputError("--server: give an OPC UA server, like opc.tcp://127.0.0.1:4840")
-    source = _from_url(keys["url"], keys)
-    try:
-        entries, is_complete = asyncio.run(list_tags(source, Search("", MOST_BROWSED, 0)))
-    except ValueError as error:
-        raise InputError(f"--server: {error}") from None
-    except ConnectionError as error:
-        print(f"{source.url}: {error}", file=sys.stderr)
-        raise typer.Exit(1) from None
+    entries, is_complete = fetch_tags(source_from(keys), Search("", MOST_BROWSED, 0), "--server")
     if not is_complete:
         print(f"Only the first {len(entries):,} of the server's tags are matched.", file=sys.stderr)
     return [
