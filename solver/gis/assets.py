@@ -24,6 +24,8 @@ from solver.gis.vocabulary import (
 
 SHAPEFILE_TEXT_LENGTH = 254
 _NO_RULE = FieldRule()
+_HEIGHTS = ("elevation", "head")
+_NO_VALUE_MARKS = (-999, -9999, -99999, -32768)  # What a GIS gives a point that its raster misses.
 _POINT, _LINE = 0, 1  # As shapely counts both dimensions and types of geometry.
 
 
@@ -135,7 +137,11 @@ class LayerReader:
             if isinstance(value, str) and len(value) == SHAPEFILE_TEXT_LENGTH:
                 self._report.warn(asset, name, f"{field} may have been cut short by a Shapefile")
             try:
-                asset.values[name] = read_value(name, value, rule.scale)
+                if name in _HEIGHTS and read_value(name, value, 1.0) in _NO_VALUE_MARKS:
+                    message = f"{field} is {as_text(value)}, which is taken to mean none"
+                    self._report.warn(asset, name, message)
+                else:
+                    asset.values[name] = read_value(name, value, rule.scale)
             except ValueError as error:
                 self._report.refuse(asset, f"{field}: {error}")
             if name == "id":

@@ -30,7 +30,10 @@ MOST_MEMBERS = 1000
 FORMATS = "GeoJSON (.geojson, .json), Shapefile (.shp), GeoPackage (.gpkg), or a .zip of those"
 _MAIN = (".geojson", ".json", ".shp", ".gpkg")
 _SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-_COMPANIONS = (*_SHAPEFILE[1:], ".sbn", ".sbx", ".qix", ".qmd", ".xml", ".gpkg-wal", ".gpkg-shm")
+_COMPANIONS = (
+    *_SHAPEFILE[1:],
+    *(".sbn", ".sbx", ".qix", ".qmd", ".qml", ".qpj", ".xml", ".gpkg-wal", ".gpkg-shm"),
+)
 _VAGUE_CODE_PAGES = (0, 87)  # In a .dbf's header: none, and "the system's own".
 _GDAL_FAULTS = (errors.DataSourceError, errors.DataLayerError, shapely.errors.ShapelyError)
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, ValueError)
@@ -45,10 +48,13 @@ class _File(NamedTuple):
 
 def without_companions(paths: list[Path]) -> list[Path]:
     """`layers/*` names every part of a Shapefile, and each is read with its .shp."""
-    mains = {path.with_suffix("") for path in paths if path.suffix.lower() in _MAIN}
-    return [
-        p for p in paths if p.suffix.lower() not in _COMPANIONS or p.with_suffix("") not in mains
-    ]
+    mains = {_stem(path) for path in paths if path.suffix.lower() in _MAIN}
+    return [p for p in paths if p.suffix.lower() not in _COMPANIONS or _stem(p) not in mains]
+
+
+def _stem(path: PurePath) -> str:
+    """What the parts of one layer share. ArcGIS names the metadata `pipes.shp.xml`."""
+    return str(path.parent / path.stem).lower().removesuffix(".shp")
 
 
 def read_file(path: Path, report: Report) -> list[Layer]:
@@ -90,7 +96,7 @@ def _read_archive(path: Path, report: Report) -> list[Layer]:
                 # Python unpacks the others with no bound on memory.
                 refuse_file(path, "it is packed by an unusual method; zip it again with Deflate")
             file = _File(name, f"{path}, {place}", member.file_size, partial(archive.open, member))
-            group = groups.setdefault(str(name.with_suffix("")).lower(), {})
+            group = groups.setdefault(_stem(name), {})
             if group.setdefault(name.suffix.lower(), file) is not file:
                 refuse_file(file.place, "the archive holds this name twice; remove one")
         layers: list[Layer] = []

@@ -13,7 +13,7 @@ from shapely.geometry import shape
 
 from solver.gis.layer import Layer, check_count, parse_crs
 from solver.gis.report import Named, Report, refuse_file
-from solver.inp.text import decode
+from solver.inp.text import NO_BREAK, decode
 
 STANDARD_CRS = "OGC:CRS84"
 _FAULTS = (ShapelyError, ValueError, TypeError, LookupError, AttributeError, ArithmeticError)
@@ -64,9 +64,7 @@ def _parse(data: bytes, place: str, report: Report) -> Any:
     try:
         text, encoding = decode(data, None)
         # Not strict, since people type tabs and line breaks between controls.
-        document = json.loads(
-            text.replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a\0"), strict=False
-        )
+        document = json.loads(text.replace(NO_BREAK, " ").rstrip("\x1a\0"), strict=False)
     except json.JSONDecodeError as error:
         message = f"this is not valid JSON ({error.msg}); mend it, or export the layer again"
         refuse_file(f"{place}, line {error.lineno}", message)

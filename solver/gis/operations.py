@@ -1,15 +1,13 @@
 """What a GIS does not hold: patterns, rules, prices, times and options, as sections of an .inp."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from solver.gis.mapping import FieldMapping
 from solver.gis.report import refuse_file
-from solver.inp.controls import read_controls, read_rules
 from solver.inp.elements import ElementReader
-from solver.inp.reader import LARGEST_FILE
-from solver.inp.settings import read_options, read_times
-from solver.inp.text import Row, Sections, decode
+from solver.inp.reader import assemble, read_text
+from solver.inp.settings import read_options
+from solver.inp.text import NO_BREAK, Row, Sections
 from solver.model import Link, Model, Node
 from solver.units import DAY
 
@@ -20,7 +18,9 @@ DRAWN_SECTIONS = (
 
 class Operations:
     def __init__(self, path: Path | None, mapping: FieldMapping) -> None:
-        sections = self._sections = Sections(_read(path) if path else "", str(path))
+        # As in the layers, whose ids these must match, a no-break space is always a space.
+        text = read_text(path)[0].replace(NO_BREAK, " ") if path else ""
+        sections = self._sections = Sections(text, str(path))
         if path and not any(
             [*(rows for name, rows in sections.rows.items() if name), *sections.kept]
         ):
@@ -42,31 +42,8 @@ class Operations:
         self.curves = {row.words[0] for row in sections.rows["CURVES"]}
 
     def apply(self, nodes: dict[str, Node], links: dict[str, Link]) -> Model:
-        sections = self._sections
-        reader = ElementReader(sections, self.options, self.units)
+        reader = ElementReader(self._sections, self.options, self.units)
         reader.nodes, reader.links = nodes, links
-        reader.read()
-        patterns = {name: tuple(factors) or (1.0,) for name, factors in reader.patterns.items()}
-        model = Model(nodes, links, patterns, options=self.options, units=self.units)
-        model = replace(
-            model,
-            controls=read_controls(sections, model),
-            rules=read_rules(sections, model),
-            times=read_times(sections),
-            energy=reader.energy,
-            title="\n".join(sections.kept.pop("TITLE", ())),
-            kept_lines={name: tuple(lines) for name, lines in sections.kept.items() if lines},
-        )
-        sections.stop_if_wrong()
+        model = assemble(reader)
+        self._sections.stop_if_wrong()
         return model
-
-
-def _read(path: Path) -> str:
-    try:
-        if not path.is_file():
-            refuse_file(path, "there is no such file; check the path")
-        if path.stat().st_size > LARGEST_FILE:
-            refuse_file(path, f"this is over the limit of {LARGEST_FILE // 10**6} MB; shorten it")
-        return decode(path.read_bytes(), None)[0]
-    except (OSError, UnicodeError):
-        refuse_file(path, "the file cannot be read as text; save it as UTF-8")

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from solver.inp.text import Row, RowError, Sections, as_number
+from solver.inp.text import NO_BREAK, Row, RowError, Sections, as_number
 from solver.model import (
     Curve,
     Demand,
@@ -66,6 +66,8 @@ class ElementReader:
         return rows[0].line if rows and section != "JUNCTIONS" else 0
 
     def _pattern(self, row: Row) -> None:
+        if NO_BREAK in row.words[0] and as_number(row.words[0].split(NO_BREAK)[-1]) is not None:
+            row.refuse_no_break()
         factors = [row.number(index, "multiplier") for index in range(1, len(row.words))]
         self.patterns.setdefault(row.words[0], []).extend(factors)
 

@@ -1,7 +1,6 @@
 """Reads an EPANET .inp file into a Model."""
 
 from collections import defaultdict
-from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -10,7 +9,7 @@ from solver.errors import ModelError, Problem
 from solver.inp.controls import read_controls, read_rules
 from solver.inp.elements import ElementReader
 from solver.inp.settings import read_options, read_times
-from solver.inp.text import HYDRAULIC_SECTIONS, Row, Sections, as_number, decode
+from solver.inp.text import HYDRAULIC_SECTIONS, NO_BREAK, Row, Sections, as_number, decode
 from solver.model import Model
 from solver.validation import find_problems
 
@@ -19,49 +18,64 @@ LARGEST_FILE = 200_000_000
 
 def read_inp(path: str | PathLike[str], encoding: str | None = None) -> Model:
     """Read a model, or raise ModelError. `encoding` names a code page, for ids to show rightly."""
-    text, encoding = _read_text(Path(path), encoding)
+    return read_with_rows(Path(path), encoding)[0]
+
+
+def read_with_rows(path: Path, encoding: str | None = None) -> tuple[Model, Sections]:
+    text, encoding = read_text(path, encoding)
     try:
         return _parse(text, encoding, str(path))
-    except ModelError:
-        # In some code pages this byte is a letter, so it is taken for a space only if it must be.
-        if "\N{NO-BREAK SPACE}" in text:
-            with suppress(ModelError):
-                return _parse(text.replace("\N{NO-BREAK SPACE}", " "), encoding, str(path))
-        raise
+    except ModelError as error:
+        if NO_BREAK not in text:
+            raise
+        as_letter = error
+    # In some code pages this byte is a letter, so it is taken for a space only if it must be.
+    try:
+        return _parse(text.replace(NO_BREAK, " "), encoding, str(path))
+    except ModelError as as_space:
+        raise min(as_space, as_letter, key=lambda error: len(error.problems)) from None
 
 
-def _parse(text: str, encoding: str, path: str) -> Model:
-    sections = Sections(text, path)
-    if not any(sections.rows[name] for name in HYDRAULIC_SECTIONS):
-        message = "this is not an EPANET .inp file; in EPANET, use File > Export > Network"
-        raise ModelError([Problem(message)], path)
-    sections.log_notices()
-    options, units = read_options(sections)
-    times = read_times(sections)
-    elements = ElementReader(sections, options, units)
+def assemble(elements: ElementReader) -> Model:
+    """The model that the reader's sections give, not yet validated.
+
+    Wrong nodes or links raise ModelError. Other wrong rows are left out, and among the problems.
+    """
+    sections = elements.sections
     elements.read()
     patterns = {name: tuple(factors) or (1.0,) for name, factors in elements.patterns.items()}
-    model = Model(elements.nodes, elements.links, patterns, options=options, units=units)
-    model = replace(
+    model = Model(
+        elements.nodes, elements.links, patterns, options=elements.options, units=elements.units
+    )
+    return replace(
         model,
         controls=read_controls(sections, model),
         rules=read_rules(sections, model),
-        times=times,
+        times=read_times(sections),
         energy=elements.energy,
         title="\n".join(sections.kept.pop("TITLE", ())),
         coordinates={n: p[-1] for n, p in _points(sections, "COORDINATES", model).items()},
         vertices=_points(sections, "VERTICES", model),
         kept_lines={name: tuple(lines) for name, lines in sections.kept.items() if lines},
-        comments=_comments(sections),
-        encoding=encoding,
     )
+
+
+def _parse(text: str, encoding: str, path: str) -> tuple[Model, Sections]:
+    sections = Sections(text, path)
+    if not any(sections.rows[name] for name in HYDRAULIC_SECTIONS):
+        message = "this is not an EPANET .inp file; in EPANET, use File > Export > Network"
+        raise ModelError([Problem(message)], path)
+    sections.log_notices()
+    model = assemble(ElementReader(sections, *read_options(sections)))
+    model = replace(model, comments=_comments(sections), encoding=encoding)
     for problem in find_problems(model):
         sections.report(replace(problem, line=_line_of(problem, sections)))
     sections.stop_if_wrong()
-    return model
+    return model, sections
 
 
-def _read_text(path: Path, encoding: str | None) -> tuple[str, str]:
+def read_text(path: Path, encoding: str | None = None) -> tuple[str, str]:
+    """The text and its encoding, or raise ModelError."""
     try:
         with path.open("rb") as file:
             data = b"" if path.stat().st_size > LARGEST_FILE else file.read(LARGEST_FILE + 1)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from solver.inp.text import Row, RowError, Sections
+from solver.inp.text import NO_BREAK, Row, RowError, Sections
 from solver.model import Options, Times
 from solver.units import DAY, FLOWS, METRIC_FLOWS, PRESSURES, WATER_VISCOSITY, Units
 
@@ -60,6 +60,8 @@ def read_options(sections: Sections) -> tuple[Options, Units]:
 
     def read(row: Row) -> None:
         name, index = _setting(row, OPTION_NAMES)
+        if name and NO_BREAK in "".join(row.words[:index]):
+            row.refuse_no_break()
         if name is None:
             sections.kept["OPTIONS"].append(row.text)
         elif index >= len(row.words):

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
-from typing import TypeVar
+from typing import NoReturn, TypeVar
 
 from solver.errors import MOST_SHOWN, ModelError, Problem, suggest
 from solver.units import DAY, HOUR
@@ -28,6 +28,7 @@ SECTIONS = (*HYDRAULIC_SECTIONS, *KEPT_SECTIONS, "END")
 FOREIGN_LINES = "TAGS"  # A vendor's section is written back as comments there: EPANET refuses it.
 SMALLEST_NUMBER, LARGEST_NUMBER = 1e-25, 1e15  # Past these, the formulas' powers overflow.
 LONGEST_TIME = 100 * 366 * DAY
+NO_BREAK = "\N{NO-BREAK SPACE}"
 TIME_UNITS = {"SEC": 1, "MIN": 60, "HOU": HOUR, "HR": HOUR, "DAY": DAY}
 
 # Not str.split: it also splits at bytes that are half of a letter in some code pages.
@@ -78,6 +79,10 @@ class Row:
             if word.upper().startswith(keyword):
                 return choices[keyword]
         raise RowError(f"the {name} '{word}' is not known; use one of {', '.join(choices)}")
+
+    def refuse_no_break(self) -> NoReturn:
+        """For a row that would be misread, not refused, if that byte stood for a space in it."""
+        raise RowError("this may hold a no-break space; retype it, or save the file as UTF-8")
 
     def reference(self, index: int, name: str, known: Collection[str]) -> str:
         word = self.word(index, name)
@@ -136,7 +141,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
             text = data.decode("utf-8-sig")
         except UnicodeDecodeError:
             return _decode_code_page(data.removeprefix(codecs.BOM_UTF8))
-    return text.replace("\N{NO-BREAK SPACE}", " ").replace("\ufeff", ""), "utf-8"
+    return text.replace(NO_BREAK, " ").replace("\ufeff", ""), "utf-8"
 
 
 def _decode_code_page(data: bytes) -> tuple[str, str]:

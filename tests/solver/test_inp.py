@@ -229,3 +229,17 @@ def test_epanet_opens_what_is_written_with_its_water_quality(read, tmp_path):
     with opened(tmp_path / "copy.inp") as project:
         well = toolkit.getnodeindex(project, "Well")
         assert toolkit.getnodevalue(project, well, toolkit.SOURCEQUAL) == 1.2
+
+
+@pytest.mark.parametrize("spaced", ["Units LPS", "daily 3"])
+def test_one_no_break_space_in_a_code_page_loses_no_setting(read, spaced):
+    text = "[RESERVOIRS]\nR 9\n[PATTERNS]\ndaily 1 2\ndaily 3 4\n[OPTIONS]\nUnits LPS\n"
+    saved = text.replace(spaced, spaced.replace(" ", "\N{NO-BREAK SPACE}")).encode("cp1252")
+    model = read(saved)
+    assert (model.units.flow_name, model.patterns) == ("LPS", {"daily": (1, 2, 3, 4)})
+
+
+def test_no_break_spaces_do_not_hide_the_real_fault(read):
+    text = "[RESERVOIRS]\nR high\n[OPTIONS]\nUnits LPS\nHeadloss D-W\n"
+    with pytest.raises(solver.ModelError, match="'high' is not a number"):
+        read(text.replace(" ", "\N{NO-BREAK SPACE}").encode("cp1252"))

@@ -5,7 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from solver import Junction, Link, Model, ModelError, Pipe, Pump, Status, Valve, read_inp
+from solver import Junction, Link, Model, ModelError, Pipe, Pump, Status, Valve
+from solver.inp.reader import read_with_rows
 from solver.inp.text import as_number
 from twin.onboarding.control_checks import check_controls, orders
 from twin.onboarding.findings import Finding, some
@@ -17,12 +18,15 @@ TOKEN_POWER = 10.0  # In W: what an import gives a pump of which nothing is know
 
 def check_model(path: Path) -> tuple[Model | None, list[Finding]]:
     """The model if it can be used, and all that is found in it."""
+    file: ModelFile | None
     model, findings = None, []
     try:
-        model = read_inp(path)
+        model, sections = read_with_rows(path)
+        file = ModelFile(path, sections, model)
     except ModelError as error:
         findings = [Finding("error", line) for line in str(error).splitlines()]
-    if file := ModelFile.read(path, model):
+        file = ModelFile.salvage(path)
+    if file:
         for check in (_cut_off, _pumps, check_controls, _replaced_demands, _settings, _ids):
             findings += check(file)
     return model, findings

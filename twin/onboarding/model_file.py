@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Self
 
 from solver import Control, Link, Model, ModelError, Node, Rule
-from solver.inp.controls import read_controls, read_rules
 from solver.inp.elements import ElementReader
-from solver.inp.reader import LARGEST_FILE
+from solver.inp.reader import assemble, read_text
 from solver.inp.settings import read_options
-from solver.inp.text import Sections, decode
+from solver.inp.text import Sections
 from twin.onboarding.findings import Finding, Severity
 
 Subject = Node | Link | Control | Rule
@@ -22,13 +21,17 @@ class ModelFile:
         self.path, self.rows, self.model = path, sections.rows, model
 
     @classmethod
-    def read(cls, path: Path, sound: Model | None) -> Self | None:
+    def salvage(cls, path: Path) -> Self | None:
         """Of a model that was refused, as much as can be read, so that checking it can go on."""
-        with suppress(ModelError, OSError, UnicodeError):
-            if path.is_file() and path.stat().st_size <= LARGEST_FILE:
-                sections = Sections(decode(path.read_bytes(), None)[0], str(path))
-                model = sound or _unvalidated(sections)
-                return cls(path, sections, model) if model.nodes else None
+        with suppress(ModelError):
+            sections = Sections(read_text(path)[0], str(path))
+            model = assemble(ElementReader(sections, *read_options(sections)))
+            wrong = {problem.line for problem in sections.problems}
+            rows = sections.rows
+            rows["CONTROLS"] = [row for row in rows["CONTROLS"] if row.line not in wrong]
+            if any(row.line in wrong for row in rows["RULES"]):
+                model = replace(model, rules=())  # A rule that lacks a line means something else.
+            return cls(path, sections, model) if model.nodes else None
         return None
 
     def finding(self, severity: Severity, subject: Subject, message: str) -> Finding:
@@ -56,17 +59,3 @@ class ModelFile:
         for causes, written in ((model.controls, rows["CONTROLS"]), (model.rules, headings)):
             lines |= {id(cause): row.line for cause, row in zip(causes, written, strict=False)}
         return lines
-
-
-def _unvalidated(sections: Sections) -> Model:
-    options, units = read_options(sections)
-    elements = ElementReader(sections, options, units)
-    elements.read()
-    patterns = {name: tuple(factors) for name, factors in elements.patterns.items()}
-    model = Model(elements.nodes, elements.links, patterns, options=options, units=units)
-    controls = read_controls(sections, model)
-    wrong = {problem.line for problem in sections.problems}
-    sections.rows["CONTROLS"] = [row for row in sections.rows["CONTROLS"] if row.line not in wrong]
-    rules = read_rules(sections, model)
-    are_whole = len(sections.problems) == len(wrong)
-    return replace(model, controls=controls, rules=rules if are_whole else ())

@@ -55,6 +55,7 @@ def zipped(folder):
 
 def test_shapefiles_with_their_shortened_field_names(tmp_path, expected):
     shapefiles(tmp_path)
+    (tmp_path / "pipes.shp.xml").write_text("<metadata/>")
     assert read_layers(tmp_path.glob("*s.*"))[0] == expected
     assert b"initial_le\0" in (tmp_path / "tanks.dbf").read_bytes()
 
@@ -217,3 +218,11 @@ def test_damaged_bytes_are_imported_or_refused_but_never_crash(tmp_path, name):
 def test_the_solver_does_not_need_the_gis_libraries():
     code = "import solver, sys; sys.exit(bool({'shapely', 'solver.gis'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_rasters_mark_for_no_value_is_no_elevation(build):
+    features = works()
+    features[2]["properties"]["elevation"] = -9999
+    model, notes = build(features)
+    assert 18 < model.junctions["Village"].elevation < 55  # Between the pump's and the tank's.
+    assert "-9999, which is taken to mean none" in said(notes, "Village", "elevation", "warning")

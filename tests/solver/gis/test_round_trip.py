@@ -66,8 +66,11 @@ def test_a_pattern_needs_the_operations_file(build, tmp_path):
     features, path = works(), tmp_path / "rest.inp"
     features[2]["properties"]["pattern"] = "daily"
     assert "--operations" in said(build(features)[1], "Village", "pattern", "warning")
-    path.write_text("[patterns]\ndaily 1 2", encoding="utf-16")
-    assert build(features, operations=path)[0].junctions["Village"].demands[0].pattern == "daily"
+    for encoding in ("utf-16", "cp1252"):
+        path.write_text("[patterns]\ndaily 1\N{NO-BREAK SPACE}2", encoding=encoding)
+        model, _ = build(features, operations=path)
+        assert model.junctions["Village"].demands[0].pattern == "daily"
+        assert model.patterns["daily"] == (1, 2)
 
 
 @pytest.mark.parametrize(

@@ -172,3 +172,10 @@ def test_a_damaged_model_is_reported_on_but_never_crashes():
         Path("damaged.inp").write_text("\n".join(damaged))
         severities |= {finding.severity for finding in check_model(Path("damaged.inp"))[1]}
     assert {"error", "warning"} <= severities
+
+
+def test_no_break_spaces_in_a_code_page_change_no_finding():
+    text = edit(("ABOVE 5.4", "ABOVE 4"))
+    (expected,) = check_model(Path("town.inp"))[1]
+    Path("town.inp").write_text(text.replace(" ", "\N{NO-BREAK SPACE}"), encoding="cp1252")
+    assert check_model(Path("town.inp"))[1] == [expected]
