@@ -28,7 +28,8 @@ def parse_payload(payload: bytes) -> object:
     check_size(payload)
     _check_nesting(payload)
     try:
-        text = payload.decode().strip()
+        # .NET gateways put a byte-order mark first, and firmware in C its terminator last.
+        text = payload.decode("utf-8-sig").rstrip("\0").strip()
     except UnicodeError:
         raise ValueError("the payload is not UTF-8 text") from None
     try:

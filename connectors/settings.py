@@ -3,6 +3,7 @@
 Relative paths are resolved against `folder` in the pydantic validation context.
 """
 
+import codecs
 import os
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -13,6 +14,7 @@ from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    StrictBool,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -20,6 +22,8 @@ from pydantic import (
 
 from connectors.addresses import check_topic, parse_node
 from connectors.duration import Duration
+
+_LONGEST_SECRET = 65_535  # Bytes, as for an MQTT password.
 
 
 def _resolve(path: Path, info: ValidationInfo) -> Path:
@@ -38,7 +42,7 @@ def _positive(seconds: float) -> float:
     return seconds
 
 
-def _check_url(url: str, schemes: tuple[str, ...], example: str) -> str:
+def check_url(url: str, schemes: tuple[str, ...], example: str) -> str:
     # The URL is never echoed, since a mistaken one may hold a password.
     if "@" in url:
         raise ValueError("a URL must not hold credentials; use the keys username and password")
@@ -89,12 +93,22 @@ class Secret(Settings):
                 return secret
             raise ValueError(f"the environment variable {self.env!r} is not set; set it")
         try:
-            return self.file.read_text(encoding="utf-8").rstrip("\r\n")
+            with self.file.open("rb") as file:
+                content = file.read(_LONGEST_SECRET + 1)
+            # Windows saves text with a byte-order mark, and its shell in UTF-16.
+            is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+            secret = content.decode("utf-16" if is_wide else "utf-8-sig").rstrip("\r\n")
         except (OSError, UnicodeError):
             raise ValueError(
                 f"the secret in {str(self.file)!r} cannot be read; "
-                "make it a text file that this user may read"
+                "make it a UTF-8 file that this user may read"
             ) from None
+        if not secret or len(content) > _LONGEST_SECRET:
+            raise ValueError(
+                f"{str(self.file)!r} is empty or over {_LONGEST_SECRET:,} bytes; "
+                "put the secret alone in it"
+            )
+        return secret
 
 
 class _Source(Settings):
@@ -141,7 +155,7 @@ class OpcUaSettings(_Source):
     @field_validator("url")
     @classmethod
     def _is_opc_tcp(cls, url: str) -> str:
-        return _check_url(url, ("opc.tcp",), '"opc.tcp://127.0.0.1:4840"')
+        return check_url(url, ("opc.tcp",), '"opc.tcp://127.0.0.1:4840"')
 
     @field_validator("heartbeat_address")
     @classmethod
@@ -191,7 +205,7 @@ class BrokerSettings(_Source):
     @field_validator("url")
     @classmethod
     def _is_a_broker(cls, url: str) -> str:
-        _check_url(url, ("mqtt", "mqtts"), '"mqtts://broker:8883" or "mqtt://127.0.0.1:1883"')
+        check_url(url, ("mqtt", "mqtts"), '"mqtts://broker:8883" or "mqtt://127.0.0.1:1883"')
         if urlsplit(url).path.strip("/"):
             raise ValueError("a broker's URL has no path; topics go in each tag's address")
         return url
@@ -217,6 +231,10 @@ class SparkplugSettings(BrokerSettings):
     protocol: Literal["sparkplug"] = "sparkplug"
     host_id: Topic | None = None  # With one, our STATE is published.
     reorder_timeout: Period = 2.0
+    request_rebirths: StrictBool = Field(
+        default=True,
+        description="Ask a node for a birth when one is lacking, also in monitor mode.",
+    )
 
     @field_validator("host_id")
     @classmethod

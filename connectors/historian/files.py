@@ -140,6 +140,8 @@ def _read_workbook(table: Table, data: bytes, sheet: str | None) -> None:
         parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
         if sum(part.file_size for part in parts) > MOST_BYTES:
             raise table.too_large(f"{MOST_BYTES // MEGABYTE} MB once unpacked")
+        if {part.compress_type for part in parts} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+            raise zipfile.BadZipFile  # No workbook is packed so, and Python would not bound it.
         with warnings.catch_warnings(action="ignore"):  # They are about styles.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             pages = {page.title: page for page in book.worksheets}

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
-from connectors.settings import ExistingPath, Period, Secret, Settings, _check_url
+from connectors.settings import ExistingPath, Period, Secret, Settings, check_url
 
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 
@@ -23,4 +23,4 @@ class InfluxSettings(Settings):
     def _is_http(cls, url: str) -> str:
         if "@" in url:
             raise ValueError("a URL must not hold credentials; use the key token")
-        return _check_url(url, ("http", "https"), '"https://influx.example:8086"')
+        return check_url(url, ("http", "https"), '"https://influx.example:8086"')

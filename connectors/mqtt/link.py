@@ -8,6 +8,7 @@ session, so nothing outlives it.
 import asyncio
 import math
 import secrets
+import socket
 import ssl
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
@@ -143,6 +144,8 @@ class Link:
         self._socket = client.socket()
         if self._socket is None:
             raise ConnectionError("the broker closed the connection")
+        # A command and the probe after it would otherwise wait some 40 ms for a TCP answer.
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.on_connect = self._on_connect
         client.on_message = self._on_message
         client.on_subscribe = client.on_unsubscribe = self._on_answer

@@ -35,10 +35,10 @@ class Security:
     def __init__(self, source: OpcUaSettings) -> None:
         self._source = source
         self.password = source.password.read() if source.password else None
-        self._pinned = source.server_certificate and _load_certificate(source.server_certificate)
-        self._own = _load_pair(source.certificate, source.private_key, source.private_key_password)
-        self._user = _load_pair(source.user_certificate, source.user_private_key, None)
-        if self._own and not _names(self._own[0], x509.UniformResourceIdentifier):
+        self._pinned = source.server_certificate and load_certificate(source.server_certificate)
+        self._own = load_pair(source.certificate, source.private_key, source.private_key_password)
+        self._user = load_pair(source.user_certificate, source.user_private_key, None)
+        if self._own and not alternative_names(self._own[0], x509.UniformResourceIdentifier):
             raise ValueError(
                 f"{str(source.certificate)!r} has no application URI; make a certificate whose "
                 "subjectAltName holds one, such as URI:urn:hydrotwin"
@@ -68,7 +68,7 @@ class Security:
                 "if it was renewed, replace server_certificate"
             )
         certificate, key = self._own
-        client.application_uri = _names(certificate, x509.UniformResourceIdentifier)[0]
+        client.application_uri = alternative_names(certificate, x509.UniformResourceIdentifier)[0]
         policy = getattr(security_policies, f"SecurityPolicy{source.security_policy}")
         client.security_policy = policy(presented, certificate, key, _MODES[source.security])
         client.uaclient.set_security(client.security_policy)
@@ -109,7 +109,9 @@ async def _check_trust(
             f"{get_name_and_doc(error.code)[0]}; check it against trusted_certificates"
         ) from None
     # Otherwise any device that the authority has signed could pass for this one.
-    hosts = _names(certificate, x509.DNSName) + _names(certificate, x509.IPAddress)
+    hosts = alternative_names(certificate, x509.DNSName) + alternative_names(
+        certificate, x509.IPAddress
+    )
     if client.server_url.hostname not in [host.lower() for host in hosts]:
         raise ConnectionError(
             f"the server's certificate is for {', '.join(hosts) or 'no host'}; use one of its "
@@ -117,7 +119,7 @@ async def _check_trust(
         )
 
 
-def _names(certificate: x509.Certificate, kind: type[x509.GeneralName]) -> list[str]:
+def alternative_names(certificate: x509.Certificate, kind: type[x509.GeneralName]) -> list[str]:
     with suppress(x509.ExtensionNotFound):
         names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
         return [str(name.value) for name in names if isinstance(name, kind)]
@@ -130,7 +132,7 @@ def _thumbprint(certificate: x509.Certificate) -> str:
     return f"SHA-1 {hashlib.sha1(encoded, usedforsecurity=False).hexdigest().upper()}"
 
 
-def _load_certificate(path: Path) -> x509.Certificate:
+def load_certificate(path: Path) -> x509.Certificate:
     try:
         content = path.read_bytes()
         if b"-----BEGIN" in content:
@@ -140,12 +142,12 @@ def _load_certificate(path: Path) -> x509.Certificate:
         raise ValueError(f"{str(path)!r} must be a readable certificate, in PEM or DER") from None
 
 
-def _load_pair(
+def load_pair(
     certificate_path: Path | None, key_path: Path | None, password: Secret | None
 ) -> tuple[x509.Certificate, RSAPrivateKey] | None:
     if certificate_path is None or key_path is None:
         return None
-    certificate = _load_certificate(certificate_path)
+    certificate = load_certificate(certificate_path)
     secret = password.read().encode() if password else None
     try:
         content = key_path.read_bytes()

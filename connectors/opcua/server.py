@@ -14,7 +14,7 @@ from asyncua.ua.status_codes import StatusCodes
 from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 
-from connectors.opcua.security import _load_certificate, _load_pair, _names
+from connectors.opcua.security import alternative_names, load_certificate, load_pair
 
 NAMESPACE = "urn:hydrotwin"
 _SECURE = [
@@ -43,17 +43,17 @@ class Identity:
 
     def __init__(self, certificate: Path, private_key: Path, clients: Path) -> None:
         """Raises ValueError for a file that will not do."""
-        pair = _load_pair(certificate, private_key, None)
+        pair = load_pair(certificate, private_key, None)
         assert pair is not None
         self.certificate, self.key = pair
-        if not (uris := _names(self.certificate, x509.UniformResourceIdentifier)):
+        if not (uris := alternative_names(self.certificate, x509.UniformResourceIdentifier)):
             raise ValueError(
                 f"{str(certificate)!r} has no application URI; make a certificate whose "
                 "subjectAltName holds one, such as URI:urn:hydrotwin:server"
             )
         self.uri = uris[0]
         self.clients = {
-            _load_certificate(path).public_bytes(serialization.Encoding.DER)
+            load_certificate(path).public_bytes(serialization.Encoding.DER)
             for pattern in ("*.pem", "*.der")
             for path in clients.glob(pattern)
         }

@@ -3,7 +3,7 @@
 from connectors.catalogue import Catalogue, Entry, Search
 from connectors.mqtt.catalogue import listen
 from connectors.mqtt.link import Link
-from connectors.settings import BrokerSettings
+from connectors.settings import SparkplugSettings
 from connectors.sparkplug import codec, topics
 from connectors.sparkplug.node import EdgeNode, Sample
 from connectors.sparkplug.topics import NodeName
@@ -11,7 +11,7 @@ from connectors.sparkplug.topics import NodeName
 _MOST_NODES = 1000
 
 
-async def list_metrics(source: BrokerSettings, search: Search) -> Catalogue:
+async def list_metrics(source: SparkplugSettings, search: Search) -> Catalogue:
     """Only a birth names a node's metrics, so each node heard is asked once for a rebirth."""
     nodes: dict[NodeName, EdgeNode] = {}
     asked: set[NodeName] = set()
@@ -32,7 +32,7 @@ async def list_metrics(source: BrokerSettings, search: Search) -> Catalogue:
 
     def ask_for_births(link: Link) -> None:
         for name, node in nodes.items():
-            if node.needs_rebirth and name not in asked:
+            if node.needs_rebirth and name not in asked and source.request_rebirths:
                 asked.add(name)
                 link.post(topics.command_topic(name), codec.encode_rebirth())
 

@@ -78,7 +78,8 @@ class SparkplugConnector(BrokerConnector[SparkplugSettings]):
         for name, node in self._nodes.items():
             if node.gap_since is not None and now - node.gap_since > self._source.reorder_timeout:
                 self._apply(name, [node.lose_track("a message was lost")], now)
-            if node.needs_rebirth and now - self._rebirth_asked_at[name] >= self._source.timeout:
+            is_due = now - self._rebirth_asked_at[name] >= self._source.timeout
+            if node.needs_rebirth and is_due and self._source.request_rebirths:
                 self._rebirth_asked_at[name] = now
                 log.debug("%s: asking %s/%s for a rebirth", self._name, *name)
                 self._link.post(topics.command_topic(name), codec.encode_rebirth())

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import socket
 import time
 from datetime import UTC, datetime, timedelta
 
@@ -53,6 +54,11 @@ async def test_values_are_read_and_commands_sent(version, start, device):
     assert CommandChecker().accept(command) == 1
     # A live broker says nothing about a device that has gone quiet.
     assert field.current_at("level") == reading.received
+
+
+async def test_small_messages_are_not_held_back(start):
+    connection = (await start()).connector._link._socket
+    assert connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
 async def test_bad_payloads_spoil_the_reading_but_not_the_link(start, device):

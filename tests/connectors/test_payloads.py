@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from connectors import CommandChecker, TagSettings
@@ -47,6 +47,11 @@ def test_the_checker_forgets_only_expired_ids():
     assert checker.accept(another, now=SOON) == 1
 
 
+def test_a_byte_order_mark_and_a_terminator_are_passed_over():
+    assert parse_payload(b'\xef\xbb\xbf{"level": 2.5}') == {"level": 2.5}
+    assert parse_payload(b"2.5\r\n\0") == 2.5
+
+
 def test_nesting_is_limited_but_brackets_in_text_are_not():
     assert parse_payload(b"[" * 32 + b"]" * 32)
     with pytest.raises(ValueError, match="nested deeper"):
@@ -83,7 +88,6 @@ def test_words_match_however_a_device_spells_them():
         words.to_typed(0, "Int16")
 
 
-@settings(deadline=None)
 @given(st.binary() | st.text("0123456789+-.eE_nNaifty").map(str.encode))
 def test_any_payload_gives_a_finite_number_or_a_value_error(payload):
     with suppress(ValueError):

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from connectors import TagSettings, check_address, parse_duration
 from connectors.addresses import NodeAddress, format_node, parse_json_path, parse_node
+from connectors.settings import Secret
 from tests.connectors.harness import SOURCE
 
 OPCUA = {"protocol": "opcua", "url": "opc.tcp://127.0.0.1:4840", "security": "none"}
@@ -59,8 +60,16 @@ def test_a_wrong_source_is_told_the_mend_and_no_secret_is_echoed(keys, message):
     assert not any("sesame" in error["msg"] for error in caught.value.errors())
 
 
-def test_paths_are_relative_to_the_given_folder(tmp_path):
-    (tmp_path / "secret").write_text("sesame\n")
+@pytest.mark.parametrize("content", [b"\n", b"x" * 70_000], ids=["empty", "long"])
+def test_a_file_that_cannot_be_a_secret_is_refused(tmp_path, content):
+    (tmp_path / "secret").write_bytes(content)
+    with pytest.raises(ValueError, match="put the secret alone in it"):
+        Secret(file=tmp_path / "secret").read()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_secret_is_read_from_the_given_folder_however_it_was_saved(tmp_path, encoding):
+    (tmp_path / "secret").write_text("sesame\r\n", encoding=encoding)
     keys = MQTT | {"username": "me", "password": {"file": "secret"}}
     source = SOURCE.validate_python(keys, context={"folder": tmp_path})
     assert source.password.read() == "sesame"

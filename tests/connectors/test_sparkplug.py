@@ -59,6 +59,20 @@ async def test_births_are_asked_for_and_data_follows_by_alias(born, edge):
     await until(lambda: field.current_at("level") > later)
 
 
+async def test_with_no_rebirth_requests_it_only_listens(mosquitto, connect, edge):
+    source = {"protocol": "sparkplug", "url": mosquitto.url, "request_rebirths": False}
+    field = connect(source, TAGS)
+    await field.is_up()
+    edge.send("NDATA", level(9))
+    await field.is_bad("level", "data came before a birth")
+    connected = time.monotonic()
+    await until(lambda: field.connector._link.complete_at > connected)  # It has had a turn to ask.
+    edge.birth(LEVEL)
+    await field.reads("level", 2.5)
+    await field.publish(NCMD, "mark")
+    assert await until(lambda: edge.device.payloads(NCMD)) == [b'"mark"']
+
+
 async def test_every_scalar_type_is_read_and_commanded(start, edge):
     values = {"Int8": -87, "Int16": -87, "Int32": -87, "Int64": 2**40, "UInt8": 255}
     values |= {"UInt16": 65_535, "UInt32": 2**31 - 1, "UInt64": 2**50, "Float": 0.5}

@@ -75,3 +75,11 @@ def test_a_zip_bomb_is_refused_by_its_unpacked_size(workbook, monkeypatch):
         archive.writestr("xl/padding.xml", bytes(2 * files.MEGABYTE))
     with pytest.raises(HistoryError, match="1 MB once unpacked"):
         read_history(path, ROME)
+
+
+def test_a_method_of_packing_that_has_no_bound_is_refused(workbook):
+    path = workbook(Data=TABLE)
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_BZIP2) as archive:
+        archive.writestr("xl/padding.xml", "<a/>")
+    with pytest.raises(HistoryError, match="not an xlsx workbook"):
+        read_history(path, ROME)
