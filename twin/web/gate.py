@@ -75,7 +75,7 @@ async def _whole_body(receive: Receive) -> Message:
     while (message := await receive())["type"] == "http.request":
         body += message.get("body", b"")
         if len(body) > LARGEST_BODY:
-            raise HTTPException(413, f"the body is over {LARGEST_BODY} bytes; no route needs one")
+            raise HTTPException(413, f"the body is over {LARGEST_BODY} bytes; shorten it")
         if not message.get("more_body"):
             return {"type": "http.request", "body": body}
     return message

@@ -1,0 +1,1 @@
+"""What would happen if: the forecast run again with edits, beside itself without them."""
