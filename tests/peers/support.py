@@ -16,6 +16,7 @@ import pytest
 
 # Far longer than anything should take, so that a loaded machine fails no test.
 PATIENCE = 40.0
+_STARTING = 3 * PATIENCE  # An OPC UA server takes half of PATIENCE to start on a crowded machine.
 
 # Below those that systems give to clients and to port 0, so none is taken while its server is down.
 _PORTS = range(20_000, 32_000)
@@ -63,7 +64,7 @@ class ServerProcess:
 
     def launch(self, command: list, **options) -> None:
         self.process = subprocess.Popen(command, **options)
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + _STARTING
         while True:
             assert self.process.poll() is None, f"{command[0]} exited at its start"
             assert time.monotonic() < deadline, f"{command[0]} did not start listening"

@@ -13,18 +13,20 @@ def test_the_daemon_controls_the_plant_from_the_same_site_file(tmp_path, free_po
     site = write_site(tmp_path, *urls)
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     command = [HYDROTWIN, "plant", site, "--speed", "2", "--duration", "4m"]
-    with subprocess.Popen(command, **options) as plant:
+    # The daemon goes first: a slow start would outlast the watchdog, and the PLC would act alone.
+    with subprocess.Popen([HYDROTWIN, "run", site], **options) as daemon:
         try:
-            assert any(urls[1] in line for line in plant.stderr)
-            with subprocess.Popen([HYDROTWIN, "run", site], **options) as daemon:
+            assert any("is down" in line for line in daemon.stderr)
+            with subprocess.Popen(command, **options) as plant:
                 try:
+                    assert any(urls[1] in line for line in plant.stderr)
                     line = next(line for line in plant.stdout if "started: Booster" in line)
+                    plant.terminate()
+                    assert plant.wait() == 0
                 finally:
-                    daemon.kill()
-            plant.terminate()
-            assert plant.wait() == 0
+                    plant.kill()
         finally:
-            plant.kill()
+            daemon.kill()
     assert line.endswith("(command)\n")
 
 
