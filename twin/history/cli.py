@@ -1,7 +1,6 @@
 """`hydrotwin export`: the stored readings as CSV."""
 
 import sys
-from contextlib import nullcontext
 from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import Annotated
@@ -29,6 +28,7 @@ def export(
     """Write the stored readings as CSV that `replay` reads. The daemon may be running."""
     from twin.history.database import FILE, HistoryError
     from twin.history.export import export_csv
+    from twin.onboarding.outputs import drafts
     from twin.site import load_site
 
     site = load_site(site_file)
@@ -40,22 +40,24 @@ def export(
         raise InputError(
             f"{site_file}: data_dir: {site.data_dir} holds no history; `hydrotwin run` records one"
         )
+    pieces = export_csv(site, first, last, coarse)
     try:
-        pieces = export_csv(site, first, last, coarse)
-        header = next(pieces)  # A history that cannot be read must not cost an earlier export.
+        if out is None:
+            sys.stdout.writelines(pieces)
+            return
+        # A history that cannot be read must not cost an earlier export, nor a slip the history.
+        needed = [site_file, *site.data_dir.glob("*.sqlite*")]
         with (
-            out.open("w", encoding="utf-8", newline="") if out else nullcontext(sys.stdout) as file
+            drafts([out], needed, force=True) as (draft,),
+            draft.open("w", encoding="utf-8", newline="") as file,
         ):
-            file.write(header)
             file.writelines(pieces)
     except HistoryError as error:
         raise InputError(f"{site_file}: data_dir: {error}") from None
     except BrokenPipeError:
         raise
     except OSError as error:
-        raise InputError(
-            f"--out: {out or 'the output'} cannot be written ({error.strerror}); name another file"
-        ) from None
+        raise InputError(f"the output cannot be written ({error.strerror}); use --out") from None
 
 
 def _time(option: str, text: str, zone: tzinfo) -> float:

@@ -85,7 +85,7 @@ class Store:
 
     def write(self, batch: Batch) -> None:
         """All of it or none, or raise sqlite3.Error."""
-        if not batch.slots:
+        if not batch.slots and not batch.forecasts:
             return
         database, unsent = self._database, []
         with database:
@@ -111,7 +111,8 @@ class Store:
                 unsent.append(("forecasts", HOUR, hour))
             if self._site.influxdb:
                 database.executemany("INSERT OR IGNORE INTO unsent VALUES (?, ?, ?)", unsent)
-            self._thin(max(slot.time for slot in batch.slots.values()), new)
+            if new:
+                self._thin(max(slot.time for slot in batch.slots.values()), new)
 
     def _thin(self, now: float, new: list[int]) -> None:
         """`new` has the step of each slot that has just begun."""

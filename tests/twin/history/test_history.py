@@ -18,9 +18,10 @@ from tests.twin.rig import MONDAY, RUNNING, STOPPED, Rig
 from twin.errors import InputError
 from twin.history import export
 from twin.history.cli import export as export_command
-from twin.history.database import FILE, HistoryError
+from twin.history.database import FILE, HistoryError, open_for_writing
 from twin.history.reading import read_energy, read_forecasts, read_trend
 from twin.history.sampling import Series
+from twin.history.store import Batch, Store
 
 LEVEL = Series("Tower", "level")
 EVER = MONDAY, MONDAY + 1e8
@@ -151,6 +152,20 @@ def test_the_export_command_takes_a_period_and_names_mistakes(tmp_path):
     assert len(run("--coarse").splitlines()) == 4
     assert "--end: 'noon' is not a time" in run("--end", "noon")
     assert "cannot be written" in run("-o", str(tmp_path))
+    for precious in (tmp_path / "site.toml", tmp_path / "data" / FILE):
+        before = precious.read_bytes()
+        assert "needs it for something else" in run("-o", str(precious))
+        assert precious.read_bytes() == before
+
+
+def test_a_forecast_that_comes_between_two_writes_of_points_is_kept(tmp_path):
+    rig = Rig(data_dir=tmp_path)
+    rig.tick()
+    batch = Batch((10,))
+    batch.add_forecast(rig.twin.forecast(rig.last))
+    with closing(open_for_writing(tmp_path)) as database:
+        Store(database, rig.twin.site, [LEVEL]).write(batch)
+    assert [each.issued for each in read_forecasts(tmp_path, LEVEL, *EVER)] == [rig.now]
 
 
 def spoil(path):
