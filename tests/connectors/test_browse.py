@@ -112,6 +112,7 @@ def test_a_server_that_is_not_there_is_reported_in_a_line(free_port):
     [
         ([], "--security must be spelled out"),
         (["--security", "sign"], "needs our own certificate"),
+        (["--security", "none", "--username", "me"], "--password-env"),
         (["--security", "none", "--listen", "5"], "--listen: '5' is not a duration"),
         (["--security", "none", "--username", "me", "--password-env", "UNSET_"], "is not set"),
     ],

@@ -43,7 +43,8 @@ async def _visit(
     site: Site, name: str, listen: float, rebirth: bool, values: dict[str, float]
 ) -> list[Remark]:
     source, keys = site.sources[name], ("sources", name)
-    source = source.model_copy(update={k: v for k, v in _ANONYMOUS.items() if hasattr(source, k)})
+    changes = _ANONYMOUS | {"request_rebirths": rebirth}
+    source = source.model_copy(update={k: v for k, v in changes.items() if hasattr(source, k)})
     tags = {key: tag for key, tag in site.tags.items() if tag.source == name}
     written = {key: tag for key, tag in tags.items() if tag.quantity.is_written}
     inputs = {key: tag for key, tag in tags.items() if key not in written}

@@ -55,6 +55,8 @@ def source_from(keys: dict[str, Any]) -> "SourceSettings":
     kind = MqttSettings if keys["url"].startswith("mqtt") else OpcUaSettings
     if kind is OpcUaSettings and "security" not in keys:
         raise InputError("--security must be spelled out: none, sign or sign_and_encrypt")
+    if kind is OpcUaSettings and ("username" in keys) != ("password" in keys):
+        raise InputError("--username and --password-env need each other; give both, or neither")
     try:
         return kind.model_validate(keys)
     except ValidationError as error:

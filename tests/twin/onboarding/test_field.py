@@ -100,6 +100,7 @@ def test_nothing_is_published_and_no_daemon_is_displaced(hydrotwin, mosquitto, p
     mosquitto.restart()
     paho.mqtt.publish.single("g/n:old", "2", retain=True, hostname="127.0.0.1", port=mosquitto.port)
     announce = 'status_topic = "twin"' if protocol == "mqtt" else 'host_id = "twin"'
+    announce += "\nrequest_rebirths = false" * (protocol == "sparkplug")  # --rebirth outranks it.
     source = f'protocol = "{protocol}"\nurl = "{mosquitto.url}"\nclient_id = "daemon"\n{announce}'
     tags = {"OLD": ("old", "Ridge", "level", "m"), "QUIET": ("quiet", "Tower", "level", "m")}
     write_site(source, tags | {"BEAT": ("beat", None, "heartbeat")}, "g/n:")
