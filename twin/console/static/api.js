@@ -19,7 +19,7 @@ export function keepToken(token) {
 }
 
 export async function request(path, options) {
-  const headers = {};
+  const headers = { ...options?.headers };
   if (hasToken()) headers.Authorization = `Bearer ${sessionStorage.getItem(TOKEN)}`;
   const response = await fetch(path, { ...options, headers });
   if (response.ok) return response;
