@@ -24,9 +24,9 @@ Booster = {{ element = "Booster", quantity = "speed" }}
 """
 
 
-def replay(folder, history="history.csv", out="out"):
+def replay(folder, history="history.csv", out="out", *more):
     command = [sys.executable, "-c", "from twin.cli import main; main()", "replay", "site.toml"]
-    options = [history, "--forecast-every", "5h", "--out", out]
+    options = [history, *more, "--forecast-every", "5h", "--out", out]
     return subprocess.run(
         [*command, *options], cwd=folder, capture_output=True, text=True, check=False
     )
@@ -90,3 +90,8 @@ def test_the_history_is_never_replaced(folder):
     (folder / "estimates.csv").write_text(history)
     assert replay(folder, "estimates.csv", ".").returncode == 2
     assert (folder / "estimates.csv").read_text() == history
+
+
+def test_a_site_with_no_history_is_refused(folder):
+    done = replay(folder, "history.csv", "out", "other.toml")
+    assert (done.returncode, "other.toml has no history" in done.stderr) == (2, True)

@@ -14,6 +14,11 @@ from twin.site import Mode, Site, unit_size
 from twin.tick import Tick, Twin
 
 MOST_NAMED = 8
+# A replay may be sent to another machine, which has no need of the site's hosts and users.
+UNCONNECTED: dict[str, object] = {
+    name: Site.model_fields[name].get_default(call_default_factory=True)
+    for name in ("sources", "http", "notify", "influxdb", "opcua_server")
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,7 +43,7 @@ def read_tags(site: Site) -> dict[str, float]:
 class Replay:
     def __init__(self, site: Site, history: History, forecast_every: float) -> None:
         # Recorded pumps obey nobody, so the twin only watches.
-        self._site = site.model_copy(update={"mode": Mode.MONITOR})
+        self.site = site.model_copy(update={"mode": Mode.MONITOR, **UNCONNECTED})
         self._history, self._forecast_every = history, forecast_every
         self._sizes = read_tags(site)
         exact = {name: index for index, name in enumerate(history.names)}
@@ -67,7 +72,7 @@ class Replay:
         return len(self._history.times)
 
     def __iter__(self) -> Iterator[Step]:
-        twin, memory, tags = Twin(self._site), Memory(live=True), self._site.tags
+        twin, memory, tags = Twin(self.site), Memory(live=True), self.site.tags
         samples: dict[str, Sample] = {}
         latest, due = None, self._history.times[0]
         for now, row in zip(self._history.times.tolist(), self._history.values, strict=True):

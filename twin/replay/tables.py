@@ -3,7 +3,7 @@
 import csv
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -52,11 +52,15 @@ class Tables:
         return local_time(self._site, time).isoformat()
 
 
+def check_spares(folder: Path, inputs: Iterable[Path]) -> None:
+    tables = {(folder / name).resolve() for name in NAMES}
+    for spare in inputs:
+        if spare.resolve() in tables:
+            raise InputError(f"--out: the results would replace {spare}; name another folder")
+
+
 @contextmanager
-def open_tables(folder: Path, site: Site, spare: Path) -> Iterator[Tables]:
-    if spare.resolve() in {(folder / name).resolve() for name in NAMES}:
-        raise InputError(f"--out: the results would replace {spare}; name another folder")
-    folder.mkdir(parents=True, exist_ok=True)
+def open_tables(folder: Path, site: Site) -> Iterator[Tables]:
     with ExitStack() as stack:
         files = [
             stack.enter_context((folder / n).open("w", encoding="utf-8", newline="")) for n in NAMES

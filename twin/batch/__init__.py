@@ -1,0 +1,39 @@
+"""Many independent jobs, on this machine's cores or on a Dask cluster, with the same results."""
+
+from collections.abc import Callable, Generator, Sequence
+from typing import Annotated, TypeVar
+
+import typer
+
+from twin.batch.jobs import Lost
+
+__all__ = ["Lost", "Scheduler", "run_batch"]
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS",
+        help="Run on this Dask cluster, such as tcp://host:8786. By default, on the cores here.",
+    ),
+]
+
+
+def run_batch(
+    work: Callable[[Job], Result], jobs: Sequence[Job], scheduler: str | None = None
+) -> Generator[tuple[int, Result | Lost], None, None]:
+    """Each job's index with `work(job)`, as they finish. Closing it abandons the rest.
+
+    A worker may be on another machine, so `work`, jobs and results are pickled and must name no
+    file. Put what the jobs share in `work`, which is sent only once, and which threads may call
+    at the same time. Raises InputError if the cluster cannot be used.
+    """
+    if scheduler is None:
+        from twin.batch.cores import run_on_cores
+
+        return run_on_cores(work, jobs)
+    from twin.batch.cluster import run_on_cluster
+
+    return run_on_cluster(work, jobs, scheduler)
