@@ -35,15 +35,14 @@ def what_if(
         str | None, typer.Option(help="The model's code page, such as gbk, if its ids look wrong.")
     ] = None,
 ) -> None:
-    """Show what would happen after some edits, beside the forecast without them.
+    """Show what would happen after some edits, beside the forecast.
 
-    \b
-      "stop Duty"            "close P21"     "fire J7 30 L/s"     "demand +20%"
-      "start Standby"        "open V2"       "burst J7 500 gpm"   "demand North 1.5"
-      "speed Booster 80%"
+    "stop Duty"     "start Standby"     "speed Booster 80%"
+    "close P21"     "open V2"           "fire J7 30 L/s"
+    "demand +20%"   "demand North 1.5"  "burst J7 500 gpm"
 
-    An edit begins now and lasts to the end, unless it ends in "at 18:00" or "in 30m", and "for 2h".
-    A twin that asks for a token is sent the one in HYDROTWIN_TOKEN.
+    An edit begins now, or "at 18:00", or "in 30m". It lasts to the end, or
+    "for 2h". The token in HYDROTWIN_TOKEN, if any, is sent to the twin.
     """
     from twin.what_if import client, table
     from twin.what_if.edits import read_edits

@@ -8,7 +8,7 @@ from fastapi.responses import JSONResponse
 from twin.errors import InputError
 from twin.what_if.edits import Edit, body_schema, read_edits
 from twin.what_if.study import Study
-from twin.what_if.turns import BusyError, Turns
+from twin.what_if.turns import BusyError, GiveWay, Turns
 
 if TYPE_CHECKING:
     from twin.daemon.daemon import Daemon
@@ -24,7 +24,7 @@ def what_if_router(daemon: "Daemon") -> APIRouter:
             raise HTTPException(503, "the last tick failed; see the log")
         if (ahead := daemon.forecast) is None:
             raise HTTPException(503, "there is no forecast of the present state")
-        study = study or Study(daemon.site, daemon.twin.zones, ahead.outset)
+        study = study or Study(daemon.site, daemon.twin.zones, ahead.outset, GiveWay(daemon))
         return JSONResponse(study.answer(edits, ahead.outset, ahead.issued, ahead.unknown_tanks))
 
     body = {"required": True, "content": {"application/json": {"schema": body_schema()}}}

@@ -1,11 +1,11 @@
 """Answers what-ifs about one site. It reads a forecast's outset, and changes nothing."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import asdict
 
 import numpy as np
 
-from solver import State
+from solver import Results, Simulator, State
 from twin.alarms.outlook import filled_by_design
 from twin.estimation.linear import LOOSEST_ACCURACY
 from twin.estimation.zones import Zone
@@ -32,9 +32,20 @@ def model_outset(site: Site) -> Outset:
 
 
 class Study:
-    """Any of a site's outsets will do to make it, since they share their zones and accuracy."""
+    """Any of a site's outsets will do to make it, since they share their zones and accuracy.
 
-    def __init__(self, site: Site, zones: Sequence[Zone], outset: Outset) -> None:
+    `pause` is called before each stretch of work that holds the GIL.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        zones: Sequence[Zone],
+        outset: Outset,
+        pause: Callable[[], None] = lambda: None,
+    ) -> None:
+        pause()
+        self._pause = pause
         self._site, self._zones = site, [zone.name for zone in zones]
         self._watched = Watched(site)
         model = pressure_driven(site.model, self._watched.service_pressure)
@@ -87,13 +98,20 @@ class Study:
         network, watched = self._network, self._watched
         cuts = find_cuts(outset, changes, len(network.model.nodes))
         draws = [change for change in changes if change.action in DRAWS]
-        pieces = run_pieces(network, network.simulator, outset, [], cuts, watched.limits)
+
+        def run(simulator: Simulator, made: Sequence[Change]) -> Iterator[Results]:
+            self._pause()
+            for results in run_pieces(network, simulator, outset, made, cuts, watched.limits):
+                self._pause()
+                yield results
+                self._pause()
+
+        pieces = run(network.simulator, [])
         baseline = Outcome(network.model, watched, outset, pieces, [d.element for d in draws])
         simulator = network.tapped(
             {d: baseline.pressures[d.element][baseline.seconds.index(d.start)] for d in draws}
         )
-        pieces = run_pieces(network, simulator, outset, changes, cuts, watched.limits)
-        taps = [tap_name(draw) for draw in draws]
+        pieces, taps = run(simulator, changes), [tap_name(draw) for draw in draws]
         return baseline, Outcome(network.model, watched, outset, pieces, links=taps)
 
 

@@ -3,6 +3,7 @@
 import asyncio
 import sys
 import threading
+import time
 from contextlib import asynccontextmanager, closing
 
 import pytest
@@ -13,7 +14,7 @@ from tests.twin.live import TOKEN, Device, running, ticks, write_site
 from twin.web.gate import LARGEST_BODY
 from twin.web.tokens import digest
 from twin.what_if.edits import MOST_EDITS
-from twin.what_if.turns import MOST_WAITING, BusyError, Turns
+from twin.what_if.turns import LONGEST_PAUSE, MOST_WAITING, BusyError, GiveWay, Turns
 
 VIEWER = "a-viewers-token-for-tests"
 USERS = f'[http.users.vic]\nrole = "viewer"\ntoken_sha256 = "{digest(VIEWER)}"\n'
@@ -109,6 +110,16 @@ async def test_jobs_take_turns_off_the_loop_and_the_line_is_short():
     assert len(begun) == 1
     may_end.set()
     assert all(await asyncio.gather(*jobs)) and await turns.take(job)
+
+
+async def test_a_what_if_waits_for_a_tick_that_is_due_but_not_for_ever(mosquitto, tmp_path):
+    async with running(write_site(tmp_path, mosquitto.url, tick="10ms")) as (daemon, _):
+        last, began = daemon.latest, time.monotonic()
+        await asyncio.to_thread(GiveWay(daemon))
+        assert daemon.latest is not last or time.monotonic() - began >= LONGEST_PAUSE
+    began = time.monotonic()
+    GiveWay(daemon)()  # No tick will come.
+    assert time.monotonic() - began >= LONGEST_PAUSE
 
 
 async def command(*arguments):

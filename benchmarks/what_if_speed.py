@@ -1,0 +1,199 @@
+"""A what-if beside EPANET's runs of the same two days, and ticks while what-ifs run.
+
+    python -m benchmarks.what_if_speed MODEL.inp [--ticks 30]
+
+The comparison is of processor time. Ours includes any new layout, the summing up and the JSON;
+EPANET's is of solving alone, on a file that is open already. With --ticks, a daemon that ticks once
+a second is then asked over HTTP, and those times are by the clock.
+"""
+
+import argparse
+import asyncio
+import gc
+import itertools
+import json
+import os
+import tempfile
+import time
+from pathlib import Path
+from statistics import median
+
+import httpx
+import numpy as np
+from epanet import toolkit
+from paho.mqtt import publish
+
+import solver
+from benchmarks.console_load import report
+from benchmarks.tick_plant import Plant, wire
+from solver.units import DAY, HOUR
+from tests.peers.mosquitto import Mosquitto
+from tests.peers.support import until
+from tests.solver.epanet_peer import opened
+from tests.twin.what_if.peer import STEP, Epanet
+from twin.daemon import Daemon
+from twin.service import service_pressure
+from twin.site import build_site
+from twin.what_if.edits import read_edits
+from twin.what_if.study import Study, model_outset
+
+REPEATS = 5
+FIRE = 0.03
+
+
+def cases(model: solver.Model, repeat: int) -> dict[str, list[dict]]:
+    """Each repeat closes other pipes, so that none finds its layout ready."""
+    now = solver.Simulator(model).solve()
+    inner = [
+        name
+        for name, pipe in model.pipes.items()
+        if pipe.start in model.junctions and pipe.end in model.junctions and not pipe.check_valve
+    ]
+    pipes = sorted(inner, key=lambda name: -abs(now.flow(name)))[repeat::REPEATS]
+    nodes = sorted(model.junctions, key=lambda name: -now.demand(name))
+    pumps = sorted(model.pumps, key=lambda name: -now.flow(name))
+    closures = [{"action": "close", "element": name} for name in pipes[:7]]
+    fires = [{"action": "fire", "element": name, "value": FIRE} for name in nodes[:6]]
+    found = {
+        "stop a pump": [{"action": "stop", "element": name} for name in pumps[:1]],
+        "close a pipe": closures[:1],
+        "a fire": fires[:1],
+        "twelve edits": [
+            edit | {"after": 60 + 6000 * index, "duration": HOUR + 120}
+            for index, edit in enumerate(closures[1:] + fires)
+        ],
+    }
+    return {name: edits for name, edits in found.items() if edits}
+
+
+def epanet(path: Path, model: solver.Model, edits: list[dict]) -> tuple[float, list[float]]:
+    """The seconds that a day takes, and the tanks' last levels."""
+    units, accuracy = model.units, min(model.options.accuracy, 1e-4)
+    with opened(path) as project:
+        peer, due = Epanet(project), []
+        for edit in edits:
+            start, name = edit.get("after", 0), edit["element"]
+            for when, is_on in ((start, True), (start + edit.get("duration", 2 * DAY), False)):
+                if edit["action"] == "fire":
+                    flow = is_on * FIRE / units.flow / model.options.demand_multiplier
+                    due.append((when, peer.set_fire, name, flow))
+                else:
+                    due.append((when, peer.set_link, name, toolkit.STATUS, not is_on, not is_on))
+        if "steady" not in model.patterns:
+            toolkit.addpattern(project, "steady")
+        pressure = service_pressure(model) / units.pressure
+        toolkit.setdemandmodel(project, toolkit.PDA, 0, pressure, 0.5)
+        toolkit.setoption(project, toolkit.ACCURACY, accuracy)
+        toolkit.setoption(project, toolkit.TRIALS, 200)
+        toolkit.setoption(project, toolkit.UNBALANCED, 10)
+        toolkit.settimeparam(project, toolkit.DURATION, DAY)
+        toolkit.settimeparam(project, toolkit.REPORTSTEP, STEP)
+        began, now, step = time.process_time(), 0, 1
+        toolkit.openH(project)
+        toolkit.initH(project, toolkit.NOSAVE)
+        while step:
+            for when, method, *arguments in due:
+                if when == now:
+                    method(*arguments)
+            toolkit.runH(project)
+            waits = [when - now for when, *_ in due if when > now]
+            toolkit.settimeparam(
+                project, toolkit.HYDSTEP, min(model.times.hydraulic_step, *waits, STEP)
+            )
+            now += (step := toolkit.nextH(project))
+        seconds, heads = time.process_time() - began, peer.read(toolkit.HEAD)
+        return seconds, [
+            heads[n] * units.length - tank.elevation for n, tank in model.tanks.items()
+        ]
+
+
+def compare(path: Path, model: solver.Model) -> None:
+    site = build_site({"model": model, "tags": {}})
+    outset, began = model_outset(site), time.process_time()
+    study = Study(site, (), outset)
+    print(f"{path.stem}: {len(model.nodes)} nodes, set up in {time.process_time() - began:.2f} s")
+    gc.freeze()  # As `hydrotwin run` does.
+    rows: dict[str, list[tuple[float, float, float]]] = {}
+    for repeat in range(REPEATS):
+        untouched, _ = epanet(path, model, [])
+        for name, edits in cases(model, repeat).items():
+            began = time.process_time()
+            answer = study.answer(read_edits(json.dumps({"edits": edits})), outset)
+            json.dumps(answer)
+            ours = time.process_time() - began
+            edited, levels = epanet(path, model, edits)
+            last = [tank["level"][-1] for tank in answer["what_if"]["tanks"].values()]
+            apart = np.abs(np.subtract(last, levels)).max(initial=0)
+            rows.setdefault(name, []).append((ours, untouched + edited, apart))
+    for name, found in rows.items():
+        ours, theirs, apart = np.transpose(found)
+        print(
+            f"{name:<13} {median(ours):5.2f} s (worst {max(ours):.2f}), "
+            f"EPANET {median(theirs):5.2f} s: {median(theirs / ours):4.1f} times as fast; "
+            f"last levels within {max(apart):.3f} m"
+        )
+
+
+async def watch_ticks(model: solver.Model, broker: Mosquitto, folder: str, count: int) -> None:
+    site = wire(model, folder, broker.url, mode="monitor")
+    daemon, ticks, answers = Daemon(site), [], []
+    beat = daemon.pulse.beat
+    daemon.pulse.beat = lambda took, events: (ticks.append(1000 * took), beat(took, events))
+    questions = [edits for repeat in range(REPEATS) for edits in cases(model, repeat).values()]
+    readings = [(f"in/{tag}", value) for tag, value in Plant(site).values.items()]
+
+    async def next_ticks(many: int) -> list[float]:
+        first = len(ticks)
+        await until(lambda: len(ticks) >= first + many, seconds=60 + 2 * many)
+        return ticks[first:]
+
+    async def keep_asking(client: httpx.AsyncClient) -> None:
+        for edits in itertools.cycle(questions):
+            reply = await client.post(f"{daemon.url}/api/v1/what-if", json={"edits": edits})
+            answers.append(1000 * reply.raise_for_status().elapsed.total_seconds())
+
+    running = asyncio.create_task(daemon.run())
+    try:
+        await until(lambda: daemon.sources["plant"].connected)
+        await next_ticks(2)
+        await asyncio.to_thread(publish.multiple, readings, "127.0.0.1", broker.port)
+        await until(lambda: daemon.forecast)
+        gc.freeze()  # As `hydrotwin run` does.
+        await next_ticks(3)
+        alone = await next_ticks(count // 2)
+        async with httpx.AsyncClient(trust_env=False, timeout=60) as client:
+            asking = asyncio.create_task(keep_asking(client))
+            busy = await next_ticks(count)
+            if not asking.cancel():
+                asking.result()
+        await next_ticks(2)
+        report("a tick, no what-if", alone + await next_ticks(count // 2))
+    finally:
+        daemon.stop()
+        await running
+    report("a tick, what-ifs back to back", busy)
+    report("an answer over HTTP", answers)
+    print(f"the first answer took {answers[0]:.0f} ms, and the slowest {max(answers):.0f} ms")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("model", type=Path)
+    parser.add_argument("--ticks", type=int, default=0)
+    options = parser.parse_args()
+    model = solver.read_inp(options.model)
+    solver.compile_engine()
+    compare(options.model, model)
+    if options.ticks:
+        with tempfile.TemporaryDirectory() as folder:
+            broker = Mosquitto(Path(folder))
+            try:
+                broker.start()
+                asyncio.run(watch_ticks(model, broker, folder, options.ticks))
+            finally:
+                broker.kill()
+    print(f"at a load average of {os.getloadavg()[0]:.1f}")
+
+
+if __name__ == "__main__":
+    main()
