@@ -1,5 +1,6 @@
 """Batches on this machine's cores, and on a real Dask cluster on the loopback address."""
 
+import operator
 import os
 import signal
 import subprocess
@@ -25,6 +26,7 @@ from twin.screening.whole import screen_failures
 
 ROOT = Path(__file__).parents[2]
 PRIVATE = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+reciprocal = partial(operator.truediv, 1)  # Nothing slow has to be imported for it.
 
 
 def wait_for(condition):
@@ -86,14 +88,10 @@ def cluster(shared_cluster):
     return shared_cluster
 
 
-def reciprocal(job):
-    if job == "crash":
-        os.kill(os.getpid(), signal.SIGKILL)
-    return 1 / job
-
-
 def test_a_job_that_fails_or_kills_its_process_loses_no_other():
-    results = dict(run_batch(reciprocal, [1, "crash", 0, 2, "crash", 4]))
+    crash = partial(signal.raise_signal, signal.SIGKILL)
+    jobs = [partial(reciprocal, x) if x is not None else crash for x in (1, None, 0, 2, None, 4)]
+    results = dict(run_batch(operator.call, jobs))
     assert [results[index] for index in (0, 3, 5)] == [1, 0.5, 0.25]
     assert results[2] == Lost("ZeroDivisionError: division by zero")
     assert results[1] == results[4] and "died" in results[1].reason
@@ -216,12 +214,15 @@ def test_a_cluster_that_falls_apart_keeps_what_was_done(tmp_path, monkeypatch):
                     list(run_batch(time.sleep, [0], cluster.address))
 
 
-def test_a_scheduler_that_cannot_be_reached_is_explained(monkeypatch, tmp_path):
+def test_a_scheduler_that_cannot_be_reached_is_explained(monkeypatch):
     monkeypatch.setattr("twin.batch.cluster.SECONDS_TO_ANSWER", 0.2)
     with pytest.raises(InputError, match="does not answer; start it with `dask scheduler`"):
         list(run_batch(reciprocal, [1], f"tcp://127.0.0.1:{free_port()}"))
-    with pytest.raises(InputError, match="give an address like"):
-        list(run_batch(reciprocal, [1], "pigeon://127.0.0.1:1"))
+    for address in "pigeon://127.0.0.1:1", "127.0.0.1:port", "127.0.0.1":
+        with pytest.raises(InputError, match="give an address like"):
+            list(run_batch(reciprocal, [1], address))
+    with pytest.raises(InputError, match="TLS needs a certificate"):
+        list(run_batch(reciprocal, [1], f"tls://127.0.0.1:{free_port()}"))
 
 
 def test_a_missing_extra_is_explained(monkeypatch):

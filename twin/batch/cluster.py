@@ -14,7 +14,8 @@ from twin.text import printable
 
 try:
     import dask.config
-    from distributed import Client, Future, KilledWorker
+    from distributed import Client, Future, KilledWorker, Security
+    from distributed.comm.addressing import get_address_host_port
 except ImportError:
     raise InputError(
         "--scheduler needs Dask; install it with: pip install 'hydrotwin[cluster]'"
@@ -48,6 +49,11 @@ def run_on_cluster(
 
 def _connect(address: str) -> Client:
     try:
+        # These come first, for a client that fails on one hangs when the interpreter ends.
+        get_address_host_port(address)
+        context = Security().get_connection_args("client")["ssl_context"]
+        if address.startswith("tls://") and context is None:
+            raise InputError("--scheduler: TLS needs a certificate; name it in Dask's settings")
         return Client(address, timeout=SECONDS_TO_ANSWER, set_as_default=False)
     except OSError:
         wrong = "does not answer; start it with `dask scheduler`, or correct the address"

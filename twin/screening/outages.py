@@ -48,6 +48,7 @@ class Screening:
     service_pressure: float
     junctions: int  # That have demand.
     short_anyway: int  # Of those, how many fall short within the horizon though nothing fails.
+    converged: bool  # The run with no failure. If it did not, no other counts as converged.
     outages: Sequence[Outage]  # Ranked.
 
 

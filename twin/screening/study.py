@@ -82,6 +82,7 @@ class Study:
             self._conditions.pressure,
             junctions=len(self._demands),
             short_anyway=int(np.isfinite(self._anyway.seconds).sum()),
+            converged=bool(self._anyway.converged.all()),
             outages=ranked(outages),
         )
 

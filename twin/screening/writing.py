@@ -48,6 +48,8 @@ def write_table(screening: Screening, units: Units, out: TextIO) -> None:
         f"within {_span(screening.horizon)}. Junctions with demand: {screening.junctions:,}, "
         f"of which {screening.short_anyway:,} short though nothing fails."
     )
+    if not screening.converged:
+        console.print("The run with no failure did not converge, so every result is in doubt.")
     listed = [outage for outage in screening.outages if outage.verdict is not Verdict.HARMLESS]
     # However long the table, what is in doubt is never left out of it unnamed.
     doubts = [each for each in listed[MOST_ROWS:] if each.verdict is Verdict.NOT_CONVERGED]

@@ -109,12 +109,13 @@ def test_a_run_that_does_not_converge_is_never_harmless(screened):
         [VALVES]\nV A B 200 PBV 5 10\n[OPTIONS]\nUnits LPS"""
     screening, outages = screened(text, horizon=HOUR)
     assert (outages["Relief"].verdict, outages["Relief"].junctions) == (Verdict.NOT_CONVERGED, None)
-    assert outages["Spare"].verdict is Verdict.HARMLESS
+    assert outages["Spare"].verdict is Verdict.HARMLESS and screening.converged
     verdicts = [outage.verdict for outage in screening.outages]
     assert verdicts == sorted(verdicts, key=list(Verdict).index)
 
     # Nor can anything be set against a run with no failure that does not.
-    _, outages = screened(
+    screening, outages = screened(
         text, horizon=HOUR, start=State(links={"Relief": LinkState(Status.CLOSED)})
     )
     assert {outage.verdict for outage in outages.values()} == {Verdict.NOT_CONVERGED}
+    assert not screening.converged

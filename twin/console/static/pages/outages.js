@@ -2,7 +2,19 @@
 
 import { failureOf, remote } from "../api.js";
 import { html, svg } from "../dom.js";
-import { amount, capitalised, count, figure, seconds, span, units, when } from "../format.js";
+import {
+  amount,
+  capitalised,
+  count,
+  DAY,
+  figure,
+  HOUR,
+  MINUTE,
+  seconds,
+  span,
+  units,
+  when,
+} from "../format.js";
 import { card, link, nothing, table } from "../parts/blocks.js";
 import { condition, symbolOf } from "../parts/pumps.js";
 import { state } from "../state.js";
@@ -39,7 +51,7 @@ function meaning({ service_pressure: pressure, junctions, short_anyway: short })
     "Each is taken out of service in turn, under the model's own controls and the forecast demand.",
     `A junction with customers is affected when it is cut off or falls below ${amount(pressure, units.pressure)}.`,
     short > 0 &&
-      `${short} of the ${count(junctions, "junction")} will fall short though nothing fails; those count only where a failure brings that forward or leaves them dry.`,
+      `With no failure, ${short} of ${count(junctions, "junction")} will fall short. Those count only where a failure brings that forward or leaves them dry.`,
   ]
     .filter(Boolean)
     .join(" ");
@@ -86,13 +98,7 @@ function row(outage, { horizon, junctions }) {
   if (after === null) return [name(outage), html("span.inline", {}, "Not known", chip), "", "", ""];
   return [
     name(outage),
-    html(
-      "span.lasts",
-      {},
-      html("b", {}, after ? `After ${span(after)}` : "At once"),
-      bar(after / horizon),
-      chip,
-    ),
+    html("span.lasts", {}, html("b", {}, lasting(after)), bar(after / horizon), chip),
     [
       link(first, "map", { node: first }),
       atFirst > 1 && html("span.muted", {}, ` and ${atFirst - 1} more`),
@@ -100,6 +106,12 @@ function row(outage, { horizon, junctions }) {
     [String(outage.junctions), html("span.muted", {}, ` of ${junctions}`)],
     figure(outage.demand, units.flow),
   ];
+}
+
+// Rounded down, so as to promise no more time than there is.
+function lasting(after) {
+  const grain = after < 10 * HOUR ? MINUTE : after < 2 * DAY ? HOUR : DAY;
+  return after < MINUTE ? "At once" : `After ${span(after - (after % grain))}`;
 }
 
 // The share of the horizon for which customers are still served.
