@@ -79,6 +79,11 @@ class Ensemble:
         return levels
 
     @property
+    def step_counts(self) -> NDArray[np.int64]:
+        """`[member]`: the hydraulic steps that each took."""
+        return self._gather(lambda block: block.lanes["steps"])
+
+    @property
     def converged(self) -> NDArray[np.bool_]:
         """`[member]`: whether every step did."""
         return self._gather(_converged)

@@ -83,6 +83,7 @@ class Runner:
         self.layout, self.selection, self.start = layout, selection, start
         self.duration, self.factor_step, self.controlled = duration, factor_step, controlled
         self.grid_step = 0 if report_step else layout.model.times.report_step
+        self.patience = -NEVER
         self.widths = {
             "head": len(selection.nodes),
             "flow": len(selection.links),
@@ -186,7 +187,8 @@ class Runner:
     def _ask(self, work: Work) -> None:
         work.start_time, work.end_time = self.start.time, self.start.time + self.duration
         work.grid_step, work.controlled = self.grid_step, self.controlled
-        work.tank_margin = TANK_MARGIN if self.duration and not self.grid_step else 0.0
+        work.tank_margin = TANK_MARGIN if self.duration else 0.0
+        work.margin_after = self.patience if self.grid_step else 0
         work.factor_step, work.report_times = self.factor_step, self.report_times
         work.start_heads, work.resistance = self.heads, self.resistance
         work.start_statuses, work.start_settings = self.statuses, self.settings

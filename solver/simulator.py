@@ -128,6 +128,7 @@ class Simulator:
         nodes: Iterable[str] = (),
         links: Iterable[str] = (),
         limits: Limits | None = None,
+        patience: int | None = None,
         threads: int | None = None,
     ) -> Ensemble:
         """Simulate many scenarios side by side, recording tanks, pumps and what else is named."""
@@ -143,6 +144,8 @@ class Simulator:
         runner = self._runner(
             layout, selection, start, duration, report_step, factor_step, True, limits, count
         )
+        if patience is not None:
+            runner.patience = patience
         orders = [
             _orders(layout, runner.start.time, *plan)
             for plan in zip(schedules, closed_links, strict=True)

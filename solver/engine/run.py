@@ -122,6 +122,7 @@ def _conclude_step(network: Network, work: Work, lane: int) -> None:
 def _advance(network: Network, work: Work, lane: int) -> None:
     scenario = work.lanes[lane]
     start = scenario.time
+    scenario.steps += 1
     step = until_tank_limit(network, work, lane, _until_next_appointment(network, work, lane))
     if work.controlled:
         step = until_next_control(network, work, lane, step)

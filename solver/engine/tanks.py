@@ -25,7 +25,8 @@ def measure_inflows(network: Network, work: Work, lane: int) -> None:
 def at_limits(network: Network, work: Work, lane: int, index: int) -> tuple[bool, bool]:
     """Whether the tank is full, and whether it is empty."""
     tank, volume = network.tanks[index], work.volume[index, lane]
-    margin = work.tank_margin * (tank.max_volume - tank.min_volume)
+    share = work.tank_margin if work.lanes[lane].steps >= work.margin_after else 0.0
+    margin = share * (tank.max_volume - tank.min_volume)
     return volume >= tank.max_volume - margin, volume <= tank.min_volume + margin
 
 

@@ -29,6 +29,7 @@ LANE = record(
     converged=int,
     event_count=int,
     iterations=int,
+    steps=int,
     power=float,
     peak_power=float,
 )
@@ -56,6 +57,7 @@ class Work(Table):
     end_time = Scalar(int)
     grid_step = Scalar(int)  # The model's report step when stepping just as EPANET does, or 0.
     tank_margin = Scalar(float)  # The share of its range within which a tank is full or empty.
+    margin_after = Scalar(int)  # The steps that a scenario takes before that margin counts.
     controlled = Scalar(int)
     factor_step = Scalar(int)
     factor_periods = Scalar(int)
