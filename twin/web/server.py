@@ -42,6 +42,8 @@ class WebServer:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
             self._socket = socket.create_server((host, port), family=family)
+            # Connections inherit it. Without it, each answer on a kept one waits 40 ms.
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except (OSError, TypeError, ValueError) as error:
             raise InputError(
                 f"http.listen: cannot listen on {listen!r} ({error}); choose another address"
