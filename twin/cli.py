@@ -13,10 +13,13 @@ from twin.demand.cli import demand
 from twin.errors import InputError
 from twin.history.cli import export
 from twin.onboarding.cli import check, export_gis, import_gis, init, schema
+from twin.planning.cli import schedule
 from twin.replay import replay
 from twin.run import run
+from twin.screening.cli import screen
 from twin.simulate import simulate
 from twin.web.cli import token
+from twin.what_if.cli import what_if
 
 app = typer.Typer(
     name="hydrotwin",
@@ -30,6 +33,9 @@ app.command()(run)
 app.command()(plant)
 app.command()(rehearse)
 app.command()(simulate)
+app.command("what-if")(what_if)
+app.command()(screen)
+app.command()(schedule)
 app.command()(browse)
 app.command()(replay)
 app.command()(demand)

@@ -50,6 +50,15 @@ class Told:
     failed_at: float | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class Following:
+    """How the pumps that may follow the plan stand to it."""
+
+    changed: float | None = None  # Of the plan that they follow, if they do.
+    reason: str = ""  # Why they do not.
+    refused: float | None = None  # The review whose plan they will not go back to.
+
+
 @dataclass
 class LinkMemory:
     on: bool | None = None  # As last seen; with no feedback tag, as last decided.
@@ -99,6 +108,7 @@ class Memory:
     sources_lost: dict[str, float] = field(default_factory=dict)  # When each last was.
     heartbeats: dict[str, int] = field(default_factory=dict)  # The count of each that is beating.
     told: dict[str, Told] = field(default_factory=dict)
+    following: Following | None = None  # None if no pump may follow a plan.
     # These hold arrays. The journal stores the first two by themselves, and only when they change.
     belief: Annotated[Belief | None, _APART] = field(default=None, compare=False)
     skill: Annotated[Skill, _APART] = field(default_factory=Skill.none, compare=False)

@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from connectors import LinkHealth, WriteResult
 from twin.forecast import Forecast
+from twin.planning.plan import Plan
 
 
 class Sample(NamedTuple):
@@ -74,6 +75,7 @@ class Inputs:
     journal_failure: str = ""
     forecast_failure: str = ""
     troubles: Sequence[Trouble] = ()
+    plan: Plan | None = None  # The newest review's.
 
     def is_up(self, source: str | None) -> bool:
         return source is None or source not in self.sources or self.sources[source].connected

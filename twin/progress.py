@@ -1,6 +1,8 @@
 """Show that the first start is compiling the engine, not hanging."""
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
@@ -12,7 +14,13 @@ SILENT_SECONDS = 3.0  # Loading the cached engine takes less.
 
 
 def compile_with_progress(everything: bool = True) -> None:
-    """Compile or load the engine, with progress on standard error if that takes a while."""
+    with compiling():
+        solver.compile_engine(everything)
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Around a first run: shows progress on standard error if it takes a while."""
     console = Console(stderr=True)
     columns = SpinnerColumn(), TextColumn("{task.description}"), TimeElapsedColumn()
     progress = Progress(*columns, console=console, transient=True)
@@ -21,7 +29,7 @@ def compile_with_progress(everything: bool = True) -> None:
     timer = threading.Timer(SILENT_SECONDS, show)
     timer.start()
     try:
-        solver.compile_engine(everything)
+        yield
     finally:
         timer.cancel()
         timer.join()

@@ -12,13 +12,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from connectors import Outcome
-from solver import Decision, Status
+from solver import LinkState, Status
 from solver.units import DAY
 from twin import signals
 from twin.alarms.life import update_alarms
 from twin.alarms.watch import Watch
 from twin.control.commands import Stage
-from twin.control.decisions import Decider, asked
+from twin.control.decisions import Decider, Planned, asked
 from twin.control.disagreement import compare
 from twin.control.requests import grant
 from twin.control.supervisor import advance, supervise
@@ -28,11 +28,16 @@ from twin.forecast import Forecast
 from twin.forecast.forecaster import Forecaster
 from twin.memory import LinkMemory, Memory
 from twin.messages import Event, Inputs, Receipt, Write
+from twin.planning.briefing import STEP, Briefing, brief, out_of_service
+from twin.planning.following import goals, plan_to_follow
+from twin.planning.plan import Plan
 from twin.readings import Readings, Validator
 from twin.scene import Estimate, Scene
 from twin.site import Mode, Site
 from twin.wall_clock import model_origin, wall_seconds
 from twin.wiring import Wired, Wiring
+
+SOON = 60.0  # Seconds between reviews of a plan that the plant has left behind.
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +49,7 @@ class Tick:
     writes: Sequence[Write]
     publication: dict[str, Any] | None  # For the site's warnings topic.
     answers: Sequence[str | None]  # For each request, why it was not met.
+    plan: Plan | None  # If it is being followed.
 
 
 class Twin:
@@ -80,7 +86,8 @@ class Twin:
         if memory.live:
             estimate(scene, self._estimator, wall - self._origin)
             _score_forecasts(scene)
-        self._control(scene, wall)
+        plan = plan_to_follow(scene)
+        self._control(scene, wall, goals(plan, now))
 
         findings = self._watch.find(scene)
         update_alarms(scene, findings)
@@ -89,7 +96,7 @@ class Twin:
         publication = signals.warnings_to_publish(scene)
         memory.time = now
         return Tick(
-            memory, readings, scene.estimate, scene.events, scene.writes, publication, answers
+            memory, readings, scene.estimate, scene.events, scene.writes, publication, answers, plan
         )
 
     def forecast(self, tick: Tick) -> Forecast | None:
@@ -98,8 +105,40 @@ class Twin:
         if tick.estimate is None or memory.belief is None:
             return None
         _ = self._watch.filled_by_design  # Worked out once, and here, so that no tick has to.
-        return self._forecaster.forecast(
-            memory.time, tick.estimate.fit, memory.belief, memory.skill, self._held(tick)
+        fit, settings = tick.estimate.fit, self.site.forecast
+        outset = self._forecaster.outset(
+            memory.time,
+            fit,
+            memory.belief,
+            self._held(tick),
+            round(settings.horizon),
+            settings.report_step,
+        )
+        if tick.plan:
+            outset = replace(outset, schedule=tick.plan.schedule(memory.time))
+        return self._forecaster.forecast(memory.time, fit, outset, memory.skill)
+
+    def is_review_due(self, tick: Tick, plan: Plan | None) -> bool:
+        settings, memory = self.site.planning, tick.memory
+        if settings is None or tick.estimate is None:
+            return False
+        if plan is None or memory.time < plan.reviewed:
+            return True
+        refused = memory.following and memory.following.refused == plan.reviewed
+        is_left = refused and plan.pumps and not plan.broken
+        if out_of_service(self.wiring, tick.readings, memory) != plan.out_of_service:
+            return True
+        return memory.time - plan.reviewed >= min(settings.every, SOON if is_left else DAY)
+
+    def briefing(self, tick: Tick) -> Briefing | None:
+        """What a plan from a tick's state must do, if one can be made. Any thread may ask."""
+        memory, estimate = tick.memory, tick.estimate
+        if estimate is None or memory.belief is None:
+            return None
+        held = self._held(tick)
+        outset = self._forecaster.outset(memory.time, estimate.fit, memory.belief, held, DAY, STEP)
+        return brief(
+            self.wiring, tick.readings, memory, outset, tick.plan, self._watch.filled_by_design
         )
 
     def _held(self, tick: Tick) -> list[str]:
@@ -114,7 +153,7 @@ class Twin:
                 held.append(name)
         return held
 
-    def _control(self, scene: Scene, wall: int) -> None:
+    def _control(self, scene: Scene, wall: int, planned: dict[str, Planned]) -> None:
         # The mark never goes back with the clocks, so an hour that comes twice fires nothing twice.
         # Only a clock that was wrong by over a day is forgotten.
         mark = scene.memory.wall_mark
@@ -129,16 +168,18 @@ class Twin:
         for name, wired in self.wiring.links.items():
             memory = scene.memory.links[name]
             decision, timed = wishes.get(name, (None, False))
+            goal = planned.get(name) or decision
             is_sound = solved is not None and not scene.doubt(wired)
             unmet = False
             if wired.commands and self.site.mode is not Mode.MONITOR:
-                unmet = supervise(scene, wired, decision)
+                unmet = supervise(scene, wired, goal)
             elif solved and is_sound:
                 unmet = compare(scene, solved, wired, decision)
-            if decision:
-                _assume(wired, memory, decision)
+            if goal:
+                _assume(wired, memory, goal.state)
             in_repeated_hour = decision is None and wall < mark
-            is_owed = not is_sound or (timed and unmet) or in_repeated_hour
+            # Timed controls stay owed under a plan, so that they hold when it is left.
+            is_owed = not is_sound or (timed and unmet) or in_repeated_hour or name in planned
             memory.waiting_since = (memory.waiting_since or mark) if is_owed else None
 
 
@@ -195,10 +236,10 @@ def _has_enough_to_solve(scene: Scene) -> bool:
     return bool(values) and (is_whole or not scene.is_starting)
 
 
-def _assume(wired: Wired, memory: LinkMemory, decision: Decision) -> None:
+def _assume(wired: Wired, memory: LinkMemory, state: LinkState) -> None:
     """What no tag reports of a link is taken to follow its controls."""
-    on, value = asked(wired, decision.state)
+    on, value = asked(wired, state)
     if not wired.shows_switching:
         memory.on = on
-    if on and (not wired.value or value is None or decision.state.status is Status.ACTIVE):
-        memory.open_state = replace(decision.state, setting=value)
+    if on and (not wired.value or value is None or state.status is Status.ACTIVE):
+        memory.open_state = replace(state, setting=value)

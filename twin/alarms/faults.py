@@ -22,6 +22,8 @@ def own_health(scene: Scene) -> Iterator[Finding]:
         )
     if failure := inputs.forecast_failure:
         yield Finding("forecast_failed", "twin", f"there is no forecast: {failure}")
+    if (following := scene.memory.following) and following.reason:
+        yield Finding("plan_not_followed", "plan", f"no plan is followed, for {following.reason}")
     for kind, subject, message in inputs.troubles:
         is_told = inputs.journal_failure and kind in _OF_THE_DISK
         yield Finding(kind, subject, None if is_told else message)

@@ -36,6 +36,9 @@ KINDS = {
     "not_following": Kind(HIGH, 0, 0, "Check the starter or actuator, and the PLC's interlocks."),
     "unsafe_command": Kind(MEDIUM, 0, 10, "Check the valves around it, and the pressure limits."),
     "control_disagreement": Kind(LOW, 0, 0, "Compare the PLC's set-points with the model's."),
+    "plan_not_followed": Kind(
+        LOW, 600, 60, "The model's controls are in charge. See the Plan page."
+    ),
     "pump_cannot_deliver_head": Kind(
         HIGH, 5, 30, "Check for a shut valve downstream, a low suction level or too low a speed."
     ),
@@ -60,6 +63,7 @@ KINDS = {
     "solve_failed": Kind(HIGH, 0, 10, "The PLCs are on their own. Check the statuses and model."),
     "journal_failed": Kind(HIGH, 0, 10, "The PLCs are on their own. Make room in data_dir."),
     "forecast_failed": Kind(MEDIUM, 0, 10, "Read the daemon's log."),
+    "planner_failed": Kind(LOW, 0, 10, "Read the daemon's log."),
     "history_failed": Kind(MEDIUM, 0, 10, "Check the disk that holds data_dir."),
     "disk_low": Kind(MEDIUM, 0, 60, "Make room in data_dir, or shorten history.keep."),
     "tick_slow": Kind(LOW, 60, 60, "Check the machine's load and disk, or lengthen tick."),

@@ -14,7 +14,10 @@ from urllib.parse import quote
 from simulators.drive import TOP_SPEED, controlled_links, states_asked_of
 from solver import Model, Pump, Status, Valve
 from twin.bench.names import flow_unit, pressure_unit
+from twin.errors import InputError
+from twin.planning.tariff import is_priced
 from twin.site import PumpLimits, Quantity, Site, build_site
+from twin.site.planning import PlannedPump, PlanningSettings
 from twin.wiring import premises_of
 
 PLC, RADIO = "plc", "radio"
@@ -59,6 +62,23 @@ def auto_site(model: Model, tick: float) -> Site:
             "pumps": limits,
         }
     )
+
+
+def with_planning(site: Site, follows: bool) -> Site:
+    """With a plan, if there is a tariff to plan by or the pumps are to follow one."""
+    model = site.model
+    controlled = [pump for name, pump in model.pumps.items() if name in controlled_links(model)]
+    if follows and not (controlled and model.tanks):
+        raise InputError("--follow-plan: the model needs a tank, and a pump that has controls")
+    if not (model.pumps and model.tanks and (follows or is_priced(model))):
+        return site
+    pumps = {
+        pump.id: PlannedPump(follow=follows, variable=bool(_speeds(model, pump)))
+        for pump in controlled
+    }
+    # The demo's clock runs fast, and a plan must not be old before it is made.
+    planning = PlanningSettings.model_validate({"time_limit": "1s", "every": "1h", "pumps": pumps})
+    return site.model_copy(update={"planning": planning})
 
 
 def _table(source: str, element: str, quantity: Quantity) -> dict[str, Any]:

@@ -49,6 +49,9 @@ def demo(
     duration: Duration = None,
     physics: Physics = "hydrotwin",
     seed: Seed = 0,
+    follow_plan: Annotated[
+        bool, typer.Option("--follow-plan", help="Run the pumps by the least-cost plan.")
+    ] = False,
     browser: Annotated[bool, typer.Option(help="Open the console, signed in.")] = True,
 ) -> None:
     """Watch the twin control a simulated town through OPC UA and MQTT."""
@@ -81,6 +84,7 @@ def demo(
             speed=speed,
             duration=seconds,
             listen=address,
+            follows_plan=follow_plan,
             view=live_view(console, title) if is_live else plain_view(title),
             stopping=stop_on_signals(),
             on_listening=open_console,

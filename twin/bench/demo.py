@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from simulators import Plant, PlantSettings
 from solver import Model
-from twin.bench.auto_site import auto_site
+from twin.bench.auto_site import auto_site, with_planning
 from twin.bench.hookup import make_plant, watchdog_for
 from twin.bench.inject import Saboteur
 from twin.bench.over_protocols import ProtocolLoop
@@ -30,14 +30,17 @@ async def run_demo(
     speed: float,
     duration: float,
     listen: str,
+    follows_plan: bool = False,
     view: AbstractContextManager[Show],
     stopping: asyncio.Event,
     on_listening: Callable[[str], None] | None = None,
 ) -> Tally:
     site = auto_site(model, tick=max(round(min(speed / _TICKS_PER_SECOND, _LONGEST_TICK)), 1))
+    site = with_planning(site, follows_plan)
     tally = Tally(model)
     plant = make_plant(site, replace(settings, watchdog=watchdog_for(site)), tally.note)
     async with ProtocolLoop(site, plant, listen) as loop:
+        loop.waits_for_plans = False
         loop.routers.append(Saboteur(site, plant).router())
         tally.add(plant, await loop.tick(), 0.0)
         assert loop.daemon is not None

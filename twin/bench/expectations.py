@@ -17,6 +17,7 @@ from simulators import EventKind
 from solver.units import HOUR
 from twin.bench.names import JunctionId, PumpId, Subject, SwitchedId, TankId, pressure_unit
 from twin.bench.record import CUSTOMERS, AlarmSpell, Record, elapsed
+from twin.planning.tariff import stored_lift
 from twin.site.alarms import AlarmKind
 
 
@@ -217,8 +218,33 @@ class NoAlarm(_Throughout):
         return self._verdict(not standing, expected, found)
 
 
+class Saving(_Expectation):
+    """On the same run under the model's controls, at equal final storage."""
+
+    kind: Literal["saving"] = "saving"
+    min: Annotated[FiniteFloat, Field(lt=1)]
+    after: Literal[0] = 0
+
+    @property
+    def end(self) -> None:
+        return None
+
+    def judge(self, record: Record) -> Verdict:
+        controlled, model = record.under_controls, record.model
+        assert controlled is not None
+        ends = [{tank: own[-1] for tank, own in run.levels.items()} for run in (record, controlled)]
+        fuller = stored_lift(model, ends[0]) - stored_lift(model, ends[1])
+        expected = f"the plan saves at least {self.min:.1%}"
+        if min(controlled.cost, controlled.lifted) <= 0:
+            return Verdict(False, expected, "the controls cost nothing")
+        equal = controlled.cost * (1 + fuller / controlled.lifted)
+        share = 1 - record.cost / equal
+        found = f"{share:.1%}: {record.cost:,.2f} against {equal:,.2f} at equal final storage"
+        return Verdict(share >= self.min, expected, found)
+
+
 Expectation = Annotated[
-    Level | Pressure | Starts | Status | Control | NoCommand | Alarm | NoAlarm,
+    Level | Pressure | Starts | Status | Control | NoCommand | Alarm | NoAlarm | Saving,
     Field(discriminator="kind"),
 ]
 

@@ -6,6 +6,7 @@ from typing import Self
 from connectors import LinkHealth, Outcome, WriteResult
 from simulators import Plant
 from twin.bench.hookup import is_connected, start_of
+from twin.bench.stepped_planner import SteppedPlanner
 from twin.forecast import Forecast
 from twin.memory import Memory
 from twin.messages import Inputs, Receipt, Sample
@@ -30,6 +31,7 @@ class InProcessLoop:
 
     def _begin_afresh(self) -> None:
         self._forecast: Forecast | None = None
+        self._planner = SteppedPlanner(self._twin)
         self._samples: dict[str, Sample] = {}
         self._receipts: list[Receipt] = []
         self._health = dict.fromkeys(self._site.sources, LinkHealth(False, _DOWN))
@@ -47,12 +49,21 @@ class InProcessLoop:
     async def tick(self) -> Tick:
         now = self._start + self._plant.time
         self._listen(now)
-        inputs = Inputs(now, self._samples, (), self._forecast, self._health, self._receipts)
+        inputs = Inputs(
+            now,
+            self._samples,
+            (),
+            self._forecast,
+            self._health,
+            self._receipts,
+            plan=self._planner.latest,
+        )
         tick = self._twin.tick(self._memory, inputs)
         self._memory, self._receipts = tick.memory, []
         self._send(tick)
         if now - (self._forecast.issued if self._forecast else -math.inf) >= FORECAST_EVERY:
             self._forecast = self._twin.forecast(tick)
+        self._planner.offer(tick)
         return tick
 
     def _listen(self, now: float) -> None:

@@ -21,6 +21,7 @@ from connectors import Connector, MqttSettings
 from simulators import Plant
 from simulators.field import Field
 from twin.bench.hookup import LOOPBACK, is_connected, on_loopback, start_of
+from twin.bench.stepped_planner import SteppedPlanner
 from twin.daemon import Clock, Daemon
 from twin.daemon.recorder import Recorder
 from twin.site import Site
@@ -97,6 +98,7 @@ class ProtocolLoop:
         self.site = site.model_copy(update={"sources": sources, "http": http})
         self.daemon: SteppedDaemon | None = None
         self.routers: list[APIRouter] = []  # For each daemon that it starts.
+        self.waits_for_plans = True  # If not, the planner keeps its own pace, as on a real site.
         self._plant, self._start = plant, start_of(site)
         self._field = Field(plant, sources, [broker] if broker else [])
         self._clock = SteppedClock(self._start + plant.time)
@@ -127,6 +129,8 @@ class ProtocolLoop:
         if (daemon := self.daemon) is None:
             daemon = self.daemon = SteppedDaemon(self.site, self._clock)
             daemon.routers += self.routers
+            if self.waits_for_plans:
+                daemon.planner = SteppedPlanner(daemon.twin)
             self._running = asyncio.create_task(daemon.run(), name="daemon")
         published_at = time.monotonic()
         await self._publish_until(lambda: self._unseen(daemon, published_at))

@@ -8,7 +8,9 @@ import numpy as np
 
 from simulators import Event, Plant
 from solver import Model
+from solver.units import HOUR
 from twin import messages
+from twin.planning.tariff import priced, prices
 from twin.site import Quantity, Site
 from twin.tick import Tick
 
@@ -49,7 +51,9 @@ class Record:
         self.supervised: dict[str, array[float]] = {}  # 1 while the twin's commands run the link.
         self.plant_events: list[Event] = []
         self.twin_events: list[messages.Event] = []
-        self._start = start
+        self.cost = self.lifted = 0.0  # Of the pumps' energy; and their work, in m³·m.
+        self.under_controls: Record | None = None  # The same run with no plan, if that is asked.
+        self._start, self._priced, self._peak = start, priced(model), 0.0
         self._level_tags = {
             tag.element: name for name, tag in site.tags.items() if tag.quantity is Quantity.LEVEL
         }
@@ -63,6 +67,8 @@ class Record:
         self.highest = {nodes: Extreme() for nodes in self._watched}
 
     def add(self, plant: Plant, tick: Tick | None) -> None:
+        if self.times:
+            self._add_energy(plant, self.times[-1])
         self.times.append(plant.time)
         read = tick.readings.values if tick else {}
         for tank, level in plant.levels.items():
@@ -82,6 +88,20 @@ class Record:
             self.twin_events.append(
                 messages.Event(time, event.kind, event.subject, event.message, event.details)
             )
+
+    def _add_energy(self, plant: Plant, since: float) -> None:
+        """Commands act at the start of a tick, so the state at its end is the one that held."""
+        water, seconds, total = plant.water, plant.time - since, 0.0
+        for name, pump in self._priced.pumps.items():
+            if kilowatts := water.power(name) / 1000:
+                total += kilowatts
+                self.cost += (
+                    kilowatts * seconds / HOUR * prices(self._priced, pump, int(since), 1)[0][1]
+                )
+                lift = water.head(pump.end) - water.head(pump.start)
+                self.lifted += abs(water.flow(name) * lift) * seconds
+        self.cost += self.model.energy.demand_charge * max(total - self._peak, 0)
+        self._peak = max(self._peak, total)
 
     def alarms(self) -> Iterator[AlarmSpell]:
         events = self.twin_events

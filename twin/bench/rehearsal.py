@@ -3,12 +3,12 @@
 import asyncio
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simulators import Plant, PlantSettings
-from twin.bench.expectations import Pressure, Verdict
+from twin.bench.expectations import Pressure, Saving, Verdict
 from twin.bench.hookup import make_plant, start_of, watchdog_for
 from twin.bench.in_process import InProcessLoop
 from twin.bench.record import Record
@@ -61,12 +61,20 @@ def rehearse(
         **file.plant.model_dump(exclude={"watchdog"}),
     )
     watched = [each.nodes for each in file.expect.values() if isinstance(each, Pressure)]
-    record = Record(site, start_of(site), watched)
-    try:
-        plant = make_plant(site, settings, record.plant_events.append)
-        asyncio.run(_run(scenario, plant, record, protocols))
-    except InputError as error:
-        raise InputError(f"{scenario.path}: {error}") from None
+
+    def run(scenario: Scenario) -> Record:
+        record = Record(site, start_of(site), watched)
+        try:
+            plant = make_plant(site, settings, record.plant_events.append)
+            asyncio.run(_run(scenario, plant, record, protocols))
+        except InputError as error:
+            raise InputError(f"{scenario.path}: {error}") from None
+        return record
+
+    record = run(scenario)
+    if any(isinstance(each, Saving) for each in file.expect.values()):
+        unplanned = site.model_copy(update={"planning": None})
+        record.under_controls = run(replace(scenario, site=unplanned))
     verdicts = {name: expectation.judge(record) for name, expectation in file.expect.items()}
     return Rehearsal(scenario, settings, protocols, record, verdicts, time.perf_counter() - began)
 

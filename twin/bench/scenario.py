@@ -24,9 +24,10 @@ from solver import Units, read_inp
 from solver.errors import suggest
 from solver.units import HOUR
 from twin.bench.auto_site import auto_site
-from twin.bench.expectations import Expectation
+from twin.bench.expectations import Expectation, Saving
 from twin.bench.names import JunctionId, PumpId, SensorName, SourceName, SwitchedId
 from twin.site import Mode, Site, load_site
+from twin.site.planning import PlanningSettings
 from twin.site.problems import Problem, explain, report
 from twin.site.toml_file import TomlFile
 
@@ -144,6 +145,7 @@ class ScenarioFile(_Subject, extra="forbid"):
     duration: Period
     seed: Annotated[StrictInt, Field(ge=0)] = 0
     plant: PlantTable = PlantTable()
+    planning: PlanningSettings | None = None  # In place of the site's.
     faults: dict[str, TimedFault] = Field(default_factory=dict, max_length=MOST_TABLES)
     expect: dict[str, Expectation] = Field(max_length=MOST_TABLES)
 
@@ -166,10 +168,13 @@ def load_scenario(path: str | Path) -> Scenario:
     if isinstance(version, int) and version > 1:
         raise report([Problem(("version",), "this format is newer than ours; upgrade")], toml)
     site, problems = _site_of(toml)
+    context = {"site": site, "model": site and site.model}
     try:
-        file = ScenarioFile.model_validate(toml.data, context={"site": site})
+        file = ScenarioFile.model_validate(toml.data, context=context)
     except ValidationError as error:
         raise report([*problems, *explain(error, ScenarioFile)], toml) from None
+    if site and file.planning:
+        site = site.model_copy(update={"planning": file.planning})
     if site is None or (problems := list(_conflicts(file, site))):
         raise report(problems, toml)
     return Scenario(toml.path, file, site)
@@ -203,6 +208,9 @@ def _conflicts(file: ScenarioFile, site: Site) -> Iterator[Problem]:
         )
     if not file.expect:
         yield Problem(("expect",), "is empty; add a table such as [expect.tank_holds]")
+    if file.planning:
+        tagged = {(tag.element, tag.quantity) for tag in site.tags.values()}
+        yield from file.planning.problems(site.model, tagged)
     late = "is not before the end; make it earlier, or the duration longer"
     short = f"is shorter than the tick of {site.tick:g} s; lengthen it, or shorten the tick"
     for name, fault in file.faults.items():
@@ -217,6 +225,8 @@ def _conflicts(file: ScenarioFile, site: Site) -> Iterator[Problem]:
             message = f"{fault.target!r} has no broker; name an MQTT source, or use plc_restarts"
             yield Problem(("faults", name, "source"), message)
     for name, expectation in file.expect.items():
+        if isinstance(expectation, Saving) and not (site.planning and site.planning.followers):
+            yield Problem(("expect", name), "no pump follows a plan; add one to [planning.pumps]")
         end = file.duration if expectation.end is None else expectation.end
         if expectation.after >= file.duration:
             yield Problem(("expect", name, "after"), late)

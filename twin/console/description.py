@@ -29,6 +29,7 @@ def site_document(wiring: Wiring) -> Document:
         "timezone": str(site.timezone),
         "horizon": site.forecast.horizon,
         "units": {measure: unit._asdict() for measure, unit in units.items()},
+        "planning": site.planning is not None,
         "reasons": plain_reasons(site.model, units),
         "recorded": list(recorded_series(site)),
         "tags": [

@@ -16,6 +16,15 @@ class Wish(NamedTuple):
     timed: bool  # It was asked for at an instant, and stays owed until it is met.
 
 
+class Planned(NamedTuple):
+    """What the pump plan asks for."""
+
+    state: LinkState
+
+
+Goal = Decision | Planned
+
+
 class Decider:
     def __init__(self, wiring: Wiring) -> None:
         self._origin = model_origin(wiring.site)

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-from solver import Decision, describe
+from solver import describe
 from twin.control.changes import is_made, is_near, next_change
 from twin.control.commands import Action, Change, Command, Stage
-from twin.control.decisions import asked
+from twin.control.decisions import Goal, Planned, asked
 from twin.control.guards import first_refusal, safety_stop
 from twin.estimate import count_start
 from twin.memory import Pause
@@ -15,23 +15,25 @@ from twin.scene import Scene
 from twin.site import Mode
 from twin.wiring import Wired
 
+BY_PLAN = "The pump plan asks for it"
 
-def supervise(scene: Scene, wired: Wired, decision: Decision | None) -> bool:
-    """Follow the link's command, or make one. Returns whether the decision is still to be met."""
+
+def supervise(scene: Scene, wired: Wired, goal: Goal | None) -> bool:
+    """Follow the link's command, or make one. Returns whether the goal is still to be met."""
     memory = scene.memory.links[wired.link.id]
-    change = next_change(scene, wired, decision.state) if decision else None
+    change = next_change(scene, wired, goal.state) if goal else None
     refused_before, memory.refusal = memory.refusal, None
     if memory.unfollowed and is_made(scene, memory.unfollowed, whatever_the_value=True):
         memory.unfollowed = memory.pause = None
     if memory.command:
-        # A decision that rests on a doubtful reading must not take a command back either.
-        sound = decision if decision and not scene.doubt(wired) else None
+        # A goal that rests on a doubtful reading must not take a command back either.
+        sound = goal if goal and not scene.doubt(wired) else None
         if memory.command.is_out:
             _watch(scene, memory.command, sound, change)
         else:
             _hold_for_approval(scene, memory.command, sound)
-    if decision and change and not memory.command and _passes_guards(scene, change):
-        _propose(scene, change, decision)
+    if goal and change and not memory.command and _passes_guards(scene, change):
+        _propose(scene, change, goal)
 
     if (refusal := memory.refusal) and not (
         refused_before
@@ -55,19 +57,19 @@ def advance(scene: Scene, command: Command, stage: Stage, why: str = "", **detai
     return command
 
 
-def _propose(scene: Scene, change: Change, decision: Decision) -> None:
-    cause = describe(scene.site.model, decision.cause)
-    command = Command(scene.memory.next_id(), change, decision.state, cause, scene.now)
+def _propose(scene: Scene, change: Change, goal: Goal) -> None:
+    cause = BY_PLAN if isinstance(goal, Planned) else describe(scene.site.model, goal.cause)
+    command = Command(scene.memory.next_id(), change, goal.state, cause, scene.now)
     scene.memory.links[change.link].command = command
     _record(scene, command, cause, **_facts(scene, change), cause=cause)
     if scene.site.mode is Mode.CONTROL:
         _send(scene, advance(scene, command, Stage.APPROVED, "control mode"))
 
 
-def _hold_for_approval(scene: Scene, command: Command, decision: Decision | None) -> None:
+def _hold_for_approval(scene: Scene, command: Command, goal: Goal | None) -> None:
     if is_made(scene, command.change, whatever_the_value=True):
         advance(scene, command, Stage.WITHDRAWN, "it is so already")
-    elif _is_overtaken(scene, command, decision):
+    elif _is_overtaken(scene, command, goal):
         advance(scene, command, Stage.WITHDRAWN, "it is no longer wanted")
     elif scene.now >= command.time + scene.site.commands.expiry:
         advance(scene, command, Stage.EXPIRED, "it was not sent in time")
@@ -75,7 +77,7 @@ def _hold_for_approval(scene: Scene, command: Command, decision: Decision | None
         _send(scene, command)
 
 
-def _watch(scene: Scene, command: Command, decision: Decision | None, due: Change | None) -> None:
+def _watch(scene: Scene, command: Command, goal: Goal | None, due: Change | None) -> None:
     settings, memory = scene.site.commands, scene.memory.links[command.change.link]
     overdue_by = scene.now - command.time - settings.confirm_within
     # A start is given its time to reach its speed; after that, the speed is a matter of its own.
@@ -83,14 +85,14 @@ def _watch(scene: Scene, command: Command, decision: Decision | None, due: Chang
     if made:
         memory.unfollowed = None
         advance(scene, command, Stage.CONFIRMED)
-    elif decision and due and command.change.action.leaves_on and not due.action.leaves_on:
-        advance(scene, command, Stage.WITHDRAWN, f"the controls now want to {due}")
+    elif goal and due and command.change.action.leaves_on and not due.action.leaves_on:
+        advance(scene, command, Stage.WITHDRAWN, f"the twin now wants to {due}")
     elif overdue_by < 0:
         return
     elif made is None:
         if command.stage is Stage.SENT:
             advance(scene, command, Stage.UNKNOWN, "there is no feedback")
-    elif command.inherited or _is_overtaken(scene, command, decision):
+    elif command.inherited or _is_overtaken(scene, command, goal):
         advance(scene, command, Stage.WITHDRAWN, "it had no effect, and is decided afresh")
     else:
         memory.unfollowed = command.change
@@ -102,14 +104,14 @@ def _watch(scene: Scene, command: Command, decision: Decision | None, due: Chang
             _send(scene, command)
 
 
-def _is_overtaken(scene: Scene, command: Command, decision: Decision | None) -> bool:
-    """No decision, as inside a dead band, is no change of mind."""
+def _is_overtaken(scene: Scene, command: Command, goal: Goal | None) -> bool:
+    """No goal, as inside a dead band, is no change of mind."""
     change, wired = command.change, scene.wiring.links[command.change.link]
     if change.action is Action.ADJUST and scene.positions[change.link].on is False:
         return True
-    if decision is None:
+    if goal is None:
         return False
-    (on, value), (was_on, old_value) = asked(wired, decision.state), asked(wired, command.goal)
+    (on, value), (was_on, old_value) = asked(wired, goal.state), asked(wired, command.goal)
     if value is None or old_value is None:
         return (on, value) != (was_on, old_value)
     return not is_near(scene, wired, value, old_value)

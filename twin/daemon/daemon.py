@@ -21,6 +21,8 @@ from twin.forecast import Forecast
 from twin.history.writer import HistoryWriter
 from twin.journal import open_journal
 from twin.messages import Event, Inputs, Request, Trouble
+from twin.planning.planner import Planner
+from twin.screening.ranking import Ranking
 from twin.site import Site
 from twin.text import printable
 from twin.tick import Tick, Twin
@@ -65,6 +67,8 @@ class Daemon:
         self.routers: list[APIRouter] = []  # Add before `run`. All but GET needs an operator.
         self.pulse = Pulse(site.tick / self.clock.speed)
         self.history = HistoryWriter(site)
+        self.outages = Ranking(site)
+        self.planner = Planner(self.twin)
         self._outlets = outlets
         self._notes: deque[Event] = deque(maxlen=MOST_NOTES)
         self._field = Field(site, self.clock)
@@ -136,6 +140,7 @@ class Daemon:
     ) -> None:
         jobs = {f"source {name}": each.run() for name, each in self._field.connectors.items()}
         jobs |= {"forecaster": self._forecaster.run(), "http": server.serve(make_app(self))}
+        jobs |= {"outages": self.outages.run(self), "planner": self.planner.run()}
         jobs |= {f"outlet {index}": each.run(self) for index, each in enumerate(self._outlets)}
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(job, name=name) for name, job in jobs.items()]
@@ -181,8 +186,10 @@ class Daemon:
             troubles=[
                 *self.pulse.troubles,
                 *self.history.troubles,
+                *self.planner.troubles,
                 *(trouble for outlet in self._outlets for trouble in outlet.troubles),
             ],
+            plan=self.planner.latest,
         )
         try:
             tick = await asyncio.get_running_loop().run_in_executor(thread, recorder.tick, inputs)
@@ -199,6 +206,7 @@ class Daemon:
             self._field.send(tick)
         self.latest, self.failure = tick, ""
         self._forecaster.offer(tick)
+        self.planner.offer(tick)
         self._answer(tick.answers)
         self._show(tick.events)
         self.history.offer(tick, inputs.forecast)

@@ -32,18 +32,26 @@ class Forecaster:
         metered = list(wiring.flows.values())[:MOST_BANDS]
         self._links = list(dict.fromkeys([*site.forecast.links, *model.pumps, *metered]))
 
-    def forecast(
-        self, now: float, fit: Fit, belief: Belief, skill: Skill, held: Collection[str]
-    ) -> Forecast:
+    def outset(
+        self, now: float, fit: Fit, belief: Belief, held: Collection[str], horizon: int, step: int
+    ) -> Outset:
         """`held` are the links that cannot follow their controls."""
-        settings, simulator = self._site.forecast, fit.physics.simulator
-        horizon, step = round(settings.horizon), settings.report_step
-        factors = demand_factors(
-            self._teacher, belief, fit, now, step, -(-horizon // step), settings.members
-        )
+        periods, members = -(-horizon // step), self._site.forecast.members
+        factors = demand_factors(self._teacher, belief, fit, now, step, periods, members)
         start = replace(fit.state, demand_factors=None, held_links=held)
+        zones, accuracy = fit.physics.area_demand.zone_of, fit.physics.accuracy
+        return Outset(start, zones, accuracy, factors, step, horizon, {})
+
+    def forecast(self, now: float, fit: Fit, outset: Outset, skill: Skill) -> Forecast:
+        simulator, start, factors = fit.physics.simulator, outset.state, outset.factors
+        horizon, step = outset.horizon, outset.step
         results = simulator.run(
-            horizon, start, report_step=step, demand_factors=factors[0], factor_step=step
+            horizon,
+            start,
+            report_step=step,
+            demand_factors=factors[0],
+            factor_step=step,
+            schedule=outset.schedule,
         )
         # One thread, so that a small machine keeps a core for the tick.
         members = simulator.run_ensemble(
@@ -52,6 +60,7 @@ class Forecaster:
             start,
             report_step=step,
             factor_step=step,
+            schedules=[outset.schedule] * len(factors[1:]),
             nodes=self._nodes,
             links=self._links,
             threads=1,
@@ -67,8 +76,6 @@ class Forecaster:
                 firsts[kind].setdefault(tank, time + shift)
         widening = np.interp(members.times - start.time, LEADS, skill.widening)
         each = [members.member(index) for index in range(len(members))]
-        zones, accuracy = fit.physics.area_demand.zone_of, fit.physics.accuracy
-        outset = Outset(start, zones, accuracy, factors, step, horizon, {})
         return Forecast(
             *(now, outset, results, lost, empties, overflows),
             switches=[
@@ -85,7 +92,7 @@ class Forecaster:
             flows={link: self._widened(members.flow(link), 1.0) for link in self._links},
             risks=list(self._risks(members, each, lost, shift)),
             kwh=_band(np.array([sum(used.kwh for used in one.energy.values()) for one in each])),
-            cost=_band(np.array([_cost(one) for one in each])),
+            cost=_band(members.costs),
         )
 
     @staticmethod
@@ -131,7 +138,3 @@ class Forecaster:
 
 def _band(members: Floats) -> Band:
     return Band(*np.quantile(members, (0.1, 0.5, 0.9), axis=0))
-
-
-def _cost(results: Results) -> float:
-    return sum(used.cost for used in results.energy.values()) + results.demand_charge

@@ -82,7 +82,11 @@ def validate(
         site = Site.model_validate({**data, "model": model}, context=context)
     except ValidationError as error:
         return None, list(explain(error, Site))
-    if (problems := list(_conflicts(site))) or model is None:
+    problems = list(_conflicts(site))
+    if model and site.planning:
+        tagged = {(tag.element, tag.quantity) for tag in site.tags.values()}
+        problems += site.planning.problems(model, tagged)
+    if problems or model is None:
         return None, problems
     return site.model_copy(update={"model": _on_the_wall_clock(model, site.model_start)}), []
 
@@ -137,7 +141,10 @@ def _conflicts(site: Site) -> Iterator[Problem]:
         ):
             message = f"tags.{first} is already the {tag.quantity} of {tag.element!r}; keep one"
             yield Problem(("tags", name), message)
-        place = tag.source, tag.address, tag.value_path
+        place = (
+            tag.source,
+            tag.address,
+        )  # Any value read from a written topic would be our own echo.
         other = site.tags[first := addresses.setdefault(place, name)]
         if tag.address and first != name and (tag.quantity.is_written or other.quantity.is_written):
             message = f"tags.{first} has it too, and the twin writes to it; give each tag its own"

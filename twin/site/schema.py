@@ -1,11 +1,10 @@
 """Every key of the site file. Validators find the model and the sources in pydantic's context."""
 
 import re
-from collections.abc import Callable, Collection
 from datetime import datetime
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
@@ -28,7 +27,9 @@ from solver.errors import suggest
 from solver.units import DAY, HOUR
 from twin.demand import check_country
 from twin.site.alarms import AlarmKind, AlarmRule, AlarmSettings, Recipient
+from twin.site.names import JunctionId, LinkId, PumpId, from_context
 from twin.site.outlets import HistorySettings, ServerSettings, parse_listen
+from twin.site.planning import PlanningSettings
 from twin.site.quantities import Quantity, find_element, unit_size
 from twin.site.service import ServiceSettings
 
@@ -48,23 +49,8 @@ class Role(StrEnum):
     OPERATOR = "operator"
 
 
-def _context(info: ValidationInfo, key: str) -> Any:
-    return (info.context or {}).get(key)
-
-
-def _one_of(what: str, known: Callable[[Model], Collection[str]]) -> AfterValidator:
-    def check(name: str, info: ValidationInfo) -> str:
-        model = _context(info, "model")
-        if model and name not in known(model):
-            mend = suggest(name, known(model), "use an id from the model")
-            raise ValueError(f"the model has no {what} {name!r}; {mend}")
-        return name
-
-    return AfterValidator(check)
-
-
 def _is_a_source(name: str, info: ValidationInfo) -> str:
-    if name not in (sources := _context(info, "sources")):
+    if name not in (sources := from_context(info, "sources")):
         mend = suggest(name, sources, f"add a [sources.{name}] table")
         raise ValueError(f"there is no source {name!r}; {mend}")
     return name
@@ -83,9 +69,6 @@ def _in_order(low: float | None, high: float | None, keys: str) -> None:
         raise ValueError(f"{keys} are the wrong way round; swap them")
 
 
-PumpId = Annotated[str, _one_of("pump", lambda model: model.pumps)]
-LinkId = Annotated[str, _one_of("link", lambda model: model.links)]
-JunctionId = Annotated[str, _one_of("junction", lambda model: model.junctions)]
 SourceName = Annotated[str, AfterValidator(_is_a_source)]
 Count = Annotated[StrictInt, Field(ge=1)]
 Deadband = Annotated[FiniteFloat, Field(ge=0)]
@@ -112,7 +95,7 @@ class Tag(TagSettings):
     @field_validator("element")
     @classmethod
     def _suits_the_quantity(cls, element: str | None, info: ValidationInfo) -> str | None:
-        model, quantity = _context(info, "model"), info.data.get("quantity")
+        model, quantity = from_context(info, "model"), info.data.get("quantity")
         if quantity is Quantity.HEARTBEAT:
             if element is not None:
                 raise ValueError("a heartbeat belongs to no element; remove it")
@@ -125,7 +108,7 @@ class Tag(TagSettings):
     @field_validator("unit")
     @classmethod
     def _measures_the_quantity(cls, unit: str | None, info: ValidationInfo) -> str | None:
-        model, quantity = _context(info, "model"), info.data.get("quantity")
+        model, quantity = from_context(info, "model"), info.data.get("quantity")
         # A setting's units depend on the kind of valve, which a wrong element leaves open.
         if model and quantity and ("element" in info.data or "setting" not in quantity):
             unit_size(model, quantity, info.data.get("element"), unit)
@@ -138,7 +121,7 @@ class Tag(TagSettings):
         if self.deadband is not None and self.alarm_low is None and self.alarm_high is None:
             raise ValueError("deadband needs alarm_low or alarm_high; add one, or remove it")
         self._require("address", "source")
-        if source := _context(info, "sources").get(self.source):
+        if source := from_context(info, "sources").get(self.source):
             check_address(source, self)
         is_number = self.quantity in (Quantity.SPEED_COMMAND, Quantity.SETTING_COMMAND)
         is_read = not self.quantity.is_written
@@ -188,7 +171,7 @@ class PressureLimit(Settings):
     @field_validator("unit")
     @classmethod
     def _is_a_pressure(cls, unit: str, info: ValidationInfo) -> str:
-        if model := _context(info, "model"):
+        if model := from_context(info, "model"):
             unit_size(model, Quantity.PRESSURE, None, unit)
         return unit
 
@@ -335,7 +318,7 @@ class WarningSettings(Settings):
     @field_validator("source")
     @classmethod
     def _has_a_broker(cls, name: str, info: ValidationInfo) -> str:
-        source = _context(info, "sources")[name]
+        source = from_context(info, "sources")[name]
         if source and source.protocol == "opcua":
             raise ValueError(f"{name!r} has no broker to publish on; name an MQTT source")
         return name
@@ -354,6 +337,7 @@ class Site(Settings):
     forecast: ForecastSettings = ForecastSettings()
     estimation: EstimationSettings = EstimationSettings()
     service: ServiceSettings = ServiceSettings()
+    planning: PlanningSettings | None = None
     http: HttpSettings = HttpSettings()
     commands: CommandSettings = CommandSettings()
     warnings: WarningSettings | None = None

@@ -7,6 +7,7 @@ from pydantic import Field, FiniteFloat, ValidationInfo, field_validator
 from connectors.settings import Settings
 from solver import Model
 from twin.service import LEAST_RANGE, service_pressure
+from twin.site.names import from_context
 from twin.site.quantities import Quantity, unit_size
 
 
@@ -17,7 +18,7 @@ class ServiceSettings(Settings):
     @field_validator("unit")
     @classmethod
     def _is_a_pressure(cls, unit: str, info: ValidationInfo) -> str:
-        if model := (info.context or {}).get("model"):
+        if model := from_context(info, "model"):
             unit_size(model, Quantity.PRESSURE, None, unit)
         return unit
 

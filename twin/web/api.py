@@ -14,6 +14,8 @@ from twin.console.routes import console_router
 from twin.history.database import HistoryError
 from twin.journal import read_events
 from twin.messages import Request
+from twin.planning.routes import plan_router
+from twin.screening.routes import outages_router
 from twin.site import parse_listen
 from twin.tick import Tick
 from twin.web import documents
@@ -22,6 +24,7 @@ from twin.web.gate import Gate
 from twin.web.history import history_router
 from twin.web.logins import Logins
 from twin.web.monitoring import health_router, metrics_router
+from twin.what_if.routes import what_if_router
 
 if TYPE_CHECKING:
     from twin.daemon.daemon import Daemon
@@ -43,7 +46,8 @@ def make_app(daemon: "Daemon") -> FastAPI:
     def openapi() -> JSONResponse:
         return JSONResponse(app.openapi())
 
-    for router in (_readings(daemon), history_router(daemon.site, daemon.clock)):
+    looking_ahead = what_if_router(daemon), outages_router(daemon), plan_router(daemon)
+    for router in (_readings(daemon), history_router(daemon.site, daemon.clock), *looking_ahead):
         app.include_router(router, prefix="/api/v1", dependencies=reader)
     app.include_router(_changes(daemon, access), prefix="/api/v1", dependencies=operator)
     app.include_router(health_router(daemon))

@@ -10,9 +10,10 @@ from twin.bench.rehearsal import rehearse
 from twin.bench.scenario import load_scenario
 
 SHIPPED = sorted((CONFIG / "scenarios").glob("*.toml"))
+WEEK = CONFIG / "scenarios" / "planned_week.toml"  # It takes minutes; see test_planned_days.
 
 
-@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted({*SHIPPED} - {WEEK}), ids=lambda path: path.stem)
 def test_a_shipped_scenario_passes(path):
     assert rehearse(path).failures == []
 

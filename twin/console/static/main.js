@@ -7,9 +7,12 @@ import { accuracyPage } from "./pages/accuracy.js";
 import { alarmsPage } from "./pages/alarms.js";
 import { journalPage } from "./pages/journal.js";
 import { mapPage } from "./pages/map.js";
+import { outagesPage } from "./pages/outages.js";
 import { overviewPage } from "./pages/overview.js";
+import { planPage } from "./pages/plan.js";
 import { pumpPage } from "./pages/pump.js";
 import { trendsPage } from "./pages/trends.js";
+import { whatIfPage } from "./pages/what-if.js";
 import { demoBar } from "./parts/demo.js";
 import { extendTrails } from "./parts/pump-curve.js";
 import { identify, signIn, takeTokenFromAddress } from "./session.js";
@@ -23,6 +26,9 @@ const PAGES = {
   map: mapPage,
   trends: trendsPage,
   pumps: pumpPage,
+  plan: planPage,
+  what_if: whatIfPage,
+  outages: outagesPage,
   alarms: alarmsPage,
   journal: journalPage,
   accuracy: accuracyPage,

@@ -1,0 +1,179 @@
+"""From the site and the plant's present state, what the next plan must do."""
+
+import math
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+
+from solver import LinkState, Status
+from solver.units import HOUR
+from twin.forecast.outlook import Outset
+from twin.memory import LinkMemory, Memory
+from twin.planning.plan import LEEWAY, Plan
+from twin.planning.problem import Problem, StationRules, customers
+from twin.planning.tariff import priced
+from twin.planning.timetable import PumpRules
+from twin.readings import Readings
+from twin.site import Mode, Quantity, Site, unit_size
+from twin.site.planning import Band, PlanningSettings
+from twin.wiring import Wiring
+
+STEP = 900
+SLACK = 0.002  # Of a tank's range: room for one at the edge of its band to turn.
+
+
+@dataclass(frozen=True)
+class Briefing:
+    now: float
+    problem: Problem
+    out_of_service: frozenset[str]
+    bands: dict[str, tuple[float, float]]  # Of the tanks that the planned pumps fill.
+    floors: dict[
+        str, float
+    ]  # Further low limits, which bind only as far as the controls keep them.
+    settings: PlanningSettings
+
+
+def out_of_service(wiring: Wiring, readings: Readings, memory: Memory) -> frozenset[str]:
+    """The pumps that a plan cannot count on switching."""
+    settings, values = wiring.site.planning, readings.values
+    out = (
+        {name for name, pump in settings.pumps.items() if not pump.in_service}
+        if settings
+        else set()
+    )
+    for name in wiring.site.model.pumps.keys() & wiring.links.keys():
+        wired, link = wiring.links[name], memory.links[name]
+        is_local = values.get(wired.remote or "") == 0
+        if values.get(wired.fault or "") or is_local or link.held_by or link.unfollowed:
+            out.add(name)
+    return frozenset(out)
+
+
+def brief(
+    wiring: Wiring,
+    readings: Readings,
+    memory: Memory,
+    outset: Outset,
+    followed: Plan | None,
+    fill_up: Collection[str],
+) -> Briefing:
+    """`fill_up` are the tanks that are meant to fill until they shut."""
+    site, start, now = wiring.site, outset.state, memory.time
+    settings, model = site.planning, site.model
+    assert settings is not None
+    out = out_of_service(wiring, readings, memory)
+    stopped = {n: LinkState(Status.CLOSED) for n in out if not settings.pump(n).in_service}
+    start = replace(start, links={**start.links, **stopped}, held_links={*start.held_links, *out})
+    speeds = {
+        name: 0.0 if state.status is Status.CLOSED else state.setting or 1.0
+        for name, pump in model.pumps.items()
+        for state in [start.links.get(name) or LinkState(pump.status, pump.speed)]
+    }
+    links = dict(memory.links)
+    if followed and site.mode is Mode.CONTROL:
+        for name in followed.pumps:
+            # A switch that the old plan makes while the search runs is as good as made.
+            soon = followed.speed(name, now + settings.time_limit)
+            if bool(soon) != bool(speeds[name]) and not links[name].refusal:
+                speeds[name], links[name] = soon, replace(links[name], changed_at=now + site.tick)
+    pumps = {
+        name: _rules(site, settings, name, speeds[name], links.get(name), now)
+        for name in settings.followers or model.pumps
+        if name not in out
+    }
+    stations = {
+        name: StationRules(
+            station.pumps,
+            (station.max_running or len(station.pumps))
+            - sum(bool(speeds[pump]) for pump in station.pumps if pump not in pumps),
+            station.start_gap,
+        )
+        for name, station in site.stations.items()
+    }
+
+    limits = dict(_pressure_limits(wiring))
+    floors = dict.fromkeys(customers(model), site.service.pressure(model))
+    filled = {tank for pump in pumps for tank in wiring.zones[model.pumps[pump].end].tanks}
+    bands, targets = {}, {}
+    for name, tank in model.tanks.items():
+        low, high, target = _band(wiring, settings, name)
+        if name not in filled:
+            floors[name] = low
+            continue
+        if name in fill_up and getattr(settings.tanks.get(name), "max", None) is None:
+            high = math.inf
+        bands[name], targets[name] = (low, high), target
+        level, span = start.tank_levels[name], tank.max_level - tank.min_level
+        limits[name] = (
+            max(min(low, level - SLACK * span), low - LEEWAY * span),
+            min(max(high, level + SLACK * span), high + LEEWAY * span),
+        )
+    problem = Problem(
+        *(priced(model), pumps, limits, targets, stations, start, outset.factors),
+        *(settings.robust_for, outset.step, outset.zones, outset.accuracy),
+    )
+    return Briefing(now, problem, out, bands, floors, settings)
+
+
+def _rules(
+    site: Site,
+    settings: PlanningSettings,
+    name: str,
+    speed: float,
+    link: LinkMemory | None,
+    now: float,
+) -> PumpRules:
+    limits, planned = site.limits(name), settings.pump(name)
+    min_run = max(limits.min_run, limits.speed_step_interval * planned.variable)
+    # Starts that are evenly spaced can never be too many for an hour.
+    spacing = HOUR / limits.max_starts_per_hour
+    free_at = [now]
+    if link:
+        free_at.append(link.changed_at + (limits.min_run if speed else limits.min_off))
+        if not speed:
+            free_at += [at + spacing * n for n, at in enumerate(reversed(link.starts), 1)]
+    fixed = min(max(site.model.pumps[name].speed or 1.0, limits.min_speed), limits.max_speed)
+    return PumpRules(
+        *(
+            planned.max_starts,
+            math.ceil(min_run),
+            math.ceil(max(limits.min_off, spacing - min_run)),
+        ),
+        *((limits.min_speed, limits.max_speed) if planned.variable else (fixed, fixed)),
+        max_speed_step=limits.max_speed_step,
+        speed_now=speed,
+        wait=math.ceil(max(free_at) - now),
+    )
+
+
+def _alarm_limits(wiring: Wiring, node: str) -> tuple[float, float]:
+    """A plan that set off the node's own alarms would be no use."""
+    low, high = -math.inf, math.inf
+    for name, (measured, base) in wiring.heads.items():
+        if measured == node:
+            tag, size = wiring.site.tags[name], wiring.sizes[name]
+            shift = base - wiring.site.model.nodes[node].elevation
+            low = low if tag.alarm_low is None else max(low, tag.alarm_low * size + shift)
+            high = high if tag.alarm_high is None else min(high, tag.alarm_high * size + shift)
+    return low, high
+
+
+def _band(wiring: Wiring, settings: PlanningSettings, tank: str) -> Band:
+    band, (least, most) = settings.band(wiring.site.model, tank), _alarm_limits(wiring, tank)
+    low, high = max(band.low, least), min(band.high, most)
+    if low >= high:
+        return band
+    return Band(low, high, band.target if low <= band.target < high else (low + high) / 2)
+
+
+def _pressure_limits(wiring: Wiring) -> Iterator[tuple[str, tuple[float, float]]]:
+    site = wiring.site
+    gauged = [node for node, _ in wiring.heads.values() if node in site.model.junctions]
+    for node in dict.fromkeys([*site.pressure_limits, *gauged]):
+        low, high = _alarm_limits(wiring, node)
+        if limit := site.pressure_limits.get(node):
+            size = unit_size(site.model, Quantity.PRESSURE, node, limit.unit)
+            low = low if limit.min is None else limit.min * size
+            high = high if limit.max is None else limit.max * size
+        if low <= high and (low, high) != (-math.inf, math.inf):
+            yield node, (low, high)

@@ -1,0 +1,201 @@
+"""Improves a schedule by sequential linear programming.
+
+Each round runs every small move by itself, side by side. Taking their effects to add up, a linear
+programme finds the shares of them that cost least within the limits. The result is run, and kept
+only if it is truly better; if not, the moves are made smaller.
+"""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from random import Random
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from solver.units import DAY, HOUR
+from twin.estimation.patterns import Floats
+from twin.planning.judge import Judge, Trials
+from twin.planning.moves import Insert, Move, Shift, inserts, moved, shifts, trims
+from twin.planning.tariff import prices
+from twin.planning.timetable import Schedule
+
+LONGEST_REACH = 2 * HOUR
+MOST_MOVES = 120  # In one round. With more pumps, each round takes some of them.
+AIM_INSIDE = 0.001  # m. Aiming at a limit itself would miss it half of the time.
+AIM_INSIDE_AN_HOUR = 0.005  # m more for each hour of reach, since long moves add up less well.
+FIRST_PENALTY, MOST_PENALTY = 0.1, 10.0  # Days' costs for a metre, or an hour, beyond a limit.
+PARTS = (1, 0.8, 0.6, 0.45, 0.3, 0.15)  # Of the programme's answer, that are tried.
+CORRECTIONS = 2
+POOR, GOOD = 0.1, 0.4  # Shares of the foreseen gain, at which the reach shortens and lengthens.
+REAL_GAIN = 2e-4  # Of the cost. A smaller one is taken, but the reach shortens.
+
+
+@dataclass
+class Budget:
+    """A search ends at its deadline, or after its rounds: only the second is repeatable."""
+
+    deadline: float = math.inf  # On the monotonic clock.
+    rounds: float = math.inf
+
+    @property
+    def is_spent(self) -> bool:
+        return self.rounds <= 0 or time.monotonic() >= self.deadline
+
+
+@dataclass(frozen=True, slots=True)
+class Point:
+    schedule: Schedule
+    merit: float
+    holds: bool
+
+
+class Descent:
+    def __init__(self, judge: Judge, chance: Random, budget: Budget, scale: float) -> None:
+        """`scale` is a typical day's cost."""
+        self._judge, self._chance, self._budget, self._scale = judge, chance, budget, scale
+        problem = judge.problem
+        self._rules = list(problem.pumps.values())
+        tariffs = (
+            prices(problem.model, problem.model.pumps[pump], problem.start.time)
+            for pump in problem.pumps
+        )
+        self._price_changes = [[*(time for time, _ in tariff), DAY] for tariff in tariffs]
+        self.cheapest: Point | None = None  # That holds, of those seen since it was last taken.
+        self.penalty = FIRST_PENALTY
+
+    def best_of(self, schedules: Sequence[Schedule], leniency: float = 1.0) -> Point:
+        return self._best(schedules, self._judge.measure(schedules), leniency)
+
+    def improve(self, schedule: Schedule, reach: int, finest: int) -> Point:
+        point = self.best_of([schedule])
+        while reach >= finest and not self._budget.is_spent:
+            self._budget.rounds -= 1
+            point, gain, foreseen = self._round(point.schedule, reach)
+            if gain < REAL_GAIN * (1 if point.holds else max(point.merit, 1)):
+                reach //= 3
+            elif gain < POOR * foreseen:
+                reach = reach * 2 // 3
+            elif gain > GOOD * foreseen:
+                reach = min(reach * 3 // 2, LONGEST_REACH)
+        return point
+
+    def _round(self, schedule: Schedule, reach: int) -> tuple[Point, float, float]:
+        """The best schedule seen, what it gains, and what the linear programme foresaw."""
+        moves = self._moves(schedule, reach)
+        singly = [schedule, *(moved(schedule, self._rules, [(move, 1.0)]) for move in moves)]
+        trials = self._judge.measure(singly)
+        if not moves:
+            return self._best(singly, trials), 0.0, 0.0
+        objective = self._smooth_merits(trials)
+        gains, now = objective[1:] - objective[0], trials.overshoots[0]
+        effects = trials.overshoots[1:] - now
+        programme = _Programme(moves, gains, effects)
+        inside = AIM_INSIDE + AIM_INSIDE_AN_HOUR * reach / HOUR
+
+        def beyond(shares: Floats) -> float:
+            return float(np.maximum(now + shares @ effects, 0).sum())
+
+        shares = programme.solve(now + inside, self.penalty)
+        # If limits are broken only because that is cheap, they are worth more than was thought.
+        while beyond(shares) > AIM_INSIDE and self.penalty < MOST_PENALTY:
+            stricter = programme.solve(now + inside, MOST_PENALTY)
+            if beyond(stricter) > 0.5 * beyond(shares):
+                break
+            self.penalty *= 2
+            shares = programme.solve(now + inside, self.penalty)
+        before = self._merits(trials)[0]
+        best = self._best(singly, trials)
+        if programme.settle(shares):
+            shares = programme.solve(now + inside, self.penalty)
+        mended = np.maximum(now, 0).sum() - np.maximum(now + shares @ effects, 0).sum()
+        foreseen = self.penalty * mended - shares @ gains
+        for attempt in range(CORRECTIONS + 1):
+            tried = [self._share_out(schedule, moves, shares, part) for part in PARTS]
+            trials = self._judge.measure(tried)
+            best = min(best, self._best(tried, trials), key=lambda point: point.merit)
+            if attempt == CORRECTIONS or trials.overshoots[0].max(initial=0) <= 0:
+                break
+            # The effects did not quite add up. Allow for what they missed by, and try again.
+            shares = programme.solve(trials.overshoots[0] - shares @ effects + inside, self.penalty)
+        return best, before - best.merit, foreseen
+
+    def _moves(self, schedule: Schedule, reach: int) -> list[Move]:
+        moves: list[Move] = []
+        for pump in self._chance.sample(range(len(schedule)), len(schedule)):
+            table, rules, changes = schedule[pump], self._rules[pump], self._price_changes[pump]
+            moves += shifts(pump, table, rules, reach, changes)
+            moves += trims(pump, table, rules, reach)
+            moves += inserts(pump, table, rules, reach, changes, self._chance)
+            if len(moves) >= MOST_MOVES:
+                break
+        return moves
+
+    def _share_out(
+        self, schedule: Schedule, moves: Sequence[Move], shares: Floats, part: float
+    ) -> Schedule:
+        chosen = [(m, part * x) for m, x in zip(moves, shares.tolist(), strict=True) if x]
+        return moved(schedule, self._rules, chosen)
+
+    def _smooth_merits(self, trials: Trials) -> Floats:
+        return trials.costs / self._scale + self.penalty * trials.strains
+
+    def _merits(self, trials: Trials, leniency: float = 1.0) -> Floats:
+        return self._smooth_merits(trials) + leniency * self.penalty * trials.beyond
+
+    def _best(self, schedules: Sequence[Schedule], trials: Trials, leniency: float = 1.0) -> Point:
+        merits, holds = self._merits(trials, leniency), (trials.beyond == 0) & (trials.strains == 0)
+        best, held = int(merits.argmin()), int(np.where(holds, merits, np.inf).argmin())
+        if holds[held] and (self.cheapest is None or merits[held] < self.cheapest.merit):
+            self.cheapest = Point(schedules[held], merits[held], True)
+        return Point(schedules[best], merits[best], holds[best])
+
+
+class _Programme:
+    """Minimise gains·x + penalty·Σs, with overshoots + x·effects ≤ s, 0 ≤ x ≤ 1 and 0 ≤ s."""
+
+    def __init__(self, moves: Sequence[Move], gains: Floats, effects: Floats) -> None:
+        self._moves, self._gains, self._effects = moves, gains, effects
+        self._least, self._most = np.zeros(len(moves)), np.ones(len(moves))
+        # Moves that cannot all be made in full share a row.
+        rivals: dict[object, Floats] = defaultdict(lambda: np.zeros(len(moves)))
+        for index, move in enumerate(moves):
+            spell = None if isinstance(move, Insert) else move.spell
+            rivals[type(move), move.pump, spell][index] = 1
+            if isinstance(move, Shift):
+                rivals[move.pump, move.shortens][index] = move.bite
+        self._rivals = np.array([row for row in rivals.values() if row.sum() > 1])
+        self._rivals.shape = -1, len(moves)
+
+    def solve(self, overshoots: Floats, penalty: float) -> Floats:
+        room = -overshoots
+        at_risk = np.maximum(self._effects, 0).sum(axis=0) > room
+        count, rivals = int(at_risk.sum()), self._rivals
+        matrix = np.block(
+            [
+                [self._effects[:, at_risk].T, -np.eye(count)],
+                [rivals, np.zeros((len(rivals), count))],
+            ]
+        )
+        answer = milp(
+            np.r_[self._gains, np.full(count, penalty)],
+            constraints=LinearConstraint(matrix, ub=np.r_[room[at_risk], np.ones(len(rivals))]),
+            bounds=Bounds(
+                np.r_[self._least, np.zeros(count)], np.r_[self._most, np.full(count, np.inf)]
+            ),
+            options={"presolve": False},
+        )
+        return (
+            self._least if answer.x is None else np.asarray(answer.x[: len(self._moves)]).round(6)
+        )
+
+    def settle(self, shares: Floats) -> bool:
+        """Decide the moves that add or remove a spell. Returns whether the shares must change."""
+        for index, move in enumerate(self._moves):
+            if isinstance(move, Insert) or (isinstance(move, Shift) and move.is_whole):
+                is_taken = shares[index] > 0.5
+                self._most[index] = is_taken
+                self._least[index] = is_taken * (shares[index] if isinstance(move, Insert) else 1)
+        return bool(((shares < self._least) | (shares > self._most)).any())

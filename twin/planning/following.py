@@ -1,0 +1,75 @@
+"""In each tick: whether the pumps that may follow the plan do, or fall back on their controls."""
+
+from solver import LinkState, Status
+from twin.control.decisions import Planned
+from twin.memory import Following
+from twin.planning.briefing import out_of_service
+from twin.planning.plan import LEEWAY, Plan
+from twin.scene import Estimate, Scene
+from twin.site import Mode
+from twin.site.planning import PlanningSettings
+
+
+def plan_to_follow(scene: Scene) -> Plan | None:
+    settings, plan, memory = scene.site.planning, scene.inputs.plan, scene.memory
+    before = memory.following
+    if not (settings and settings.followers) or scene.site.mode is Mode.MONITOR:
+        memory.following = None
+        return None
+    if plan and before and before.refused == plan.reviewed:
+        return None  # Or a level at the edge would swap masters with each tick.
+    if plan is None or scene.estimate is None:
+        reason: str | None = "the network is not solved" if plan else "there is no plan yet"
+    else:
+        reason = _objection(scene, settings, plan) or _stray(scene, scene.estimate, settings, plan)
+    if plan and not reason:
+        memory.following = Following(changed=plan.changed)
+        if not before or before.changed != plan.changed:
+            kind = "plan_changed" if before and before.changed else "plan_followed"
+            message = f"the plan {'has changed' if kind == 'plan_changed' else 'is followed'}"
+            pumps = {
+                pump: [(plan.reviewed + t, s) for t, s in own] for pump, own in plan.pumps.items()
+            }
+            scene.record(kind, "plan", message, cost=plan.cost, pumps=pumps)
+        return plan
+    memory.following = Following(reason=reason or "", refused=plan.reviewed if plan else None)
+    if before and before.changed:
+        scene.record("plan_left", "plan", f"the model's controls take over, for {reason}")
+    return None
+
+
+def goals(plan: Plan | None, now: float) -> dict[str, Planned]:
+    speeds = {pump: plan.speed(pump, now) for pump in plan.pumps} if plan else {}
+    return {
+        pump: Planned(LinkState(Status.OPEN, speed) if speed else LinkState(Status.CLOSED))
+        for pump, speed in speeds.items()
+    }
+
+
+def _objection(scene: Scene, settings: PlanningSettings, plan: Plan) -> str | None:
+    if not plan.pumps:
+        return "no pump of the plan is in service"
+    if plan.broken:
+        return f"no feasible plan was found: {plan.broken[0]}"
+    if not 0 <= scene.now - plan.reviewed <= settings.max_age:
+        return "the plan is out of date"
+    out = out_of_service(scene.wiring, scene.readings, scene.memory)
+    if differing := sorted(out ^ plan.out_of_service):
+        return f"{differing[0]} is {'out of' if differing[0] in out else 'back in'} service"
+    # The plan counts on all of its pumps, and on the tanks that they draw from.
+    return next(filter(None, (scene.doubt(scene.wiring.links[p]) for p in plan.pumps)), None)
+
+
+def _stray(scene: Scene, estimate: Estimate, settings: PlanningSettings, plan: Plan) -> str | None:
+    model, zones = scene.site.model, scene.wiring.zones
+    drawn = {tank for pump in plan.pumps for tank in zones[model.pumps[pump].start].tanks}
+    if unknown := sorted(estimate.unknown_tanks & {*drawn, *plan.bands}):
+        return f"the level of {unknown[0]} is not known"
+    for name, (low, high) in plan.bands.items():
+        tank = model.tanks[name]
+        level, span = estimate.heads[name] - tank.elevation, tank.max_level - tank.min_level
+        if not low - LEEWAY * span <= level <= high + LEEWAY * span:
+            return f"{name} is outside its band"
+        if abs(level - plan.level(name, scene.now)) > settings.max_stray * span:
+            return f"{name} has strayed from the plan"
+    return None

@@ -1,0 +1,77 @@
+"""A plan as JSON: what `schedule --format json` prints, and `--start-from` reads."""
+
+import json
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Literal, TextIO
+
+from pydantic import BaseModel, Field, FiniteFloat, ValidationError
+
+from solver.errors import suggest
+from solver.units import DAY
+from twin.errors import InputError
+from twin.planning.judge import Verdict
+from twin.planning.problem import Problem
+from twin.planning.saving import Saving
+from twin.planning.timetable import OFF, Schedule
+from twin.planning.wording import describe_breach
+
+VERSION = 1
+MOST_BYTES = 1_000_000
+MEND = "give a file that `hydrotwin schedule --format json` wrote"
+
+Change = tuple[Annotated[FiniteFloat, Field(ge=0, le=DAY)], Annotated[FiniteFloat, Field(ge=0)]]
+
+
+class _Stored(BaseModel):
+    version: Literal[1] = 1
+    pumps: dict[str, Annotated[list[Change], Field(min_length=1, max_length=300)]]
+
+
+def write_plan(problem: Problem, plan: Verdict, saved: Saving | None, out: TextIO) -> None:
+    model, tables = problem.model, dict(zip(problem.pumps, plan.schedule, strict=True))
+    levels = plan.results.final_state.tank_levels
+    document = {
+        "version": VERSION,
+        "feasible": not plan.breaches,
+        "cost": plan.cost,
+        "kwh": sum(used.kwh for used in plan.results.energy.values()),
+        "controls_cost": saved and saved.controls_cost,
+        "saving": saved and saved.share,
+        "pumps": {
+            pump: [
+                [time, speed if speed % 1 else int(speed)] for time, speed in tables.get(pump, OFF)
+            ]
+            for pump in model.pumps
+        },
+        "final_levels": {tank: level / model.units.length for tank, level in levels.items()},
+        "broken": [describe_breach(model, breach) for breach in plan.breaches],
+    }
+    print(json.dumps(document), file=out)
+
+
+def read_plan(path: Path, problem: Problem) -> Schedule:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the path") from None
+    if len(content) > MOST_BYTES:
+        raise InputError(f"{path}: is over {MOST_BYTES:,} bytes; {MEND}")
+    try:
+        text = content.decode(json.detect_encoding(content), "replace")
+        pumps = _Stored.model_validate_json(text.rstrip("\x1a\0")).pumps
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = "".join(f"{part}: " for part in first["loc"])
+        raise InputError(f"{path}: {place}{first['msg']}; {MEND}") from None
+    for pump, changes in pumps.items():
+        if pump not in problem.model.pumps:
+            mend = suggest(pump, problem.model.pumps, "give a plan for this model")
+            raise InputError(f"{path}: the model has no pump {pump!r}; {mend}")
+        if changes[0][0] or any(a[0] >= b[0] for a, b in pairwise(changes)):
+            raise InputError(f"{path}: {pump}: times must begin at 0 and rise; put them in order")
+    return tuple(
+        tuple((round(time), speed) for time, speed in pumps.get(pump, OFF))
+        for pump in problem.pumps
+    )

@@ -1,0 +1,86 @@
+"""Reviews the rolling plan: keeps it, mends it, or replaces it."""
+
+import math
+from dataclasses import replace
+
+from twin.planning.briefing import Briefing
+from twin.planning.descent import Budget
+from twin.planning.judge import Judge, Verdict
+from twin.planning.plan import Plan
+from twin.planning.problem import Problem
+from twin.planning.saving import at_equal_storage, saving
+from twin.planning.search import search
+from twin.planning.timetable import OFF, Schedule, rotated
+from twin.planning.wording import describe_breach
+
+BELOW_CONTROLS = 0.5  # m by which a plan may undercut a floor that the controls break too.
+
+
+def review(briefing: Briefing, last: Plan | None, budget: Budget) -> Plan:
+    problem, now, settings = _with_floors(briefing), briefing.now, briefing.settings
+    # One thread, so that a small machine keeps a core for the tick.
+    judge = Judge(problem, threads=1)
+    # One that did not hold is no better a start than any other.
+    carried = _carried(problem, last, now) if last and not last.broken else None
+    chosen = search(judge, budget, round(now), carried, settings.min_gain)
+    changed = now
+    if last and carried and last.out_of_service == briefing.out_of_service:
+        kept = judge.confirm(carried)
+        if _is_still_good(briefing, kept, chosen):
+            chosen, changed = replace(kept, breaches=()), last.changed
+    results, model = chosen.results, problem.model
+    return Plan(
+        *(now, changed, problem.start.time, dict(zip(problem.pumps, chosen.schedule, strict=True))),
+        *(briefing.out_of_service, int(results.times[1] - results.times[0])),
+        levels={tank: results.level(tank).tolist() for tank in briefing.bands},
+        bands=briefing.bands,
+        targets=problem.targets,
+        cost=chosen.cost,
+        kwh=sum(used.kwh for used in results.energy.values()),
+        saving=None
+        if chosen.breaches
+        else saving(model, results, judge.under_controls(problem.start)),
+        broken=[describe_breach(model, breach) for breach in chosen.breaches],
+    )
+
+
+def _with_floors(briefing: Briefing) -> Problem:
+    problem = briefing.problem
+    floors = {node: (floor, math.inf) for node, floor in briefing.floors.items()}
+    problem = replace(problem, limits={**floors, **problem.limits})
+    lowest = Judge(problem, threads=1).lowest_under_controls()
+    limits = dict(problem.limits)
+    for node, floor in briefing.floors.items():
+        low, high = briefing.problem.limits.get(node, (-math.inf, math.inf))
+        if low == -math.inf:
+            limits[node] = min(floor, lowest[node] - BELOW_CONTROLS, high), high
+    return replace(problem, limits=limits)
+
+
+def _carried(problem: Problem, last: Plan, now: float) -> Schedule:
+    """The last plan from now on; what has passed of it comes again tomorrow."""
+    age = max(round(now - last.reviewed), 0)
+    return tuple(
+        rules.enforce(rotated(last.pumps.get(pump, OFF), age))
+        for pump, rules in problem.pumps.items()
+    )
+
+
+def _is_still_good(briefing: Briefing, kept: Verdict, found: Verdict) -> bool:
+    model, settings = briefing.problem.model, briefing.settings
+    extremes = kept.results.extremes
+    for kind, name, size, time in kept.breaches:
+        if name not in briefing.bands or kind not in ("below", "above", "target"):
+            return False
+        # The end of the day moves with each review, so a small miss there is only priced.
+        span = model.tanks[name].max_level - model.tanks[name].min_level
+        if kind == "target" and size > settings.max_stray * span:
+            return False
+        if time is not None:
+            # Far ahead, the plan may use up the room that was left for the ensemble.
+            column, (low, high) = extremes.nodes.index(name), briefing.problem.limits[name]
+            lowest, highest = extremes.lowest[:, column].min(), extremes.highest[:, column].max()
+            if time <= settings.robust_for or lowest < low or highest > high:
+                return False
+    gain = at_equal_storage(model, kept.results, found.results) - found.cost
+    return bool(found.breaches) or gain <= settings.min_gain * abs(found.cost)

@@ -1,0 +1,59 @@
+"""What a kWh costs, and what stored water is worth."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from solver import Model, Pump, PumpEnergy, Tank
+from solver.units import DAY
+
+KWH_TO_LIFT = 9.81 / 3600  # One m³ by one metre.
+
+
+def prices(model: Model, pump: Pump, start: int, duration: int = DAY) -> list[tuple[int, float]]:
+    """Each change of a pump's price, as (seconds from `start`, price), the first at 0."""
+    energy, times = model.energy, model.times
+    pattern = model.patterns.get(pump.price_pattern or energy.price_pattern or "") or (1.0,)
+    clock, step = start + times.pattern_start, times.pattern_step
+    changes: list[tuple[int, float]] = []
+    for period in range(clock // step, -(-(clock + duration) // step)):
+        price = (pump.price or energy.price) * pattern[period % len(pattern)]
+        if not changes or price != changes[-1][1]:
+            changes.append((max(period * step - clock, 0), price))
+    return changes
+
+
+def is_priced(model: Model) -> bool:
+    return bool(model.energy.price) or any(pump.price for pump in model.pumps.values())
+
+
+def priced(model: Model) -> Model:
+    """With no price in the model, a kWh costs 1: the least cost is then the least energy."""
+    return model if is_priced(model) else replace(model, energy=replace(model.energy, price=1.0))
+
+
+def price_of_lift(model: Model, used: Iterable[PumpEnergy]) -> float:
+    """Of one m³ by one metre, at the mean price and efficiency of some pumping."""
+    pumps = list(used)
+    lifted = sum(pump.kwh * pump.mean_efficiency / 100 for pump in pumps) / KWH_TO_LIFT
+    return sum(pump.cost for pump in pumps) / lifted if lifted else 0.0
+
+
+def stored_lift(model: Model, levels: Mapping[str, float]) -> float:
+    """The water in the tanks times its height above the sources, in m³·m."""
+    heads = [source.elevation for source in model.reservoirs.values()]
+    datum = float(np.mean(heads)) if heads else 0.0
+    total = 0.0
+    for name, level in levels.items():
+        tank = model.tanks[name]
+        middle = tank.elevation + (tank.min_level + tank.max_level) / 2
+        total += tank_volume(tank, level) * max(middle - datum, 0.0)
+    return total
+
+
+def tank_volume(tank: Tank, level: float) -> float:
+    if tank.volume_curve:
+        levels, volumes = zip(*tank.volume_curve.points, strict=True)
+        return float(np.interp(level, levels, volumes))
+    return np.pi * tank.diameter**2 / 4 * level

@@ -1,0 +1,24 @@
+"""A broken limit in words, in the model's own units."""
+
+from solver import Model
+from twin.planning.judge import Breach
+from twin.simulate.summary import PRESSURE_NAMES
+
+
+def describe_breach(model: Model, breach: Breach) -> str:
+    name, units = breach.subject, model.units
+    size, limit = f"{breach.size / units.length:.2g} {units.length_name}", "band"
+    if name not in model.tanks:
+        size = f"{breach.size / units.pressure:.3g} {PRESSURE_NAMES[units.pressure_name]}"
+        limit = "pressure limit"
+    match breach.kind:
+        case "below" | "above":
+            hours = (breach.time or 0) / 3600
+            return f"{name} goes {breach.kind} its {limit} within {hours:.3g} h, by up to {size}"
+        case "target":
+            return f"{name} ends {size} below its target"
+        case "off_curve":
+            return f"{name} runs off its curve"
+        case "station":
+            return f"{name} runs too many pumps at once, or starts them too close together"
+    return "the solver finds no steady state"

@@ -1,0 +1,30 @@
+"""Ids that must be in the model. Validators find it in pydantic's context."""
+
+from collections.abc import Callable, Collection
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, ValidationInfo
+
+from solver import Model
+from solver.errors import suggest
+
+
+def from_context(info: ValidationInfo, key: str) -> Any:
+    return (info.context or {}).get(key)
+
+
+def _one_of(what: str, known: Callable[[Model], Collection[str]]) -> AfterValidator:
+    def check(name: str, info: ValidationInfo) -> str:
+        model = from_context(info, "model")
+        if model and name not in known(model):
+            mend = suggest(name, known(model), "use an id from the model")
+            raise ValueError(f"the model has no {what} {name!r}; {mend}")
+        return name
+
+    return AfterValidator(check)
+
+
+PumpId = Annotated[str, _one_of("pump", lambda model: model.pumps)]
+LinkId = Annotated[str, _one_of("link", lambda model: model.links)]
+JunctionId = Annotated[str, _one_of("junction", lambda model: model.junctions)]
+TankId = Annotated[str, _one_of("tank", lambda model: model.tanks)]
