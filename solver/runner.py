@@ -124,6 +124,9 @@ class Runner:
             index = self.limits["node"] = np.array([find(nodes, name, "node") for name in limits])
             self.limits["elevation"] = self.layout.elevations[index]
             self.limits["low"], self.limits["high"] = zip(*limits.values(), strict=True)
+        self.limits_need_unfolding = bool(
+            (self.limits["node"] >= self.layout.network.first_folded).any()
+        )
 
     def _load_state(self) -> None:
         layout, model, start = self.layout, self.layout.model, self.start
@@ -194,7 +197,7 @@ class Runner:
         work.start_statuses, work.start_settings = self.statuses, self.settings
         work.limits = self.limits
         work.breaches = np.zeros((len(self.limits), work.lane_count), BREACH)
-        work.limits_need_unfolding = (self.limits["node"] >= self.layout.network.first_folded).any()
+        work.limits_need_unfolding = self.limits_need_unfolding
 
     def _attach_logs(self, work: Work) -> dict[str, NDArray[Any]]:
         selection, logs = self.selection, {}

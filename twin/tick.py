@@ -37,7 +37,8 @@ from twin.site import Mode, Site
 from twin.wall_clock import model_origin, wall_seconds
 from twin.wiring import Wired, Wiring
 
-SOON = 60.0  # Seconds between reviews of a plan that the plant has left behind.
+SOON = 60.0  # Seconds between reviews of a plan that the plant has left behind,
+RETRY = 600.0  # and of one that is not feasible.
 
 
 @dataclass(frozen=True, slots=True)
@@ -124,11 +125,11 @@ class Twin:
             return False
         if plan is None or memory.time < plan.reviewed:
             return True
-        refused = memory.following and memory.following.refused == plan.reviewed
-        is_left = refused and plan.pumps and not plan.broken
         if out_of_service(self.wiring, tick.readings, memory) != plan.out_of_service:
             return True
-        return memory.time - plan.reviewed >= min(settings.every, SOON if is_left else DAY)
+        is_left = memory.following and memory.following.refused == plan.reviewed
+        soonest = RETRY if plan.broken or not plan.pumps else SOON if is_left else DAY
+        return memory.time - plan.reviewed >= min(settings.every, soonest)
 
     def briefing(self, tick: Tick) -> Briefing | None:
         """What a plan from a tick's state must do, if one can be made. Any thread may ask."""

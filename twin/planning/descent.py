@@ -8,7 +8,7 @@ only if it is truly better; if not, the moves are made smaller.
 import math
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from random import Random
 
@@ -30,6 +30,7 @@ FIRST_PENALTY, MOST_PENALTY = 0.1, 10.0  # Days' costs for a metre, or an hour, 
 PARTS = (1, 0.8, 0.6, 0.45, 0.3, 0.15)  # Of the programme's answer, that are tried.
 CORRECTIONS = 2
 POOR, GOOD = 0.1, 0.4  # Shares of the foreseen gain, at which the reach shortens and lengthens.
+SWITCH = 3e-4  # Of the cost: a switch that gains less is only wear.
 REAL_GAIN = 2e-4  # Of the cost. A smaller one is taken, but the reach shortens.
 
 
@@ -69,18 +70,20 @@ class Descent:
     def best_of(self, schedules: Sequence[Schedule], leniency: float = 1.0) -> Point:
         return self._best(schedules, self._judge.measure(schedules), leniency)
 
-    def improve(self, schedule: Schedule, reach: int, finest: int) -> Point:
-        point = self.best_of([schedule])
+    def steps(self, schedule: Schedule, reach: int, finest: int) -> Iterator[Point]:
+        """The start, and then the best after each round."""
+        yield self.best_of([schedule])
         while reach >= finest and not self._budget.is_spent:
             self._budget.rounds -= 1
-            point, gain, foreseen = self._round(point.schedule, reach)
+            point, gain, foreseen = self._round(schedule, reach)
+            yield point
+            schedule = point.schedule
             if gain < REAL_GAIN * (1 if point.holds else max(point.merit, 1)):
                 reach //= 3
             elif gain < POOR * foreseen:
                 reach = reach * 2 // 3
             elif gain > GOOD * foreseen:
                 reach = min(reach * 3 // 2, LONGEST_REACH)
-        return point
 
     def _round(self, schedule: Schedule, reach: int) -> tuple[Point, float, float]:
         """The best schedule seen, what it gains, and what the linear programme foresaw."""
@@ -140,7 +143,7 @@ class Descent:
         return moved(schedule, self._rules, chosen)
 
     def _smooth_merits(self, trials: Trials) -> Floats:
-        return trials.costs / self._scale + self.penalty * trials.strains
+        return trials.costs / self._scale + SWITCH * trials.switches + self.penalty * trials.strains
 
     def _merits(self, trials: Trials, leniency: float = 1.0) -> Floats:
         return self._smooth_merits(trials) + leniency * self.penalty * trials.beyond

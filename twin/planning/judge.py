@@ -41,6 +41,7 @@ class Trials:
     """The first axis is the schedule."""
 
     costs: Floats
+    switches: Floats
     overshoots: Floats  # [schedule, constraint], in m. Below 0, the constraint holds.
     strains: Floats  # Hours of what has no margin to measure, such as a pump off its curve.
     excesses: Floats  # Metre-hours beyond limits: it has a slope where an overshoot jumps.
@@ -111,6 +112,7 @@ class Judge:
             seconds += [sum(problem.station_strain(each).values()) for each in schedules]
         return Trials(
             runs.costs * np.where(runs.step_counts > self._patience, 1 + CHATTER, 1),
+            np.array([sum(map(len, each)) for each in schedules], float),
             np.hstack([np.maximum(overshoots, -NEAR * 10), short]),
             seconds / HOUR + UNSOLVED * ~runs.converged,
             runs.extremes.excess.sum(axis=1) / HOUR,

@@ -20,8 +20,7 @@ def review(briefing: Briefing, last: Plan | None, budget: Budget) -> Plan:
     problem, now, settings = _with_floors(briefing), briefing.now, briefing.settings
     # One thread, so that a small machine keeps a core for the tick.
     judge = Judge(problem, threads=1)
-    # One that did not hold is no better a start than any other.
-    carried = _carried(problem, last, now) if last and not last.broken else None
+    carried = _carried(problem, last, now) if last else None
     chosen = search(judge, budget, round(now), carried, settings.min_gain)
     changed = now
     if last and carried and last.out_of_service == briefing.out_of_service:

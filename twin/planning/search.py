@@ -26,6 +26,7 @@ PROMISING = 0.001  # Of the cost: what a fine descent may yet gain on a coarse o
 UPHILL = 0.003  # The mean share by which a worse schedule is still moved on to.
 NEAR = 0.3  # m. An earlier plan that misses its limits by less needs only short moves.
 SHAKES = 3  # Of which the most promising is descended from.
+CONFIRM_EVERY = 6  # Rounds.
 MOST_REPAIRS = 4
 LENIENT = 0.2  # A start is judged with this share of the penalty, since a descent mends much.
 
@@ -80,20 +81,29 @@ class _Climber:
 
     def climb(self, schedule: Schedule, reach: int) -> Point:
         descent = self.descent
-        point = descent.improve(schedule, reach, COARSE)
-        record = descent.best_of([self.best.schedule]).merit
-        if not self.best.breaches and point.merit > record * (1 + PROMISING):
+        point = self._descend(schedule, reach, COARSE)
+        if not self.best.breaches and not self._is_ahead(point):
             descent.cheapest = None
             return point
         usual = descent.penalty
         self._confirm(point)
         for _ in range(MOST_REPAIRS):
-            point = descent.improve(point.schedule, COARSE if point.holds else 4 * COARSE, FINE)
+            point = self._descend(point.schedule, COARSE if point.holds else 4 * COARSE, FINE)
             if self._confirm(point) or self._budget.is_spent:
                 break
             descent.penalty *= 1 if point.holds else 4
         descent.penalty = usual
         return descent.best_of([point.schedule])
+
+    def _descend(self, schedule: Schedule, reach: int, finest: int) -> Point:
+        for count, point in enumerate(self.descent.steps(schedule, reach, finest), 1):
+            # The time may run out at any round, and there should be a sound answer by then.
+            if count % CONFIRM_EVERY == 0 and (self.best.breaches or self._is_ahead(point)):
+                self._confirm(point)
+        return point
+
+    def _is_ahead(self, point: Point) -> bool:
+        return point.merit <= self.descent.best_of([self.best.schedule]).merit * (1 + PROMISING)
 
     def _confirm(self, point: Point) -> bool:
         cheapest, self.descent.cheapest = self.descent.cheapest, None

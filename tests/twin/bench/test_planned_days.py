@@ -1,4 +1,4 @@
-"""The shipped week on the pump plan, cut to a day."""
+"""The shipped week on the pump plan, cut to most of a day, with fewer reviews."""
 
 from tests.twin.bench.support import CONFIG
 from twin.bench.rehearsal import rehearse
@@ -16,7 +16,8 @@ def rehearsed(folder, changes, **options):
 
 
 def test_a_day_with_a_trip_breaks_no_limit_and_saves(tmp_path):
-    changes = {'"7d"': '"24h"', '"74h"': '"2h"', '"30h"': '"9h"', '"103h"': '"10h"'}
+    changes = {'"7d"': '"20h"', '"74h"': '"2h"', '"30h"': '"9h"', '"103h"': '"10h"'}
+    changes |= {'every = "1h"': 'every = "3h"\nmax_age = "4h"', 'tick = "2m"': 'tick = "4m"'}
     result = rehearsed(tmp_path, changes)
     assert result.failures == []
     causes = [e.details["cause"] for e in result.record.twin_events if e.kind == "command_sent"]

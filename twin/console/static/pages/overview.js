@@ -222,7 +222,7 @@ function past(deed, noDeeds) {
       "",
       icon("journal"),
       noDeeds,
-      "It acts when one of the model's controls calls for it.",
+      "It acts when the model's controls, or a plan that is followed, call for it.",
     );
   return answer(
     `The twin, ${relative(deed.time, state.frame.time)}`,
