@@ -54,14 +54,20 @@ def cases(model: solver.Model, repeat: int) -> dict[str, list[dict]]:
     pumps = sorted(model.pumps, key=lambda name: -now.flow(name))
     closures = [{"action": "close", "element": name} for name in pipes[:7]]
     fires = [{"action": "fire", "element": name, "value": FIRE} for name in nodes[:6]]
+
+    def staggered(edits: list[dict]) -> list[dict]:
+        """The dearest timing: each begins and ends at its own time, between two reports."""
+        return [
+            edit | {"after": 60 + 6000 * index, "duration": HOUR + 120}
+            for index, edit in enumerate(edits)
+        ]
+
     found = {
         "stop a pump": [{"action": "stop", "element": name} for name in pumps[:1]],
         "close a pipe": closures[:1],
         "a fire": fires[:1],
-        "twelve edits": [
-            edit | {"after": 60 + 6000 * index, "duration": HOUR + 120}
-            for index, edit in enumerate(closures[1:] + fires)
-        ],
+        "four edits": staggered(closures[1:3] + fires[:2]),
+        "twelve edits": staggered(closures[1:] + fires),
     }
     return {name: edits for name, edits in found.items() if edits}
 
@@ -136,10 +142,10 @@ def compare(path: Path, model: solver.Model) -> None:
 
 async def watch_ticks(model: solver.Model, broker: Mosquitto, folder: str, count: int) -> None:
     site = wire(model, folder, broker.url, mode="monitor")
-    daemon, ticks, answers = Daemon(site), [], []
+    daemon, ticks, answers = Daemon(site), [], {}
     beat = daemon.pulse.beat
     daemon.pulse.beat = lambda took, events: (ticks.append(1000 * took), beat(took, events))
-    questions = [edits for repeat in range(REPEATS) for edits in cases(model, repeat).values()]
+    questions = [case for repeat in range(REPEATS) for case in cases(model, repeat).items()]
     readings = [(f"in/{tag}", value) for tag, value in Plant(site).values.items()]
 
     async def next_ticks(many: int) -> list[float]:
@@ -148,9 +154,10 @@ async def watch_ticks(model: solver.Model, broker: Mosquitto, folder: str, count
         return ticks[first:]
 
     async def keep_asking(client: httpx.AsyncClient) -> None:
-        for edits in itertools.cycle(questions):
+        for name, edits in itertools.cycle(questions):
             reply = await client.post(f"{daemon.url}/api/v1/what-if", json={"edits": edits})
-            answers.append(1000 * reply.raise_for_status().elapsed.total_seconds())
+            seconds = reply.raise_for_status().elapsed.total_seconds()
+            answers.setdefault(name, []).append(1000 * seconds)
 
     running = asyncio.create_task(daemon.run())
     try:
@@ -172,8 +179,8 @@ async def watch_ticks(model: solver.Model, broker: Mosquitto, folder: str, count
         daemon.stop()
         await running
     report("a tick, what-ifs back to back", busy)
-    report("an answer over HTTP", answers)
-    print(f"the first answer took {answers[0]:.0f} ms, and the slowest {max(answers):.0f} ms")
+    for name, milliseconds in answers.items():
+        report(f"over HTTP, {name}", milliseconds)
 
 
 def main() -> None:
