@@ -29,6 +29,7 @@ def decide(
 
     with layout.work(1) as work:
         _load(snapshot, layout, heads, flows, work)
+        work.tank_margin = 0.0  # The workspace may have served a forecast.
         evaluate(network, work, since)
         # In the order in which a run applies them, so that the same one has the last word.
         for index, (link, status, setting, by_setting, rule) in enumerate(network.actions.tolist()):

@@ -26,13 +26,14 @@ class Extremes:
     excess: Floats  # Metres outside the limits, times seconds.
 
 
-def check_limits(limits: Limits) -> None:
-    for name, (low, high) in limits.items():
-        if not low <= high or low == math.inf or high == -math.inf:
-            raise ValueError(
-                f"the limits of '{name}' are {low} and {high}; "
-                "give the lower first, and infinity for none"
-            )
+def bounds_of(limits: Limits) -> tuple[Floats, Floats]:
+    lows, highs = (np.array(side, float) for side in zip(*limits.values(), strict=True))
+    for wrong in np.flatnonzero(~(lows <= highs) | (lows == math.inf) | (highs == -math.inf)):
+        raise ValueError(
+            f"the limits of '{list(limits)[wrong]}' are {lows[wrong]} and {highs[wrong]}; "
+            "give the lower first, and infinity for none"
+        )
+    return lows, highs
 
 
 def read_extremes(

@@ -13,7 +13,7 @@ from solver.engine.network import INDEX
 from solver.engine.run import simulate
 from solver.engine.work import BREACH, EVENT, LANE, LIMIT, Work
 from solver.errors import suggest
-from solver.extremes import Limits, check_limits
+from solver.extremes import Limits, bounds_of
 from solver.layout.controls import encode, is_check_valve
 from solver.layout.layout import Layout
 from solver.model import Status
@@ -117,13 +117,14 @@ class Runner:
         return times or range(now, now + 1)
 
     def _load_limits(self, limits: Limits) -> None:
-        check_limits(limits)
         self.limited, nodes = list(limits), self.layout.topology.nodes
         self.limits = np.zeros(len(limits), LIMIT)
         if limits:
-            index = self.limits["node"] = np.array([find(nodes, name, "node") for name in limits])
+            for unknown in limits.keys() - nodes.keys():
+                find(nodes, unknown, "node")
+            index = self.limits["node"] = np.fromiter(map(nodes.__getitem__, limits), int)
             self.limits["elevation"] = self.layout.elevations[index]
-            self.limits["low"], self.limits["high"] = zip(*limits.values(), strict=True)
+            self.limits["low"], self.limits["high"] = bounds_of(limits)
         self.limits_need_unfolding = bool(
             (self.limits["node"] >= self.layout.network.first_folded).any()
         )

@@ -22,6 +22,7 @@ from solver.engine.network import (
 )
 from solver.engine.status import MOST_FLIPS, set_status
 from solver.engine.supply import head_seen
+from solver.engine.tanks import volume_seen
 from solver.engine.work import Work, log_event
 from solver.units import DAY
 
@@ -78,7 +79,7 @@ def held_at(
     elif control.trigger == TANK_VOLUME:
         tank = control.node - network.first_tank
         slack = lead * abs(work.inflow[tank, lane]) + VOLUME_TOLERANCE * abs(control.threshold)
-        past = control.sign * (work.volume[tank, lane] - control.threshold)
+        past = control.sign * (volume_seen(network, work, lane, tank) - control.threshold)
         return now if past >= -slack else NEVER
     elif control.trigger == NODE_HEAD:
         past = control.sign * (head_seen(network, work, lane, control.node) - control.threshold)

@@ -3,6 +3,7 @@
 import math
 
 from solver.engine.controls import order_link
+from solver.engine.curves import head_at
 from solver.engine.kernel import kernel
 from solver.engine.network import (
     ABOVE,
@@ -29,6 +30,7 @@ from solver.engine.network import (
 )
 from solver.engine.status import set_status
 from solver.engine.supply import head_seen
+from solver.engine.tanks import volume_seen
 from solver.engine.work import Work
 from solver.units import DAY
 
@@ -100,12 +102,22 @@ def _compare(premise: Record, value: float) -> bool:
 
 
 @kernel
+def _head(network: Network, work: Work, lane: int, node: int) -> float:
+    index = node - network.first_tank
+    if 0 <= index < len(network.tanks):
+        volume = volume_seen(network, work, lane, index)
+        if volume != work.volume[index, lane]:
+            return head_at(network, network.tanks[index], volume)
+    return head_seen(network, work, lane, node)
+
+
+@kernel
 def _observe(network: Network, work: Work, lane: int, premise: Record) -> float:
     """NaN, which no premise holds for, where there is no such value."""
     variable, element = premise.variable, premise.element
     value = math.nan
     if variable == HEAD:
-        value = head_seen(network, work, lane, element)
+        value = _head(network, work, lane, element)
     elif variable == FLOW:
         value = abs(work.flow[element, lane])
     elif variable == STATUS:

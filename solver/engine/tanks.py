@@ -31,6 +31,16 @@ def at_limits(network: Network, work: Work, lane: int, index: int) -> tuple[bool
 
 
 @kernel
+def volume_seen(network: Network, work: Work, lane: int, index: int) -> float:
+    """For controls. A tank that has shut within the margin has reached a set-point at its limit."""
+    tank, volume = network.tanks[index], float(work.volume[index, lane])
+    full, empty = at_limits(network, work, lane, index)
+    if full:
+        return float(max(volume, tank.max_volume))
+    return float(min(volume, tank.min_volume)) if empty else volume
+
+
+@kernel
 def refuses(network: Network, work: Work, lane: int, node: int) -> tuple[bool, bool]:
     """Whether the node is a tank that can take no more, and one that can give no more."""
     if not network.first_tank <= node < network.first_reservoir:

@@ -80,6 +80,23 @@ def test_a_schedule_can_hand_a_pump_back_to_its_controls():
     assert results.status("Duty")[23] == 1
 
 
+@pytest.mark.parametrize(
+    "stop",
+    [
+        "[CONTROLS]\nLINK P CLOSED IF NODE T ABOVE 10",
+        "[RULES]\nRULE top\nIF TANK T LEVEL ABOVE 10\nTHEN PUMP P STATUS IS CLOSED",
+    ],
+)
+def test_a_set_point_at_the_top_is_met_by_a_tank_that_shuts_just_short_of_it(tmp_path, stop):
+    (path := tmp_path / "top.inp").write_text(
+        "[JUNCTIONS]\nJ 0 5\n[RESERVOIRS]\nR 0\n[TANKS]\nT 20 9.995 0 10 10 0\n"
+        "[PIPES]\nL J T 100 200 120\n[PUMPS]\nP R J HEAD C\n[CURVES]\nC 30 40\n"
+        f"[OPTIONS]\nUnits LPS\n{stop}\n"
+    )
+    results = solver.Simulator(solver.read_inp(path)).run(3600, report_step=900)
+    assert results.status("P")[-1] == 0 and results.level("T")[-1] < 9.9
+
+
 def test_limits_the_wrong_way_round_are_refused(model):
     with pytest.raises(ValueError, match="give the lower first"):
         solver.Simulator(model).run(0, limits={"Ridge": (3, 1)})
