@@ -40,10 +40,11 @@ class Budget:
 
     deadline: float = math.inf  # On the monotonic clock.
     rounds: float = math.inf
+    last_round: float = 0.0  # Seconds. On a large model, one more could overrun by far.
 
     @property
     def is_spent(self) -> bool:
-        return self.rounds <= 0 or time.monotonic() >= self.deadline
+        return self.rounds <= 0 or time.monotonic() + 1.5 * self.last_round >= self.deadline
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +76,9 @@ class Descent:
         yield self.best_of([schedule])
         while reach >= finest and not self._budget.is_spent:
             self._budget.rounds -= 1
+            began = time.monotonic()
             point, gain, foreseen = self._round(schedule, reach)
+            self._budget.last_round = time.monotonic() - began
             yield point
             schedule = point.schedule
             if gain < REAL_GAIN * (1 if point.holds else max(point.merit, 1)):

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver import Ensemble, Extremes, Model, Results, Simulator, State
+from solver.engine.limits import CUT_OFF_PRESSURE
 from solver.units import DAY, HOUR
 from twin.estimation.patterns import Floats
 from twin.planning.problem import Problem
@@ -30,7 +31,7 @@ UNSOLVED = 1000.0  # Hours of strain for a run that did not converge.
 
 
 class Breach(NamedTuple):
-    kind: str  # below, above, target, off_curve, station or not_converged
+    kind: str  # below, above, empty, cut_off, target, off_curve, station or not_converged
     subject: str
     size: float  # In m, or in seconds for a pump or a station.
     time: float | None = None  # Seconds from the start.
@@ -158,7 +159,13 @@ class Judge:
             series = worst[:, node, side]
             time = runs.times[np.argmax(series > 0)] - self.problem.start.time
             name = runs.extremes.nodes[node]
-            yield Breach(("below", "above")[side], name, float(series.max()), float(time))
+            kind = ("below", "above")[side]
+            if kind == "below" and runs.extremes.lowest[:, :, node].min() == CUT_OFF_PRESSURE:
+                kind = "cut_off"
+            elif kind == "below" and (tank := self.problem.model.tanks.get(name)):
+                is_empty = runs.extremes.lowest[:, :, node].min() <= tank.min_level + 1e-6
+                kind = "empty" if is_empty else kind
+            yield Breach(kind, name, float(series.max()), float(time))
 
     def _other_breaches(self, runs: Ensemble, schedule: Schedule) -> Iterator[Breach]:
         problem, expected = self.problem, runs.member(0)

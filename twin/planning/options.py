@@ -17,6 +17,7 @@ Limits = dict[str, tuple[float, float]]
 
 CLEARANCE = 0.01  # m above empty, and above no pressure: at them, solvers may disagree.
 NEARLY_FULL = 0.001  # m. A full tank cannot be asked to end fuller than this.
+ROUND_OFF = 1e-9  # m. A tank that begins at a limit is not past it.
 TOP_SPEED = 2.0
 
 
@@ -68,8 +69,10 @@ def pressure_limits(model: Model, lows: Sequence[str], highs: Sequence[str]) -> 
 def bands(model: Model, given: Sequence[str]) -> Limits:
     limits = {
         name: (
-            min(tank.min_level + CLEARANCE, tank.initial_level),
-            max(tank.max_level - CLEARANCE, tank.initial_level) if tank.can_overflow else math.inf,
+            min(tank.min_level + CLEARANCE, tank.initial_level - ROUND_OFF),
+            max(tank.max_level - CLEARANCE, tank.initial_level + ROUND_OFF)
+            if tank.can_overflow
+            else math.inf,
         )
         for name, tank in model.tanks.items()
     }
@@ -78,7 +81,7 @@ def bands(model: Model, given: Sequence[str]) -> Limits:
         if not low <= (first := model.tanks[name].initial_level) <= high:
             begins = f"{first / model.units.length:g}"
             raise InputError(f"--band {name}: the tank begins at {begins}; give a band around that")
-        limits[name] = max(low, limits[name][0]), min(high, limits[name][1])
+        limits[name] = max(low - ROUND_OFF, limits[name][0]), min(high + ROUND_OFF, limits[name][1])
     return limits
 
 

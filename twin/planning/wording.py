@@ -1,6 +1,7 @@
 """A broken limit in words, in the model's own units."""
 
 from solver import Model
+from solver.units import HOUR
 from twin.planning.judge import Breach
 from twin.simulate.summary import PRESSURE_NAMES
 
@@ -11,10 +12,14 @@ def describe_breach(model: Model, breach: Breach) -> str:
     if name not in model.tanks:
         size = f"{breach.size / units.pressure:.3g} {PRESSURE_NAMES[units.pressure_name]}"
         limit = "pressure limit"
+    when = f"within {breach.time / HOUR:.3g} h" if breach.time else "from the start"
     match breach.kind:
+        case "empty":
+            return f"{name} runs empty"
+        case "cut_off":
+            return f"{name} is left with no water"
         case "below" | "above":
-            hours = (breach.time or 0) / 3600
-            return f"{name} goes {breach.kind} its {limit} within {hours:.3g} h, by up to {size}"
+            return f"{name} goes {breach.kind} its {limit} {when}, by up to {size}"
         case "target":
             return f"{name} ends {size} below its target"
         case "off_curve":

@@ -146,7 +146,12 @@ def test_the_same_seed_gives_the_same_plan_and_an_earlier_plan_is_improved_on(tm
 def test_it_says_which_limit_no_plan_can_keep(station):
     result = schedule(station(change=("Town   0  20", "Town   0  200")), "--format", "json", code=1)
     assert json.loads(result.stdout)["feasible"] is False
-    assert "No feasible plan" in result.stderr and "Tower goes below its band" in result.stderr
+    assert "No feasible plan" in result.stderr and "Tower runs empty" in result.stderr
+
+
+def test_a_tank_may_begin_at_the_edge_of_its_band(station):
+    model = station(change=("Tower 30 2.5", "Tower 30.7 2.3"))
+    assert plan(model, "--band", "Tower=2.3:5", rounds=15)["feasible"]
 
 
 def test_the_time_limit_ends_the_search(station):
@@ -157,7 +162,10 @@ def test_the_time_limit_ends_the_search(station):
 def test_the_controls_of_valves_are_kept_only_if_that_is_asked(station):
     model = station(f"{LEVEL_CONTROLS}\nLINK Branch CLOSED AT TIME 20")
     assert "nothing switches Branch" in schedule(model, rounds=5).stderr
-    assert "Quay goes below" in schedule(model, "--keep-valve-controls", rounds=5, code=1).stderr
+    assert (
+        "Quay is left with no water"
+        in schedule(model, "--keep-valve-controls", rounds=5, code=1).stderr
+    )
 
 
 @pytest.mark.parametrize(

@@ -57,5 +57,5 @@ export function timeline(axis, pumps, now) {
   const ticks = axis.ticks.map(([time, text]) =>
     svg("text", { x: at(time), y: 18, "text-anchor": "middle" }, text),
   );
-  return html("div.timeline", {}, lanes, lane("", "tariff", "Times", ticks));
+  return html("div.lanes", {}, lanes, lane("", "tariff", "Times", ticks));
 }
