@@ -6,6 +6,8 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Literal, TypeVar
 
+import numpy as np
+
 from solver.units import Units
 
 Element = TypeVar("Element")
@@ -87,6 +89,13 @@ class Tank:
     volume_curve: Curve | None = None
     can_overflow: bool = False
     description: str = ""
+
+    def volume(self, level: float) -> float:
+        """In m³. Only differences count: a cylinder's minimum volume is left out."""
+        if self.volume_curve:
+            levels, volumes = zip(*self.volume_curve.points, strict=True)
+            return float(np.interp(level, levels, volumes))
+        return np.pi / 4 * self.diameter**2 * level
 
 
 @dataclass(frozen=True, slots=True)
@@ -265,6 +274,15 @@ class Model:
     @cached_property
     def junctions(self) -> Mapping[str, Junction]:
         return _of_kind(self.nodes, Junction)
+
+    @cached_property
+    def customers(self) -> Mapping[str, Junction]:
+        """The junctions that draw water."""
+        return {
+            name: junction
+            for name, junction in self.junctions.items()
+            if any(demand.base > 0 for demand in junction.demands)
+        }
 
     @cached_property
     def reservoirs(self) -> Mapping[str, Reservoir]:

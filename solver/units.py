@@ -61,6 +61,11 @@ class Units:
         return PRESSURES[self.pressure_name] / (1.0 if is_height else self.specific_gravity)
 
     @property
+    def pressure_symbol(self) -> str:
+        symbols = {"PSI": "psi", "KPA": "kPa", "BAR": "bar", "METERS": "m", "FEET": "ft"}
+        return symbols[self.pressure_name]
+
+    @property
     def length(self) -> float:
         return 1.0 if self.metric else FOOT
 

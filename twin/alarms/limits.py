@@ -17,7 +17,6 @@ from twin.site import Quantity, Site, unit_size
 TANK_LOW, TANK_HIGH, TANK_DEADBAND = 0.05, 0.03, 0.02
 PRESSURE_DEADBAND = 1.0  # m
 READING_DEADBAND = 0.02  # Of the limit.
-_PRESSURE_UNITS = {"PSI": "psi", "KPA": "kPa", "BAR": "bar", "METERS": "m", "FEET": "ft"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,8 +48,7 @@ class Limits:
         index = {
             name: number
             for number, name in enumerate(self._names)
-            if name in model.junctions
-            and any(demand.base > 0 for demand in model.junctions[name].demands)
+            if name in model.customers
             and getattr(self._limits.get(("pressure", name)), "low", None) is None
         }
         self._customers = {
@@ -58,7 +56,7 @@ class Limits:
             for zone in zones
             if (numbers := [index[name] for name in zone.junctions if name in index])
         }
-        unit = _PRESSURE_UNITS[model.units.pressure_name]
+        unit = model.units.pressure_symbol
         least = model.options.minimum_pressure
         self._supply = Limit(
             "pressure", "", least, None, PRESSURE_DEADBAND, unit, model.units.pressure

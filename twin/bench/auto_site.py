@@ -13,7 +13,7 @@ from urllib.parse import quote
 
 from simulators.drive import TOP_SPEED, controlled_links, states_asked_of
 from solver import Model, Pump, Status, Valve
-from twin.bench.names import flow_unit, pressure_unit
+from twin.bench.names import flow_unit
 from twin.errors import InputError
 from twin.planning.tariff import is_priced
 from twin.site import PumpLimits, Quantity, Site, build_site
@@ -99,8 +99,7 @@ def _node_tags(model: Model) -> Iterator[Tag]:
         yield PLC, tank, Quantity.OVERFLOW_WARNING
     # Where a control looks, and where pressure is first lost: at the highest customers.
     watched = set().union(*_nodes_followed(model).values())
-    served = [node for node in model.junctions.values() if any(d.base > 0 for d in node.demands)]
-    served.sort(key=lambda node: -node.elevation)
+    served = sorted(model.customers.values(), key=lambda node: -node.elevation)
     watched.update(node.id for node in served[:_PRESSURE_LOGGERS])
     for junction in model.junctions:
         if junction in watched:
@@ -158,7 +157,7 @@ def _unit(model: Model, element: str, quantity: Quantity) -> str | None:
         case "level":
             return model.units.length_name
         case "pressure" | "PRV" | "PSV" | "PBV":
-            return pressure_unit(model.units)
+            return model.units.pressure_symbol
         case "flow" | "FCV":
             return flow_unit(model.units)
     return None

@@ -15,7 +15,7 @@ from connectors import Duration
 from connectors.settings import Period, Settings
 from simulators import EventKind
 from solver.units import HOUR
-from twin.bench.names import JunctionId, PumpId, Subject, SwitchedId, TankId, pressure_unit
+from twin.bench.names import JunctionId, PumpId, Subject, SwitchedId, TankId
 from twin.bench.record import CUSTOMERS, AlarmSpell, Record, elapsed
 from twin.planning.tariff import stored_lift
 from twin.site.alarms import AlarmKind
@@ -109,7 +109,7 @@ class Pressure(_Bounded):
 
     def judge(self, record: Record) -> Verdict:
         ticks, units = self.ticks(record), record.model.units
-        unit, values, found = pressure_unit(units), [], []
+        unit, values, found = units.pressure_symbol, [], []
         for word, extreme, pick in (
             ("lowest", record.lowest[self.nodes], min),
             ("highest", record.highest[self.nodes], max),

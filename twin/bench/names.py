@@ -11,12 +11,6 @@ from solver.errors import suggest
 from twin.site import Site
 
 
-def pressure_unit(units: Units) -> str:
-    """As a site file spells it."""
-    names = {"PSI": "psi", "KPA": "kPa", "BAR": "bar", "METERS": "m", "FEET": "ft"}
-    return names[units.pressure_name]
-
-
 def flow_unit(units: Units) -> str:
     """As a site file spells it."""
     names = {

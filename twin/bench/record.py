@@ -113,10 +113,7 @@ class Record:
 
 
 def customers(model: Model) -> list[str]:
-    served = [
-        name for name, node in model.junctions.items() if any(d.base > 0 for d in node.demands)
-    ]
-    return served or list(model.junctions or model.nodes)
+    return list(model.customers or model.junctions or model.nodes)
 
 
 def elapsed(seconds: float) -> str:

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from simulators import EventKind
 from twin.bench.expectations import Level, Pressure
-from twin.bench.names import pressure_unit
 from twin.bench.plots import Plots, Span, text
 from twin.bench.record import elapsed
 from twin.bench.rehearsal import Rehearsal
@@ -108,7 +107,7 @@ def _pressures(rehearsal: Rehearsal, plots: Plots) -> Iterator[str]:
     for nodes, lowest in record.lowest.items():
         series = [("truth", lowest.pressures), ("truth", record.highest[nodes].pressures)]
         limits = _limits(each for each in expected if each.nodes == nodes)
-        label = f"{', '.join(nodes) or 'Customers'} ({pressure_unit(units)})"
+        label = f"{', '.join(nodes) or 'Customers'} ({units.pressure_symbol})"
         yield plots.lines(label, series, limits, units.pressure)
 
 

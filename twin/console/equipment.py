@@ -23,7 +23,7 @@ def tank_document(tank: Tank, tick: Tick, forecast: Forecast | None) -> Document
     head = estimate.heads.get(tank.id)
     level = estimate.snapshot.level(tank.id) if head is None else head - tank.elevation
     inflow = estimate.snapshot.demand(tank.id)
-    stored = _volume(tank, level) - _volume(tank, tank.min_level)
+    stored = tank.volume(level) - tank.volume(tank.min_level)
     return document | {
         "basis": "estimated" if head is None else "measured",
         "level": level,
@@ -44,17 +44,10 @@ def _ahead(tank: str, forecast: Forecast) -> Document | None:
     }
 
 
-def _volume(tank: Tank, level: float) -> float:
-    if tank.volume_curve:
-        levels, volumes = zip(*tank.volume_curve.points, strict=True)
-        return float(np.interp(level, levels, volumes))
-    return math.pi / 4 * tank.diameter**2 * level
-
-
 def _area(tank: Tank, level: float) -> float:
     within = min(max(level, tank.min_level), tank.max_level)
     low, high = max(within - 0.01, tank.min_level), min(within + 0.01, tank.max_level)
-    stored = _volume(tank, high) - _volume(tank, low)
+    stored = tank.volume(high) - tank.volume(low)
     return stored / (high - low) if stored > 0 else math.nan
 
 

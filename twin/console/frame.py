@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from solver import Junction
 from twin.console.equipment import pump_document, tank_document
 from twin.forecast import Forecast
 from twin.tick import Tick
@@ -23,11 +22,8 @@ MOST_SWITCHES = 200
 class Framer:
     def __init__(self, daemon: "Daemon") -> None:
         self._daemon, self._site, self._wiring = daemon, daemon.site, daemon.twin.wiring
-        nodes = list(daemon.site.model.nodes.values())
-        self._node_ids = [node.id for node in nodes]
-        self._serves = np.array(
-            [isinstance(n, Junction) and any(d.base > 0 for d in n.demands) for n in nodes]
-        )
+        self._node_ids = list(self._site.model.nodes)
+        self._serves = np.array([name in self._site.model.customers for name in self._node_ids])
         self._commanded = [name for name, wired in self._wiring.links.items() if wired.commands]
         self._sources = {
             name: tag.source for name, tag in self._site.tags.items() if not tag.quantity.is_written

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from solver import Junction, Model, Snapshot
+from solver import Model, Snapshot
 from twin.console.layout import is_surveyed, positions
 from twin.estimation.zones import Zone
 from twin.web.documents import Document
@@ -31,10 +31,7 @@ def shape(model: Model, zones: Sequence[Zone] = ()) -> Document:
             "ids": list(model.nodes),
             "kinds": [type(node).__name__.lower() for node in model.nodes.values()],
             "points": [on_map(point) for point in points.tolist()],
-            "serves": [
-                int(isinstance(node, Junction) and any(each.base > 0 for each in node.demands))
-                for node in model.nodes.values()
-            ],
+            "serves": [int(name in model.customers) for name in model.nodes],
         },
         "links": {
             "ids": list(model.links),

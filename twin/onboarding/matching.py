@@ -220,12 +220,11 @@ def _named_in(words: list[str]) -> list[Quantity]:
 def usual_unit(model: Model, element: str, quantity: Quantity) -> str | None:
     """The model's own, as a site file spells it."""
     units = model.units
-    pressure = {"METERS": "m", "FEET": "ft", "KPA": "kPa"}.get(units.pressure_name)
     match model.valves[element].kind if quantity is Quantity.SETTING else quantity:
         case "level" | "head":
             return units.length_name
         case "pressure" | "PRV" | "PSV" | "PBV":
-            return pressure or units.pressure_name.lower()
+            return units.pressure_symbol
         case "flow" | "FCV":
             return {"LPS": "L/s", "CMH": "m3/h"}.get(units.flow_name, units.flow_name.lower())
         case "power":

@@ -9,7 +9,7 @@ from solver.units import HOUR
 from twin.forecast.outlook import Outset
 from twin.memory import LinkMemory, Memory
 from twin.planning.plan import LEEWAY, Plan
-from twin.planning.problem import Problem, StationRules, customers
+from twin.planning.problem import Problem, StationRules
 from twin.planning.tariff import priced
 from twin.planning.timetable import PumpRules
 from twin.readings import Readings
@@ -92,7 +92,7 @@ def brief(
     }
 
     limits = dict(_pressure_limits(wiring))
-    floors = dict.fromkeys(customers(model), site.service.pressure(model))
+    floors = dict.fromkeys(model.customers, site.service.pressure(model))
     filled = {tank for pump in pumps for tank in wiring.zones[model.pumps[pump].end].tanks}
     bands, targets = {}, {}
     for name, tank in model.tanks.items():

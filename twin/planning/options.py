@@ -9,7 +9,7 @@ from solver import LinkState, Model, State, Status
 from solver.errors import suggest
 from solver.units import DAY
 from twin.errors import InputError
-from twin.planning.problem import Problem, customers
+from twin.planning.problem import Problem
 from twin.planning.timetable import PumpRules
 from twin.site.planning import controlled_links
 
@@ -54,11 +54,11 @@ def pressure_limits(model: Model, lows: Sequence[str], highs: Sequence[str]) -> 
         side = {}
         for text in given:
             if "=" not in text:
-                side = dict.fromkeys(customers(model), _number(option, text, text, "NODE=P"))
+                side = dict.fromkeys(model.customers, _number(option, text, text, "NODE=P"))
         named = [text for text in given if "=" in text]
         side |= {node: p for node, (p,) in _pairs(option, named, model.junctions, "NODE=P")}
         sides.append({node: pressure * model.units.pressure for node, pressure in side.items()})
-    low, high = dict.fromkeys(customers(model), CLEARANCE) | sides[0], sides[1]
+    low, high = dict.fromkeys(model.customers, CLEARANCE) | sides[0], sides[1]
     limits = {node: (low.get(node, -math.inf), high.get(node, math.inf)) for node in low | high}
     for node, (least, most) in limits.items():
         if least > most:

@@ -48,7 +48,3 @@ class Problem:
                 strain += max(sum(running.values()) - station.max_running, 0) * (until - time)
             strains[name] = strain
         return strains
-
-
-def customers(model: Model) -> list[str]:
-    return [n for n, node in model.junctions.items() if any(d.base > 0 for d in node.demands)]

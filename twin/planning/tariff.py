@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver import Model, Pump, PumpEnergy, Tank
+from solver import Model, Pump, PumpEnergy
 from solver.units import DAY
 
 KWH_TO_LIFT = 9.81 / 3600  # One m³ by one metre.
@@ -48,12 +48,5 @@ def stored_lift(model: Model, levels: Mapping[str, float]) -> float:
     for name, level in levels.items():
         tank = model.tanks[name]
         middle = tank.elevation + (tank.min_level + tank.max_level) / 2
-        total += tank_volume(tank, level) * max(middle - datum, 0.0)
+        total += tank.volume(level) * max(middle - datum, 0.0)
     return total
-
-
-def tank_volume(tank: Tank, level: float) -> float:
-    if tank.volume_curve:
-        levels, volumes = zip(*tank.volume_curve.points, strict=True)
-        return float(np.interp(level, levels, volumes))
-    return np.pi * tank.diameter**2 / 4 * level

@@ -3,14 +3,13 @@
 from solver import Model
 from solver.units import HOUR
 from twin.planning.judge import Breach
-from twin.simulate.summary import PRESSURE_NAMES
 
 
 def describe_breach(model: Model, breach: Breach) -> str:
     name, units = breach.subject, model.units
     size, limit = f"{breach.size / units.length:.2g} {units.length_name}", "band"
     if name not in model.tanks:
-        size = f"{breach.size / units.pressure:.3g} {PRESSURE_NAMES[units.pressure_name]}"
+        size = f"{breach.size / units.pressure:.3g} {units.pressure_symbol}"
         limit = "pressure limit"
     when = f"within {breach.time / HOUR:.3g} h" if breach.time else "from the start"
     match breach.kind:

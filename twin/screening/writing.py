@@ -13,7 +13,6 @@ from rich.text import Text
 
 from solver import Units
 from twin.screening.outages import Outage, Screening, Verdict
-from twin.simulate.summary import PRESSURE_NAMES
 from twin.text import for_spreadsheet, printable
 
 MOST_ROWS = 40
@@ -44,7 +43,7 @@ def write_table(screening: Screening, units: Units, out: TextIO) -> None:
     console = Console(file=out, width=None if out.isatty() else 120, highlight=False)
     pressure = screening.service_pressure / units.pressure
     console.print(
-        f"Affected: cut off or below {pressure:.3g} {PRESSURE_NAMES[units.pressure_name]} "
+        f"Affected: cut off or below {pressure:.3g} {units.pressure_symbol} "
         f"within {_span(screening.horizon)}. Junctions with demand: {screening.junctions:,}, "
         f"of which {screening.short_anyway:,} short though nothing fails."
     )

@@ -13,7 +13,6 @@ from rich.text import Text
 from solver import Model, Results, RunWarning
 from twin.text import printable
 
-PRESSURE_NAMES = {"PSI": "psi", "KPA": "kPa", "BAR": "bar", "METERS": "m", "FEET": "ft"}
 BARS = "▁▂▃▄▅▆▇█"
 TREND_WIDTH = 24
 MOST_NAMED = 6
@@ -60,7 +59,7 @@ def _pressures(model: Model, results: Results) -> Iterator[str]:
     pressures = np.where(serves, results.pressures, np.nan) / model.units.pressure
     if np.isnan(pressures).all():
         return
-    names, unit = list(model.nodes), PRESSURE_NAMES[model.units.pressure_name]
+    names, unit = list(model.nodes), model.units.pressure_symbol
     for word, index in (("Lowest", np.nanargmin(pressures)), ("Highest", np.nanargmax(pressures))):
         row, column = divmod(int(index), len(names))
         place = f"at {names[column]}, at {_clock(results.times[row])}"

@@ -21,11 +21,7 @@ class Watched:
     def __init__(self, site: Site) -> None:
         model = site.model
         self.service_pressure = site.service.pressure(model)
-        self.customers = [
-            name
-            for name, junction in model.junctions.items()
-            if any(demand.base > 0 for demand in junction.demands)
-        ]
+        self.customers = list(model.customers)
         self.limits = dict.fromkeys(self.customers, (self.service_pressure, math.inf))
         given = []
         for node, limit in site.pressure_limits.items():

@@ -10,7 +10,6 @@ from rich.table import Table
 from rich.text import Text
 
 from solver import Units
-from twin.simulate.summary import PRESSURE_NAMES
 from twin.text import printable
 
 Document = dict[str, Any]
@@ -95,7 +94,7 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
 def _totals(answer: Document, units: Units) -> Table:
     service = answer["service_pressure"] / units.pressure
     rows = [
-        (f"Nodes below {service:.3g} {PRESSURE_NAMES[units.pressure_name]}", "low_node_count", 0),
+        (f"Nodes below {service:.3g} {units.pressure_symbol}", "low_node_count", 0),
         ("Unserved demand (m³)", "unserved_volume", 1),
         ("Energy (kWh)", "kwh", 1),
         ("Cost", "cost", 2),
@@ -139,6 +138,6 @@ def _nodes(answer: Document, units: Units) -> Table:
             *(f"{node[side]['unserved_volume']:,.1f}" for side in SIDES),
         ]
 
-    measures = f"Lowest ({PRESSURE_NAMES[units.pressure_name]})", "Unserved (m³)"
+    measures = f"Lowest ({units.pressure_symbol})", "Unserved (m³)"
     headings = [f"{measure}\n{side}" for measure in measures for side in ("baseline", "what if")]
     return _table(["Worst nodes", *headings], map(row, answer["nodes"][:MOST_NODES]))
