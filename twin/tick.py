@@ -28,7 +28,7 @@ from twin.forecast import Forecast
 from twin.forecast.forecaster import Forecaster
 from twin.memory import LinkMemory, Memory
 from twin.messages import Event, Inputs, Receipt, Write
-from twin.planning.briefing import STEP, Briefing, brief, out_of_service
+from twin.planning.briefing import STEP, Briefing, brief, is_review_due
 from twin.planning.following import goals, plan_to_follow
 from twin.planning.plan import Plan
 from twin.readings import Readings, Validator
@@ -36,9 +36,6 @@ from twin.scene import Estimate, Scene
 from twin.site import Mode, Site
 from twin.wall_clock import model_origin, wall_seconds
 from twin.wiring import Wired, Wiring
-
-SOON = 60.0  # Seconds between reviews of a plan that the plant has left behind,
-RETRY = 600.0  # and of one that is not feasible.
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,16 +117,9 @@ class Twin:
         return self._forecaster.forecast(memory.time, fit, outset, memory.skill)
 
     def is_review_due(self, tick: Tick, plan: Plan | None) -> bool:
-        settings, memory = self.site.planning, tick.memory
-        if settings is None or tick.estimate is None:
+        if tick.estimate is None:
             return False
-        if plan is None or memory.time < plan.reviewed:
-            return True
-        if out_of_service(self.wiring, tick.readings, memory) != plan.out_of_service:
-            return True
-        is_left = memory.following and memory.following.refused == plan.reviewed
-        soonest = RETRY if plan.broken or not plan.pumps else SOON if is_left else DAY
-        return memory.time - plan.reviewed >= min(settings.every, soonest)
+        return is_review_due(self.wiring, tick.readings, tick.memory, plan)
 
     def briefing(self, tick: Tick) -> Briefing | None:
         """What a plan from a tick's state must do, if one can be made. Any thread may ask."""

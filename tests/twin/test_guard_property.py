@@ -12,6 +12,7 @@ from tests.twin import oracle
 from tests.twin.rig import Rig, pump_tags
 from twin.control import guards
 from twin.messages import Inputs, Request, Sample
+from twin.planning.plan import Plan
 from twin.tick import Twin
 
 CONTROLS = """[CONTROLS]
@@ -53,6 +54,7 @@ SITE = {
             "start_gap": f"{oracle.START_GAP}s",
         }
     },
+    "planning": {"pumps": {pump: {"follow": True} for pump in oracle.PUMPS}},
     "commands": {"pause": f"{oracle.PAUSE}s", "expiry": f"{oracle.EXPIRY}s"},
 }
 NAMES = [
@@ -119,7 +121,18 @@ def twin_in(mode: str) -> Twin:
     return Rig(CONTROLS, TAGS, mode=mode, **SITE).twin
 
 
-def violations(seed: int, judge: oracle.Oracle, ticks: int = 2000) -> Iterator[tuple[int, str]]:
+def reckless_plan(chance: random.Random, rig: Rig, level: float) -> Plan:
+    """It knows of no guard, and claims whatever it takes to be followed."""
+    speeds = {"A": [0, 1], "B": [0, 1], "C": [0, 0.2, 0.7, 1.5]}
+    out = frozenset(pump for pump in speeds if getattr(rig.memory.links.get(pump), "held_by", None))
+    pumps = {pump: ((0, chance.choice(own)),) for pump, own in speeds.items()}
+    levels, bands = {"Tower": [level, level]}, {"Tower": (0, 7)}
+    return Plan(rig.now, rig.now, 0, pumps, out, 86_400, levels, bands, {}, 0, 0, None, ())
+
+
+def violations(
+    seed: int, judge: oracle.Oracle, ticks: int = 2000, plans: bool = False
+) -> Iterator[tuple[int, str]]:
     chance, rig = random.Random(seed), Rig(CONTROLS, TAGS, **SITE)
     plant = UnrulyPlant(chance, rig.values)
     for number in range(ticks):
@@ -134,6 +147,7 @@ def violations(seed: int, judge: oracle.Oracle, ticks: int = 2000) -> Iterator[t
             list(operator(chance, rig)),
             sources={"plc": LinkHealth(not plant.spell("link", 0.005))},
             journal_failure="disk full" if plant.spell("disk", 0.005) else "",
+            plan=reckless_plan(chance, rig, plant.values["Tower.level"]) if plans else None,
         )
         tick = rig.twin.tick(rig.memory, inputs)
         rig.memory = tick.memory
@@ -146,6 +160,19 @@ def test_no_command_breaks_a_guard(seed):
     judge = oracle.Oracle()
     assert list(violations(seed, judge)) == []
     assert all(judge.judged[kind] >= 5 for kind in ("start", "stop", "speed", "gate")), judge.judged
+
+
+def test_no_plan_gets_a_command_past_a_guard():
+    judge, causes = oracle.Oracle(), []
+    judged = judge.judge
+
+    def noting(mode, inputs, tick):
+        causes.extend(e.details["cause"] for e in tick.events if e.kind == "command_sent")
+        return judged(mode, inputs, tick)
+
+    judge.judge = noting
+    assert list(violations(5, judge, plans=True)) == []
+    assert causes.count("The pump plan asks for it") > 20
 
 
 @pytest.mark.parametrize("guard", guards.GUARDS, ids=lambda guard: guard.__name__)

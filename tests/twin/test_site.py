@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.twin.rig import STATION
+from tests.twin.rig import STATION, Rig
 from twin.errors import InputError
 from twin.site import Mode, Quantity, build_site, load_site, unit_size
 from twin.web.access import check_exposure
@@ -175,3 +175,9 @@ def test_an_address_beyond_loopback_needs_a_token(monkeypatch):
     monkeypatch.delenv("HYDROTWIN_TOKEN", raising=False)
     with pytest.raises(InputError, match="needs a token"):
         check_exposure("0.0.0.0")
+
+
+def test_a_status_cannot_be_read_from_the_twins_own_command():
+    echo = {"A.status": {"address": "A.run_command", "value_path": "value"}}
+    with pytest.raises(InputError, match="has it too"):
+        Rig(tags=echo)

@@ -18,6 +18,8 @@ from twin.site.planning import Band, PlanningSettings
 from twin.wiring import Wiring
 
 STEP = 900
+SOON = 60.0  # Seconds between reviews of a plan that the plant has left behind,
+RETRY = 600.0  # and of one that is not feasible.
 SLACK = 0.002  # Of a tank's range: room for one at the edge of its band to turn.
 
 
@@ -47,6 +49,18 @@ def out_of_service(wiring: Wiring, readings: Readings, memory: Memory) -> frozen
         if values.get(wired.fault or "") or is_local or link.held_by or link.unfollowed:
             out.add(name)
     return frozenset(out)
+
+
+def is_review_due(wiring: Wiring, readings: Readings, memory: Memory, plan: Plan | None) -> bool:
+    if (settings := wiring.site.planning) is None:
+        return False
+    if plan is None or memory.time < plan.reviewed:
+        return True
+    if out_of_service(wiring, readings, memory) != plan.out_of_service:
+        return True
+    is_left = memory.following and memory.following.refused == plan.reviewed
+    soonest = RETRY if plan.broken or not plan.pumps else SOON if is_left else settings.every
+    return memory.time - plan.reviewed >= min(settings.every, soonest)
 
 
 def brief(
