@@ -24,6 +24,8 @@ START = datetime(2026, 1, 5, tzinfo=UTC)
 STEP, HOUR, DAY = 300, 3600, 86_400
 UNITS = {"level": "m", "pressure": "m", "flow": "m3/s", "power": "W", "status": None, "speed": None}
 NOISE = {"level": (0.005, 0), "pressure": (0.1, 0), "flow": (0, 0.01), "power": (0, 0.01)}
+# At a model's own accuracy of 0.01, EPANET can stop with heads 0.5 m out, which no real water does.
+SOLVED = 1e-3
 
 
 def instrument(model, tank_meters=True, **keys):
@@ -106,7 +108,9 @@ class WatchedPlant:
             for name, node in site.model.junctions.items()
         }
         built = replace(site.model, nodes={**site.model.nodes, **nodes}, links=scattered.links)
-        built = replace(built, options=replace(built.options, demand_multiplier=demand))
+        accuracy = min(built.options.accuracy, SOLVED)
+        options = replace(built.options, demand_multiplier=demand, accuracy=accuracy)
+        built = replace(built, options=options)
         self.model = restless(built, days, wander, flutter, random)
         self.physics = EpanetPhysics(self.model)
         self._controls = solver.Simulator(site.model)
