@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver import LinkState, Status
-from solver.units import DAY, HOUR
+from solver.units import DAY
 from twin.diagnosis import checks
 from twin.diagnosis.evidence import Evidence
 from twin.diagnosis.hypotheses import LEAST_SIZES, THRESHOLDS, Hypotheses, Verdict
@@ -211,9 +211,8 @@ class Diagnostician:
                 ),
             )
         if verdict.cause in ("offset", "drift"):
-            hours = (lesson.now - verdict.began) / HOUR if verdict.cause == "drift" else 1.0
-            error = verdict.size * hours / self._error_scales(lesson)[index]
-            if is_warm and abs(error) >= self._least_errors[index]:
+            error = verdict.reached / self._error_scales(lesson)[index]
+            if is_warm and error >= self._least_errors[index]:
                 _add(found, self._wording.wrong_sensor(verdict))
             else:
                 unknown = self._unknowns.offset.start + index

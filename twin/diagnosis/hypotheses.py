@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver.units import DAY, HOUR
-from twin.diagnosis.evidence import INFORMATION, MATCH, Evidence, Faults
+from twin.diagnosis.evidence import INFORMATION, MATCH, TINY, Evidence, Faults
 from twin.estimation.linear import Physics, surface
 from twin.estimation.patterns import Floats
 
@@ -41,6 +41,7 @@ class Verdict:
     spread: float
     errors: Floats  # How far the filter is from the truth, for each unit of size.
     rival: tuple[str, int] | None  # What explains the readings nearly as well.
+    reached: float  # Its size; or for a drift, how far that was seen to go.
 
 
 class Hypotheses:
@@ -59,6 +60,7 @@ class Hypotheses:
         self._names += [(cause, index) for cause in ("offset", "drift") for index in range(count)]
         causes = np.array([cause for cause, _ in self._names])
         self._drifts, self._jumps = causes == "drift", causes == "jump"
+        self._offsets = causes == "offset"
         self._leaks = np.isin(np.arange(len(causes)), range(len(physics.areas), len(areas)))
         self.faults = Faults(
             np.hstack([*in_unknowns, np.zeros((unknowns.size, 2 * count))]),
@@ -68,7 +70,7 @@ class Hypotheses:
             len(areas),
         )
         at_level = self.faults.in_sensors[physics.sensors.is_level].any(axis=0)
-        self._level_steps = (causes == "offset") & at_level
+        self._level_steps = self._offsets & at_level
         self._of_tanks = (self.faults.in_unknowns[unknowns.level] != 0) & self._leaks
         self._of_tanks[physics.sensors.tanks] |= (
             self.faults.in_sensors[physics.sensors.is_level] * self._drifts != 0
@@ -98,7 +100,7 @@ class Hypotheses:
 
     def _best(self, evidence: Evidence, now: float, least_errors: Floats) -> Verdict | None:
         faults, ages = self.faults, now - evidence.began[:, None]
-        errors = np.abs(evidence.sizes) * np.where(self._drifts, ages / HOUR, 1.0)
+        errors = np.abs(evidence.sizes) * self._growth(evidence, now)
         is_small = (errors < self._least + least_errors @ faults.in_sensors) & (ages < GROWING_TIME)
         margins = evidence.statistics * np.where(is_small, SMALL_WEIGHT, 1.0) - faults.thresholds
         if not margins.size or margins.max() <= 0:
@@ -127,7 +129,20 @@ class Hypotheses:
             return None
         match, information = evidence.sums[start, [MATCH, INFORMATION], fault]
         rival = self._names[int(others.argmax())] if is_close else None
-        return self._verdict(evidence, start, fault, match, information, rival)
+        verdict = self._verdict(evidence, start, fault, match, information, rival)
+        return replace(verdict, reached=float(errors[start, fault]))
+
+    def _growth(self, evidence: Evidence, now: float) -> Floats:
+        """`[start, fault]`: the hours for which a drift was seen to grow, and 1 for other faults.
+
+        While its sensor is silent or given no weight, a drift must not grow on its old evidence.
+        Seen for a time t, it holds at least t² / 3 times the information of an offset.
+        """
+        information = np.abs(evidence.sums[:, INFORMATION])
+        seen = np.sqrt(3 * information[:, self._drifts] / (information[:, self._offsets] + TINY))
+        growth = np.ones_like(information)
+        growth[:, self._drifts] = np.minimum(seen, (now - evidence.began[:, None]) / HOUR)
+        return growth
 
     def _burst_behind(self, evidence: Evidence, start: int, leader: int) -> Verdict | None:
         """A burst is in one place, not spread over an area, so it also upsets a sensor near it.
@@ -178,7 +193,7 @@ class Hypotheses:
         began, errors = float(evidence.began[start]), evidence.errors[start, :, fault]
         if self._leaks[fault]:
             errors = errors + self._bursts[:, index]  # From now on, the area beside it draws that.
-        return Verdict(cause, index, began, size, spread, errors, rival)
+        return Verdict(cause, index, began, size, spread, errors, rival, abs(size))
 
 
 def _tank_leaks(physics: Physics) -> Iterator[tuple[int, Floats]]:

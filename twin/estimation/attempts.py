@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from solver import LinkState, State
 from twin.diagnosis.checks import StatusCheck
 from twin.estimation import kalman
+from twin.estimation.belief import Track
 from twin.estimation.linear import NEAR_LIMIT, Linear, Physics
 from twin.estimation.patterns import Floats
 
@@ -20,6 +21,7 @@ CLEARLY_BETTER, CLEARLY_WORSE = 4.0, 12.0  # In chi-squared.
 ODD = 3.0  # Standard deviations. While no reading is further off, nothing else is tried.
 MOST_TRIED = 3
 JUST_INSIDE = 1e-3
+WITHIN_NOISE = 4.0  # Standard deviations of a level's reading.
 
 
 class NotConvergedError(ArithmeticError):
@@ -32,6 +34,25 @@ def linearise(physics: Physics, measured: State, mean: Floats, expected: Floats)
     if not (linear.snapshot.converged and np.isfinite(linear.rate_response).all()):
         raise NotConvergedError
     return linear
+
+
+def held_at_limits(
+    physics: Physics, measured: State, track: Track, now: float, noise: Floats
+) -> State:
+    """Puts at its limit each tank that its flows have brought there, if its reading allows.
+
+    Half the readings of a full tank are just under its top. Taken at their word they would open its
+    inlet, and the water that never went in would be blamed on a pump, a sensor or a burst.
+    """
+    levels, sensors = dict(measured.tank_levels), physics.sensors
+    for index, spread in zip(sensors.tanks, noise[sensors.is_level], strict=True):
+        tank = physics.tanks[index]
+        reached = track.state.tank_levels[tank.id] + track.rates[index] * (now - track.time)
+        for limit, inwards in ((tank.max_level, -1), (tank.min_level, 1)):
+            room = inwards * (levels.get(tank.id, np.nan) - limit)
+            if inwards * (reached - limit) < JUST_INSIDE / 2 and 0 < room < WITHIN_NOISE * spread:
+                levels[tank.id] = limit
+    return replace(measured, tank_levels=levels)
 
 
 @dataclass

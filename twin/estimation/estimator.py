@@ -11,7 +11,7 @@ import numpy as np
 from solver import State
 from twin.diagnosis import checks
 from twin.diagnosis.diagnose import Diagnostician, Lesson
-from twin.estimation.attempts import Attempt, NotConvergedError, linearise
+from twin.estimation.attempts import Attempt, NotConvergedError, held_at_limits, linearise
 from twin.estimation.belief import PERIOD, Belief, Track
 from twin.estimation.expectation import Teacher, with_sample
 from twin.estimation.fit import Fit
@@ -57,13 +57,15 @@ class Estimator:
         if is_lesson:
             belief = replace(belief, expectation=self.teacher.move_to(belief.expectation, now))
         expected = belief.expectation.factors
+        values = sensors.read({**readings.values, **readings.suspects})
+        noise = belief.noise.sensor * sensors.accuracy(values)
+        if track:
+            measured = held_at_limits(physics, measured, track, now, noise)
         linear = linearise(physics, measured, track.mean if track else belief.mean, expected)
         is_sparse = track is None or now - track.time > STEADY
         track = follow_tanks(physics, belief, track, now, linear)
         prediction = predict(physics, belief, track, earlier)
 
-        values = sensors.read({**readings.values, **readings.suspects})
-        noise = belief.noise.sensor * sensors.accuracy(values)
         used = np.isfinite(sensors.read(readings.values))
         attempt = Attempt(physics, prediction.prior, expected, values, noise, measured, linear)
         attempt.settle_limits(used)
@@ -120,7 +122,7 @@ class Estimator:
 
     def _learn(self, belief: Belief, lesson: Lesson, added: Floats) -> Belief:
         physics, unknowns, update = self.physics, self.physics.unknowns, lesson.update
-        time = lesson.fit.state.time
+        time, seconds = lesson.fit.state.time, lesson.now - belief.time
         demand = np.maximum(physics.zone_demands(update.mean, lesson.fit.expected, time), 0.0)
         # With no sensor to tell, the estimate is only the forecast, and would teach it nothing.
         spread = np.sqrt(np.abs(np.diag(update.covariance)[unknowns.slow]))
@@ -128,12 +130,12 @@ class Estimator:
         return replace(
             belief,
             time=lesson.now,
-            interval=min(lesson.now - belief.time, 3600.0) or PERIOD,
+            interval=min(seconds, 3600.0) or PERIOD,
             lessons=belief.lessons + 1,
             mean=update.mean,
             covariance=update.covariance,
             noise=belief.noise.adapted(
-                update, belief.lessons, unknowns, physics.sensors, added, lesson.noise
+                update, belief.lessons, seconds, unknowns, physics.sensors, added, lesson.noise
             ),
             expectation=with_sample(
                 belief.expectation, demand, physics.demand.at(time), seen.astype(np.float64)

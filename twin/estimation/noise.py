@@ -19,6 +19,9 @@ LARGEST_SCORE = 3.5  # A fault must not pass for noise before it can be found.
 LEAST_DEMAND, MOST_DEMAND = 0.01, 2.0
 LEAST_LOCAL, MOST_LOCAL = 0.002, 0.5
 LEAST_FACTOR, LEAST_TANK_FACTOR, MOST_FACTOR = 0.05, 0.05, 50.0
+# Between readings this close, a meter's noise rivals the real change of demand. Trusted too far, a
+# meter has its noise learned as demand, and the tanks' disagreement looks like bursts and wear.
+CLOSE_READINGS, LEAST_METER_FACTOR = 900.0, 5.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,11 +42,13 @@ class Noise:
         self,
         fit: Update,
         count: int,
+        seconds: float,
         unknowns: Unknowns,
         sensors: Sensors,
         added_variance: Floats,
         sensor_noise: Floats,
     ) -> Self:
+        """`count` lessons came before this one, the last of them `seconds` ago."""
         rate = max(3 / (count + 25), SLOWEST_RATE)
 
         def pull(directions: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -69,6 +74,7 @@ class Noise:
         step *= ~sensors.is_flow | (
             np.abs(np.diag(fit.response[:, unknowns.offset])) > 3 * sensor_noise
         )
-        least = np.where(sensors.is_rated, 1.0, LEAST_FACTOR)
+        is_doubted = sensors.is_flow & (0 < seconds <= CLOSE_READINGS)
+        least = np.select([sensors.is_rated, is_doubted], [1.0, LEAST_METER_FACTOR], LEAST_FACTOR)
         sensor = np.clip(self.sensor * np.exp(step * (sensor_score**2 - 1)), least, MOST_FACTOR)
         return type(self)(slow, fast, score, local, tank, sensor)
