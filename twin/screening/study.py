@@ -18,6 +18,7 @@ Floats = NDArray[np.float64]
 
 # Almost any failure shifts the pumps' cycles a little, and with them a dip that comes anyway.
 LEAST_ADVANCE = HOUR
+LOOSEST_ACCURACY = 1e-3  # Looser, one half-solved step can pass for a loss of pressure.
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,8 @@ class Study:
     def simulator(self) -> Simulator:
         """A new one. A used one picks among the layouts that it has, which moves the round-off."""
         conditions = self._conditions
-        return Simulator(self._model, accuracy=conditions.accuracy, zones=conditions.zones)
+        accuracy = min(conditions.accuracy or self._model.options.accuracy, LOOSEST_ACCURACY)
+        return Simulator(self._model, accuracy=accuracy, zones=conditions.zones)
 
     def assess(
         self, failures: Sequence[Failure], simulator: Simulator | None = None

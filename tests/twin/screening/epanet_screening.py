@@ -23,7 +23,7 @@ class Found(NamedTuple):
 
 def screen_with_epanet(path, model, failures, pressure, horizon, accuracy=None):
     """A Found for each of `failures`, which are the ids of the links to close."""
-    study = _Study(path, model, pressure, horizon, accuracy or model.options.accuracy)
+    study = _Study(path, model, pressure, horizon, accuracy or min(model.options.accuracy, 1e-3))
     actions = [a for rule in model.rules for a in (*rule.then_actions, *rule.else_actions)]
     ruled = {each.link for each in (*model.controls, *actions)}
     plain = {name for name, pipe in model.pipes.items() if not pipe.check_valve} - ruled
