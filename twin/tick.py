@@ -9,6 +9,7 @@ It does no I/O and reads no clock, so the daemon and a rehearsal run the very sa
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from connectors import Outcome
@@ -28,12 +29,14 @@ from twin.forecast import Forecast
 from twin.forecast.forecaster import Forecaster
 from twin.memory import LinkMemory, Memory
 from twin.messages import Event, Inputs, Receipt, Write
+from twin.planning.bands import tank_bands
 from twin.planning.briefing import STEP, Briefing, brief, is_review_due
 from twin.planning.following import goals, plan_to_follow
 from twin.planning.plan import Plan
 from twin.readings import Readings, Validator
 from twin.scene import Estimate, Scene
 from twin.site import Mode, Site
+from twin.site.planning import Band
 from twin.wall_clock import model_origin, wall_seconds
 from twin.wiring import Wired, Wiring
 
@@ -112,9 +115,7 @@ class Twin:
             round(settings.horizon),
             settings.report_step,
         )
-        if tick.plan:
-            outset = replace(outset, schedule=tick.plan.schedule(memory.time))
-        return self._forecaster.forecast(memory.time, fit, outset, memory.skill)
+        return self._forecaster.forecast(memory.time, fit, outset, memory.skill, tick.plan)
 
     def is_review_due(self, tick: Tick, plan: Plan | None) -> bool:
         if tick.estimate is None:
@@ -128,9 +129,11 @@ class Twin:
             return None
         held = self._held(tick)
         outset = self._forecaster.outset(memory.time, estimate.fit, memory.belief, held, DAY, STEP)
-        return brief(
-            self.wiring, tick.readings, memory, outset, tick.plan, self._watch.filled_by_design
-        )
+        return brief(self.wiring, tick.readings, memory, outset, tick.plan, self._bands)
+
+    @cached_property
+    def _bands(self) -> dict[str, Band]:
+        return tank_bands(self.wiring, self._simulator)
 
     def _held(self, tick: Tick) -> list[str]:
         """Links that have tripped, or that only the twin would switch and it cannot."""

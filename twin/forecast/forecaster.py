@@ -1,5 +1,6 @@
 """Runs the central forecast and its ensemble, and sums them up."""
 
+import math
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from twin.estimation.patterns import Floats
 from twin.forecast.demands import demand_factors
 from twin.forecast.outlook import Band, Forecast, NextSwitch, Outset, Risk
 from twin.forecast.skill import LEADS, Skill
+from twin.planning.plan import Plan
 from twin.site import Quantity, unit_size
 from twin.wiring import Wiring
 
@@ -42,7 +44,15 @@ class Forecaster:
         zones, accuracy = fit.physics.area_demand.zone_of, fit.physics.accuracy
         return Outset(start, zones, accuracy, factors, step, horizon, {})
 
-    def forecast(self, now: float, fit: Fit, outset: Outset, skill: Skill) -> Forecast:
+    def forecast(
+        self, now: float, fit: Fit, outset: Outset, skill: Skill, plan: Plan | None
+    ) -> Forecast:
+        """`plan` is the one that is being followed."""
+        until = math.inf
+        if plan:
+            outset = replace(outset, schedule=plan.schedule(now))
+            # Further on, members stray only because they lack the reviews that a real plan gets.
+            until = plan.reviewed + plan.robust_for
         simulator, start, factors = fit.physics.simulator, outset.state, outset.factors
         horizon, step = outset.horizon, outset.step
         results = simulator.run(
@@ -90,7 +100,7 @@ class Forecaster:
                 node: self._widened(members.pressure(node), widening) for node in self._nodes
             },
             flows={link: self._widened(members.flow(link), 1.0) for link in self._links},
-            risks=list(self._risks(members, each, lost, shift)),
+            risks=[r for r in self._risks(members, each, lost, shift) if r.time.p10 <= until],
             kwh=_band(np.array([sum(used.kwh for used in one.energy.values()) for one in each])),
             cost=_band(members.costs),
         )

@@ -36,8 +36,8 @@ DESCRIPTIONS = {
     "variable": "The plan chooses its speed, from min_speed to max_speed.",
     "in_service": "If false, plans take it to be stopped.",
     "max_starts": "The most starts in a plan's 24 hours.",
-    "PlannedTank.min": "The lowest planned level. Default: 25% of the tank's range.",
-    "PlannedTank.max": "The highest planned level. Default: 92% of the tank's range.",
+    "PlannedTank.min": "The lowest planned level. Default: 25%, or as low as the controls go.",
+    "PlannedTank.max": "The highest planned level. Default: 92%, or as high as they go.",
     "target": "The least level at the end of a plan. Default: the middle of the band.",
     # Tags
     "Tag.source": "The name of a [sources.NAME] table. Only a replay needs none.",

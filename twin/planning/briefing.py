@@ -1,19 +1,20 @@
 """From the site and the plant's present state, what the next plan must do."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from solver import LinkState, Status
 from solver.units import HOUR
 from twin.forecast.outlook import Outset
 from twin.memory import LinkMemory, Memory
+from twin.planning.bands import pressure_limits
 from twin.planning.plan import LEEWAY, Plan
 from twin.planning.problem import Problem, StationRules
 from twin.planning.tariff import priced
 from twin.planning.timetable import PumpRules
 from twin.readings import Readings
-from twin.site import Mode, Quantity, Site, unit_size
+from twin.site import Mode, Site
 from twin.site.planning import Band, PlanningSettings
 from twin.wiring import Wiring
 
@@ -69,9 +70,8 @@ def brief(
     memory: Memory,
     outset: Outset,
     followed: Plan | None,
-    fill_up: Collection[str],
+    tank_bands: Mapping[str, Band],
 ) -> Briefing:
-    """`fill_up` are the tanks that are meant to fill until they shut."""
     site, start, now = wiring.site, outset.state, memory.time
     settings, model = site.planning, site.model
     assert settings is not None
@@ -105,17 +105,15 @@ def brief(
         for name, station in site.stations.items()
     }
 
-    limits = dict(_pressure_limits(wiring))
+    limits = dict(pressure_limits(wiring))
     floors = dict.fromkeys(model.customers, site.service.pressure(model))
     filled = {tank for pump in pumps for tank in wiring.zones[model.pumps[pump].end].tanks}
     bands, targets = {}, {}
     for name, tank in model.tanks.items():
-        low, high, target = _band(wiring, settings, name)
+        low, high, target = tank_bands[name]
         if name not in filled:
             floors[name] = low
             continue
-        if name in fill_up and getattr(settings.tanks.get(name), "max", None) is None:
-            high = math.inf
         bands[name], targets[name] = (low, high), target
         level, span = start.tank_levels[name], tank.max_level - tank.min_level
         limits[name] = (
@@ -158,36 +156,3 @@ def _rules(
         speed_now=speed,
         wait=math.ceil(max(free_at) - now),
     )
-
-
-def _alarm_limits(wiring: Wiring, node: str) -> tuple[float, float]:
-    """A plan that set off the node's own alarms would be no use."""
-    low, high = -math.inf, math.inf
-    for name, (measured, base) in wiring.heads.items():
-        if measured == node:
-            tag, size = wiring.site.tags[name], wiring.sizes[name]
-            shift = base - wiring.site.model.nodes[node].elevation
-            low = low if tag.alarm_low is None else max(low, tag.alarm_low * size + shift)
-            high = high if tag.alarm_high is None else min(high, tag.alarm_high * size + shift)
-    return low, high
-
-
-def _band(wiring: Wiring, settings: PlanningSettings, tank: str) -> Band:
-    band, (least, most) = settings.band(wiring.site.model, tank), _alarm_limits(wiring, tank)
-    low, high = max(band.low, least), min(band.high, most)
-    if low >= high:
-        return band
-    return Band(low, high, band.target if low <= band.target < high else (low + high) / 2)
-
-
-def _pressure_limits(wiring: Wiring) -> Iterator[tuple[str, tuple[float, float]]]:
-    site = wiring.site
-    gauged = [node for node, _ in wiring.heads.values() if node in site.model.junctions]
-    for node in dict.fromkeys([*site.pressure_limits, *gauged]):
-        low, high = _alarm_limits(wiring, node)
-        if limit := site.pressure_limits.get(node):
-            size = unit_size(site.model, Quantity.PRESSURE, node, limit.unit)
-            low = low if limit.min is None else limit.min * size
-            high = high if limit.max is None else limit.max * size
-        if low <= high and (low, high) != (-math.inf, math.inf):
-            yield node, (low, high)

@@ -68,7 +68,8 @@ class Verdict:
         sizes = (
             b.size / HOUR if b.kind in ("off_curve", "station") else b.size for b in self.breaches
         )
-        return sum(sizes), self.cost
+        lasting = self.results.extremes.excess.sum() / HOUR if self.breaches else 0.0
+        return sum(sizes) + lasting, self.cost
 
 
 class Judge:
@@ -97,6 +98,14 @@ class Judge:
         runs = self._run(self._simulator, schedules, problem.factors, problem.limits, problem.start)
         lowest = runs.extremes.lowest.min(axis=(0, 1)).tolist()
         return dict(zip(problem.limits, lowest, strict=True))
+
+    def spreads(self, schedule: Schedule) -> Floats:
+        """[time, tank that has a target]: how far apart the members' levels come to lie."""
+        problem = self.problem
+        schedules = [self._by_pump(schedule)] * len(problem.factors)
+        runs = self._run(self._roomy, schedules, problem.factors, {}, problem.start)
+        spreads = [np.ptp(runs.level(tank), axis=0) for tank in problem.targets]
+        return np.reshape(spreads, (len(spreads), len(runs.times))).T
 
     def measure(self, schedules: Sequence[Schedule]) -> Trials:
         problem = self.problem

@@ -27,6 +27,7 @@ class Plan:
     kwh: float
     saving: Saving | None
     broken: Sequence[str]  # If it breaks any limit, it is only the nearest that was found.
+    robust_for: float = 0.0  # Seconds for which it holds under every member's demand.
 
     def speed(self, pump: str, time: float) -> float:
         return speed_at(self.pumps[pump], time - self.reviewed)

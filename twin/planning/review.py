@@ -3,21 +3,24 @@
 import math
 from dataclasses import replace
 
-from twin.planning.briefing import Briefing
+import numpy as np
+
+from twin.planning.briefing import STEP, Briefing
 from twin.planning.descent import Budget
 from twin.planning.judge import Judge, Verdict
 from twin.planning.plan import Plan
 from twin.planning.problem import Problem
 from twin.planning.saving import at_equal_storage, saving
-from twin.planning.search import search
+from twin.planning.search import as_run, search
 from twin.planning.timetable import OFF, Schedule, rotated
 from twin.planning.wording import describe_breach
 
 BELOW_CONTROLS = 0.5  # m by which a plan may undercut a floor that the controls break too.
+WIDEST = 0.4  # Of a band: the most that is given over to the ensemble's spread.
 
 
 def review(briefing: Briefing, last: Plan | None, budget: Budget) -> Plan:
-    problem, now, settings = _with_floors(briefing), briefing.now, briefing.settings
+    problem, now, settings = _settled(briefing), briefing.now, briefing.settings
     # One thread, so that a small machine keeps a core for the tick.
     judge = Judge(problem, threads=1)
     carried = _carried(problem, last, now) if last else None
@@ -25,7 +28,7 @@ def review(briefing: Briefing, last: Plan | None, budget: Budget) -> Plan:
     changed = now
     if last and carried and last.out_of_service == briefing.out_of_service:
         kept = judge.confirm(carried)
-        if _is_still_good(briefing, kept, chosen):
+        if _is_still_good(briefing, problem.robust_for, kept, chosen):
             chosen, changed = replace(kept, breaches=()), last.changed
     results, model = chosen.results, problem.model
     return Plan(
@@ -40,20 +43,32 @@ def review(briefing: Briefing, last: Plan | None, budget: Budget) -> Plan:
         if chosen.breaches
         else saving(model, results, judge.under_controls(problem.start)),
         broken=[describe_breach(model, breach) for breach in chosen.breaches],
+        robust_for=problem.robust_for,
     )
 
 
-def _with_floors(briefing: Briefing) -> Problem:
+def _settled(briefing: Briefing) -> Problem:
+    """The problem, with the limits that only runs can tell."""
     problem = briefing.problem
     floors = {node: (floor, math.inf) for node, floor in briefing.floors.items()}
     problem = replace(problem, limits={**floors, **problem.limits})
-    lowest = Judge(problem, threads=1).lowest_under_controls()
-    limits = dict(problem.limits)
+    judge = Judge(problem, threads=1)
+    lowest, limits = judge.lowest_under_controls(), dict(problem.limits)
     for node, floor in briefing.floors.items():
         low, high = briefing.problem.limits.get(node, (-math.inf, math.inf))
         if low == -math.inf:
             limits[node] = min(floor, lowest[node] - BELOW_CONTROLS, high), high
-    return replace(problem, limits=limits)
+    return replace(problem, limits=limits, robust_for=_robust_for(briefing, judge))
+
+
+def _robust_for(briefing: Briefing, judge: Judge) -> float:
+    """In a small tank the members soon lie too far apart for any one plan to hold them all."""
+    problem, settings = judge.problem, briefing.settings
+    spreads = judge.spreads(as_run(problem, judge.under_controls(problem.start)))
+    tanks, bands = problem.model.tanks, briefing.bands.items()
+    widths = np.array([min(high, tanks[name].max_level) - low for name, (low, high) in bands])
+    too_wide = np.flatnonzero((spreads > WIDEST * widths).any(axis=1)) * STEP
+    return max(float(too_wide.min(initial=round(settings.robust_for))), settings.max_age)
 
 
 def _carried(problem: Problem, last: Plan, now: float) -> Schedule:
@@ -65,7 +80,7 @@ def _carried(problem: Problem, last: Plan, now: float) -> Schedule:
     )
 
 
-def _is_still_good(briefing: Briefing, kept: Verdict, found: Verdict) -> bool:
+def _is_still_good(briefing: Briefing, robust_for: float, kept: Verdict, found: Verdict) -> bool:
     model, settings = briefing.problem.model, briefing.settings
     extremes = kept.results.extremes
     for kind, name, size, time in kept.breaches:
@@ -79,7 +94,7 @@ def _is_still_good(briefing: Briefing, kept: Verdict, found: Verdict) -> bool:
             # Far ahead, the plan may use up the room that was left for the ensemble.
             column, (low, high) = extremes.nodes.index(name), briefing.problem.limits[name]
             lowest, highest = extremes.lowest[:, column].min(), extremes.highest[:, column].max()
-            if time <= settings.robust_for or lowest < low or highest > high:
+            if time <= robust_for or lowest < low or highest > high:
                 return False
     gain = at_equal_storage(model, kept.results, found.results) - found.cost
     return bool(found.breaches) or gain <= settings.min_gain * abs(found.cost)

@@ -43,6 +43,7 @@ def _document(site: Site, plan: Plan, following: Following | None) -> Document:
         "reviewed": at(0),
         "changed": iso_time(site, plan.changed),
         "feasible": not plan.broken,
+        "robust_until": at(plan.robust_for),
         "broken": plan.broken,
         "followed": bool(following and following.changed),
         "why_not_followed": (following.reason or None) if following else None,

@@ -24,7 +24,7 @@ from twin.planning.timetable import (
 COARSE, FINE = 200, 10  # Seconds: the reach at which a descent ends.
 PROMISING = 0.001  # Of the cost: what a fine descent may yet gain on a coarse one.
 UPHILL = 0.003  # The mean share by which a worse schedule is still moved on to.
-NEAR = 0.3  # m. An earlier plan that misses its limits by less needs only short moves.
+NEAR = 1.0  # m, and metre-hours. An earlier plan that misses by less needs only short moves.
 SHAKES = 3  # Of which the most promising is descended from.
 CONFIRM_EVERY = 6  # Rounds.
 MOST_REPAIRS = 4
@@ -45,7 +45,7 @@ def search(
         return tuple(map(PumpRules.enforce, rules, schedule))
 
     verdicts = [judge.confirm(lawful(last))] if last else []
-    is_near = any(all(each.size < NEAR for each in verdict.breaches) for verdict in verdicts)
+    is_near = any(verdict.rank[0] < NEAR for verdict in verdicts)
     if not is_near:
         guesses = _first_guesses(problem, judge.under_controls(problem.start))
         verdicts += [judge.confirm(lawful(guess)) for guess in guesses]

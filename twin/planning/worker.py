@@ -19,7 +19,7 @@ def framed(message: object) -> bytes:
 
 
 def main() -> None:
-    if hasattr(os, "nice"):
+    with suppress(AttributeError, OSError):  # Not every system has it, or allows it.
         os.nice(NICENESS)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # The linear solver prints now and then, from C.

@@ -45,13 +45,13 @@ class PlannedTank(Settings):
             unit_size(model, Quantity.LEVEL, None, unit)
         return unit
 
-    def band(self, model: Model, tank: Tank) -> Band:
+    def band(self, model: Model, tank: Tank, reserve: float = RESERVE, top: float = TOP) -> Band:
         size, span = (
             unit_size(model, Quantity.LEVEL, None, self.unit),
             tank.max_level - tank.min_level,
         )
-        low = tank.min_level + RESERVE * span if self.min is None else self.min * size
-        high = tank.min_level + TOP * span if self.max is None else self.max * size
+        low = tank.min_level + reserve * span if self.min is None else self.min * size
+        high = tank.min_level + top * span if self.max is None else self.max * size
         return Band(low, high, (low + high) / 2 if self.target is None else self.target * size)
 
 
@@ -81,9 +81,6 @@ class PlanningSettings(Settings):
     def pump(self, name: str) -> PlannedPump:
         return self.pumps.get(name) or PlannedPump()
 
-    def band(self, model: Model, tank: str) -> Band:
-        return (self.tanks.get(tank) or PlannedTank()).band(model, model.tanks[tank])
-
     def problems(
         self, model: Model, tagged: Collection[tuple[str | None, str]]
     ) -> Iterator[Problem]:
@@ -91,7 +88,8 @@ class PlanningSettings(Settings):
         if not (model.pumps and model.tanks):
             yield Problem(("planning",), "a plan needs a pump and a tank; remove this table")
         for name in self.tanks:
-            tank, (low, high, target) = model.tanks[name], self.band(model, name)
+            tank = model.tanks[name]
+            low, high, target = self.tanks[name].band(model, tank)
             if not tank.min_level < low <= target < high <= tank.max_level + 1e-9:
                 yield Problem(
                     ("planning", "tanks", name),

@@ -117,6 +117,25 @@ def test_the_forecast_follows_the_plan_and_a_restart_does_not():
     assert rig.last.plan is None
 
 
+def test_risks_are_reported_only_as_far_as_the_plan_claims_to_hold():
+    rig, risks = Rig(planning=FOLLOW), []
+    for hours in (2, 24):
+        idle = replace(RUN_NOW, pumps={"A": ((0, 0.0),)}, robust_for=hours * HOUR)
+        rig.tick(plan=idle)
+        forecast = rig.twin.forecast(rig.last)
+        assert "Tower" in forecast.empties
+        risks.append([risk.kind for risk in forecast.risks])
+    assert risks == [[], ["tank_empty"]]
+
+
+def test_by_default_a_band_takes_in_the_levels_that_the_controls_reach():
+    low = Rig(LEVEL_CONTROLS.replace("BELOW 2", "BELOW 0.9"), planning=FOLLOW)
+    usual = Rig(tags={"Tower.level": {"alarm_high": 5}}, planning=FOLLOW)
+    for rig, band in ((low, (0.78, 5.52)), (usual, (1.5, 5))):
+        rig.tick()
+        assert rig.twin.briefing(rig.last).bands["Tower"] == pytest.approx(band, abs=0.01)
+
+
 def test_a_plan_holds_for_every_member_and_keeps_the_guards_limits():
     rig = two_pumps(
         planning={"robust_for": "12h", "tanks": {"Tower": {"min": 1, "target": 2.5}}},
@@ -131,7 +150,8 @@ def test_a_plan_holds_for_every_member_and_keeps_the_guards_limits():
         factor_step=problem.step,
         schedules=[plan.pumps] * len(problem.factors),
     )
-    levels = members.level("Tower")[:, : 12 * 60 + 1]
+    assert 2 * HOUR < plan.robust_for < 12 * HOUR  # A twin that has learned nothing is unsure.
+    levels = members.level("Tower")[:, : round(plan.robust_for / 60) + 1]
     assert levels[:, -1].std() > 0.1
     assert levels.min() >= 1 - 0.01 and levels.max() <= 0.92 * 6 + 0.01
     assert (members.status("A") + members.status("B")).max() == 1

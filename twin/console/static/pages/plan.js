@@ -65,6 +65,8 @@ function summary(plan) {
   const cost = (value) => [number(value, value < 1000 ? 2 : 0), plan.priced ? "" : "kWh"];
   const notes = [
     ...plan.broken.map(capitalised),
+    plan.feasible &&
+      `It holds under every forecast of demand until ${when(plan.robust_until, now)}`,
     plan.out_of_service.length > 0 && `Out of service: ${plan.out_of_service.join(", ")}`,
     !plan.priced && "The model has no price, so the plan uses the least energy",
   ];
