@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from twin.batch import Scheduler
 from twin.errors import InputError
 from twin.text import printable
 
@@ -147,24 +148,27 @@ def rehearse(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE.html", help="Write a report with plots.")
     ] = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Test a control loop against timed faults. Exits with 1 if an expectation fails."""
+    if protocols and scheduler:
+        raise InputError("--protocols starts servers, and runs only here; remove --scheduler")
     for option, path in (("--junit", junit), ("--report", report)):
         if path and (path.is_dir() or not path.parent.is_dir()):
             raise InputError(
                 f"{option}: {path} cannot be written; name a file in a folder that exists"
             )
     with _starting():
-        from twin.bench import rehearsal
         from twin.bench.junit import junit_xml
+        from twin.bench.many import rehearse_all
         from twin.bench.report import html_report
         from twin.bench.scenario import load_scenario
 
         scenarios = [load_scenario(path) for path in scenario_files]
     results = []
-    for scenario in scenarios:
-        results.append(rehearsal.rehearse(scenario, protocols=protocols, seed=seed))
-        _print_verdicts(results[-1])
+    for result in rehearse_all(scenarios, protocols, seed, scheduler):
+        results.append(result)
+        _print_verdicts(result)
     for path, render in ((junit, junit_xml), (report, html_report)):
         try:
             if path:
@@ -174,8 +178,8 @@ def rehearse(
                 f"{path}: cannot be written ({error.strerror}); name another"
             ) from None
     passed = sum(result.passed for result in results)
-    print(f"{passed} of {len(results)} scenarios passed")
-    raise typer.Exit(int(passed < len(results)))
+    print(f"{passed} of {len(scenarios)} scenarios passed")
+    raise typer.Exit(int(passed < len(scenarios)))
 
 
 def _print_verdicts(result: "Rehearsal") -> None:
@@ -202,7 +206,7 @@ def _starting() -> Iterator[None]:
 
 def _console_opener() -> Callable[[str], None] | None:
     """What opens the console at the daemon's URL. Call this before the daemon reads its token."""
-    from twin.web.access import TOKEN_VARIABLE, operator_token
+    from twin.web.tokens import TOKEN_VARIABLE, operator_token
 
     has_screen = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")))
     if sys.platform == "linux" and not has_screen:
@@ -237,7 +241,8 @@ def _check_speed(speed: float) -> None:
 def _free_address(listen: str | None) -> str:
     """Only a port that the user named is insisted on."""
     from twin.site import parse_listen
-    from twin.web.access import check_exposure, operator_token
+    from twin.web.access import check_exposure
+    from twin.web.tokens import operator_token
 
     operator_token()  # A token that will not do is no fault of the address.
     try:

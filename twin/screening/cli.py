@@ -45,7 +45,10 @@ def screen(
     ] = None,
     twin: Annotated[
         str | None,
-        typer.Option(metavar="URL", help="Start from the live state of the twin at this address."),
+        typer.Option(
+            metavar="URL",
+            help="Start from a running twin: its URL, or its site file.",
+        ),
     ] = None,
     output_format: Annotated[Format, typer.Option("--format")] = Format.TABLE,
     scheduler: Scheduler = None,

@@ -1,13 +1,9 @@
 """Carries a running twin's state to a screening elsewhere, which spares the twin the work."""
 
 import hashlib
-import json
 from collections.abc import Collection
-from contextlib import closing, suppress
 from dataclasses import replace
-from http.client import HTTPConnection, HTTPException, HTTPSConnection
 from typing import Literal
-from urllib.parse import urlsplit
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
@@ -15,11 +11,7 @@ from pydantic import BaseModel, ValidationError
 from solver import LinkState, Model, State
 from twin.errors import InputError
 from twin.screening.study import Conditions
-from twin.text import printable
-from twin.web.tokens import TOKEN_VARIABLE, operator_token
-
-ROUTE = "/api/v1/outages/conditions"
-SECONDS_TO_ANSWER = 30.0
+from twin.web.client import UnavailableError, ask
 
 
 class _State(BaseModel):
@@ -75,43 +67,13 @@ def describe(model: Model, conditions: Conditions, time: str, unknown: Collectio
     ).model_dump_json()
 
 
-def fetch(url: str) -> Live:
-    url = url.partition("#")[0]  # The console's address may be pasted, with a token in it.
-    status, body = _get(url)
-    if status == 200:
-        with suppress(ValidationError):
-            return Live.model_validate_json(body)
-    wrong = "is not a twin of this version; give the address of its console"
-    if status in (401, 403):
-        wrong = f"wants a valid token; put one in {TOKEN_VARIABLE}"
-    elif status not in (200, 404):
-        with suppress(ValueError, KeyError, TypeError):
-            wrong = f"says: {json.loads(body)['detail']}"
-    raise InputError(printable(f"--twin: {url} {wrong}"))
-
-
-def _get(url: str) -> tuple[int, bytes]:
-    """With no proxy and no redirect, so that the token goes to this address alone."""
+def fetch(twin: str) -> Live:
     try:
-        parts = urlsplit(url)
-        host, port = parts.hostname, parts.port
-        if parts.scheme not in ("http", "https") or not host or parts.username is not None:
-            raise ValueError
-    except ValueError:
-        raise InputError("--twin: give an address like http://127.0.0.1:8080") from None
-    token = operator_token()
-    headers = {"Authorization": f"Bearer {token}"} if token else {}
-    connect = HTTPSConnection if parts.scheme == "https" else HTTPConnection
-    try:
-        with closing(connect(host, port, timeout=SECONDS_TO_ANSWER)) as connection:
-            connection.request("GET", parts.path.rstrip("/") + ROUTE, headers=headers)
-            response = connection.getresponse()
-            return response.status, response.read()
-    except (OSError, HTTPException) as error:
-        wrong = f"does not answer ({error}); start the twin, or correct the address"
-    except ValueError:  # Its own message would show the token.
-        wrong = f"cannot be asked; remove odd characters from it and from {TOKEN_VARIABLE}"
-    raise InputError(printable(f"--twin: {url} {wrong}"))
+        return Live.model_validate(ask(twin, "outages/conditions", "fingerprint"))
+    except (InputError, UnavailableError) as error:
+        raise InputError(f"--twin: {error}") from None
+    except ValidationError:
+        raise InputError("--twin: it runs another version of hydrotwin; use the same") from None
 
 
 def _fingerprint(model: Model) -> str:

@@ -3,7 +3,6 @@
 import io
 import json
 import sys
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
@@ -44,7 +43,8 @@ def what_if(
     An edit begins now, or "at 18:00", or "in 30m". It lasts to the end, or
     "for 2h". The token in HYDROTWIN_TOKEN, if any, is sent to the twin.
     """
-    from twin.what_if import client, table
+    from twin.web import client
+    from twin.what_if import table
     from twin.what_if.edits import read_edits
     from twin.what_if.phrases import read_phrase
 
@@ -58,7 +58,7 @@ def what_if(
         raise InputError(f"{given[0]}: a running twin goes by its site file; remove it")
     else:
         try:
-            answer = client.ask_url(target, body) if is_url else client.ask_site(Path(target), body)
+            answer = client.ask(target, "what-if", "what_if", body)
         except client.UnavailableError as error:
             print(error, file=sys.stderr)
             raise typer.Exit(1) from None

@@ -2,7 +2,8 @@ import subprocess
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
-from tests.twin.bench.support import HYDROTWIN, QUIET, write_awkward_town, write_scenario
+from tests.twin.bench.support import CONFIG, HYDROTWIN, QUIET, write_awkward_town, write_scenario
+from twin.bench import rehearsal
 
 
 class Page(HTMLParser):
@@ -59,3 +60,12 @@ def test_a_wrong_file_exits_with_2_and_no_traceback(tmp_path):
     result = rehearse(path := write_scenario(tmp_path, f"sead = 1\n{QUIET}"))
     assert (result.returncode, result.stdout) == (2, "")
     assert result.stderr.startswith(f"{path}, line 3: sead: unknown key")
+
+
+def test_scenarios_side_by_side_give_what_they_do_alone():
+    paths = [CONFIG / "scenarios" / f"{name}.toml" for name in ("pump_trips", "sensor_dead")]
+    result = rehearse(*paths)
+    alone = [rehearsal.rehearse(path).verdicts for path in paths]
+    lines = [f"  ok   {name}: {each.found}" for own in alone for name, each in own.items()]
+    assert [line for line in result.stdout.splitlines() if line.startswith("  ")] == lines
+    assert result.stdout.endswith("2 of 2 scenarios passed\n")

@@ -64,7 +64,7 @@ def test_ids_stay_text_in_a_spreadsheet_and_in_the_table(screen):
         (["--horizon", "0s"], "--horizon: is out of range"),
         (["--min-pressure", "nan"], "--min-pressure: give a pressure above 0"),
         (["--kind", "pump", "--kind", "tank"], "has no pump or tank"),
-        (["--twin", "127.0.0.1:8080"], "--twin: give an address like"),
+        (["--twin", "127.0.0.1:8080"], "--twin: .* is not a URL"),
     ],
 )
 def test_a_wrong_option_is_named(screen, options, message):
@@ -78,5 +78,5 @@ def test_a_model_with_no_customers_is_refused(screen):
 
 
 def test_a_twin_that_is_not_there_is_explained(screen, free_port):
-    with pytest.raises(InputError, match="does not answer"):
+    with pytest.raises(InputError, match="no twin answers"):
         screen("--twin", f"http://127.0.0.1:{free_port()}")

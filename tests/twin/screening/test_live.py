@@ -41,7 +41,7 @@ async def test_the_route_and_the_command_start_from_the_live_level(tmp_path, mos
     async with running(site_file) as (daemon, api):
         waiting = await api.get("/outages")
         assert (waiting.status_code, "no forecast" in waiting.text) == (503, True)
-        with pytest.raises(InputError, match="says: there is no forecast"):
+        with pytest.raises(InputError, match=": there is no forecast"):
             await asyncio.to_thread(screen, model, "--twin", daemon.url)
 
         with closing(Device(mosquitto.port)) as device:

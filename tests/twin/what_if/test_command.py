@@ -104,7 +104,7 @@ def test_bad_input_exits_with_two(what_if, arguments, message):
 
 @pytest.mark.parametrize(
     ("status", "code", "message"),
-    [(401, 2, "put one in HYDROTWIN_TOKEN"), (503, 1, "not now"), (200, 2, "runs no what-ifs")],
+    [(401, 2, "put one in HYDROTWIN_TOKEN"), (503, 1, "not now"), (200, 2, "is no twin")],
 )
 def test_the_token_is_sent_and_a_refusal_explained(what_if, monkeypatch, status, code, message):
     heard = []

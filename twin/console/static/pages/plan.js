@@ -31,7 +31,8 @@ function view() {
       nothing("This site makes no plan. Add a [planning] table to its site file."),
     );
   const plan = remote(ROUTE, { version: state.frame.time, gap: 2000 });
-  if (!plan) return card("Pump plan", null, nothing(`${capitalised(failureOf(ROUTE) ?? "loading")}.`));
+  if (!plan)
+    return card("Pump plan", null, nothing(`${capitalised(failureOf(ROUTE) ?? "loading")}.`));
   const from = seconds(plan.reviewed);
   const axis = timeAxis(from, from + DAY);
   const tanks = Object.entries(plan.tanks);

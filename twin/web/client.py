@@ -20,7 +20,17 @@ class UnavailableError(Exception):
     """The question is sound, but the twin cannot answer it now."""
 
 
-def ask_site(site_file: Path, body: str) -> Any:
+def ask(twin: str, route: str, key: str, body: str | None = None) -> Any:
+    """The answer at a route under /api/v1; it must have `key`. `twin` is a URL or a site file."""
+    url, certificate = _address_in(Path(twin)) if twin.lower().endswith(".toml") else (twin, None)
+    if "@" in url:  # It is not echoed, since it may hold a password.
+        raise InputError(f"a URL must not hold credentials; put the token in {TOKEN_VARIABLE}")
+    url = url.partition("#")[0].rstrip("/")  # The console's address may be pasted, token and all.
+    url = url.removesuffix(f"/{route}").removesuffix("/api/v1")
+    return _read(url, key, *_request(url, route, body, certificate))
+
+
+def _address_in(site_file: Path) -> tuple[str, Path | None]:
     settings = load_site(site_file).http
     host, port = parse_listen(settings.listen)
     if not port:
@@ -29,13 +39,11 @@ def ask_site(site_file: Path, body: str) -> Any:
     if settings.certificate:  # It is made out to a name, and seldom to an address.
         host = next(iter(settings.hosts), host)
     scheme, host = "https" if settings.certificate else "http", f"[{host}]" if ":" in host else host
-    return ask_url(f"{scheme}://{host}:{port}", body, settings.certificate)
+    return f"{scheme}://{host}:{port}", settings.certificate
 
 
-def ask_url(url: str, body: str, certificate: Path | None = None) -> Any:
-    if "@" in url:  # It is not echoed, since it may hold a password.
-        raise InputError(f"a URL must not hold credentials; put the token in {TOKEN_VARIABLE}")
-    url = url.partition("#")[0].rstrip("/")  # The console's address may be pasted, token and all.
+def _request(url: str, route: str, body: str | None, certificate: Path | None) -> tuple[int, bytes]:
+    method, content = ("GET", None) if body is None else ("POST", body.encode())
     headers = {"Content-Type": "application/json"}
     if token := operator_token():
         if not token.isprintable():
@@ -44,9 +52,9 @@ def ask_url(url: str, body: str, certificate: Path | None = None) -> Any:
     try:
         connection, prefix = _connect(url, certificate)
         try:
-            connection.request("POST", f"{prefix}/api/v1/what-if", body.encode(), headers)
+            connection.request(method, f"{prefix}/api/v1/{route}", content, headers)
             reply = connection.getresponse()
-            return _read(url, reply.status, reply.read())
+            return reply.status, reply.read()
         finally:
             connection.close()
     except ssl.SSLError as error:
@@ -54,7 +62,7 @@ def ask_url(url: str, body: str, certificate: Path | None = None) -> Any:
         raise InputError(f"{url}: TLS failed ({error.reason}); {mend}") from None
     except (OSError, HTTPException) as error:
         why = getattr(error, "strerror", None) or type(error).__name__
-        message = f"{url}: no twin answers ({why}); start it, or give a MODEL.inp to run offline"
+        message = f"{url}: no twin answers ({why}); start it, or correct the address"
         raise InputError(printable(message)) from None
     except ValueError:
         raise InputError(f"{url!r} is not a URL; write it like http://127.0.0.1:8080") from None
@@ -64,7 +72,7 @@ def _connect(url: str, certificate: Path | None) -> tuple[HTTPConnection, str]:
     parts = urlsplit(url)
     if not parts.hostname or parts.scheme not in ("http", "https"):
         raise ValueError(url)
-    prefix = parts.path.removesuffix("/what-if").removesuffix("/api/v1")
+    prefix = parts.path
     if parts.scheme == "http":
         return HTTPConnection(parts.hostname, parts.port or 80, PATIENCE), prefix
     context = ssl.create_default_context()
@@ -75,16 +83,16 @@ def _connect(url: str, certificate: Path | None) -> tuple[HTTPConnection, str]:
     return HTTPSConnection(parts.hostname, port, timeout=PATIENCE, context=context), prefix
 
 
-def _read(url: str, status: int, content: bytes) -> Any:
+def _read(url: str, key: str, status: int, content: bytes) -> Any:
     try:
         document = json.loads(content)
-        if status == 200 and document["what_if"]:
+        if status == 200 and document[key]:
             return document
         detail = printable(document["detail"])
     except (ValueError, KeyError, TypeError):
         status, detail = 404, ""
     if status in (404, 405):
-        raise InputError(f"{url}: what answers there runs no what-ifs; check the address")
+        raise InputError(f"{url}: what answers there is no twin of this version; check the address")
     if status == 503:
         raise UnavailableError(f"{url}: {detail}")
     if status == 401:
