@@ -136,10 +136,11 @@ class Hypotheses:
         """`[start, fault]`: the hours for which a drift was seen to grow, and 1 for other faults.
 
         While its sensor is silent or given no weight, a drift must not grow on its old evidence.
-        Seen for a time t, it holds at least t² / 3 times the information of an offset.
+        Seen evenly for a time t, it holds t² / 3 times the information of an offset; and down to
+        t² / 5 times, since a drifting sensor is slowly given less weight.
         """
         information = np.abs(evidence.sums[:, INFORMATION])
-        seen = np.sqrt(3 * information[:, self._drifts] / (information[:, self._offsets] + TINY))
+        seen = np.sqrt(5 * information[:, self._drifts] / (information[:, self._offsets] + TINY))
         growth = np.ones_like(information)
         growth[:, self._drifts] = np.minimum(seen, (now - evidence.began[:, None]) / HOUR)
         return growth
