@@ -1,6 +1,7 @@
 """The plant's water: one instant from an engine, and the tanks between instants."""
 
 import math
+from dataclasses import replace
 from typing import Literal, Protocol
 
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 from solver import Model, Simulator, State, Tank
 
 Engine = Literal["hydrotwin", "epanet"]
+
+LOOSEST_ACCURACY = 1e-3
 
 
 class PhysicsError(Exception):
@@ -36,6 +39,9 @@ class Physics(Protocol):
 
 
 def make_physics(model: Model, engine: Engine) -> Physics:
+    # Solved more loosely, a plant has errors of half a metre that look like faults.
+    accuracy = min(model.options.accuracy, LOOSEST_ACCURACY)
+    model = replace(model, options=replace(model.options, accuracy=accuracy))
     if engine == "epanet":
         from simulators.epanet_physics import EpanetPhysics
 

@@ -28,10 +28,13 @@ CLIPPED = 0.1  # m beyond a limit, by which a tank may have reached its end.
 EXTRA_STEPS = 300
 CHATTER = 0.02  # The share of the cost that it counts as.
 UNSOLVED = 1000.0  # Hours of strain for a run that did not converge.
+GRAVEST_FIRST = (
+    "not_converged", "empty", "cut_off", "below", "above", "target", "off_curve", "station"
+)  # fmt: skip
 
 
 class Breach(NamedTuple):
-    kind: str  # below, above, empty, cut_off, target, off_curve, station or not_converged
+    kind: str
     subject: str
     size: float  # In m, or in seconds for a pump or a station.
     time: float | None = None  # Seconds from the start.
@@ -141,6 +144,7 @@ class Judge:
             )
             expected, worst = self._expected_and_worst(roomy)
         self._tighten(*_by_period(np.stack([expected, worst])))
+        breaches.sort(key=lambda breach: (GRAVEST_FIRST.index(breach.kind), -breach.size))
         return Verdict(schedule, runs.member(0), breaches)
 
     def _expected_and_worst(self, runs: Ensemble) -> tuple[Floats, Floats]:

@@ -33,7 +33,7 @@ def seconds(option: str, text: str) -> float:
 
 def searching_time(limit: float) -> float:
     """The rest is for Python to start, the last round to end, and the plan to be printed."""
-    return limit - min(1.5, limit / 5)
+    return limit - min(2.0, limit / 5)
 
 
 def pump_rules(

@@ -36,7 +36,7 @@ def notes(model: Model, keep_valve_controls: bool) -> Iterator[str]:
 
 
 def failure(problem: Problem, plan: Verdict) -> str:
-    worst = sorted(plan.breaches, key=lambda breach: -breach.size)
+    worst = plan.breaches
     lines = [f"  {printable(describe_breach(problem.model, b))}" for b in worst[:MOST_NAMED]]
     if len(worst) > MOST_NAMED:
         lines.append(f"  and {len(worst) - MOST_NAMED} more")
