@@ -23,6 +23,7 @@ Floats = NDArray[np.float64]
 Order = tuple[int, int, float, float]
 
 TANK_MARGIN = 1e-3  # Without it, two tanks that fill in turn would take ever shorter steps.
+NO_LIMITS = np.zeros(0, LIMIT)
 MOST_VALUES = 500_000_000  # Recorded by one call: 4 GB.
 
 
@@ -118,16 +119,15 @@ class Runner:
 
     def _load_limits(self, limits: Limits) -> None:
         self.limited, nodes = list(limits), self.layout.topology.nodes
-        self.limits = np.zeros(len(limits), LIMIT)
+        self.limits, self.limits_need_unfolding = NO_LIMITS, False
         if limits:
+            self.limits = np.zeros(len(limits), LIMIT)
             for unknown in limits.keys() - nodes.keys():
                 find(nodes, unknown, "node")
             index = self.limits["node"] = np.fromiter(map(nodes.__getitem__, limits), int)
             self.limits["elevation"] = self.layout.elevations[index]
             self.limits["low"], self.limits["high"] = bounds_of(limits)
-        self.limits_need_unfolding = bool(
-            (self.limits["node"] >= self.layout.network.first_folded).any()
-        )
+            self.limits_need_unfolding = bool((index >= self.layout.network.first_folded).any())
 
     def _load_state(self) -> None:
         layout, model, start = self.layout, self.layout.model, self.start
@@ -208,7 +208,8 @@ class Runner:
         for name, width in self.widths.items():
             shape = len(self.report_times) - 1, width, work.lane_count
             logs[name] = np.empty(shape, np.int8 if name == "status" else float)
-            setattr(work, f"{name}_log", logs[name].reshape(-1, work.lane_count))
+            if width:  # The engine never looks at the others, and a short run feels each one.
+                setattr(work, f"{name}_log", logs[name].reshape(-1, work.lane_count))
         return logs
 
     def _load_members(
