@@ -7,18 +7,17 @@ only if it is truly better; if not, the moves are made smaller.
 
 import math
 import time
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from random import Random
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from solver.units import DAY, HOUR
 from twin.estimation.patterns import Floats
 from twin.planning.judge import Judge, Trials
-from twin.planning.moves import Insert, Move, Shift, inserts, moved, shifts, trims
+from twin.planning.moves import Move, inserts, moved, shifts, trims
+from twin.planning.programme import Programme
 from twin.planning.tariff import prices
 from twin.planning.timetable import Schedule
 
@@ -98,7 +97,7 @@ class Descent:
         objective = self._smooth_merits(trials)
         gains, now = objective[1:] - objective[0], trials.overshoots[0]
         effects = trials.overshoots[1:] - now
-        programme = _Programme(moves, gains, effects)
+        programme = Programme(moves, gains, effects)
         inside = AIM_INSIDE + AIM_INSIDE_AN_HOUR * reach / HOUR
 
         def beyond(shares: Floats) -> float:
@@ -157,51 +156,3 @@ class Descent:
         if holds[held] and (self.cheapest is None or merits[held] < self.cheapest.merit):
             self.cheapest = Point(schedules[held], merits[held], True)
         return Point(schedules[best], merits[best], holds[best])
-
-
-class _Programme:
-    """Minimise gains·x + penalty·Σs, with overshoots + x·effects ≤ s, 0 ≤ x ≤ 1 and 0 ≤ s."""
-
-    def __init__(self, moves: Sequence[Move], gains: Floats, effects: Floats) -> None:
-        self._moves, self._gains, self._effects = moves, gains, effects
-        self._least, self._most = np.zeros(len(moves)), np.ones(len(moves))
-        # Moves that cannot all be made in full share a row.
-        rivals: dict[object, Floats] = defaultdict(lambda: np.zeros(len(moves)))
-        for index, move in enumerate(moves):
-            spell = None if isinstance(move, Insert) else move.spell
-            rivals[type(move), move.pump, spell][index] = 1
-            if isinstance(move, Shift):
-                rivals[move.pump, move.shortens][index] = move.bite
-        self._rivals = np.array([row for row in rivals.values() if row.sum() > 1])
-        self._rivals.shape = -1, len(moves)
-
-    def solve(self, overshoots: Floats, penalty: float) -> Floats:
-        room = -overshoots
-        at_risk = np.maximum(self._effects, 0).sum(axis=0) > room
-        count, rivals = int(at_risk.sum()), self._rivals
-        matrix = np.block(
-            [
-                [self._effects[:, at_risk].T, -np.eye(count)],
-                [rivals, np.zeros((len(rivals), count))],
-            ]
-        )
-        answer = milp(
-            np.r_[self._gains, np.full(count, penalty)],
-            constraints=LinearConstraint(matrix, ub=np.r_[room[at_risk], np.ones(len(rivals))]),
-            bounds=Bounds(
-                np.r_[self._least, np.zeros(count)], np.r_[self._most, np.full(count, np.inf)]
-            ),
-            options={"presolve": False},
-        )
-        return (
-            self._least if answer.x is None else np.asarray(answer.x[: len(self._moves)]).round(6)
-        )
-
-    def settle(self, shares: Floats) -> bool:
-        """Decide the moves that add or remove a spell. Returns whether the shares must change."""
-        for index, move in enumerate(self._moves):
-            if isinstance(move, Insert) or (isinstance(move, Shift) and move.is_whole):
-                is_taken = shares[index] > 0.5
-                self._most[index] = is_taken
-                self._least[index] = is_taken * (shares[index] if isinstance(move, Insert) else 1)
-        return bool(((shares < self._least) | (shares > self._most)).any())

@@ -60,7 +60,7 @@ def search(
         shaken = [_shaken(here.schedule, rules, chance) for _ in range(SHAKES)]
         found = climber.climb(descent.best_of(shaken, LENIENT).schedule, HOUR)
         here = descent.best_of([here.schedule])  # What it must keep to may have changed.
-        if found.merit < here.merit * (1 + chance.expovariate(1 / UPHILL)):
+        if found.merit < here.merit + abs(here.merit) * chance.expovariate(1 / UPHILL):
             here = found
     gain = alike.cost - climber.best.cost
     return (
@@ -103,7 +103,8 @@ class _Climber:
         return point
 
     def _is_ahead(self, point: Point) -> bool:
-        return point.merit <= self.descent.best_of([self.best.schedule]).merit * (1 + PROMISING)
+        record = self.descent.best_of([self.best.schedule]).merit
+        return point.merit <= record + abs(record) * PROMISING
 
     def _confirm(self, point: Point) -> bool:
         cheapest, self.descent.cheapest = self.descent.cheapest, None

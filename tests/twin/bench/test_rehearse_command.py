@@ -2,7 +2,7 @@ import subprocess
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
-from tests.twin.bench.support import CONFIG, HYDROTWIN, QUIET, write_awkward_town, write_scenario
+from tests.twin.bench.support import HYDROTWIN, QUIET, write_awkward_town, write_scenario
 from twin.bench import rehearsal
 
 
@@ -62,10 +62,15 @@ def test_a_wrong_file_exits_with_2_and_no_traceback(tmp_path):
     assert result.stderr.startswith(f"{path}, line 3: sead: unknown key")
 
 
-def test_scenarios_side_by_side_give_what_they_do_alone():
-    paths = [CONFIG / "scenarios" / f"{name}.toml" for name in ("pump_trips", "sensor_dead")]
+def test_scenarios_side_by_side_give_what_they_do_alone(tmp_path):
+    paths = []
+    for seed in (1, 2):
+        (folder := tmp_path / str(seed)).mkdir()
+        text = f'seed = {seed}\nexpect.holds = {{ kind = "pressure", min = 20 }}'
+        paths.append(write_scenario(folder, text))
     result = rehearse(*paths)
     alone = [rehearsal.rehearse(path).verdicts for path in paths]
     lines = [f"  ok   {name}: {each.found}" for own in alone for name, each in own.items()]
     assert [line for line in result.stdout.splitlines() if line.startswith("  ")] == lines
+    assert lines[0] != lines[1]
     assert result.stdout.endswith("2 of 2 scenarios passed\n")
