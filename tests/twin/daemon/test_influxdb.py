@@ -81,8 +81,10 @@ async def test_an_outage_and_a_restart_lose_no_point_and_double_none(
     points = influx.query("""SELECT * FROM value WHERE "tag" = 'LT'""")
     seconds = [point["time"] // 1000 for point in points]
     assert len(seconds) == len(set(seconds))
-    expected = [(round(time * 1000), level) for time, level in levels[:-1]]
-    assert [(p["time"], p["measured"]) for p in points[: len(expected)]] == expected
+    # A slot that ended before the first reading came is a gap, and has no value to send.
+    expected = [(round(time * 1000), level) for time, level in levels[:-1] if level is not None]
+    points = [point for point in points if point["measured"] is not None]
+    assert expected and [(p["time"], p["measured"]) for p in points[: len(expected)]] == expected
     assert points[len(expected)]["measured_max"] == 2.75
     assert {point["site"] for point in points} == {SITE_NAME.replace("\n", "\\n")}
     events = influx.query(f"SELECT id FROM event WHERE id <= {last_event}")
