@@ -120,16 +120,6 @@ def states_asked_of(model: Model, link: str) -> list[LinkState]:
     return states + [action.state for action in actions if action.link == link]
 
 
-def controlled_links(model: Model) -> list[str]:
-    """The links that controls, rules or speed patterns switch, in the model's order."""
-    names = {control.link for control in model.controls if control.enabled}
-    for rule in model.rules:
-        if rule.enabled:
-            names.update(action.link for action in rule.then_actions + rule.else_actions)
-    names.update(pump.id for pump in model.pumps.values() if pump.pattern)
-    return [name for name in model.links if name in names]
-
-
 def _is_idle(link: Link) -> bool:
     return isinstance(link, Pump) and link.speed == 0
 

@@ -8,9 +8,10 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property
 from typing import NamedTuple
 
-from simulators.drive import TOP_SPEED, Drive, Selector, controlled_links
+from simulators.drive import TOP_SPEED, Drive, Selector
 from simulators.points import Event, EventKind, Point
 from solver import LinkState, Model, Simulator, State
+from solver.model import controlled_links
 
 BY_COMMAND = "command"
 BY_LOCAL_LOGIC = "local logic"

@@ -305,5 +305,15 @@ class Model:
         return _of_kind(self.links, Valve)
 
 
+def controlled_links(model: Model) -> list[str]:
+    """The links that controls, rules or speed patterns switch, in the model's order."""
+    names = {control.link for control in model.controls if control.enabled}
+    for rule in model.rules:
+        if rule.enabled:
+            names.update(action.link for action in rule.then_actions + rule.else_actions)
+    names.update(pump.id for pump in model.pumps.values() if pump.pattern)
+    return [name for name in model.links if name in names]
+
+
 def _of_kind(elements: Mapping[str, object], kind: type[Element]) -> dict[str, Element]:
     return {name: element for name, element in elements.items() if isinstance(element, kind)}

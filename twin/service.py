@@ -1,4 +1,4 @@
-"""When customers count as served. What-ifs and outage screening share it."""
+"""When customers count as served. What-ifs, outage screening and plans share it."""
 
 from dataclasses import replace
 
@@ -8,10 +8,8 @@ USUAL_PRESSURE = 14.0  # m: the 20 psi that fire codes and many regulators ask f
 LEAST_RANGE = 0.1  # m. EPANET needs this much between no demand and full demand.
 
 
-def service_pressure(model: Model, given: float | None = None) -> float:
+def service_pressure(model: Model) -> float:
     """In m: the pressure below which customers get less than they ask for."""
-    if given is not None:
-        return given
     return model.options.required_pressure if model.options.pressure_driven else USUAL_PRESSURE
 
 

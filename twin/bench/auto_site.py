@@ -11,8 +11,9 @@ from datetime import datetime, timedelta
 from typing import Any
 from urllib.parse import quote
 
-from simulators.drive import TOP_SPEED, controlled_links, states_asked_of
+from simulators.drive import TOP_SPEED, states_asked_of
 from solver import Model, Pump, Status, Valve
+from solver.model import controlled_links
 from twin.bench.names import flow_unit
 from twin.errors import InputError
 from twin.planning.tariff import is_priced

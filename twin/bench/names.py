@@ -5,9 +5,9 @@ from typing import Annotated
 
 from pydantic import AfterValidator, ValidationInfo
 
-from simulators.drive import controlled_links
 from solver import Units
 from solver.errors import suggest
+from solver.model import controlled_links
 from twin.site import Site
 
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 from connectors.duration import parse_duration
 from solver import LinkState, Model, State, Status
 from solver.errors import suggest
+from solver.model import controlled_links
 from solver.units import DAY
 from twin.errors import InputError
 from twin.planning.problem import Problem
 from twin.planning.timetable import PumpRules
-from twin.site.planning import controlled_links
 
 Limits = dict[str, tuple[float, float]]
 

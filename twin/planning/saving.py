@@ -17,8 +17,8 @@ class Saving(NamedTuple):
 
 def at_equal_storage(model: Model, run: Results, other: Results) -> float:
     """The cost of `run`, plus that of lifting the water by which `other` ends fuller."""
-    ends = (stored_lift(model, each.final_state.tank_levels) for each in (other, run))
-    return run.cost + (next(ends) - next(ends)) * price_of_lift(model, run.energy.values())
+    own, theirs = (stored_lift(model, each.final_state.tank_levels) for each in (run, other))
+    return run.cost + (theirs - own) * price_of_lift(model, run.energy.values())
 
 
 def saving(model: Model, planned: Results, controlled: Results) -> Saving | None:

@@ -1,4 +1,4 @@
-"""Ids that must be in the model. Validators find it in pydantic's context."""
+"""Ids and units that must suit the model. Validators find it in pydantic's context."""
 
 from collections.abc import Callable, Collection
 from typing import Annotated, Any
@@ -7,6 +7,7 @@ from pydantic import AfterValidator, ValidationInfo
 
 from solver import Model
 from solver.errors import suggest
+from twin.site.quantities import Quantity, unit_size
 
 
 def from_context(info: ValidationInfo, key: str) -> Any:
@@ -24,6 +25,13 @@ def _one_of(what: str, known: Callable[[Model], Collection[str]]) -> AfterValida
     return AfterValidator(check)
 
 
+def _is_a_pressure(unit: str, info: ValidationInfo) -> str:
+    if model := from_context(info, "model"):
+        unit_size(model, Quantity.PRESSURE, None, unit)
+    return unit
+
+
+PressureUnit = Annotated[str, AfterValidator(_is_a_pressure)]
 PumpId = Annotated[str, _one_of("pump", lambda model: model.pumps)]
 LinkId = Annotated[str, _one_of("link", lambda model: model.links)]
 JunctionId = Annotated[str, _one_of("junction", lambda model: model.junctions)]

@@ -7,6 +7,7 @@ from pydantic import Field, FiniteFloat, StrictInt, ValidationInfo, field_valida
 
 from connectors.settings import Period, Settings
 from solver import Model, Tank
+from solver.model import controlled_links
 from solver.units import DAY, HOUR
 from twin.site.names import PumpId, TankId, from_context
 from twin.site.problems import Problem
@@ -101,14 +102,5 @@ class PlanningSettings(Settings):
             needed = [Quantity.RUN_COMMAND] + [Quantity.SPEED_COMMAND] * self.pumps[name].variable
             if missing := [each for each in needed if (name, each) not in tagged]:
                 yield Problem(keys, f"it cannot follow a plan with no {missing[0]}; add that tag")
-            if name not in controlled_links(model) and not model.pumps[name].pattern:
+            if name not in controlled_links(model):
                 yield Problem(keys, "it has nothing to fall back on; give it controls in the model")
-
-
-def controlled_links(model: Model) -> list[str]:
-    """Those that a control or a rule acts on."""
-    links = [control.link for control in model.controls if control.enabled]
-    for rule in model.rules:
-        if rule.enabled:
-            links += [action.link for action in rule.then_actions + rule.else_actions]
-    return list(dict.fromkeys(links))

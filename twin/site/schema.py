@@ -27,7 +27,7 @@ from solver.errors import suggest
 from solver.units import DAY, HOUR
 from twin.demand import check_country
 from twin.site.alarms import AlarmKind, AlarmRule, AlarmSettings, Recipient
-from twin.site.names import JunctionId, LinkId, PumpId, from_context
+from twin.site.names import JunctionId, LinkId, PressureUnit, PumpId, from_context
 from twin.site.outlets import HistorySettings, ServerSettings, parse_listen
 from twin.site.planning import PlanningSettings
 from twin.site.quantities import Quantity, find_element, unit_size
@@ -163,17 +163,10 @@ class Station(Settings):
 
 
 class PressureLimit(Settings):
-    unit: str
+    unit: PressureUnit
     min: FiniteFloat | None = None
     max: FiniteFloat | None = None
     deadband: Deadband | None = None
-
-    @field_validator("unit")
-    @classmethod
-    def _is_a_pressure(cls, unit: str, info: ValidationInfo) -> str:
-        if model := from_context(info, "model"):
-            unit_size(model, Quantity.PRESSURE, None, unit)
-        return unit
 
     @model_validator(mode="after")
     def _limits_something(self) -> Self:

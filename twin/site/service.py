@@ -2,25 +2,18 @@
 
 from typing import Annotated
 
-from pydantic import Field, FiniteFloat, ValidationInfo, field_validator
+from pydantic import Field, FiniteFloat
 
 from connectors.settings import Settings
 from solver import Model
 from twin.service import LEAST_RANGE, service_pressure
-from twin.site.names import from_context
+from twin.site.names import PressureUnit
 from twin.site.quantities import Quantity, unit_size
 
 
 class ServiceSettings(Settings):
     min_pressure: Annotated[FiniteFloat, Field(gt=0)] | None = None
-    unit: str = "m"
-
-    @field_validator("unit")
-    @classmethod
-    def _is_a_pressure(cls, unit: str, info: ValidationInfo) -> str:
-        if model := from_context(info, "model"):
-            unit_size(model, Quantity.PRESSURE, None, unit)
-        return unit
+    unit: PressureUnit = "m"
 
     def pressure(self, model: Model) -> float:
         """In m."""
