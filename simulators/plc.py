@@ -1,16 +1,17 @@
 """The plant's PLCs: they obey a supervisor while its heartbeat changes, and else their own logic.
 
-That logic is the model's controls and rules, on the PLCs' own level readings.
+That logic is the model's controls and rules, on the PLCs' own level readings. The hand-over
+between the two is that of the function block in config/plc, whose table of cases tests both.
 """
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple
 
 from simulators.drive import TOP_SPEED, Drive, Selector
 from simulators.points import Event, EventKind, Point
-from solver import LinkState, Model, Simulator, State
+from solver import LinkState, Model, Simulator, State, Variable
 from solver.model import controlled_links
 
 BY_COMMAND = "command"
@@ -51,7 +52,9 @@ class Plc:
         self._beat_at = {
             link: time for point in points.values() for link in point.covers if link in self.drives
         }
-        self._minded_until = dict.fromkeys(self.drives, int(time) - 1)
+        self._timed = _timed_links(model)
+        self._timers: dict[str, LinkState] = {}  # What each link's clock calls for at present.
+        self._decided_at = int(time) - 1
         for name, drive in self.drives.items():
             drive.supervised = supervised and name in self._commanded
 
@@ -87,21 +90,23 @@ class Plc:
             if self.drives[name].supervised and time - beat_at > self._watchdog:
                 self.drives[name].supervised = False
                 self._record(Event(time, EventKind.FALLBACK, name, detail="no heartbeat"))
+        since, self._decided_at = self._decided_at, int(time)
         local = [name for name in self._controlled if self._is_local(self.drives[name])]
-        if not local:
+        if not (local or self._timed):
             return
         snapshot = self._logic.solve(State(int(time), sensed, links=self.states))
 
-        @cache
-        def wishes(since: int) -> dict[str, LinkState]:
+        def calls(since: int) -> dict[str, LinkState]:
             decisions = self._logic.evaluate_controls(snapshot, since, heads=heads)
             return {decision.link: decision.state for decision in decisions}
 
+        # The timers run under a supervisor too, so that they call for the right state after it.
+        conditions = calls(int(time))
+        timers = self._timers | (calls(since) if self._timed else {})
+        self._timers = {name: state for name, state in timers.items() if name not in conditions}
         for name in local:
-            # A timed control that fell due while the watchdog ran down is made up for.
-            if state := wishes(self._minded_until[name]).get(name):
+            if state := conditions.get(name) or self._timers.get(name):
                 self.drives[name].follow(state, BY_LOCAL_LOGIC)
-            self._minded_until[name] = int(time)
 
     def scan(self, time: float, levels: Mapping[str, float]) -> bool:
         """Returns whether any link has changed its state."""
@@ -116,14 +121,15 @@ class Plc:
         return has_changed
 
     def power(self, time: float, source: str, on: bool) -> None:
-        """A PLC that restarts drops its outputs and forgets what it was told."""
+        """A PLC that restarts drops its outputs, and runs its own logic until the next beat."""
         for name, point in self._points.items():
             if point.source == source and point.is_written:
                 self.registers[name] = 0.0
                 if point.is_command and (link := point.element):
                     self.drives[link].powerless = not on
-                    if link in self._beat_at:
-                        self._beat_at[link] = time
+                    if link in self._beat_at and self.drives[link].supervised:
+                        self.drives[link].supervised = False
+                        self._record(Event(time, EventKind.FALLBACK, link, detail="PLC restart"))
 
     def value(self, point: Point) -> float:
         """What a link's feedback or command tag holds, in SI.
@@ -155,7 +161,7 @@ class Plc:
     def _feed_watchdogs(self, time: float, links: Sequence[str]) -> None:
         for name in links:
             if name in self._commanded:
-                self._beat_at[name], self._minded_until[name] = time, int(time)
+                self._beat_at[name] = time
                 if not self.drives[name].supervised:
                     self.drives[name].supervised = True
                     self._record(Event(time, EventKind.SUPERVISED, name))
@@ -184,3 +190,13 @@ class Plc:
         if drive.link.id in self._beat_at and not drive.supervised:
             return "there is no heartbeat"
         return drive.interlock() if is_switch and value else None
+
+
+def _timed_links(model: Model) -> set[str]:
+    """Those with a control or rule that acts at an instant."""
+    timed = {control.link for control in model.controls if control.node is None}
+    for rule in model.rules:
+        premises = (premise for group in rule.premises for premise in group)
+        if any(p.variable in (Variable.TIME, Variable.CLOCKTIME) for p in premises):
+            timed.update(action.link for action in rule.then_actions + rule.else_actions)
+    return timed

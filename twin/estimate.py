@@ -44,8 +44,7 @@ def _track(scene: Scene, wired: Wired, memory: LinkMemory, on: bool | None) -> b
         memory.changed_at = now
     if before is None or on == before:
         return False
-    words = ("stopped", "started") if isinstance(link, Pump) else ("closed", "opened")
-    scene.record("link_switched", link.id, f"{link.id} has {words[on]}", on=on)
+    scene.record("link_switched", link.id, f"{link.id} has {switched_word(link, on)}", on=on)
     if on and isinstance(link, Pump):
         if (
             memory.command
@@ -55,6 +54,10 @@ def _track(scene: Scene, wired: Wired, memory: LinkMemory, on: bool | None) -> b
             memory.starts = memory.starts[:-1]  # It was counted when it was sent.
         count_start(memory, now)
     return unseen_since is None
+
+
+def switched_word(link: Link, on: bool) -> str:
+    return (("stopped", "started") if isinstance(link, Pump) else ("closed", "opened"))[on]
 
 
 def count_start(memory: LinkMemory, now: float) -> None:

@@ -12,6 +12,7 @@ from pydantic_core import core_schema
 from solver import LinkState
 from twin.alarms.states import Alarm
 from twin.control.commands import Change, Command
+from twin.control.states import Goal, HandBack, Interruptions, Level, Master, Mastership, Wait
 from twin.estimation.belief import Belief, Diagnosis, Track
 from twin.forecast.skill import Skill
 
@@ -24,6 +25,7 @@ class Refusal:
     change: Change
     guard: str
     reason: str
+    until: float | None = None  # When it ends, if the guard is a timer.
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,6 +76,18 @@ class LinkMemory:
     refusal: Refusal | None = None
     pause: Pause | None = None
     disagreement: Disagreement | None = None
+    decided: Goal | None = None  # The last word of its controls.
+    timers_read: bool = False  # Whether this run has looked for a timed control that still holds.
+    unasked: Goal | None = None  # What would undo a switch that nobody commanded.
+    mastership: Mastership | None = None  # None for a link with no command tag.
+    wait: Wait | None = None
+    hand_back: HandBack | None = None
+    hand_backs: int = 0  # How often in a row the twin has had to hand it back.
+    taken_at: float = 0.0
+
+    @property
+    def master(self) -> Master | None:
+        return self.mastership.master if self.mastership else None
 
     def copy(self) -> Self:
         return type(self)(**vars(self))
@@ -91,6 +105,14 @@ class LinkMemory:
             moved.pause = replace(self.pause, since=self.pause.since + seconds)
         if self.disagreement:
             moved.disagreement = replace(self.disagreement, since=self.disagreement.since + seconds)
+        moved.taken_at += seconds
+        if self.mastership:
+            moved.mastership = replace(self.mastership, since=self.mastership.since + seconds)
+        if self.wait:
+            moved.wait = replace(self.wait, since=self.wait.since + seconds)
+        if self.hand_back:
+            since = self.hand_back.since + seconds
+            moved.hand_back = replace(self.hand_back, since=since, ready_since=None)
         return moved
 
 
@@ -113,6 +135,9 @@ class Memory:
     belief: Annotated[Belief | None, _APART] = field(default=None, compare=False)
     skill: Annotated[Skill, _APART] = field(default_factory=Skill.none, compare=False)
     track: Annotated[Track | None, _APART] = field(default=None, compare=False)
+    levels: dict[str, Level] = field(default_factory=dict)  # By tag, to tell a jump by.
+    interruptions: dict[str, Interruptions] = field(default_factory=dict)  # By heartbeat.
+    tags_lost: dict[str, float] = field(default_factory=dict)  # When each was, with its station.
 
     @property
     def commands(self) -> list[Command]:
@@ -126,7 +151,7 @@ class Memory:
         copied = type(self)(**vars(self))
         copied.links = {name: link.copy() for name, link in self.links.items()}
         copied.heads, copied.told = dict(self.heads), dict(self.told)
-        copied.heartbeats = dict(self.heartbeats)
+        copied.heartbeats, copied.interruptions = dict(self.heartbeats), dict(self.interruptions)
         return copied
 
     def restarted(self) -> Self:
@@ -145,6 +170,9 @@ class Memory:
             alarms=tuple(alarm.shifted(seconds) for alarm in self.alarms),
             alarm_timers={key: time + seconds for key, time in self.alarm_timers.items()},
             sources_lost={name: time + seconds for name, time in self.sources_lost.items()},
+            tags_lost={name: time + seconds for name, time in self.tags_lost.items()},
+            levels={tag: level.shifted(seconds) for tag, level in self.levels.items()},
+            interruptions={tag: each.shifted(seconds) for tag, each in self.interruptions.items()},
             told={},
             belief=self.belief
             and replace(self.belief, time=self.belief.time + seconds, evidence=None),

@@ -8,6 +8,8 @@ from connectors import LinkHealth, WriteResult
 from twin.forecast import Forecast
 from twin.planning.plan import Plan
 
+LinkAction = Literal["hold", "release", "hand_back", "take_over"]
+
 
 class Sample(NamedTuple):
     """A tag's value in its own unit, and when it was last known to hold."""
@@ -21,7 +23,7 @@ class Sample(NamedTuple):
 class Request:
     """An operator's wish. The subject is a command's id, a link's or an alarm's."""
 
-    action: Literal["approve", "reject", "hold", "release", "acknowledge", "shelve", "unshelve"]
+    action: LinkAction | Literal["approve", "reject", "acknowledge", "shelve", "unshelve"]
     subject: str
     operator: str = "operator"
     duration: float = 0.0  # Of a shelving.
@@ -32,7 +34,7 @@ class Trouble(NamedTuple):
 
     kind: str
     subject: str
-    message: str
+    message: str | None  # None until it has been tried, so that an alarm of the last run stays.
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,6 +78,9 @@ class Inputs:
     forecast_failure: str = ""
     troubles: Sequence[Trouble] = ()
     plan: Plan | None = None  # The newest review's.
+    # How each heartbeat's last write ended: with "" if it was accepted, or else with the reason.
+    # None is for one that has not been answered since it last stood still. Left out is accepted.
+    heartbeats: Mapping[str, str | None] = field(default_factory=dict)
 
     def is_up(self, source: str | None) -> bool:
         return source is None or source not in self.sources or self.sources[source].connected

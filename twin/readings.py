@@ -20,13 +20,15 @@ class Readings:
     values: Mapping[str, float]
     faults: Mapping[str, str]
     suspects: Mapping[str, float] = field(default_factory=dict)  # Plausible, but found wrong.
+    jumps: frozenset[str] = frozenset()  # The suspects that have only to last to be believed.
 
     def without(self, reasons: Mapping[str, str]) -> "Readings":
         suspects = {tag: self.values[tag] for tag in reasons if tag in self.values}
         if not suspects:
             return self
         values = {tag: value for tag, value in self.values.items() if tag not in suspects}
-        return Readings(values, {**self.faults, **{t: reasons[t] for t in suspects}}, suspects)
+        faults = {**self.faults, **{tag: reasons[tag] for tag in suspects}}
+        return Readings(values, faults, {**self.suspects, **suspects}, self.jumps)
 
 
 class _Check(NamedTuple):

@@ -1,11 +1,12 @@
 """The working state of one tick, which its steps read and add to."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from solver import Simulator, Snapshot, State, Status
+from twin.control.states import HandBack
 from twin.estimation.fit import Fit
 from twin.memory import Memory
 from twin.messages import Event, Inputs, Write
@@ -53,6 +54,13 @@ class Estimate:
         return math.nan
 
 
+def hand_backs(wiring: Wiring, memory: Memory, link: str) -> list[HandBack]:
+    """Those that stop the heartbeat of a link."""
+    group = wiring.group_of.get(link)
+    found = (memory.links[name].hand_back for name in (group.members if group else ()))
+    return [each for each in found if each]
+
+
 @dataclass(slots=True)
 class Scene:
     site: Site
@@ -73,6 +81,11 @@ class Scene:
         return 0.0 if self.memory.started_at is None else self.now - self.memory.started_at
 
     @property
+    def elapsed(self) -> float:
+        """Seconds since the last tick of this run."""
+        return min(self.now - self.memory.time, self.running_for)
+
+    @property
     def is_starting(self) -> bool:
         return self.running_for < START_UP
 
@@ -81,11 +94,18 @@ class Scene:
 
     def doubt(self, wired: Wired) -> str | None:
         """Why nothing can be decided about a link now, if that is so."""
+        return self._fault_of(wired, ())
+
+    def blindness(self, wired: Wired) -> str | None:
+        """A doubt that will not pass in a moment. The PLC would act on a jump, so it is none."""
+        return self._fault_of(wired, self.readings.jumps)
+
+    def _fault_of(self, wired: Wired, excused: Collection[str]) -> str | None:
         if wired.lacks:
             return f"no tag gives {wired.lacks[0]}"
         if faults := self.readings.faults:
             for tag in wired.inputs:
-                if tag in faults:
+                if tag in faults and tag not in excused:
                     return f"{tag} cannot be used: {faults[tag]}"
         return None
 
@@ -95,11 +115,9 @@ class Scene:
                 return f"{source} is not connected"
         return None
 
-    def cannot_mind(self, heartbeat: str) -> str | None:
-        """A heartbeat promises that the twin is minding its links, so going blind stops it."""
-        links = [self.wiring.links[name] for name in self.wiring.heartbeats[heartbeat]]
-        tags = (heartbeat, *(tag for wired in links for tag in wired.commands))
-        return self.disconnection(tags) or next(filter(None, map(self.doubt, links)), None)
+    def is_handed_back(self, link: str) -> bool:
+        """Whether the link is with its PLC by a hand-back, its own or that of one beside it."""
+        return bool(hand_backs(self.wiring, self.memory, link))
 
     def unhealthy(self) -> str | None:
         """Why this tick may command nothing at all, if that is so."""

@@ -1,4 +1,4 @@
-"""What the twin tells the plant besides commands: its heartbeat and its warnings."""
+"""What the twin tells the plant besides commands and heartbeats: its warnings."""
 
 from dataclasses import replace
 from typing import Any
@@ -14,7 +14,6 @@ from twin.site import Mode, Quantity
 from twin.wall_clock import iso_time
 from twin.wiring import Wiring
 
-HEARTBEAT_TOP = 32_767  # It fits a PLC's 16-bit integer.
 RETRY_AFTER = 60.0
 TOPIC = "#"  # Stands for the warnings' topic among the tags that were told something.
 
@@ -40,19 +39,6 @@ class Signals:
             for name, tag in tags.items()
             if tag.quantity is Quantity.ALARM_WARNING
         }
-        self._heartbeats = [name for name in wiring.heartbeats if name in tags]
-
-    def beat(self, scene: Scene) -> None:
-        counts = scene.memory.heartbeats
-        for name in self._heartbeats:
-            reason = scene.unhealthy() or scene.cannot_mind(name)
-            if reason is None:
-                if name not in counts:
-                    scene.record("heartbeat_started", name, f"{name} is beating")
-                counts[name] = counts.get(name, 0) % HEARTBEAT_TOP + 1
-                scene.writes.append(Write(name, float(counts[name])))
-            elif counts.pop(name, None):
-                scene.record("heartbeat_stopped", name, f"{name} has stopped: {reason}")
 
     def write_warnings(self, scene: Scene, findings: Findings) -> None:
         """A tag follows its alarm's condition. Acknowledging and shelving do not change it."""

@@ -1,4 +1,18 @@
-"""Keeps users' and devices' text as text, in terminals and spreadsheets."""
+"""Words for messages, and users' and devices' text kept as text in terminals and spreadsheets."""
+
+from collections.abc import Iterable
+
+
+def listed(names: Iterable[str], most: int = 10) -> str:
+    names = list(names)
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def duration_words(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.3g} h"
 
 
 def printable(cell: object) -> str:

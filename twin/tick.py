@@ -13,32 +13,34 @@ from functools import cached_property
 from typing import Any
 
 from connectors import Outcome
-from solver import LinkState, Status
+from solver import describe
 from solver.units import DAY
 from twin import signals
 from twin.alarms.life import update_alarms
 from twin.alarms.watch import Watch
 from twin.control.commands import Stage
-from twin.control.decisions import Decider, Planned, asked
-from twin.control.disagreement import compare
+from twin.control.controller import control
+from twin.control.decisions import Decider
+from twin.control.delays import delays, stuck_links
+from twin.control.masters import leave_to_plcs
 from twin.control.requests import grant
-from twin.control.supervisor import advance, supervise
+from twin.control.supervisor import advance
 from twin.estimate import estimate, observe_links
 from twin.estimation.estimator import Estimator
 from twin.forecast import Forecast
 from twin.forecast.forecaster import Forecaster
+from twin.jumps import JumpFilter
 from twin.memory import LinkMemory, Memory
 from twin.messages import Event, Inputs, Receipt, Write
 from twin.planning.bands import tank_bands
 from twin.planning.briefing import STEP, Briefing, brief, is_review_due
-from twin.planning.following import goals, plan_to_follow
 from twin.planning.plan import Plan
 from twin.readings import Readings, Validator
 from twin.scene import Estimate, Scene
 from twin.site import Mode, Site
 from twin.site.planning import Band
 from twin.wall_clock import model_origin, wall_seconds
-from twin.wiring import Wired, Wiring
+from twin.wiring import Wiring
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,8 +66,9 @@ class Twin:
         self._forecaster = Forecaster(self.wiring, self._estimator.teacher)
         self.zones = self._estimator.physics.zones
         self._validator = Validator(site)
+        self._jumps = JumpFilter(self.wiring)
         self._decider = Decider(self.wiring)
-        self._watch = Watch(site, self._simulator, self.zones)
+        self._watch = Watch(self.wiring, self._simulator, self.zones)
         self._signals = signals.Signals(self.wiring)
         self._origin = model_origin(site)
 
@@ -74,6 +77,7 @@ class Twin:
         memory = memory.shifted(now - memory.time) if now < memory.time else memory.copy()
         wrong = {d.subject: d.message for d in memory.diagnoses if d.kind == "sensor_fault"}
         readings = self._validator.validate(inputs.readings, now).without(wrong)
+        readings, memory.levels = self._jumps.apply(readings, inputs.readings, memory.levels)
         scene = Scene(self.site, self.wiring, self._simulator, inputs, now, readings, memory)
         if memory.started_at is None:
             _resume(scene)
@@ -87,12 +91,10 @@ class Twin:
         if memory.live:
             estimate(scene, self._estimator, wall - self._origin)
             _score_forecasts(scene)
-        plan = plan_to_follow(scene)
-        self._control(scene, wall, goals(plan, now))
+        plan = control(scene, self._decider, wall)
 
         findings = self._watch.find(scene)
         update_alarms(scene, findings)
-        self._signals.beat(scene)
         self._signals.write_warnings(scene, findings)
         publication = signals.warnings_to_publish(scene)
         memory.time = now
@@ -115,7 +117,8 @@ class Twin:
             round(settings.horizon),
             settings.report_step,
         )
-        return self._forecaster.forecast(memory.time, fit, outset, memory.skill, tick.plan)
+        waiting = delays(self.wiring, memory)
+        return self._forecaster.forecast(memory.time, fit, outset, memory.skill, tick.plan, waiting)
 
     def is_review_due(self, tick: Tick, plan: Plan | None) -> bool:
         if tick.estimate is None:
@@ -136,45 +139,7 @@ class Twin:
         return tank_bands(self.wiring, self._simulator)
 
     def _held(self, tick: Tick) -> list[str]:
-        """Links that have tripped, or that only the twin would switch and it cannot."""
-        values, held = tick.readings.values, []
-        for name, wired in self.wiring.links.items():
-            memory = tick.memory.links[name]
-            is_local = values.get(wired.remote or "") == 0
-            is_ours = bool(wired.commands) and self.site.mode is not Mode.MONITOR
-            is_out_of_reach = is_ours and (is_local or memory.held_by or memory.unfollowed)
-            if values.get(wired.fault or "") or is_out_of_reach:
-                held.append(name)
-        return held
-
-    def _control(self, scene: Scene, wall: int, planned: dict[str, Planned]) -> None:
-        # The mark never goes back with the clocks, so an hour that comes twice fires nothing twice.
-        # Only a clock that was wrong by over a day is forgotten.
-        mark = scene.memory.wall_mark
-        if mark is None or mark > wall + DAY:
-            mark = wall - 1
-            for memory in scene.memory.links.values():
-                memory.waiting_since = None
-        scene.memory.wall_mark = max(mark, wall)
-
-        solved = scene.estimate
-        wishes = self._decider.wishes(scene, solved, mark) if solved else {}
-        for name, wired in self.wiring.links.items():
-            memory = scene.memory.links[name]
-            decision, timed = wishes.get(name, (None, False))
-            goal = planned.get(name) or decision
-            is_sound = solved is not None and not scene.doubt(wired)
-            unmet = False
-            if wired.commands and self.site.mode is not Mode.MONITOR:
-                unmet = supervise(scene, wired, goal)
-            elif solved and is_sound:
-                unmet = compare(scene, solved, wired, decision)
-            if goal:
-                _assume(wired, memory, goal.state)
-            in_repeated_hour = decision is None and wall < mark
-            # Timed controls stay owed under a plan, so that they hold when it is left.
-            is_owed = not is_sound or (timed and unmet) or in_repeated_hour or name in planned
-            memory.waiting_since = (memory.waiting_since or mark) if is_owed else None
+        return stuck_links(self.wiring, tick.readings.values, tick.memory)
 
 
 def _resume(scene: Scene) -> None:
@@ -193,12 +158,34 @@ def _resume(scene: Scene) -> None:
     for name, link in memory.links.items():
         if link.unseen_since is None:
             link.unseen_since = memory.time
-        if site.mode is Mode.MONITOR or not scene.wiring.links[name].commands:
-            link.unfollowed = link.refusal = None
-        else:
-            link.disagreement = None
+        _fit_to_site(scene, name, link)
+    scene.events += leave_to_plcs(scene.wiring, memory, "the twin is not running", memory.time)
+    firsts = {group.heartbeats[0] for group in scene.wiring.groups}
+    memory.interruptions = {
+        tag: replace(each, is_sound=False)
+        for tag, each in memory.interruptions.items()
+        if tag in firsts
+    }
     measured = {node for node, _ in scene.wiring.heads.values()}
     memory.heads = {node: head for node, head in memory.heads.items() if node in measured}
+
+
+def _fit_to_site(scene: Scene, name: str, link: LinkMemory) -> None:
+    """Forget what the present site file and model give no ground for."""
+    site, wired = scene.site, scene.wiring.links[name]
+    is_monitored, is_covered = site.mode is Mode.MONITOR, name in scene.wiring.group_of
+    if is_monitored or not wired.commands:
+        link.unfollowed = link.refusal = link.unasked = None
+    if is_monitored or not (wired.commands or is_covered):
+        link.wait = None
+    if link.hand_back and (not is_covered or (is_monitored and not link.hand_back.operator)):
+        link.hand_back = None
+    if not wired.commands:
+        link.mastership = None
+    causes = {describe(site.model, cause) for cause in wired.causes}
+    if link.decided and link.decided.cause not in causes:
+        link.decided = None
+    link.timers_read = False
 
 
 def _note(scene: Scene, receipt: Receipt) -> None:
@@ -228,12 +215,3 @@ def _has_enough_to_solve(scene: Scene) -> bool:
     values = scene.readings.values
     is_whole = all(tag in values for tag in scene.wiring.boundary)
     return bool(values) and (is_whole or not scene.is_starting)
-
-
-def _assume(wired: Wired, memory: LinkMemory, state: LinkState) -> None:
-    """What no tag reports of a link is taken to follow its controls."""
-    on, value = asked(wired, state)
-    if not wired.shows_switching:
-        memory.on = on
-    if on and (not wired.value or value is None or state.status is Status.ACTIVE):
-        memory.open_state = replace(state, setting=value)

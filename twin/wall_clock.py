@@ -22,6 +22,12 @@ def wall_seconds(site: Site, time: float) -> int:
     return (local_time(site, time).replace(tzinfo=None) - _EPOCH) // _SECOND
 
 
+def repeated_seconds(site: Site, time: float) -> int:
+    """How far the clocks have gone back, while they show a time for the second time; else 0."""
+    local = local_time(site, time)
+    return round(time - local.replace(fold=0).timestamp()) if local.fold else 0
+
+
 def model_origin(site: Site) -> int:
     """The wall seconds at which the model's clock reads zero."""
     start = site.model_start or _A_MONDAY + site.model.times.start_clocktime * _SECOND

@@ -23,6 +23,7 @@ mode = "{mode}"
 tick = "{tick}"
 http.listen = "127.0.0.1:{port}"
 forecast.horizon = "6h"
+commands.believe_jumps_after = "0s"
 warnings = {{ source = "radio", topic = "twin/warnings" }}
 sources.radio = {{ protocol = "mqtt", url = "{url}" }}
 pumps.A = {{ min_run = "0s", min_off = "{min_off}", max_starts_per_hour = 100 }}

@@ -44,6 +44,15 @@ def pump_tags(pump: str) -> list[str]:
     return [f"{pump}.{quantity}" for quantity in ("status", "remote", "fault", "run_command")]
 
 
+def through_the_journal(memory: Memory) -> Memory:
+    """Only what the data folder holds of it, as after a kill."""
+    with tempfile.TemporaryDirectory() as folder:
+        with open_journal(Path(folder)) as (journal, _):
+            journal.write([], memory)
+        with open_journal(Path(folder)) as (_, recalled):
+            return recalled
+
+
 class Rig:
     def __init__(self, controls=LEVEL_CONTROLS, tags=(), *, without=(), now=MONDAY, **keys):
         names = ["Tower.level", *pump_tags("A"), *tags]
@@ -56,6 +65,8 @@ class Rig:
             "pumps": dict.fromkeys("ABC", NO_LIMITS),
             "alarms": NO_DELAYS,
         } | keys
+        # A test moves the level at will, unless it is about jumps.
+        self.keys["commands"] = {"believe_jumps_after": "0s"} | keys.get("commands", {})
         self.twin = Twin(build_site(self.keys))
         self.values = {
             name: AT_REST[each.quantity]
@@ -82,12 +93,7 @@ class Rig:
         return self.tick(requests=[Request(action, str(subject), "ada", duration)])
 
     def restart(self, **keys) -> None:
-        """Keep only what the data folder holds, as after a kill."""
-        with tempfile.TemporaryDirectory() as folder:
-            with open_journal(Path(folder)) as (journal, _):
-                journal.write([], self.memory)
-            with open_journal(Path(folder)) as (_, self.memory):
-                pass
+        self.memory = through_the_journal(self.memory)
         if keys:
             self.twin = Twin(build_site(self.keys | keys))
 

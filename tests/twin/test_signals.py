@@ -22,8 +22,8 @@ def test_the_heartbeat_counts_and_wraps_with_one_journal_entry():
 
 
 def test_the_heartbeat_stops_for_the_links_that_the_twin_cannot_see():
-    other = {"quantity": "heartbeat", "covers": []}
-    rig = Rig(tags={"heartbeat": {}, "other": other})
+    tags = {"heartbeat": {"covers": ["A"]}, "other": {"quantity": "heartbeat", "covers": ["B"]}}
+    rig = Rig(tags=tags | {"B.status": {}, "B.run_command": {}})
     rig.tick()
     assert rig.tick({"Tower.level": None}) == {"other": 2}
     assert "Tower.level" in rig.recorded("heartbeat_stopped")[0].message
@@ -61,7 +61,7 @@ def test_tanks_forecast_to_empty_or_overflow_are_warned_of():
     assert forecast.empties["Tower"] - rig.now == pytest.approx(math.pi * 100 / 0.025, abs=2)
     assert rig.tick(forecast=forecast) == {"Tower.empty_warning": 1, "Tower.overflow_warning": 0}
     assert rig.memory.alarms[0].message == "Tower is forecast to run empty on Mon at 03:29"
-    rig.tick(RUNNING)
+    rig.tick(RUNNING | {"A.remote": 0})
     forecast = rig.twin.forecast(rig.last)
     assert rig.tick(forecast=forecast) == {"Tower.empty_warning": 0, "Tower.overflow_warning": 1}
 

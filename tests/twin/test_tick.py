@@ -8,7 +8,7 @@ import pytest
 
 from connectors import LinkHealth
 from solver import Snapshot
-from tests.twin.rig import HIGH, LOW, MIDDLE, RUNNING, START, STOP, STOPPED, Rig, pump_tags
+from tests.twin.rig import HIGH, LOW, MIDDLE, RUNNING, START, STOP, STOPPED, Rig
 from twin.messages import Inputs, Sample
 
 
@@ -20,7 +20,8 @@ def test_level_controls_start_and_stop_a_pump_and_leave_it_alone_between():
     assert rig.tick(MIDDLE) == {}
     assert rig.tick(HIGH) == STOP
     assert rig.tick(STOPPED | MIDDLE) == {}
-    assert rig.tick(RUNNING) == {}, "inside the dead band, even a pump started by hand stays on"
+    rig.tick(RUNNING | {"A.remote": 0})
+    assert rig.tick({"A.remote": 1}) == {}, "inside the dead band, a pump started by hand stays on"
 
 
 def test_a_tick_changes_nothing_it_is_given_and_repeats_exactly():
@@ -111,7 +112,7 @@ def test_a_rule_acts_on_measured_flow_and_status():
         IF LINK Main FLOW > 40
         AND PUMP B STATUS IS CLOSED
         THEN PUMP A STATUS IS OPEN"""
-    rig = Rig(rule, ["Main.flow", *pump_tags("B")])
+    rig = Rig(rule, ["Main.flow", "B.status"])
     assert rig.tick({"Main.flow": 30}) == {}
     assert rig.tick({"Main.flow": 45, "B.status": 1}) == {}
     assert rig.tick({"B.status": 0}) == START

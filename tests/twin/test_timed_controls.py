@@ -26,7 +26,7 @@ def in_rome(controls, start="2026-01-05T02:29:00", tags=(), **keys) -> Rig:
     [("2026-01-05", "02:31+0100"), ("2026-03-29", "03:03+0200"), ("2026-10-25", "02:31+0200")],
 )
 def test_it_fires_once_a_day_also_when_the_clocks_change(controls, restarts, day, fired):
-    rig = in_rome(controls, f"{day}T01:00")
+    rig = in_rome(f"{controls}\n[CONTROLS]\nLINK A CLOSED IF NODE Tower ABOVE 3", f"{day}T01:00")
     starts = []
     for _ in range(30):
         if restarts:
@@ -34,7 +34,8 @@ def test_it_fires_once_a_day_also_when_the_clocks_change(controls, restarts, day
         if rig.tick(after=420):
             starts.append(f"{datetime.fromtimestamp(rig.now, ROME):%H:%M%z}")
             rig.tick(RUNNING, after=0)
-            rig.tick(STOPPED, after=0)  # Stopped by hand, so a second firing would show.
+            rig.tick(HIGH | STOPPED, after=0)  # Stopped by its level, so a second firing shows.
+            rig.tick(MIDDLE, after=0)
     assert starts == [fired]
 
 
@@ -92,12 +93,68 @@ def test_a_timed_speed_is_ramped_all_the_way():
     assert rig.tick({"A.speed": 0.9}) == {"A.speed_command": 0.8}
 
 
-def test_a_rejected_timed_command_is_dropped():
+def test_a_rejected_timed_command_is_proposed_again_after_the_pause():
     rig = in_rome(AT_HALF_PAST_TWO, mode="advise")
     rig.tick(after=60)
     rig.ask("reject", rig.memory.commands[0].id)
-    rig.tick(after=3600)
+    rig.tick(after=899)
     assert rig.stages == ["proposed", "rejected"]
+    rig.tick()
+    assert rig.stages[-1] == "proposed"
+
+
+DAY_SHIFT = "[CONTROLS]\nLINK A OPEN AT CLOCKTIME 6 AM\nLINK A CLOSED AT CLOCKTIME 2 PM"
+
+
+def switches(rig, hours) -> list[str]:
+    """Each command of the next hours, with the time on the site's clock. The pump obeys."""
+    found = []
+    for _ in range(hours * 6):
+        for value in rig.tick(after=600).values():
+            rig.values["A.status"] = value
+            time = datetime.fromtimestamp(rig.now, rig.twin.site.timezone)
+            found.append(f"{'start' if value else 'stop'} {time:%H:%M}")
+    return found
+
+
+@pytest.mark.parametrize("how", ["time zone", "clock", "clock, unnoticed"])
+@pytest.mark.parametrize(
+    ("hours", "zone", "expected"),
+    [
+        (-6, "America/New_York", ["start 09:10", "stop 14:00", "start 06:00"]),
+        (-11, "Pacific/Honolulu", ["start 06:00", "stop 14:00"]),
+        (8, "Asia/Tokyo", ["start 06:00", "stop 14:00"]),
+    ],
+)
+def test_no_change_of_clock_or_zone_loses_a_timed_control(how, hours, zone, expected):
+    rig = in_rome(DAY_SHIFT, "2026-01-05T15:00")
+    if how == "time zone":
+        rig.restart(timezone=zone)
+    else:
+        rig.now += hours * 3600
+        rig.memory = rig.memory.shifted(hours * 3600) if how == "clock" else rig.memory
+    assert switches(rig, 22) == expected
+
+
+def test_a_clock_set_forward_into_a_period_starts_it():
+    rig = in_rome(DAY_SHIFT, "2026-01-05T03:00")
+    rig.restart(timezone="Asia/Tokyo")
+    assert switches(rig, 4) == ["start 11:10", "stop 14:00"]
+
+
+def test_a_clock_that_slips_back_a_moment_switches_nothing_back():
+    rig = in_rome(DAY_SHIFT, "2026-01-05T05:59:59")
+    assert rig.tick(after=2) == START
+    rig.tick(RUNNING)
+    assert [rig.tick(after=seconds) for seconds in (-5, 1, 5)] == [{}] * 3
+
+
+def test_a_clock_set_back_does_not_revive_what_a_level_has_overtaken():
+    rig = in_rome(DAY_SHIFT + "\nLINK A CLOSED IF NODE Tower ABOVE 3", "2026-01-05T05:59:59")
+    rig.tick(after=2)
+    rig.tick(RUNNING)
+    rig.tick(HIGH | STOPPED, after=4 * 3600)
+    assert rig.tick(MIDDLE, after=-3600) == rig.tick() == {}
 
 
 @pytest.mark.parametrize("control", ["AT TIME 4.5", "AT CLOCKTIME 2:30 AM"])

@@ -29,6 +29,20 @@ def own_health(scene: Scene) -> Iterator[Finding]:
         yield Finding(kind, subject, None if is_told else message)
 
 
+def not_yet_tried(scene: Scene) -> Iterator[Finding]:
+    """After a restart, a part that was failing has to be tried before it is known to work."""
+    untried = {"approval_needed", "unsafe_command"} if scene.is_starting else set()
+    if not scene.memory.live:
+        untried.add("solve_failed")
+    if scene.inputs.forecast is None:
+        untried.add("forecast_failed")
+    if scene.inputs.plan is None and scene.site.planning:
+        untried.add("planner_failed")
+    for alarm in scene.memory.alarms:
+        if alarm.kind in untried and alarm.raised < (scene.memory.started_at or 0.0):
+            yield Finding(alarm.kind, alarm.subject, None)
+
+
 def diagnoses(scene: Scene) -> Iterator[Finding]:
     for each in scene.memory.diagnoses:
         place: tuple[str | None, str | None] = (None, None)
@@ -48,6 +62,8 @@ def links(scene: Scene) -> Iterator[Finding]:
             found["not_following"] = f"{name} did not follow: {memory.unfollowed}"
         if (refusal := memory.refusal) and refusal.guard == "look_ahead":
             found["unsafe_command"] = f"will not {refusal.change}: {refusal.reason}"
+        elif scene.estimate is None or scene.doubt(wired):
+            yield Finding("unsafe_command", name, None)
         disagreement, patience = memory.disagreement, scene.site.commands.confirm_within
         if disagreement and disagreement.unasked and scene.now - scene.memory.time > BLIND:
             disagreement = None

@@ -23,11 +23,13 @@ class Kind(NamedTuple):
     on_delay: float  # Seconds. None is needed where the finding has already waited.
     off_delay: float
     check: str
+    latches: bool = True  # Once it has cleared, it stays on the list until it is acknowledged.
 
 
 KINDS = {
     # Readings and the links that carry them.
     "source_lost": Kind(HIGH, 3, 10, "Check the device's power and its network or radio link."),
+    "station_lost": Kind(HIGH, 3, 10, "Check the station's power, and its PLC or outstation."),
     "bad_reading": Kind(MEDIUM, 3, 10, "Check the instrument, its wiring, and the tag's address."),
     "reading_low": Kind(MEDIUM, 10, 30, "Check the equipment that the tag measures."),
     "reading_high": Kind(MEDIUM, 10, 30, "Check the equipment that the tag measures."),
@@ -35,6 +37,18 @@ KINDS = {
     "link_fault": Kind(HIGH, 0, 5, "Find the trip at the panel, and see that a standby runs."),
     "not_following": Kind(HIGH, 0, 0, "Check the starter or actuator, and the PLC's interlocks."),
     "unsafe_command": Kind(MEDIUM, 0, 10, "Check the valves around it, and the pressure limits."),
+    "switch_unmet": Kind(
+        HIGH, 0, 0, "See that the PLC makes the switch, and remove the cause; or hold the link."
+    ),
+    "held_link_needed": Kind(HIGH, 0, 10, "Release the link or hand it back, or run another."),
+    "hold_overruled": Kind(MEDIUM, 10, 0, "If it must not switch, turn its selector off auto."),
+    "approval_needed": Kind(
+        MEDIUM, 0, 0, "Approve or reject it, or the PLC takes over.", latches=False
+    ),
+    "unasked_switch": Kind(
+        MEDIUM, 0, 10, "Check its power and interlocks. Hold the link to keep it as it is."
+    ),
+    "heartbeat_failed": Kind(HIGH, 3, 10, "Check the tag's address, its access, and the inputs."),
     "control_disagreement": Kind(LOW, 0, 0, "Compare the PLC's set-points with the model's."),
     "plan_not_followed": Kind(
         LOW, 600, 60, "The model's controls are in charge. See the Plan page."
@@ -62,6 +76,7 @@ KINDS = {
     # The twin's own health.
     "solve_failed": Kind(HIGH, 0, 10, "The PLCs are on their own. Check the statuses and model."),
     "journal_failed": Kind(HIGH, 0, 10, "The PLCs are on their own. Make room in data_dir."),
+    "tick_failed": Kind(HIGH, 0, 10, "The PLCs are on their own. Read the daemon's log."),
     "forecast_failed": Kind(MEDIUM, 0, 10, "Read the daemon's log."),
     "planner_failed": Kind(LOW, 0, 10, "Read the daemon's log."),
     "history_failed": Kind(MEDIUM, 0, 10, "Check the disk that holds data_dir."),

@@ -7,7 +7,10 @@ from typing import Any
 from twin.alarms.finding import Finding, Findings
 from twin.alarms.kinds import KINDS, Priority
 from twin.alarms.states import Alarm, Key, Move, State
+from twin.memory import Memory
+from twin.messages import Event
 from twin.scene import Scene
+from twin.site import Site
 from twin.wall_clock import iso_time
 
 _ONE_HIGHER = {Priority.LOW: Priority.MEDIUM}
@@ -42,6 +45,19 @@ def update_alarms(scene: Scene, findings: Findings) -> None:
             began = timers.get("\n".join(key), scene.now)
             listed[key] = _raise(scene, alarm, finding, began)
     _keep(scene, (_off_the_shelf(scene, alarm) for alarm in listed.values()))
+
+
+def raise_without_tick(
+    site: Site, memory: Memory, kind: str, message: str, now: float
+) -> list[Event]:
+    """Put an alarm about the twin on the list. The first tick that does not find it clears it."""
+    key, settings = Key(kind, "twin"), site.alarm(kind)
+    if not settings.enabled or any(each.key == key and each.active for each in memory.alarms):
+        return []
+    alarm = Alarm(memory.next_id(), kind, key.subject, message, now, now, settings.priority)
+    alarm = alarm.after(Move.RAISE)
+    memory.alarms = (*(each for each in memory.alarms if each.key != key), alarm)
+    return [Event(now, f"alarm_{Move.RAISE}", key.subject, message, _details(alarm))]
 
 
 def _priority(scene: Scene, finding: Finding) -> Priority:
@@ -111,13 +127,17 @@ def _move(
     scene: Scene, alarm: Alarm, move: Move, message: str, operator: str = "", **changes: Any
 ) -> Alarm:
     moved = alarm.after(move, **changes)
-    details = {"alarm": moved.id, "alarm_kind": moved.kind, "priority": moved.priority}
+    details = _details(moved)
     if operator:
         details["operator"] = operator
     if moved.shelved_until:
         details["shelved_until"] = iso_time(scene.site, moved.shelved_until)
     scene.record(f"alarm_{move}", moved.subject, message, **details)
     return moved
+
+
+def _details(alarm: Alarm) -> dict[str, Any]:
+    return {"alarm": alarm.id, "alarm_kind": alarm.kind, "priority": alarm.priority}
 
 
 def _keep(scene: Scene, alarms: Iterable[Alarm]) -> None:

@@ -111,6 +111,8 @@ class Alarm:
 
     def after(self, move: Move, **changes: Any) -> Self:
         state = NEXT_STATES[self.state][move]
+        if state is State.RETURNED and not KINDS[self.kind].latches:
+            state = State.NORMAL
         if state not in _SHELVED:
             changes |= {"shelved_by": None, "shelved_until": None}
         if state is State.UNACKNOWLEDGED:

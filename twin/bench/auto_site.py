@@ -12,7 +12,7 @@ from typing import Any
 from urllib.parse import quote
 
 from simulators.drive import TOP_SPEED, states_asked_of
-from solver import Model, Pump, Status, Valve
+from solver import Model, Pump, Status, Valve, Variable
 from solver.model import controlled_links
 from twin.bench.names import flow_unit
 from twin.errors import InputError
@@ -105,10 +105,16 @@ def _node_tags(model: Model) -> Iterator[Tag]:
     for junction in model.junctions:
         if junction in watched:
             yield RADIO, junction, Quantity.PRESSURE
+    for reservoir in model.reservoirs:
+        if reservoir in watched:
+            yield RADIO, reservoir, Quantity.HEAD
 
 
 def _link_tags(model: Model) -> Iterator[Tag]:
     sources = {link: source for source, links in _stations(model) for link in links}
+    looked_at = defaultdict(set)
+    for premise in (premise for rule in model.rules for premise in premises_of(rule)):
+        looked_at[premise.link].add(premise.variable)
     for name, link in model.links.items():
         quantities = []
         if isinstance(link, Pump):
@@ -122,7 +128,11 @@ def _link_tags(model: Model) -> Iterator[Tag]:
             quantities += [Quantity.STATUS, Quantity.REMOTE, Quantity.OPEN_COMMAND]
             if any(state.status is Status.ACTIVE for state in states_asked_of(model, name)):
                 quantities += [Quantity.SETTING, Quantity.SETTING_COMMAND]
-        for quantity in quantities:
+        if name in looked_at:
+            quantities.append(Quantity.STATUS)
+        if Variable.SETTING in looked_at.get(name, ()):
+            quantities.append(Quantity.SPEED if isinstance(link, Pump) else Quantity.SETTING)
+        for quantity in dict.fromkeys(quantities):
             yield sources.get(name, PLC), name, quantity
 
 
@@ -155,7 +165,7 @@ def _unit(model: Model, element: str, quantity: Quantity) -> str | None:
     measure = quantity.removesuffix("_command")
     link = model.links.get(element)
     match link.kind if measure == "setting" and isinstance(link, Valve) else measure:
-        case "level":
+        case "level" | "head":
             return model.units.length_name
         case "pressure" | "PRV" | "PSV" | "PBV":
             return model.units.pressure_symbol

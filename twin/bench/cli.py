@@ -125,12 +125,11 @@ def plant(
         site = load_site(site_file)
 
         from simulators import PlantSettings
-        from twin.bench.hookup import watchdog_for
         from twin.bench.serve import outside_broker, serve, sources_to_serve
 
         outside = outside_broker(broker)
     # The watchdog is in real time, since that is what the supervisor's heartbeat keeps.
-    settings = PlantSettings(seed=seed, physics=physics, watchdog=watchdog_for(site) * speed)
+    settings = PlantSettings(seed=seed, physics=physics, watchdog=site.watchdog * speed)
     try:
         sources = sources_to_serve(site, host, outside)
         asyncio.run(serve(site, settings, sources, outside, speed=speed, duration=seconds))

@@ -10,7 +10,7 @@ from dataclasses import replace
 from simulators import Plant, PlantSettings
 from solver import Model
 from twin.bench.auto_site import auto_site, with_planning
-from twin.bench.hookup import make_plant, watchdog_for
+from twin.bench.hookup import make_plant
 from twin.bench.inject import Saboteur
 from twin.bench.over_protocols import ProtocolLoop
 from twin.bench.pace import steps
@@ -38,7 +38,7 @@ async def run_demo(
     site = auto_site(model, tick=max(round(min(speed / _TICKS_PER_SECOND, _LONGEST_TICK)), 1))
     site = with_planning(site, follows_plan)
     tally = Tally(model)
-    plant = make_plant(site, replace(settings, watchdog=watchdog_for(site)), tally.note)
+    plant = make_plant(site, replace(settings, watchdog=site.watchdog), tally.note)
     async with ProtocolLoop(site, plant, listen) as loop:
         loop.waits_for_plans = False
         loop.routers.append(Saboteur(site, plant).router())

@@ -17,7 +17,6 @@ from twin.wall_clock import model_origin
 
 LOOPBACK = "127.0.0.1"
 _LONGEST_LIST = 1000
-_MISSED_BEATS = 10
 
 Sources = dict[str, OpcUaSettings | MqttSettings]
 
@@ -30,10 +29,6 @@ def make_plant(site: Site, settings: PlantSettings, record: Callable[[Event], No
         return Plant(site.model, {name: _point(site, name) for name in site.tags}, settings, record)
     except PhysicsError as error:
         raise InputError(f'{error}; use the physics "hydrotwin"') from None
-
-
-def watchdog_for(site: Site) -> float:
-    return max(PlantSettings().watchdog, _MISSED_BEATS * site.tick)
 
 
 def start_of(site: Site) -> float:

@@ -34,6 +34,7 @@ class InProcessLoop:
         self._planner = SteppedPlanner(self._twin)
         self._samples: dict[str, Sample] = {}
         self._receipts: list[Receipt] = []
+        self._heartbeats: dict[str, str | None] = dict.fromkeys(self._twin.wiring.heartbeats)
         self._health = dict.fromkeys(self._site.sources, LinkHealth(False, _DOWN))
 
     async def __aenter__(self) -> Self:
@@ -57,6 +58,7 @@ class InProcessLoop:
             self._health,
             self._receipts,
             plan=self._planner.latest,
+            heartbeats=self._heartbeats,
         )
         tick = self._twin.tick(self._memory, inputs)
         self._memory, self._receipts = tick.memory, []
@@ -82,8 +84,12 @@ class InProcessLoop:
                 self._samples[name] = Sample(None, now, "BadSensorFailure")
 
     def _send(self, tick: Tick) -> None:
+        self._heartbeats = dict.fromkeys(self._heartbeats)
         for write in tick.writes:
-            if self._is_up(self._site.tags[write.tag].source):
+            is_up = self._is_up(self._site.tags[write.tag].source)
+            if write.tag in self._heartbeats:
+                self._heartbeats[write.tag] = "" if is_up else _DOWN
+            if is_up:
                 self._plant.write(write.tag, write.value, write.id or "")
             else:
                 self._receipts.append(Receipt(write, WriteResult(Outcome.REFUSED, _DOWN)))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from simulators import Plant, PlantSettings
 from twin.bench.expectations import Pressure, Saving, Verdict
-from twin.bench.hookup import make_plant, start_of, watchdog_for
+from twin.bench.hookup import make_plant, start_of
 from twin.bench.in_process import InProcessLoop
 from twin.bench.record import Record
 from twin.bench.scenario import Scenario, load_scenario
@@ -57,7 +57,7 @@ def rehearse(
     file, site, began = scenario.file, scenario.site, time.perf_counter()
     settings = PlantSettings(
         seed=file.seed if seed is None else seed,
-        watchdog=file.plant.watchdog or watchdog_for(site),
+        watchdog=file.plant.watchdog or site.watchdog,
         **file.plant.model_dump(exclude={"watchdog"}),
     )
     watched = [each.nodes for each in file.expect.values() if isinstance(each, Pressure)]

@@ -24,7 +24,6 @@ class Framer:
         self._daemon, self._site, self._wiring = daemon, daemon.site, daemon.twin.wiring
         self._node_ids = list(self._site.model.nodes)
         self._serves = np.array([name in self._site.model.customers for name in self._node_ids])
-        self._commanded = [name for name, wired in self._wiring.links.items() if wired.commands]
         self._sources = {
             name: tag.source for name, tag in self._site.tags.items() if not tag.quantity.is_written
         }
@@ -41,7 +40,7 @@ class Framer:
             "journal": daemon.recent_events[-1].time,  # It changes when there is more to read.
             "alarms": [documents.alarm(site, alarm) for alarm in memory.alarms],
             "commands": documents.commands(site, memory),
-            "commanded": documents.links(memory, self._commanded),
+            "commanded": documents.links(self._wiring, memory),
             "sources": self._source_documents(tick),
             "tanks": [tank_document(tank, tick, forecast) for tank in model.tanks.values()],
             "pumps": [pump_document(self._wiring, pump, tick) for pump in model.pumps.values()],

@@ -14,6 +14,12 @@ DEFAULT_TOLERANCE = 0.02  # Of full speed, or of the setting.
 
 def next_change(scene: Scene, wired: Wired, goal: LinkState) -> Change | None:
     """None if the link is there already, or if no command tag could take it there."""
+    change = wanted_change(scene, wired, goal)
+    return change if change and wired.can_make(change) else None
+
+
+def wanted_change(scene: Scene, wired: Wired, goal: LinkState) -> Change | None:
+    """None if the link is there already. A speed or setting with no command tag is the PLC's."""
     name, is_pump = wired.link.id, isinstance(wired.link, Pump)
     on, value = asked(wired, goal)
     value = (
@@ -22,8 +28,6 @@ def next_change(scene: Scene, wired: Wired, goal: LinkState) -> Change | None:
     memory = scene.memory.links[name]
     never_seen = wired.switch_command and memory.on is None
     if never_seen or on != is_on(wired.link, memory):
-        if not wired.switch_command:
-            return None
         actions = (Action.STOP, Action.START) if is_pump else (Action.CLOSE, Action.OPEN)
         return Change(name, actions[on], value)
     measured = scene.positions[name].value

@@ -1,69 +1,122 @@
-"""Asks the solver's control evaluator what each link should be, losing no timed control."""
+"""Asks the solver's control evaluator what each link should be, losing no timed control.
 
-from collections.abc import Mapping
+A control on a level or a pressure speaks while its condition holds. A timed one speaks for an
+instant, so its word is kept, and holds until a later decision about the link.
+"""
+
+from collections.abc import Callable, Mapping
 from functools import cache
-from typing import NamedTuple
 
-from solver import Decision, LinkState, Pump, Status, Variable
+from solver import Decision, LinkState, Pump, Status, Variable, describe
 from solver.units import DAY
-from twin.scene import Estimate, Scene
-from twin.wall_clock import model_origin
+from twin.control.states import Goal
+from twin.memory import LinkMemory
+from twin.scene import Scene
+from twin.wall_clock import model_origin, repeated_seconds
 from twin.wiring import Wired, Wiring, premises_of
 
+# A clock that is set back by less only repeats a moment, and is not worth switching a pump for.
+SLIP = 60
 
-class Wish(NamedTuple):
-    decision: Decision
-    timed: bool  # It was asked for at an instant, and stays owed until it is met.
-
-
-class Planned(NamedTuple):
-    """What the pump plan asks for."""
-
-    state: LinkState
-
-
-Goal = Decision | Planned
+Decide = Callable[[int], Mapping[str, Decision]]
 
 
 class Decider:
     def __init__(self, wiring: Wiring) -> None:
+        self._model = wiring.site.model
         self._origin = model_origin(wiring.site)
-        self._start_clocktime = wiring.site.model.times.start_clocktime
         # The instants that each link's controls name, and whether each comes daily.
-        self._instants = {
-            name: instants for name, wired in wiring.links.items() if (instants := _instants(wired))
-        }
+        self._instants = {name: _instants(wired) for name, wired in wiring.links.items()}
 
-    def wishes(self, scene: Scene, estimate: Estimate, mark: int) -> dict[str, Wish]:
-        """Timed controls fire if they lie after the wall clock's `mark`, or are still owed.
+    def goals(self, scene: Scene, wall: int) -> dict[str, Goal | None]:
+        """What the controls want of each link. A goal may rest on inputs that are in doubt."""
+        mark, decide = self._move_mark(scene, wall), _evaluator(scene)
+        goals = {}
+        for name, wired in scene.wiring.links.items():
+            memory = scene.memory.links[name]
+            since = memory.waiting_since or mark
+            goal = self._condition(decide, name, wall) or self._timed(decide, name, since, wall)
+            is_sound = scene.estimate is not None and not scene.doubt(wired)
+            if is_sound:
+                memory.decided = goal or memory.decided
+                self._adopt_timer(scene, decide, wired, wall)
+            # In the hour that comes twice, a control that is still owed lies ahead of the clock.
+            is_owed = not is_sound or (goal is None and wall < mark)
+            memory.waiting_since = since if is_owed else None
+            goals[name] = goal or _standing(memory)
+        return goals
 
-        A condition that holds outranks them, since it would undo theirs one tick later.
-        """
-        now = estimate.state.time
+    def _move_mark(self, scene: Scene, wall: int) -> int:
+        """Returns the wall time after which timed controls have yet to fire."""
+        mark = scene.memory.wall_mark
+        if mark is None:
+            mark = wall - 1
+        elif mark - wall > repeated_seconds(scene.site, scene.now):
+            self._set_back(scene, mark, wall)
+            mark = wall - 1
+        scene.memory.wall_mark = max(mark, wall)
+        return mark
 
-        @cache
-        def decide(since: int) -> Mapping[str, Decision]:
-            decisions = scene.simulator.evaluate_controls(
-                estimate.snapshot, since=since, heads=estimate.heads, flows=estimate.flows
-            )
-            return {decision.link: decision for decision in decisions}
+    def _set_back(self, scene: Scene, mark: int, wall: int) -> None:
+        """The controls ahead of the new time fire again, and the last one before it holds."""
+        for name, memory in scene.memory.links.items():
+            before, after = (self._due(name, time - DAY, time)[:1] for time in (mark, wall))
+            is_another = [each % DAY for each in before] != [each % DAY for each in after]
+            if after and is_another and mark - wall > SLIP:
+                memory.waiting_since = after[0] - 1
+            elif memory.waiting_since is not None:
+                memory.waiting_since += wall - mark
 
-        wishes = {link: Wish(decision, timed=False) for link, decision in decide(now).items()}
-        for link in self._instants.keys() - wishes.keys():
-            since = (scene.memory.links[link].waiting_since or mark) - self._origin
-            for instant in self._due(link, since, now):
-                if decision := decide(instant - 1).get(link):
-                    wishes[link] = Wish(decision, timed=True)
-                    break
-        return wishes
+    def _condition(self, decide: Decide, link: str, wall: int) -> Goal | None:
+        """It outranks a timed control, since it would undo that one tick later."""
+        decision = decide(wall - self._origin).get(link)
+        return Goal(decision.state, describe(self._model, decision.cause)) if decision else None
 
-    def _due(self, link: str, since: int, now: int) -> list[int]:
-        """Newest first: after an outage, only the last word on a link counts."""
+    def _timed(self, decide: Decide, link: str, since: int, wall: int) -> Goal | None:
+        for instant in self._due(link, since, wall):
+            if decision := decide(instant - self._origin - 1).get(link):
+                return Goal(decision.state, describe(self._model, decision.cause), timed=True)
+        return None
+
+    def _adopt_timer(self, scene: Scene, decide: Decide, wired: Wired, wall: int) -> None:
+        """A start fires nothing that lies before it, but keeps up what the PLC's timer has done."""
+        name = wired.link.id
+        memory = scene.memory.links[name]
+        if memory.timers_read:
+            return
+        memory.timers_read = True
+        last = None if memory.decided else self._timed(decide, name, wall - DAY, wall)
+        if last and asked(wired, last.state)[0] == scene.positions[name].on:
+            memory.decided = last
+
+    def _due(self, link: str, since: int, wall: int) -> list[int]:
+        """Wall times, newest first: after an outage, only the last word on a link counts."""
+        clocktime = wall - self._origin + self._model.times.start_clocktime
         latest = (
-            now - (now + self._start_clocktime - seconds) % DAY if daily else seconds
+            wall - (clocktime - seconds) % DAY if daily else self._origin + seconds
             for seconds, daily in self._instants[link]
         )
-        return sorted((instant for instant in latest if since < instant <= now), reverse=True)
+        return sorted((instant for instant in latest if since < instant <= wall), reverse=True)
+
+
+def _evaluator(scene: Scene) -> Decide:
+    """Gives all the controls' decisions, with the timed ones after a time on the model's clock."""
+    estimate = scene.estimate
+
+    @cache
+    def decide(since: int) -> Mapping[str, Decision]:
+        if estimate is None:
+            return {}
+        decisions = scene.simulator.evaluate_controls(
+            estimate.snapshot, since=since, heads=estimate.heads, flows=estimate.flows
+        )
+        return {decision.link: decision for decision in decisions}
+
+    return decide
+
+
+def _standing(memory: LinkMemory) -> Goal | None:
+    return memory.decided if memory.decided and memory.decided.timed else None
 
 
 def _instants(wired: Wired) -> set[tuple[int, bool]]:

@@ -1,8 +1,9 @@
 """For a link that the twin only watches: does the plant do what the model's controls would?"""
 
-from solver import Decision, Pump, describe
 from twin.control.changes import is_near
 from twin.control.decisions import asked
+from twin.control.states import Goal
+from twin.estimate import switched_word
 from twin.memory import Disagreement
 from twin.scene import Estimate, Scene
 from twin.wiring import Wired, premises_of
@@ -10,31 +11,30 @@ from twin.wiring import Wired, premises_of
 LEVEL_MARGIN = 0.05  # Of a tank's range. The PLC sees a level sooner, and through other noise.
 
 
-def compare(scene: Scene, estimate: Estimate, wired: Wired, decision: Decision | None) -> bool:
-    """Keep the link's disagreement up to date. Returns whether the decision is still to be met."""
+def compare(scene: Scene, estimate: Estimate, wired: Wired, goal: Goal | None) -> None:
+    """Keep the link's disagreement up to date."""
     name = wired.link.id
     memory, position = scene.memory.links[name], scene.positions[name]
     earlier = None if position.switched else memory.disagreement
     memory.disagreement = None
-    if decision is not None:
-        on, value = asked(wired, decision.state)
+    if goal is not None:
+        on, value = asked(wired, goal.state)
         other_value = value is not None and position.value is not None
         other_value = other_value and not is_near(scene, wired, position.value, value or 0.0)
         if position.on not in (None, on) or other_value:
-            message = f"{name} does not follow {describe(scene.site.model, decision.cause)}"
+            message = f"{name} does not follow {goal.cause}"
             since = earlier.since if earlier else scene.now
             memory.disagreement = Disagreement(since, message, unasked=False)
-            return True
-    elif position.switched and _was_unasked(scene, estimate, wired):
-        words = ("stopped", "started") if isinstance(wired.link, Pump) else ("closed", "opened")
-        message = f"{name} has {words[bool(position.on)]} where the model's controls would not"
+    elif position.switched and is_unexplained(scene, estimate, wired):
+        words = switched_word(wired.link, bool(position.on))
+        message = f"{name} has {words} where the model's controls would not"
         memory.disagreement = Disagreement(scene.now, message, unasked=True)
     elif earlier and earlier.unasked:
         memory.disagreement = earlier
-    return False
 
 
-def _was_unasked(scene: Scene, estimate: Estimate, wired: Wired) -> bool:
+def is_unexplained(scene: Scene, estimate: Estimate, wired: Wired) -> bool:
+    """Whether no control could have asked for the switch that was just seen."""
     tanks = scene.site.model.tanks
     premises = [premise for cause in wired.causes for premise in premises_of(cause)]
     # A switch changes pressures and flows at once, and so erases its own cause.

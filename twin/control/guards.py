@@ -1,15 +1,29 @@
 """Every reason not to send a command. A guard returns its reason, or None to let it pass."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
 
 from solver import Pump
 from solver.units import HOUR
 from twin.control.changes import tolerance, within_limits
 from twin.control.commands import Action, Change
-from twin.control.look_ahead import foreseen_harm, harm_of_running
+from twin.control.heartbeats import why_not_running
+from twin.control.look_ahead import foreseen_harm, safety_stop
 from twin.memory import LinkMemory, Refusal
 from twin.scene import Scene
 from twin.site import Station
+from twin.text import listed
+
+
+class Timer(NamedTuple):
+    """A reason that passes by itself."""
+
+    reason: str
+    until: float
+
+
+Guard = Callable[[Scene, Change], str | Timer | None]
 
 
 def health(scene: Scene, change: Change) -> str | None:
@@ -31,9 +45,9 @@ def fresh_readings(scene: Scene, change: Change) -> str | None:
 
 def heartbeat(scene: Scene, change: Change) -> str | None:
     """Without it the PLC is its own master again, and a link must not have two."""
-    for name, links in scene.wiring.heartbeats.items():
-        if change.link in links and (reason := scene.cannot_mind(name)):
-            return f"{name} is not beating: {reason}"
+    group = scene.wiring.group_of.get(change.link)
+    if group and (reason := why_not_running(scene, group)):
+        return f"{group.heartbeats[0]} is not beating: {reason}"
     return None
 
 
@@ -47,62 +61,62 @@ def fault(scene: Scene, change: Change) -> str | None:
     return "it reports a fault" if is_faulted and change.action is not Action.STOP else None
 
 
-def pause(scene: Scene, change: Change) -> str | None:
+def pause(scene: Scene, change: Change) -> Timer | None:
     paused = scene.memory.links[change.link].pause
-    if paused is None or paused.change.action is not change.action:
+    if paused is None or paused.change.action is not change.action or safety_stop(scene, change):
         return None
     return _wait(
         scene, paused.since, scene.site.commands.pause, "the last one failed or was rejected"
     )
 
 
-def min_run(scene: Scene, change: Change) -> str | None:
+def min_run(scene: Scene, change: Change) -> Timer | None:
     if change.action is not Action.STOP or safety_stop(scene, change):
         return None
     since = scene.memory.links[change.link].changed_at
     return _wait(scene, since, scene.site.limits(change.link).min_run, "it must run")
 
 
-def min_off(scene: Scene, change: Change) -> str | None:
+def min_off(scene: Scene, change: Change) -> Timer | None:
     if change.action is not Action.START:
         return None
     since = scene.memory.links[change.link].changed_at
     return _wait(scene, since, scene.site.limits(change.link).min_off, "it must rest")
 
 
-def max_starts_per_hour(scene: Scene, change: Change) -> str | None:
+def max_starts_per_hour(scene: Scene, change: Change) -> Timer | None:
     if change.action is not Action.START:
         return None
-    count = sum(scene.now - start < HOUR for start in scene.memory.links[change.link].starts)
-    is_spent = count >= scene.site.limits(change.link).max_starts_per_hour
-    return f"it was started {count} times in the past hour" if is_spent else None
+    starts = [start for start in scene.memory.links[change.link].starts if scene.now - start < HOUR]
+    allowed = scene.site.limits(change.link).max_starts_per_hour
+    if len(starts) < allowed:
+        return None
+    return Timer(f"it was started {len(starts)} times in the past hour", starts[-allowed] + HOUR)
 
 
 def max_running(scene: Scene, change: Change) -> str | None:
     for name, station, others in _stations(scene, change):
-        # A pump that cannot be seen, or that was told to start, may be running.
-        running = [
-            pump
-            for pump, memory in others.items()
-            if scene.positions[pump].on is not False or _is_starting(memory)
-        ]
+        running = _running(scene, others)
         if station.max_running is not None and len(running) >= station.max_running:
-            return f"{name} may run {station.max_running} at once, and has {', '.join(running)}"
+            unseen = [pump for pump in running if scene.positions[pump].on is None]
+            return f"{name} may run {station.max_running} at once, and has {listed(running)}" + (
+                f"; with no feedback, {listed(unseen)} may be running" if unseen else ""
+            )
     return None
 
 
-def start_gap(scene: Scene, change: Change) -> str | None:
+def start_gap(scene: Scene, change: Change) -> Timer | None:
     for _, station, others in _stations(scene, change):
         for pump, memory in others.items() if station.start_gap else ():
             if _is_starting(memory):
-                return f"{pump} is starting"
+                return Timer(f"{pump} is starting", scene.now + station.start_gap)
             last = max((*memory.starts, memory.changed_at if memory.on else 0.0))
             if reason := _wait(scene, last, station.start_gap, f"{pump} has just started"):
                 return reason
     return None
 
 
-def speed_ramp(scene: Scene, change: Change) -> str | None:
+def speed_ramp(scene: Scene, change: Change) -> str | Timer | None:
     wired, measured = scene.wiring.links[change.link], scene.positions[change.link].value
     if change.action is not Action.ADJUST or not isinstance(wired.link, Pump):
         return None
@@ -117,11 +131,11 @@ def speed_ramp(scene: Scene, change: Change) -> str | None:
 
 
 def look_ahead(scene: Scene, change: Change) -> str | None:
-    return foreseen_harm(scene, scene.estimate, change) if scene.estimate else None
+    return foreseen_harm(scene, scene.estimate, [change]) if scene.estimate else None
 
 
 # In order of precedence. The look-ahead costs a solve, so it comes last.
-GUARDS: tuple[Callable[[Scene, Change], str | None], ...] = (
+GUARDS: tuple[Guard, ...] = (
     health,
     hold,
     connection,
@@ -140,23 +154,38 @@ GUARDS: tuple[Callable[[Scene, Change], str | None], ...] = (
 )
 
 
-def first_refusal(scene: Scene, change: Change) -> Refusal | None:
+def first_refusal(scene: Scene, change: Change, *, but: Guard | None = None) -> Refusal | None:
     for guard in GUARDS:
-        if reason := guard(scene, change):
-            return Refusal(change, guard.__name__, reason)
+        if guard is not but and (found := guard(scene, change)):
+            reason, until = found if isinstance(found, Timer) else (found, None)
+            return Refusal(change, guard.__name__, reason, until)
     return None
 
 
-def safety_stop(scene: Scene, change: Change) -> str | None:
-    """Why a change is a stop that may not wait for the minimum run time, if it is one."""
-    if change.action is not Action.STOP or scene.estimate is None:
-        return None
-    return harm_of_running(scene, scene.estimate, scene.site.model.pumps[change.link])
+def pass_together(scene: Scene, changes: Sequence[Change]) -> bool:
+    """Whether changes that the look-ahead refuses one by one may be made at once."""
+    starts = [change for change in changes if change.action is Action.START]
+    for change in starts:
+        for _, station, others in _stations(scene, change):
+            peers = [each.link for each in starts if each.link in others]
+            running = {*_running(scene, others), *peers}
+            if (peers and station.start_gap) or len(running) >= (station.max_running or math.inf):
+                return False
+    return scene.estimate is not None and not foreseen_harm(scene, scene.estimate, changes)
 
 
-def _wait(scene: Scene, since: float, duration: float, why: str) -> str | None:
+def _wait(scene: Scene, since: float, duration: float, why: str) -> Timer | None:
     left = since + duration - scene.now
-    return f"{why}; {left:.0f} s to go" if left > 0 else None
+    return Timer(f"{why}; {left:.0f} s to go", since + duration) if left > 0 else None
+
+
+def _running(scene: Scene, pumps: dict[str, LinkMemory]) -> list[str]:
+    """A pump that cannot be seen, or that was told to start, may be running."""
+    return [
+        pump
+        for pump, memory in pumps.items()
+        if scene.positions[pump].on is not False or _is_starting(memory)
+    ]
 
 
 def _is_starting(memory: LinkMemory) -> bool:

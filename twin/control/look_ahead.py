@@ -1,11 +1,11 @@
 """Asks the solver what a change would do, and whether running on is doing harm."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from solver import LinkState, Pump, Snapshot, State, Status
-from twin.control.commands import Change
+from twin.control.commands import Action, Change
 from twin.estimate import CLOSED, open_state
 from twin.scene import Estimate, Scene
 from twin.site import Quantity, unit_size
@@ -18,30 +18,39 @@ TANK_MARGIN = 0.05  # Of a tank's range: this near its top or bottom, a stop can
 Harms = dict[str, float]
 
 
-def foreseen_harm(scene: Scene, estimate: Estimate, change: Change) -> str | None:
-    """Harm that the change would bring or worsen, whether or not commands now out are obeyed."""
-    others = [c.change for c in scene.memory.commands if c.is_out and c.change.link != change.link]
+def foreseen_harm(scene: Scene, estimate: Estimate, changes: Sequence[Change]) -> str | None:
+    """Harm that changes made together would bring or worsen, whatever commands now out may do."""
+    links = {change.link for change in changes}
+    others = [c.change for c in scene.memory.commands if c.is_out and c.change.link not in links]
     states = list(_possible_states(scene, estimate))
-    states += [_changed(scene, state, others) for state in states if others]
+    states += [changed(scene, state, others) for state in states if others]
+    # A pressure limit is no reason to go on spilling a tank, or running a pump dry.
+    limits = not any(safety_stop(scene, change) for change in changes)
     for before in states:
-        after = _changed(scene, before, [change])
+        after = changed(scene, before, changes)
         snapshot = scene.simulator.solve(after)
         if not snapshot.converged:
             return "the solver finds no steady state after it"
-        if harms := _harms(scene, estimate, after, snapshot):
-            present = _harms(scene, estimate, before, scene.simulator.solve(before))
+        if harms := _harms(scene, estimate, after, snapshot, limits):
+            present = _harms(scene, estimate, before, scene.simulator.solve(before), limits)
             for harm, size in harms.items():
                 if size > present.get(harm, -math.inf) + WORSE:
                     return f"it would leave {harm}"
     return None
 
 
-def harm_of_running(scene: Scene, estimate: Estimate, pump: Pump) -> str | None:
-    """What makes a stop of this pump a safety stop, if anything does."""
+def safety_stop(scene: Scene, change: Change) -> str | None:
+    """Why a change is a stop that may wait for no timer and no pressure limit, if it is one."""
+    if change.action is not Action.STOP or scene.estimate is None:
+        return None
+    return _harm_of_running(scene, scene.estimate, scene.site.model.pumps[change.link])
+
+
+def _harm_of_running(scene: Scene, estimate: Estimate, pump: Pump) -> str | None:
     if scene.flag(scene.wiring.links[pump.id].fault):
         return "it reports a fault"
     model, zones = scene.site.model, scene.wiring.zones
-    fills, draws = zones[pump.end].tanks, zones[pump.start].tanks
+    fills, draws = scene.wiring.filled_by(pump), scene.wiring.drawn_by(pump)
     for name in sorted((fills | draws) - estimate.unknown_tanks):
         tank, level = model.tanks[name], estimate.state.tank_levels[name]
         margin = TANK_MARGIN * (tank.max_level - tank.min_level)
@@ -53,7 +62,7 @@ def harm_of_running(scene: Scene, estimate: Estimate, pump: Pump) -> str | None:
         return None  # What follows rests on solved values.
     if pump.id in _dead_headed(scene, estimate.state, estimate.snapshot):
         return "it is dead-headed"
-    for node, side, _ in _broken_limits(scene, estimate, estimate.snapshot):
+    for node, side, _ in broken_limits(scene, estimate, estimate.snapshot):
         if zones[node] is zones[pump.end if side == "above" else pump.start]:
             return f"{node} is {side} its pressure limit"
     return None
@@ -73,7 +82,7 @@ def _possible_states(scene: Scene, estimate: Estimate) -> Iterator[State]:
         yield replace(state, tank_levels={**state.tank_levels, **levels})
 
 
-def _changed(scene: Scene, state: State, changes: list[Change]) -> State:
+def changed(scene: Scene, state: State, changes: Sequence[Change]) -> State:
     links = dict(state.links)
     for change in changes:
         link = scene.site.model.links[change.link]
@@ -90,9 +99,11 @@ def _changed(scene: Scene, state: State, changes: list[Change]) -> State:
     return replace(state, links=links)
 
 
-def _harms(scene: Scene, estimate: Estimate, state: State, snapshot: Snapshot) -> Harms:
+def _harms(
+    scene: Scene, estimate: Estimate, state: State, snapshot: Snapshot, limits: bool
+) -> Harms:
     harms = {f"{pump} dead-headed": 0.0 for pump in _dead_headed(scene, state, snapshot)}
-    for node, side, excess in _broken_limits(scene, estimate, snapshot):
+    for node, side, excess in broken_limits(scene, estimate, snapshot) if limits else ():
         harms[f"{node} {side} its pressure limit"] = excess
     return harms
 
@@ -105,7 +116,7 @@ def _dead_headed(scene: Scene, state: State, snapshot: Snapshot) -> Iterator[str
             yield name
 
 
-def _broken_limits(
+def broken_limits(
     scene: Scene, estimate: Estimate, snapshot: Snapshot
 ) -> Iterator[tuple[str, str, float]]:
     for node, limit in scene.site.pressure_limits.items():

@@ -3,6 +3,7 @@
 from twin.alarms.life import operate
 from twin.alarms.states import Move
 from twin.control.commands import Stage
+from twin.control.hand_over import hand_back_by, take_over_by
 from twin.control.supervisor import advance
 from twin.messages import Request
 from twin.scene import Scene
@@ -16,9 +17,9 @@ def grant(scene: Scene, request: Request) -> str | None:
         return "the journal cannot be written"
     if move := _ALARM_MOVES.get(request.action):
         return operate(scene, request.subject, move, request.operator, request.duration)
-    if request.action in ("hold", "release"):
-        return _hold(scene, request)
-    return _decide(scene, request)
+    if request.action in ("approve", "reject"):
+        return _decide(scene, request)
+    return _change_master(scene, request)
 
 
 def _decide(scene: Scene, request: Request) -> str | None:
@@ -30,19 +31,29 @@ def _decide(scene: Scene, request: Request) -> str | None:
         return "the command has expired"
     advance(scene, command, stage, f"by {request.operator}", operator=request.operator)
     if stage is Stage.REJECTED:
-        scene.memory.links[command.change.link].waiting_since = None
+        scene.memory.links[command.change.link].unasked = None  # It is accepted as it is.
     return None
 
 
-def _hold(scene: Scene, request: Request) -> str | None:
+def _change_master(scene: Scene, request: Request) -> str | None:
     link, operator = request.subject, request.operator
-    if link not in scene.wiring.links or not scene.wiring.links[link].commands:
+    if link not in scene.wiring.commanded:
         return "no such link is commanded"
     memory = scene.memory.links[link]
+    if request.action == "hand_back":
+        return hand_back_by(scene, operator, link)
+    if request.action == "take_over":
+        take_over_by(scene, operator, link)
+        return None
+    memory.unasked = None  # The operator accepts the link as it is.
     if request.action == "hold":
+        if memory.hand_back:  # Only under the heartbeat does the PLC leave a held link alone.
+            memory.hand_back = memory.wait = None
         memory.held_by = operator
         scene.record("link_held", link, f"{operator} holds {link}", operator=operator)
     else:
+        if memory.held_by:
+            memory.wait = None  # The twin has not had its chance yet.
         memory.held_by = memory.pause = None
         scene.record("link_released", link, f"{operator} releases {link}", operator=operator)
     return None

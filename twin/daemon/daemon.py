@@ -12,6 +12,7 @@ from typing import Protocol
 from fastapi import APIRouter
 
 from connectors import LinkHealth
+from twin.alarms.states import Alarm
 from twin.daemon.clock import Clock
 from twin.daemon.field import Field
 from twin.daemon.forecaster import Forecaster
@@ -33,6 +34,7 @@ log = logging.getLogger("twin")
 
 MOST_REQUESTS = 100  # Waiting for one tick.
 MOST_NOTES = 1000
+MAX_FAILED_TICKS = 3  # In a row. It is then an alarm, before any PLC's watchdog runs out.
 STALL = 2.0  # Real seconds. What was decided this long ago is not sent: the plant has moved on.
 SETTLE = 0.25  # Real seconds for the messages that piled up during a stall to be read.
 
@@ -63,6 +65,7 @@ class Daemon:
         self.latest: Tick | None = None
         self.recent_events: deque[Event] = deque(maxlen=200)
         self.failure = ""  # Why the last tick broke off, which leaves `latest` out of date.
+        self.alarms: Sequence[Alarm] = ()  # The list, which is kept up while ticks fail too.
         self.url = ""  # Of the HTTP API, once it listens.
         self.routers: list[APIRouter] = []  # Add before `run`. All but GET needs an operator.
         self.pulse = Pulse(site.tick / self.clock.speed)
@@ -76,6 +79,7 @@ class Daemon:
         self._requests: list[tuple[Request, asyncio.Future[str | None]]] = []
         self._wake = asyncio.Event()
         self._stopping = False
+        self._failed_ticks = 0
 
     @property
     def forecast(self) -> Forecast | None:
@@ -133,6 +137,7 @@ class Daemon:
                 self._store_notes(recorder)
                 for tag in recorder.memory.heartbeats:
                     self._note(recorder, "heartbeat_stopped", tag, f"{tag} stops with the twin")
+                self._show(recorder.leave_to_plcs(self.clock.now(), "the twin has stopped"))
                 self._note(recorder, "twin_stopped", "twin", "stopped")
 
     async def _run_tasks(
@@ -190,6 +195,7 @@ class Daemon:
                 *(trouble for outlet in self._outlets for trouble in outlet.troubles),
             ],
             plan=self.planner.latest,
+            heartbeats=dict(self._field.heartbeats),
         )
         try:
             tick = await asyncio.get_running_loop().run_in_executor(thread, recorder.tick, inputs)
@@ -197,14 +203,19 @@ class Daemon:
             if not self.failure:
                 log.exception("the tick failed")
                 self._note(recorder, "tick_failed", "twin", repr(error))
-            self.failure = repr(error)
+            self.failure, self._failed_ticks = repr(error), self._failed_ticks + 1
+            self._field.forget_heartbeats()
+            if self._failed_ticks == MAX_FAILED_TICKS:
+                self._show(recorder.give_up(self.clock.now(), self.failure))
+                self.alarms = recorder.memory.alarms
             self._answer(["the tick failed"] * len(requests))
             return
         if time.monotonic() - read_at > STALL:
             self._field.drop(tick, "the twin stalled between deciding and sending")
         else:
             self._field.send(tick)
-        self.latest, self.failure = tick, ""
+        self.latest, self.failure, self._failed_ticks = tick, "", 0
+        self.alarms = tick.memory.alarms
         self._forecaster.offer(tick)
         self.planner.offer(tick)
         self._answer(tick.answers)

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Coroutine
+from collections.abc import Collection, Coroutine
 from typing import Any
 
 from connectors import Connector, LinkHealth, Outcome, Quality, WriteResult, make_connector
@@ -20,7 +20,8 @@ class Field:
         self._receipts: list[Receipt] = []
         self._sending: set[asyncio.Task[None]] = set()
         self._beating: set[str] = set()
-        self._beat_failures: dict[str, str] = {}
+        beats = (name for name, tag in site.tags.items() if tag.quantity is Quantity.HEARTBEAT)
+        self.heartbeats: dict[str, str | None] = dict.fromkeys(beats)  # As the tick takes them.
 
     def samples(self) -> dict[str, Sample]:
         samples = {}
@@ -41,6 +42,7 @@ class Field:
 
     def send(self, tick: Tick) -> None:
         commands = defaultdict(list)
+        self.forget_heartbeats(but={write.tag for write in tick.writes})
         for write in tick.writes:
             if self._site.tags[write.tag].quantity is not Quantity.HEARTBEAT:
                 commands[write.command or write.tag].append(write)
@@ -52,8 +54,13 @@ class Field:
         if tick.publication is not None:
             self._start(self._publish(tick.publication))
 
+    def forget_heartbeats(self, but: Collection[str] = ()) -> None:
+        """A heartbeat that has stood still must be written again before it is counted on."""
+        self.heartbeats |= {tag: None for tag in self.heartbeats if tag not in but}
+
     def drop(self, tick: Tick, reason: str) -> None:
         result = WriteResult(Outcome.REFUSED, reason)
+        self.heartbeats |= {each.tag: reason for each in tick.writes if each.tag in self.heartbeats}
         self._receipts += [Receipt(write, result) for write in tick.writes]
         if tick.publication is not None:
             self._receipts.append(Receipt(None, result))
@@ -87,10 +94,10 @@ class Field:
             result = await self._write(write)
         finally:
             self._beating.discard(write.tag)
-        failure = "" if result.outcome is Outcome.ACCEPTED else result.reason
-        if failure and not self._beat_failures.get(write.tag):
+        failure = "" if result.outcome is Outcome.ACCEPTED else result.reason or "no answer"
+        if failure and not self.heartbeats[write.tag]:
             self._receipts.append(Receipt(write, result))  # Once, not for every beat.
-        self._beat_failures[write.tag] = failure
+        self.heartbeats[write.tag] = failure
 
     async def _publish(self, document: object) -> None:
         if settings := self._site.warnings:

@@ -15,7 +15,7 @@ _BUCKETS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5)
 
 class Pulse:
     def __init__(self, period: float) -> None:
-        self.troubles: list[Trouble] = []
+        self.troubles = [Trouble("tick_slow", "twin", None)]
         self.events: Counter[str] = Counter()
         self.durations = Histogram(
             "hydrotwin_tick_duration_seconds",

@@ -5,6 +5,8 @@ from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
 
+from twin.alarms.life import raise_without_tick
+from twin.control.masters import leave_to_plcs
 from twin.journal import Journal
 from twin.memory import Memory
 from twin.messages import Event, Inputs
@@ -31,6 +33,23 @@ class Recorder:
         self.memory = tick.memory
         self.note(*tick.events)
         return tick
+
+    def give_up(self, now: float, failure: str) -> list[Event]:
+        """Raise the alarm for ticks that keep failing, which no tick can. Returns its entries."""
+        memory = self.memory = self.memory.copy()
+        message = f"every tick fails, so nothing is watched or commanded: {failure}"
+        events = raise_without_tick(self._twin.site, memory, "tick_failed", message, now)
+        for tag in memory.heartbeats:
+            events.append(Event(now, "heartbeat_stopped", tag, f"{tag} has stopped: ticks fail"))
+        memory.heartbeats = {}
+        self.keep(events)
+        return events + self.leave_to_plcs(now, "every tick of the twin fails")
+
+    def leave_to_plcs(self, now: float, why: str) -> list[Event]:
+        self.memory = self.memory.copy()
+        events = leave_to_plcs(self._twin.wiring, self.memory, why, now)
+        self.note(*events)
+        return events
 
     def keep(self, events: Iterable[Event]) -> None:
         """Entries to go with the next that are stored."""

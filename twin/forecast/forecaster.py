@@ -1,7 +1,7 @@
 """Runs the central forecast and its ensemble, and sums them up."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from twin.estimation.expectation import Teacher
 from twin.estimation.fit import Fit
 from twin.estimation.patterns import Floats
 from twin.forecast.demands import demand_factors
-from twin.forecast.outlook import Band, Forecast, NextSwitch, Outset, Risk
+from twin.forecast.outlook import Band, Delay, Forecast, NextSwitch, Outset, Risk
 from twin.forecast.skill import LEADS, Skill
 from twin.planning.plan import Plan
 from twin.site import Quantity, unit_size
@@ -45,9 +45,15 @@ class Forecaster:
         return Outset(start, zones, accuracy, factors, step, horizon, {})
 
     def forecast(
-        self, now: float, fit: Fit, outset: Outset, skill: Skill, plan: Plan | None
+        self,
+        now: float,
+        fit: Fit,
+        outset: Outset,
+        skill: Skill,
+        plan: Plan | None,
+        delays: Mapping[str, Delay],
     ) -> Forecast:
-        """`plan` is the one that is being followed."""
+        """`plan` is the one that is being followed, and `delays` are of switches that wait."""
         until = math.inf
         if plan:
             outset = replace(outset, schedule=plan.schedule(now))
@@ -55,13 +61,18 @@ class Forecaster:
             until = plan.reviewed + plan.robust_for
         simulator, start, factors = fit.physics.simulator, outset.state, outset.factors
         horizon, step = outset.horizon, outset.step
+        schedule = dict(outset.schedule)
+        delays = {link: delay for link, delay in delays.items() if link not in start.held_links}
+        for link, delay in delays.items():
+            schedule[link] = _delayed(schedule.get(link, ()), delay)
+        start = replace(start, held_links={*start.held_links, *delays})
         results = simulator.run(
             horizon,
             start,
             report_step=step,
             demand_factors=factors[0],
             factor_step=step,
-            schedule=outset.schedule,
+            schedule=schedule,
         )
         # One thread, so that a small machine keeps a core for the tick.
         members = simulator.run_ensemble(
@@ -70,7 +81,7 @@ class Forecaster:
             start,
             report_step=step,
             factor_step=step,
-            schedules=[outset.schedule] * len(factors[1:]),
+            schedules=[schedule] * len(factors[1:]),
             nodes=self._nodes,
             links=self._links,
             threads=1,
@@ -144,6 +155,19 @@ class Forecaster:
             yield Risk(
                 kind, subject, len(times) / len(each), _band(np.array([*times.values()]) + shift)
             )
+
+
+def _delayed(
+    planned: Sequence[tuple[float, float | None]], delay: Delay
+) -> list[tuple[float, float | None]]:
+    """The schedule of a link that is held until its delay is over."""
+    seconds, speed = delay
+    if math.isinf(seconds):
+        return []
+    if not planned:
+        return [(seconds, speed), (seconds, None)]
+    passed = [speed for time, speed in planned if time <= seconds]
+    return [(seconds, passed[-1]), *((time, speed) for time, speed in planned if time > seconds)]
 
 
 def _band(members: Floats) -> Band:

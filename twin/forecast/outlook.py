@@ -29,6 +29,13 @@ class NextSwitch(NamedTuple):
     state: LinkState
 
 
+class Delay(NamedTuple):
+    """A link stays as it is for some seconds, which may be infinite, and then makes a switch."""
+
+    seconds: float
+    speed: float | None  # As in a schedule: 0 shuts the link. None leaves it to its controls.
+
+
 @dataclass(frozen=True)
 class Outset:
     """What a forecast starts from, so that other futures can be run beside it."""

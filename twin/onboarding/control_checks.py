@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from itertools import combinations
 
 from solver import Control, LinkState, Model, Premise, Rule, Status, describe
-from twin.onboarding.findings import Finding, some
+from twin.onboarding.findings import Finding
 from twin.onboarding.model_file import ModelFile
+from twin.text import listed
 
 Order = tuple[str, LinkState, Control | Rule]  # A link, what it is told, and by what.
 MOST_COMPARED = 300  # Of one link's rules, or its controls on one node: each pair is tried.
@@ -150,5 +151,5 @@ def _rule_surprises(file: ModelFile) -> Iterator[Finding]:
                 yield file.finding("warning", rule, f"{message}; keep one")
     if mixed:
         message = "A AND B OR C means A AND (B OR C); for the other meaning, write two rules"
-        names = some(rule.id for rule in mixed)
+        names = listed(rule.id for rule in mixed)
         yield file.at("note", file.line(mixed[0]), f"[RULES] {names}: {message}")

@@ -11,10 +11,10 @@ from connectors.base import NO_VALUE_YET
 from connectors.catalogue import Entry, Search, list_tags
 from connectors.conversion import Conversion
 from solver.errors import suggest
-from twin.onboarding.findings import Severity, some
-from twin.onboarding.site_checks import Remark
+from twin.onboarding.findings import Remark, Severity
 from twin.onboarding.value_checks import check_values
 from twin.site import Mode, Quantity, Site, Tag
+from twin.text import listed
 
 MOST_LISTED = 200_000
 POLL = 0.05
@@ -63,18 +63,20 @@ async def _visit(
 
     bad = {key: reading for key, reading in readings.items() if reading.quality is not Quality.GOOD}
     values |= {k: r.value for k, r in readings.items() if r.value is not None}
-    listed: dict[str, Entry] = {}
+    catalogue: dict[str, Entry] = {}
     if source.protocol == "opcua" and (bad or written):
         try:
-            listed = await _catalogue(source)
+            catalogue = await _catalogue(source)
         except ConnectionError as error:
             return [("error", keys, f"{source.url} cannot be browsed: {error}")]
         for key, tag in written.items():
-            remarks += _check_output(site, key, tag, listed)
+            remarks += _check_output(site, key, tag, catalogue)
     elif written:
-        message = f"a broker cannot show whether a device obeys {some(written)}; try each by hand"
+        message = f"a broker cannot show whether a device obeys {listed(written)}; try each by hand"
         remarks.append(("note", keys, message))
-    remarks += [_bad_input(key, tags[key], reading, listen, listed) for key, reading in bad.items()]
+    remarks += [
+        _bad_input(key, tags[key], reading, listen, catalogue) for key, reading in bad.items()
+    ]
     return remarks
 
 
@@ -110,9 +112,9 @@ async def _catalogue(source: SourceSettings) -> dict[str, Entry]:
     return {entry.address: entry for entry in entries}
 
 
-def _missing(name: str, tag: Tag, listed: Mapping[str, Entry]) -> Remark:
+def _missing(name: str, tag: Tag, catalogue: Mapping[str, Entry]) -> Remark:
     # Addresses share long beginnings, which would make any two of them look alike.
-    by_end = {address.partition(";")[2]: address for address in listed}
+    by_end = {address.partition(";")[2]: address for address in catalogue}
     end = (tag.address or "").partition(";")[2]
     mend = suggest(end, by_end, "find it with `hydrotwin browse`")
     if end in by_end:
@@ -121,11 +123,11 @@ def _missing(name: str, tag: Tag, listed: Mapping[str, Entry]) -> Remark:
 
 
 def _bad_input(
-    name: str, tag: Tag, reading: Reading, listen: float, listed: Mapping[str, Entry]
+    name: str, tag: Tag, reading: Reading, listen: float, catalogue: Mapping[str, Entry]
 ) -> Remark:
     keys = ("tags", name)
     if any(word in reading.reason for word in _MISSING):
-        return _missing(name, tag, listed)
+        return _missing(name, tag, catalogue)
     if _is_awaited(reading):
         message = f"nothing fresh came in {listen:g} s ({reading.reason}); check the address"
         if listen < tag.max_age:
@@ -136,10 +138,12 @@ def _bad_input(
     return severity, keys, f"its reading is {reading.quality}: {reading.reason}{mend}"
 
 
-def _check_output(site: Site, name: str, tag: Tag, listed: Mapping[str, Entry]) -> Iterator[Remark]:
-    entry, keys = listed.get(format_node(parse_node(tag.address or ""))), ("tags", name)
+def _check_output(
+    site: Site, name: str, tag: Tag, catalogue: Mapping[str, Entry]
+) -> Iterator[Remark]:
+    entry, keys = catalogue.get(format_node(parse_node(tag.address or ""))), ("tags", name)
     if entry is None:
-        yield _missing(name, tag, listed)
+        yield _missing(name, tag, catalogue)
         return
     if "write" not in entry.access:
         message = "this login may not write to it; allow that on the server, or correct the address"

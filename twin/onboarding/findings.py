@@ -2,27 +2,21 @@
 
 import sys
 from collections import Counter
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from twin.site.toml_file import Keys
 from twin.text import printable
 
 # An error stops the twin or a part of it. A warning is probably a mistake. A note may surprise.
 Severity = Literal["error", "warning", "note"]
 SEVERITIES: tuple[Severity, ...] = ("error", "warning", "note")
-MOST_NAMED = 10
+Remark = tuple[Severity, Keys, str]  # About a key of the site file.
 
 
 class Finding(NamedTuple):
     severity: Severity
     text: str  # The place, the fault and the mend.
-
-
-def some(names: Iterable[str]) -> str:
-    names = list(names)
-    more = f" and {len(names) - MOST_NAMED:,} more" if len(names) > MOST_NAMED else ""
-    return ", ".join(names[:MOST_NAMED]) + more
 
 
 def counted(count: int, noun: str) -> str:

@@ -13,14 +13,14 @@ from connectors import check_topic
 from connectors.addresses import parse_node
 from solver import Model, read_inp
 from twin.errors import InputError
-from twin.onboarding.findings import counted, some
+from twin.onboarding.findings import counted
 from twin.onboarding.json_schema import SCHEMA_TITLE, schema_text
 from twin.onboarding.matching import propose, usual_unit
 from twin.onboarding.offers import from_list, from_server
 from twin.onboarding.outputs import beside, drafts
 from twin.onboarding.proposal import UNSURE, Offer, Proposal
 from twin.site import Quantity
-from twin.text import for_spreadsheet, printable
+from twin.text import for_spreadsheet, listed, printable
 
 MOST_LISTED = 500
 _TRIAL_SOURCES = {
@@ -78,7 +78,7 @@ def write_first_site(
         lines = [_TOP.format(schema=printable(schema_file.name), model=model_path).rstrip()]
         # Said once for all, or it would drown the doubts that are about one tag.
         unitless = [p.offer.name for p in proposals if p.offer and p.assumes_unit]
-        assumed = f"{UNSURE}: no unit is given for {some(unitless)}, so the model's units are put"
+        assumed = f"{UNSURE}: no unit is given for {listed(unitless)}, so the model's units are put"
         lines += [f"# {printable(assumed)[:1000]}"] if unitless else []
         if table:
             lines.append(f"tags = {_toml(table, output.parent)}  # A row for each tag.")
@@ -199,7 +199,7 @@ def _print_summary(output: Path, tags: list[_Tag], unmatched: list[str], assumed
     if assumed:
         print(printable(f"  {assumed}"))
     if unmatched:
-        print(printable(f"  Not matched: {some(unmatched)}"))
+        print(printable(f"  Not matched: {listed(unmatched)}"))
     unsure = sum(tag.remark.startswith(UNSURE) for tag in tags)
     count = counted(sum(tag.is_matched for tag in tags), "tag") + f", {unsure} unsure" * bool(
         unsure

@@ -10,10 +10,10 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from solver import Model
-from twin.onboarding.findings import some
 from twin.onboarding.proposal import Offer, Proposal
 from twin.site import Quantity, unit_size
 from twin.site.quantities import find_element
+from twin.text import listed
 
 _QUANTITY_NAMES = {
     Quantity.LEVEL: "level lvl lev depth lt lit li l",
@@ -74,7 +74,7 @@ def propose(model: Model, offers: list[Offer]) -> list[Proposal]:
         if equals := [
             p.offer.name for p in others if p.offer and len(p.doubts) == len(best.doubts)
         ]:
-            best = replace(best, doubts=(*best.doubts, f"{some(equals)} would fit as well"))
+            best = replace(best, doubts=(*best.doubts, f"{listed(equals)} would fit as well"))
         proposals.append(best)
     return proposals
 
@@ -127,7 +127,7 @@ class _Matcher:
         rank, best = min(((each[:2], each[2]) for each in found), key=lambda pair: pair[0])
         equals = {f"the {p.quantity} of {p.element}" for *r, p in found if tuple(r) == rank}
         if others := sorted(equals - {f"the {best.quantity} of {best.element}"}):
-            best = replace(best, doubts=(*best.doubts, f"it could be {some(others)}"))
+            best = replace(best, doubts=(*best.doubts, f"it could be {listed(others)}"))
         return self._with_unit(best)
 
     def _mentions(self, words: list[str]) -> Iterator[_Mention]:

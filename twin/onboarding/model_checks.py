@@ -9,8 +9,9 @@ from solver import Junction, Link, Model, ModelError, Pipe, Pump, Status, Valve
 from solver.inp.reader import read_with_rows
 from solver.inp.text import as_number
 from twin.onboarding.control_checks import check_controls, orders
-from twin.onboarding.findings import Finding, some
+from twin.onboarding.findings import Finding
 from twin.onboarding.model_file import ModelFile
+from twin.text import listed
 
 LONGEST_ID = 31
 TOKEN_POWER = 10.0  # In W: what an import gives a pump of which nothing is known.
@@ -44,7 +45,9 @@ def _cut_off(file: ModelFile) -> Iterator[Finding]:
         if name not in seen:
             seen |= (part := _reach(any_way, [name])).keys()
             has_demand = any(_demand(model.junctions[each]) for each in part)
-            message = f"no link joins {some(part)} to a tank or reservoir; add one, or remove them"
+            message = (
+                f"no link joins {listed(part)} to a tank or reservoir; add one, or remove them"
+            )
             yield file.finding("error" if has_demand else "warning", junction, message)
 
     opened = {link for link, state, _ in orders(model) if state.status is not Status.CLOSED}
@@ -62,7 +65,7 @@ def _cut_off(file: ModelFile) -> Iterator[Finding]:
                 for link in model.links.values()
                 if (link.start in part) != (link.end in part)
             ]
-            message = f"no water can reach {some(part)} past {some(bounds)}; open or turn one"
+            message = f"no water can reach {listed(part)} past {listed(bounds)}; open or turn one"
             yield file.finding("warning", junction, message)
 
 
@@ -132,23 +135,23 @@ def _pumps(file: ModelFile) -> Iterator[Finding]:
     )
     for pumps, message in notes:
         if pumps:
-            names = some(pump.id for pump in pumps)
+            names = listed(pump.id for pump in pumps)
             yield file.at("note", file.line(pumps[0]), f"[PUMPS] {names}: {message}")
 
 
 def _replaced_demands(file: ModelFile) -> Iterator[Finding]:
     """Editors repeat a junction's first demand, or their sum, on its own row; that is no fault."""
     model = file.model
-    listed = {row.words[0] for row in file.rows["DEMANDS"]} & model.junctions.keys()
+    in_demands = {row.words[0] for row in file.rows["DEMANDS"]} & model.junctions.keys()
     replaced = []
     for row in file.rows["JUNCTIONS"]:
-        if row.words[0] in listed and (own := as_number(row.optional(2) or "0")):
+        if row.words[0] in in_demands and (own := as_number(row.optional(2) or "0")):
             kept = [demand.base for demand in model.junctions[row.words[0]].demands]
             bases = (base / model.units.flow for base in (*kept, sum(kept)))
             if not any(math.isclose(own, base, rel_tol=0.01, abs_tol=1e-3) for base in bases):
                 replaced.append(row)
     if replaced:
-        names = some(row.words[0] for row in replaced)
+        names = listed(row.words[0] for row in replaced)
         message = "rows in [DEMANDS] replace the demand given here; to keep it, add it there"
         yield file.at("warning", replaced[0].line, f"[JUNCTIONS] {names}: {message}")
 
@@ -175,7 +178,7 @@ def _ids(file: ModelFile) -> Iterator[Finding]:
     elements = [*model.nodes.values(), *model.links.values()]
     if long := [e for e in elements if len(e.id.encode(model.encoding, "replace")) > LONGEST_ID]:
         message = f"EPANET cannot open a model with ids of over {LONGEST_ID} bytes; shorten them"
-        yield file.at("warning", file.line(long[0]), f"{some(e.id for e in long)}: {message}")
+        yield file.at("warning", file.line(long[0]), f"{listed(e.id for e in long)}: {message}")
     accented = [element.id for element in elements if not element.id.isascii()]
     if accented and model.encoding != "utf-8":
         message = f"the file is not UTF-8 and is read as {model.encoding}; if ids such as "

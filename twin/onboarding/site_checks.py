@@ -10,7 +10,8 @@ from solver import Model
 from solver.inp.text import decode
 from twin.errors import InputError
 from twin.estimation.observability import unobserved_zones
-from twin.onboarding.findings import Finding, Severity, some
+from twin.onboarding.findings import Finding, Remark
+from twin.onboarding.master_checks import check_masters
 from twin.onboarding.model_checks import check_model
 from twin.onboarding.proposal import UNSURE
 from twin.outlets import make_outlets
@@ -19,12 +20,12 @@ from twin.site import Mode, Site, parse_listen
 from twin.site.loading import SiteFile, validate
 from twin.site.problems import Problem, describe
 from twin.site.toml_file import Keys
+from twin.text import listed
 from twin.web.access import ADD_AN_OPERATOR, check_exposure
 from twin.web.tls import tls_context
 from twin.web.tokens import has_operator
 from twin.wiring import Wiring
 
-Remark = tuple[Severity, Keys, str]
 MOST_PRUNINGS = 8
 
 
@@ -42,7 +43,7 @@ def check_site(path: Path, *, listen: float | None, rebirth: bool) -> list[Findi
         refused = (file.data["tags"][name] for name in _tags(file.data) - site.tags.keys())
         excused = {str(tag.get("element")) for tag in refused if isinstance(tag, dict)}
         remarks += [*_start_up(site), *_outlets(site), *_sensors(site, excused)]
-        remarks += [] if excused else _zones(site)
+        remarks += [] if excused else [*_zones(site), *check_masters(Wiring(site))]
         if listen is not None:
             from twin.onboarding.field_checks import check_field
 
@@ -89,7 +90,7 @@ def _start_up(site: Site) -> Iterator[Remark]:
         except ValueError as error:
             yield "error", ("sources", name), str(error).removeprefix(f"sources.{name}: ")
     if unsourced := [name for name, tag in site.tags.items() if tag.source is None]:
-        message = f"with no source, {some(unsourced)} can only be replayed; to run live, add one"
+        message = f"with no source, {listed(unsourced)} can only be replayed; to run live, add one"
         yield "warning", ("tags", unsourced[0]), message
     try:
         if not has_operator(site.http.users) and site.mode is Mode.ADVISE:
@@ -127,15 +128,19 @@ def _sensors(site: Site, excused: set[str]) -> Iterator[Remark]:
         lacks = [lack for lack in wired.lacks if lack.partition(" of ")[2] not in excused]
         explained.update(lack.partition(" of ")[2] for lack in lacks)
         if lacks and wired.commands:
-            message = f"{name} is never commanded, for no tag gives {some(lacks)}; add the tag"
+            message = f"{name} is never commanded, for no tag gives {listed(lacks)}; add the tag"
             yield "error" if may_write else "warning", keys, message
         elif lacks:
-            yield "warning", keys, f"the controls of {name} rest on {some(lacks)}; add a tag for it"
+            yield (
+                "warning",
+                keys,
+                f"the controls of {name} rest on {listed(lacks)}; add a tag for it",
+            )
         elif wired.commands and may_write and name not in minded:
             message = (
                 f"no heartbeat covers {name}, so its PLC cannot tell that the twin has stopped"
             )
-            yield "warning", keys, f"{message}; add a heartbeat tag"
+            yield "warning", keys, f"{message}, and nothing can be handed back; add a heartbeat tag"
     for gap in wiring.gaps():
         if "model_start" in gap:
             yield "warning", ("model",), gap
@@ -156,7 +161,7 @@ def _zones(site: Site) -> Iterator[Remark]:
         return
     compile_with_progress()
     if zones := unobserved_zones(site):
-        message = f"no sensor can tell the demand of the zones around {some(zones)}"
+        message = f"no sensor can tell the demand of the zones around {listed(zones)}"
         yield "warning", ("tags",), f"{message}; add a tag for their inflow, or their tank's level"
 
 

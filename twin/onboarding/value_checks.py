@@ -8,7 +8,7 @@ import numpy as np
 from solver import Results, Simulator
 from solver.units import DAY
 from twin.messages import Sample
-from twin.onboarding.site_checks import Remark
+from twin.onboarding.findings import Remark
 from twin.progress import compile_with_progress
 from twin.readings import Validator
 from twin.site import Quantity, Site, Tag, unit_size

@@ -19,7 +19,7 @@ BREATH = 0.05  # Between the parcels of a backlog, so that catching up does not 
 
 class Forwarder:
     def __init__(self, site: Site, settings: InfluxSettings) -> None:
-        self.troubles: list[Trouble] = []
+        self.troubles = [Trouble("influxdb_failed", "influxdb", None)]
         self._settings, self._outbox = settings, Outbox(site, settings.site)
         self._has_refused = False
         try:

@@ -24,7 +24,7 @@ class Notifier:
     """It keeps no queue. What is due is worked out afresh from the list, for each attempt."""
 
     def __init__(self, site: Site, name: str, recipient: Recipient) -> None:
-        self.troubles: list[Trouble] = []
+        self.troubles = [Trouble("notify_failed", name, None)]
         self._name, self._notices = name, Notices(site, recipient)
         # Its messages quote URLs and servers' answers, which hold secrets.
         logging.getLogger("apprise").setLevel(logging.CRITICAL + 1)
@@ -45,17 +45,17 @@ class Notifier:
         thread, wait = ThreadPoolExecutor(1, thread_name_prefix="notify"), SHORTEST_WAIT
         try:
             while True:
-                memory = daemon.latest.memory if daemon.latest else None
-                if not memory or not (notice := self._notices.due(memory.alarms, memory.time)):
-                    self.troubles = []
+                now = daemon.clock.now()
+                if not (notice := self._notices.due(daemon.alarms, now)):
+                    self.troubles = [] if daemon.latest else self.troubles
                     await asyncio.sleep(LOOK_EVERY)
                 elif await self._send(notice, thread):
-                    self._notices.delivered(notice, memory.time)
+                    self._notices.delivered(notice, now)
                     self._record(daemon, "notification_sent", "has been told", notice)
                     self.troubles, wait = [], SHORTEST_WAIT
                     await asyncio.sleep(REST)
                 else:
-                    if not self.troubles:
+                    if not any(trouble.message for trouble in self.troubles):
                         self._record(daemon, "notification_failed", "cannot be told", notice)
                     message = f"messages to {self._name} do not get through"
                     self.troubles = [Trouble("notify_failed", self._name, message)]

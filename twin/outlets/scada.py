@@ -21,7 +21,7 @@ EVERY = 0.5  # Real seconds between looks at the newest tick.
 
 class ScadaServer:
     def __init__(self, site: Site, settings: OpcUaServerSettings) -> None:
-        self.troubles: list[Trouble] = []
+        self.troubles = [Trouble("opcua_server_failed", "twin", None)]
         self._listen, self._points = settings.listen, Points(site, settings)
         self._identity = None
         self._stopping = threading.Event()
@@ -60,6 +60,7 @@ class ScadaServer:
     async def _serve(self, daemon: Daemon) -> None:
         server, shown = ReadOnlyServer(self._listen, self._identity), None
         await server.start(self._points.variables)
+        self.troubles = []
         try:
             while not self._stopping.is_set():
                 # Old values must not pass for new ones: with no ticks, every status turns bad.

@@ -14,6 +14,7 @@ from twin.planning.problem import Problem, StationRules
 from twin.planning.tariff import priced
 from twin.planning.timetable import PumpRules
 from twin.readings import Readings
+from twin.scene import hand_backs
 from twin.site import Mode, Site
 from twin.site.planning import Band, PlanningSettings
 from twin.wiring import Wiring
@@ -47,7 +48,8 @@ def out_of_service(wiring: Wiring, readings: Readings, memory: Memory) -> frozen
     for name in wiring.site.model.pumps.keys() & wiring.links.keys():
         wired, link = wiring.links[name], memory.links[name]
         is_local = values.get(wired.remote or "") == 0
-        if values.get(wired.fault or "") or is_local or link.held_by or link.unfollowed:
+        is_stuck = values.get(wired.fault or "") or is_local or link.held_by or link.unfollowed
+        if is_stuck or hand_backs(wiring, memory, name):
             out.add(name)
     return frozenset(out)
 
@@ -77,7 +79,9 @@ def brief(
     assert settings is not None
     out = out_of_service(wiring, readings, memory)
     stopped = {n: LinkState(Status.CLOSED) for n in out if not settings.pump(n).in_service}
-    start = replace(start, links={**start.links, **stopped}, held_links={*start.held_links, *out})
+    # A pump that is handed back is not the plan's to switch, but its controls go on doing so.
+    held = {name for name in out if name in stopped or not hand_backs(wiring, memory, name)}
+    start = replace(start, links={**start.links, **stopped}, held_links={*start.held_links, *held})
     speeds = {
         name: 0.0 if state.status is Status.CLOSED else state.setting or 1.0
         for name, pump in model.pumps.items()

@@ -1,7 +1,12 @@
 """In each tick: whether the pumps that may follow the plan do, or fall back on their controls."""
 
+from collections.abc import Mapping
+
 from solver import LinkState, Status
-from twin.control.decisions import Planned
+from twin.control.changes import wanted_change
+from twin.control.heartbeats import why_not_running
+from twin.control.needs import find_need, lead_time
+from twin.control.states import Goal, Wait
 from twin.memory import Following
 from twin.planning.briefing import out_of_service
 from twin.planning.plan import LEEWAY, Plan
@@ -9,8 +14,11 @@ from twin.scene import Estimate, Scene
 from twin.site import Mode
 from twin.site.planning import PlanningSettings
 
+BY_PLAN = "The pump plan asks for it"
 
-def plan_to_follow(scene: Scene) -> Plan | None:
+
+def plan_to_follow(scene: Scene, decided: Mapping[str, Goal | None]) -> Plan | None:
+    """`decided` is what the model's controls want."""
     settings, plan, memory = scene.site.planning, scene.inputs.plan, scene.memory
     before = memory.following
     if not (settings and settings.followers) or scene.site.mode is Mode.MONITOR:
@@ -21,7 +29,11 @@ def plan_to_follow(scene: Scene) -> Plan | None:
     if plan is None or scene.estimate is None:
         reason: str | None = "the network is not solved" if plan else "there is no plan yet"
     else:
-        reason = _objection(scene, settings, plan) or _stray(scene, scene.estimate, settings, plan)
+        reason = (
+            _objection(scene, settings, plan)
+            or _stray(scene, scene.estimate, settings, plan)
+            or _neglect(scene, plan, decided)
+        )
     if plan and not reason:
         memory.following = Following(changed=plan.changed)
         if not before or before.changed != plan.changed:
@@ -38,10 +50,10 @@ def plan_to_follow(scene: Scene) -> Plan | None:
     return None
 
 
-def goals(plan: Plan | None, now: float) -> dict[str, Planned]:
+def planned_goals(plan: Plan | None, now: float) -> dict[str, Goal]:
     speeds = {pump: plan.speed(pump, now) for pump in plan.pumps} if plan else {}
     return {
-        pump: Planned(LinkState(Status.OPEN, speed) if speed else LinkState(Status.CLOSED))
+        pump: Goal(LinkState(Status.OPEN, speed) if speed else LinkState(Status.CLOSED), BY_PLAN)
         for pump, speed in speeds.items()
     }
 
@@ -57,19 +69,39 @@ def _objection(scene: Scene, settings: PlanningSettings, plan: Plan) -> str | No
     if differing := sorted(out ^ plan.out_of_service):
         return f"{differing[0]} is {'out of' if differing[0] in out else 'back in'} service"
     # The plan counts on all of its pumps, and on the tanks that they draw from.
-    return next(filter(None, (scene.doubt(scene.wiring.links[p]) for p in plan.pumps)), None)
+    for pump in plan.pumps:
+        group = scene.wiring.group_of.get(pump)
+        blindness = scene.blindness(scene.wiring.links[pump])
+        if reason := blindness or (group and why_not_running(scene, group)):
+            return reason
+    return None
 
 
 def _stray(scene: Scene, estimate: Estimate, settings: PlanningSettings, plan: Plan) -> str | None:
-    model, zones = scene.site.model, scene.wiring.zones
-    drawn = {tank for pump in plan.pumps for tank in zones[model.pumps[pump].start].tanks}
-    if unknown := sorted(estimate.unknown_tanks & {*drawn, *plan.bands}):
+    model, wiring = scene.site.model, scene.wiring
+    drawn = {tank for pump in plan.pumps for tank in wiring.drawn_by(model.pumps[pump])}
+    jumping = {wiring.heads[tag][0] for tag in scene.readings.jumps}
+    if unknown := sorted((estimate.unknown_tanks - jumping) & {*drawn, *plan.bands}):
         return f"the level of {unknown[0]} is not known"
     for name, (low, high) in plan.bands.items():
+        if name in estimate.unknown_tanks:
+            continue
         tank = model.tanks[name]
         level, span = estimate.heads[name] - tank.elevation, tank.max_level - tank.min_level
         if not low - LEEWAY * span <= level <= high + LEEWAY * span:
             return f"{name} is outside its band"
         if abs(level - plan.level(name, scene.now)) > settings.max_stray * span:
             return f"{name} has strayed from the plan"
+    return None
+
+
+def _neglect(scene: Scene, plan: Plan, decided: Mapping[str, Goal | None]) -> str | None:
+    """The controls may guard what the plan has no band for, such as a tank that a pump drains."""
+    for pump in plan.pumps:
+        wired, goal = scene.wiring.links[pump], decided[pump]
+        change = goal and not scene.doubt(wired) and wanted_change(scene, wired, goal.state)
+        if change and change.action.leaves_on != bool(plan.speed(pump, scene.now)):
+            wait = Wait(change, scene.now)
+            if need := find_need(scene, wait, [], lead_time(scene.site), but=plan.bands):
+                return need.words
     return None

@@ -11,9 +11,9 @@ from twin.forecast import Forecast
 from twin.memory import Memory
 from twin.messages import Inputs, Sample
 from twin.site import Mode, Site, unit_size
+from twin.text import listed
 from twin.tick import Tick, Twin
 
-MOST_NAMED = 8
 # A replay may be sent to another machine, which has no need of the site's hosts and users.
 UNCONNECTED: dict[str, object] = {
     name: Site.model_fields[name].get_default(call_default_factory=True)
@@ -59,14 +59,14 @@ class Replay:
                 self._columns[name] = column
         if not self._columns:
             raise InputError(
-                f"none of its columns ({_some(list(exact))}) is a tag of the site file "
-                f"({_some(list(self._sizes))}); name them alike"
+                f"none of its columns ({listed(exact)}) is a tag of the site file "
+                f"({listed(self._sizes)}); name them alike"
             )
         used = set(self._columns.values())
         spare = [name for name, column in exact.items() if column not in used]
         missing = [name for name in self._sizes if name not in self._columns]
-        self.notes = [f"no tag is named {_some(spare)}"] * bool(spare)
-        self.notes += [f"no column is named {_some(missing)}"] * bool(missing)
+        self.notes = [f"no tag is named {listed(spare)}"] * bool(spare)
+        self.notes += [f"no column is named {listed(missing)}"] * bool(missing)
 
     def __len__(self) -> int:
         return len(self._history.times)
@@ -91,8 +91,3 @@ class Replay:
                 for name, size in self._sizes.items()
             ]
             yield Step(tick, [values.get(name, np.nan) for name in self._sizes], estimated, issued)
-
-
-def _some(names: list[str]) -> str:
-    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
-    return ", ".join(names[:MOST_NAMED]) + more

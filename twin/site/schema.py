@@ -36,6 +36,7 @@ from twin.site.service import ServiceSettings
 MOST_SERVED = 1000
 UNNAMED_OPERATOR = "operator"  # In the journal, whoever holds HYDROTWIN_TOKEN.
 MOST_FORECAST_STEPS = 2016  # A week in steps of five minutes.
+USUAL_WATCHDOG, MISSED_BEATS = 30.0, 10
 
 
 class Mode(StrEnum):
@@ -181,6 +182,9 @@ class CommandSettings(Settings):
     attempts: Annotated[Count, Field(le=10)] = 3
     expiry: Period = 300.0
     pause: Duration = 900.0
+    hand_back_after: Period = 600.0
+    watchdog: Period | None = None
+    believe_jumps_after: Duration = 15.0
 
 
 class ForecastSettings(Settings):
@@ -358,6 +362,12 @@ class Site(Settings):
         if isinstance(start, int | float) or (isinstance(start, datetime) and start.tzinfo):
             raise ValueError("must be a local time with no offset, like 2026-01-05T00:00:00")
         return start
+
+    @property
+    def watchdog(self) -> float:
+        """Seconds from the last heartbeat until a PLC runs its own logic."""
+        usual = min(USUAL_WATCHDOG, self.commands.hand_back_after)
+        return self.commands.watchdog or max(usual, MISSED_BEATS * self.tick)
 
     def limits(self, pump: str) -> PumpLimits:
         return self.pumps.get(pump, _DEFAULT_LIMITS)

@@ -13,7 +13,7 @@ from solver.units import DAY
 from twin.console.routes import console_router
 from twin.history.database import HistoryError
 from twin.journal import read_events
-from twin.messages import Request
+from twin.messages import LinkAction, Request
 from twin.planning.routes import plan_router
 from twin.screening.routes import outages_router
 from twin.site import parse_listen
@@ -125,7 +125,10 @@ def _readings(daemon: "Daemon") -> APIRouter:
     @router.get("/alarms")
     def alarms() -> JSONResponse:
         """The alarms that stand, are shelved, or returned unacknowledged; oldest first."""
-        listed = sorted(latest().memory.alarms, key=lambda alarm: alarm.id)
+        is_told = any(alarm.kind == "tick_failed" and alarm.active for alarm in daemon.alarms)
+        listed = sorted(
+            daemon.alarms if is_told else latest().memory.alarms, key=lambda alarm: alarm.id
+        )
         return JSONResponse([documents.alarm(site, alarm) for alarm in listed])
 
     @router.get("/events")
@@ -145,9 +148,8 @@ def _readings(daemon: "Daemon") -> APIRouter:
 
     @router.get("/links")
     def links() -> JSONResponse:
-        """For each commanded link, who holds it and which guard is refusing."""
-        commanded = [name for name, wired in daemon.twin.wiring.links.items() if wired.commands]
-        return JSONResponse(documents.links(latest().memory, commanded))
+        """For each commanded link, its master, and the switch that it waits for."""
+        return JSONResponse(documents.links(daemon.twin.wiring, latest().memory))
 
     return router
 
@@ -190,10 +192,8 @@ def _changes(daemon: "Daemon", access: Access) -> APIRouter:
         await ask(Request(action, str(id), by))
 
     @router.post("/links/{id:path}/{action}", status_code=204)
-    async def hold(
-        id: str, action: Literal["hold", "release"], by: Annotated[str, operator]
-    ) -> None:
-        """Keep the twin from commanding a link, or let it again."""
+    async def hold(id: str, action: LinkAction, by: Annotated[str, operator]) -> None:
+        """Hold a link or release it; hand it back to its PLC, or have the twin take it over."""
         await ask(Request(action, id, by))
 
     return router

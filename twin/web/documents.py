@@ -6,12 +6,14 @@ from dataclasses import asdict
 from typing import Any
 
 from twin.alarms.documents import alarm_document
+from twin.control.heartbeats import flapping
 from twin.forecast import Band, Forecast
 from twin.memory import Memory
 from twin.messages import Event
-from twin.scene import Estimate
+from twin.scene import Estimate, hand_backs
 from twin.site import Site
 from twin.wall_clock import iso_time
+from twin.wiring import Wiring
 
 Document = dict[str, Any]
 
@@ -132,17 +134,32 @@ def commands(site: Site, memory: Memory) -> list[Document]:
     ]
 
 
-def links(memory: Memory, commanded: Iterable[str]) -> Document:
+def links(wiring: Wiring, memory: Memory) -> Document:
     def of_link(name: str) -> Document:
-        link = memory.links[name]
+        link, group = memory.links[name], wiring.group_of.get(name)
+        mastership, wait = link.mastership, link.wait
         refusal = link.refusal and {
             "action": link.refusal.change.action,
             "guard": link.refusal.guard,
             "reason": link.refusal.reason,
         }
-        return {"held_by": link.held_by, "refusal": refusal}
+        handed, waiting = hand_backs(wiring, memory, name), None
+        if wait and wait.idle is None:
+            since = iso_time(wiring.site, wait.since)
+            waiting = {"action": wait.change.action, "cause": wait.cause, "since": since}
+        return {
+            "master": link.master,
+            "why": mastership and mastership.why,
+            "since": mastership and iso_time(wiring.site, mastership.since),
+            "handed_back_by": next((each.operator for each in handed if each.operator), None),
+            "can_take_over": bool(handed or (group and flapping(memory, group))),
+            "covered_with": group and [other for other in group.links if other != name],
+            "waiting": waiting,
+            "held_by": link.held_by,
+            "refusal": refusal,
+        }
 
-    return {name: of_link(name) for name in commanded}
+    return {name: of_link(name) for name in wiring.commanded}
 
 
 def numbers(values: Iterable[float]) -> list[float | None]:

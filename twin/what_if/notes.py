@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator
 
 from twin.forecast.outlook import Outset
+from twin.text import listed
 from twin.what_if.outcome import Outcome
 
 MOST_NAMED = 5
@@ -39,5 +40,4 @@ def find_notes(
 
 
 def _listed(names: Collection[str]) -> str:
-    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
-    return ", ".join(sorted(names)[:MOST_NAMED]) + more
+    return listed(sorted(names), MOST_NAMED)

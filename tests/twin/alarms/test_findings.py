@@ -1,6 +1,7 @@
 """What raises an alarm, and that one cause raises one."""
 
 from dataclasses import replace
+from datetime import datetime
 
 import pytest
 
@@ -191,3 +192,94 @@ def test_an_elements_alarms_reach_its_plc_tag_and_the_topic_even_when_shelved():
     (published,) = rig.last.publication["alarms"]
     assert (published["kind"], published["state"]) == ("tank_low", "shelved")
     assert rig.tick(MIDDLE) == {"Tower.alarm_warning": 0}
+
+
+class TestStations:
+    PUMPS = ("A", "B")
+    TAGS = tuple(f"{pump}.{each}" for pump in PUMPS for each in ("status", "remote", "fault"))
+
+    def rig(self, tags=None, **keys):
+        tags = {name: {} for name in (*self.TAGS, "Out.pressure", "heartbeat")} | (tags or {})
+        rig = Rig(tags=tags, **keys)
+        rig.tick({"Out.pressure": 32.5}, sources=UP)
+        return rig
+
+    def lose(self, rig, how, names=(*TAGS, "Out.pressure")):
+        lost = Sample(None, None, "offline") if how == "will" else None
+        kept = {name: Sample(rig.values[name], rig.now) for name in names}
+        for _ in range(40):
+            values = kept if how == "silence" else dict.fromkeys(names, lost)
+            rig.tick(values, after=5, sources=UP)
+        return [(e.details["alarm_kind"], e.subject) for e in rig.recorded("alarm_raised")]
+
+    @pytest.mark.parametrize("how", ["will", "silence", "bad quality"])
+    def test_one_that_loses_power_is_one_alarm_that_names_it(self, how):
+        rig = self.rig(stations={"Works": {"pumps": self.PUMPS}})
+        assert self.lose(rig, how) == [("station_lost", "Works")]
+        message = standing(rig, "station_lost")[0].message
+        assert message.startswith("the station Works, with A, B, is lost")
+        assert message.endswith("the twin has handed A back to the PLC")
+
+    def test_with_no_name_it_goes_by_its_device_or_its_pumps(self):
+        topic = {
+            name: {"availability_topic": "works/state"} for name in (*self.TAGS, "Out.pressure")
+        }
+        assert self.lose(self.rig(topic), "will") == [("station_lost", "works/state")]
+        assert self.lose(self.rig(), "silence") == [("station_lost", "A, B, C")]
+
+    def test_tags_that_come_back_one_by_one_add_no_alarm(self):
+        rig = self.rig()
+        good = dict(rig.values)
+        self.lose(rig, "will")
+        for name in good:
+            rig.tick({name: good[name]}, after=5, sources=UP)
+        assert len(rig.recorded("alarm_raised")) == 1 and not rig.alarms
+
+    def test_one_dead_tag_is_not_a_lost_station(self):
+        assert self.lose(self.rig(), "bad quality", ["B.status"]) == [("bad_reading", "B.status")]
+
+
+class TestRestart:
+    """It clears no alarm whose cause stands, and each one whose cause has gone."""
+
+    @pytest.mark.parametrize(
+        ("kind", "spared"), [("source_lost", []), ("station_lost", ["Tower.level"])]
+    )
+    def test_a_gateway_or_station_that_is_still_dead(self, kind, spared):
+        rig = Rig()
+        rig.tick(sources=UP)
+        good = dict(rig.values)
+        rig.tick({name: None for name in good if name not in spared}, after=100, sources=UP)
+        rig.restart()
+        rig.values = {name: good[name] for name in spared}
+        for _ in range(20):
+            rig.tick(after=5, sources=UP)
+        assert standing(rig, kind) and not rig.recorded("alarm_cleared")
+        rig.tick(good, sources=UP)
+        assert not rig.alarms
+
+    def test_a_part_of_the_twin_that_has_yet_to_be_tried(self):
+        rig = Rig()
+        rig.tick(troubles=[Trouble("influxdb_failed", "influxdb", "502")], forecast_failure="x")
+        rig.restart()
+        rig.tick(troubles=[Trouble("influxdb_failed", "influxdb", None)])
+        assert {kind for kind, _ in rig.alarms} == {"influxdb_failed", "forecast_failed"}
+        rig.tick(forecast=rig.twin.forecast(rig.last))
+        assert not rig.alarms
+
+    @pytest.mark.parametrize(
+        ("kind", "keys"),
+        [
+            ("solve_failed", {"model_start": datetime(2027, 1, 1)}),
+            ("unsafe_command", {"pressure_limits": {"Out": {"max": 35, "unit": "m"}}}),
+            ("approval_needed", {"mode": "advise"}),
+        ],
+    )
+    def test_what_cannot_be_judged_before_the_first_readings(self, kind, keys):
+        rig = Rig(**keys)
+        rig.tick(LOW)
+        rig.restart()
+        good, rig.values = rig.values, {}
+        rig.tick()
+        rig.tick(good)
+        assert standing(rig, kind) and not rig.recorded("alarm_cleared")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.chaos import audit
+from benchmarks.chaos_audit import BY_PLAN, audit, audit_masters
 from twin.messages import Event
 
 JOURNAL = [Event(100, "command_sent", "Wired", "", {"writes": {"run": 1}, "write_id": "a"})]
@@ -41,3 +41,33 @@ def arrival(time, write_id=""):
 )
 def test_the_audit_names_what_is_wrong(record, findings):
     assert [finding.partition(":")[0] for finding in audit(record, JOURNAL)] == findings
+
+
+@pytest.mark.parametrize(("speed", "findings"), [(1, []), (0, ["unsafe, against the plan"])])
+def test_a_planned_command_is_held_to_the_journalled_plan(speed, findings):
+    plan = Event(99, "plan_followed", "plan", "", {"pumps": {"Wired": [(99, speed)]}})
+    sent = Event(
+        100, "command_sent", "Wired", "", JOURNAL[0].details | {"cause": BY_PLAN, "command": 1}
+    )
+    found = audit([arrival(100.1), event(100.2, "started", level=6)], [plan, sent])
+    assert [finding.partition(":")[0] for finding in found] == findings
+
+
+@pytest.mark.parametrize(
+    ("master", "supervised", "level", "fault"),
+    [
+        ("twin", True, 4.95, None),
+        ("plc", False, 4.0, None),
+        ("plc", True, 4.95, "the journal gave it to the PLC"),
+        ("twin", True, 4.0, "a switch was due"),
+    ],
+)
+def test_the_audit_finds_a_pump_with_no_master(master, supervised, level, fault):
+    scan = {
+        "levels": {"TankA": level, "TankB": 4.95},
+        "on": {"Wired": False, "Remote": False},
+        "supervised": {"Wired": supervised, "Remote": False},
+    }
+    scans = [scan | {"time": 100 + tenth / 10} for tenth in range(120)]
+    found = audit_masters(scans, [Event(99, "master_changed", "Wired", "", {"master": master})])
+    assert [fault in each for each in found] == [True] * bool(fault)

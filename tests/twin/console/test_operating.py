@@ -58,13 +58,31 @@ async def test_nothing_changes_without_a_token_and_a_hold_stops_commands(
         assert daemon.latest.memory.links["A"].held_by is None
 
         await press(page, "Hold")
-        await expect(region(page, "Holds")).to_contain_text("Held by operator")
+        await expect(region(page, "Masters")).to_contain_text("Held by operator")
         device.values["level"] = 1.5
         await expect(region(page, "Journal")).to_contain_text("Did not start A")
         assert device.sent("run") == []
         await press(page, "Release")
         assert await until(lambda: device.sent("run")) == [1]
     forgive(errors, "401")
+
+
+async def test_a_link_is_handed_back_and_taken_over_and_says_who_runs_it(
+    page, device, mosquitto, tmp_path
+):
+    async with console(page, write_site(tmp_path, mosquitto.url, tick="200ms")) as (daemon, _):
+        await expect(region(page, "Pumps")).to_contain_text("Run by the twin")
+        await visit(page, "Pumps")
+        await press(page, "Hand back")
+        now = region(page, "Now")
+        await expect(now).to_contain_text("Run by its PLC")
+        await expect(now).to_contain_text(re.compile(r"Since \d+:\d+: operator has handed A back"))
+        device.values["level"] = 1.5
+        await ticks(daemon)
+        assert device.sent("run") == []
+        await press(page, "Take over")
+        await expect(now).to_contain_text("Run by the twin")
+        assert await until(lambda: device.sent("run")) == [1]
 
 
 async def test_an_alarm_is_shelved_and_the_overview_does_not_hide_that(
@@ -119,6 +137,6 @@ async def test_from_afar_a_viewer_may_look_and_an_operator_acts_under_their_name
         await expect(page.locator("#masthead")).to_contain_text("otto")
         assert daemon.latest.memory.links["A"].held_by is None
         await press(page, "Hold")
-        await expect(region(page, "Holds")).to_contain_text("Held by otto")
+        await expect(region(page, "Masters")).to_contain_text("Held by otto")
         await page.goto("about:blank")
     forgive(errors, "401", "403")

@@ -256,7 +256,7 @@ async def test_the_process_keeps_its_timers_through_a_kill_and_ends_on_sigterm(
 @pytest.mark.parametrize(
     ("mode", "token", "old", "new", "message"),
     [
-        ("control", TOKEN, '"Tower"', '"Towr"', "line 12: tags.LT.element: the model has no tank"),
+        ("control", TOKEN, '"Tower"', '"Towr"', "line 13: tags.LT.element: the model has no tank"),
         ("control", TOKEN, 'source = "radio", address = "level",', "", "tags.LT: a live tag needs"),
         ("advise", "", "", "", "nobody could approve a command"),
         ("control", "short", "", "", "HYDROTWIN_TOKEN must be 16 or more"),

@@ -1,5 +1,6 @@
 """Apprise, against a webhook."""
 
+import asyncio
 import json
 from contextlib import closing
 
@@ -7,7 +8,7 @@ import pytest
 
 from tests.peers.support import until
 from tests.peers.web import WebServer
-from tests.twin.live import running, ticks, write_site
+from tests.twin.live import OPERATOR, running, ticks, write_site
 from tests.twin.rig import Rig
 from twin.daemon import Daemon
 from twin.errors import InputError
@@ -97,3 +98,40 @@ def test_a_url_that_will_not_do_is_refused_without_being_shown(monkeypatch, capl
     with pytest.raises(InputError, match=rf"notify\.duty\.url: .*{message}") as refusal:
         make_outlets(Rig(notify={"duty": {"url": url}}).twin.site)
     assert SECRET not in str(refusal.value) + caplog.text
+
+
+async def test_a_command_that_awaits_approval_reaches_people_each_time(
+    tmp_path, mosquitto, device, hook
+):
+    more = '[notify]\nduty = { url = { env = "DUTY_URL" } }'
+    async with running(write_site(tmp_path, mosquitto.url, "advise", more=more)) as (daemon, api):
+        for level, words in ((1.5, "start A"), (3.5, "stop A"), (1.5, "start A")):
+            hook.heard["duty"].clear()
+            device.values["level"] = level
+            await until(lambda words=words: f"asks for approval to {words}" in str(hook.heard))
+            (command,) = daemon.latest.memory.commands
+            await api.post(f"/commands/{command.id}/approve", headers=OPERATOR)
+            await until(lambda: not daemon.alarms and not daemon.latest.memory.commands)
+
+
+@pytest.mark.parametrize("from_the_start", [False, True])
+async def test_ticks_that_keep_failing_tell_people(
+    tmp_path, mosquitto, device, hook, from_the_start
+):
+    more = '[alarms.tick_failed]\noff_delay = "0s"\n[notify]\nduty = { url = { env = "DUTY_URL" } }'
+    site = load_site(path := write_site(tmp_path, mosquitto.url, more=more))
+    daemon = Daemon(site, outlets=make_outlets(site))
+    task = asyncio.create_task(daemon.run())
+    try:
+        if not from_the_start:
+            await until(lambda: daemon.latest and daemon.latest.memory.links["A"].master == "twin")
+        daemon.twin.tick = None
+        (message,) = await until(lambda: hook.heard["duty"])
+        assert message["title"] == "hydrotwin: HIGH alarm: tick failed, twin"
+        changes = read_events(path.parent / "data", 1, kind="master_changed").values()
+        assert [each.details["master"] for each in changes] == ["plc"] * (not from_the_start)
+        del daemon.twin.tick
+        await until(lambda: "Back to normal" in str(hook.heard["duty"]))
+    finally:
+        daemon.stop()
+        await task

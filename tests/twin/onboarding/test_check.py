@@ -47,7 +47,7 @@ def write_site(top=SITE, without=(), **more):
 
 
 def test_a_sound_model_and_site_draw_no_remark(hydrotwin):
-    write_site()
+    write_site(**WHOLE)
     for name in ("town.inp", "site.toml"):
         assert hydrotwin("check", name) == (0, f"{name}: no problems found\n", "")
 
@@ -128,7 +128,7 @@ def test_what_the_site_lacks(hydrotwin, without, code, expected):
 
 
 def test_a_missing_password_is_found_and_a_given_one_is_not_shown(hydrotwin, monkeypatch):
-    write_site(SITE + 'username = "twin"\npassword = { env = "PLC_SECRET" }\n')
+    write_site(SITE + 'username = "twin"\npassword = { env = "PLC_SECRET" }\n', **WHOLE)
     code, _, err = hydrotwin("check", "site.toml")
     assert (code, "line 3: sources.plc: the environment variable 'PLC_SECRET'" in err) == (2, True)
     monkeypatch.setenv("PLC_SECRET", "sesame")
@@ -179,3 +179,85 @@ def test_no_break_spaces_in_a_code_page_change_no_finding():
     (expected,) = check_model(Path("town.inp"))[1]
     Path("town.inp").write_text(text.replace(" ", "\N{NO-BREAK SPACE}"), encoding="cp1252")
     assert check_model(Path("town.inp"))[1] == [expected]
+
+
+STANDBY_GO = {"GO2": ("Standby", "run_command", None)}
+WHOLE = STANDBY_GO | {
+    "GO3": ("Booster", "run_command", None),
+    "V": ("Booster", "speed_command", None),
+}
+IN_SERIES = (
+    (
+        "[PUMPS]",
+        "[JUNCTIONS]\nMid 10 0\n[PUMPS]\nLow WorksIn Mid POWER 20\nHigh Mid WorksOut POWER 20",
+    ),
+    (STOP, f"{STOP}\nLINK Low OPEN IF NODE Ridge BELOW 2\nLINK High OPEN IF NODE Ridge BELOW 2"),
+)
+LOW_TAGS = {
+    "L": ("Low", "status", None),
+    "LGO": ("Low", "run_command", None),
+    "H": ("High", "status", None),
+}
+
+
+@pytest.mark.parametrize(
+    ("changes", "top", "tags", "without", "expected"),
+    [
+        ((), "", {}, ["GO"], "tags.BEAT: it never beats, for it covers no link that has a command"),
+        ((), "", {}, [], "tags.BEAT: Standby, Booster on the same source cannot be commanded"),
+        (
+            (),
+            '[stations.Works]\npumps = ["Duty", "Standby"]\nmax_running = 1\n',
+            {},
+            ["S"],
+            "max_running: with no feedback, Standby always counts as running, so Duty is never",
+        ),
+        (
+            (),
+            '[pressure_limits.WorksOut]\nunit = "m"\nmin = 58\n',
+            WHOLE,
+            [],
+            "WorksOut.min: it holds only while Duty runs",
+        ),
+        (
+            (),
+            '[pumps.Duty]\nmin_off = "20m"\n',
+            WHOLE,
+            [],
+            "min_off: .* goes to the PLC after 10 min",
+        ),
+        ((), '[commands]\nwatchdog = "2s"\n', WHOLE, [], "commands.watchdog: is less than 3 ticks"),
+        ((), "", WHOLE, ["GO3"], "the controls of Booster switch it, and no tag can"),
+        ((), "", WHOLE, ["V"], "the controls of Booster adjust it, and no tag can"),
+        (IN_SERIES, "", WHOLE | LOW_TAGS, [], "in series, and Low cannot be switched alone"),
+        (
+            IN_SERIES,
+            '[stations.W]\npumps = ["Low", "High"]\nstart_gap = "5s"\n',
+            WHOLE | LOW_TAGS | {"HGO": ("High", "run_command", None)},
+            [],
+            "stations.W.start_gap: Low and High are in series and must start together",
+        ),
+        (
+            (
+                (STOP, "LINK Duty CLOSED AT CLOCKTIME 6 AM"),
+                ("IF NODE Ridge BELOW 4.2", "AT CLOCKTIME 1 AM"),
+            ),
+            "[planning.pumps.Duty]\nfollow = true\n",
+            WHOLE,
+            [],
+            "the controls that Duty falls back on go by the clock alone",
+        ),
+        (
+            ((STOP, f"{STOP}\nLINK Duty CLOSED IF NODE Works BELOW -3"),),
+            "",
+            WHOLE,
+            [],
+            "error: .*Duty is never commanded, for no tag gives the head of Works",
+        ),
+    ],
+)
+def test_what_would_leave_a_link_with_no_master(hydrotwin, changes, top, tags, without, expected):
+    edit(*changes)
+    write_site(SITE + top, without, **tags)
+    _, out, err = hydrotwin("check", "site.toml")
+    assert re.search(expected, out + err)

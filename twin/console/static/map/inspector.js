@@ -6,7 +6,7 @@ import { amount, number, sentence, units } from "../format.js";
 import { alarmOn, priorityMark } from "../parts/alarms.js";
 import { facts, link } from "../parts/blocks.js";
 import { icon } from "../parts/icons.js";
-import { holdButton } from "../parts/pumps.js";
+import { masterButtons, masterChip } from "../parts/masters.js";
 import { go, state } from "../state.js";
 
 const STATUSES = ["Closed", "Open", "Regulating"];
@@ -36,7 +36,7 @@ export function inspector(element, values, moment) {
     html(
       "div.actions",
       {},
-      side === "link" && holdButton(id),
+      side === "link" && [masterChip(id), masterButtons(id)],
       kind === "pump" && link("Pump page", "pumps", { id }),
       link("Trend", "trends", { [side]: id }),
     ),

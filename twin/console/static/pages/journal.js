@@ -1,10 +1,10 @@
-// The journal: commands with their reasons, or every entry; and the holds.
+// The journal: commands with their reasons, or every entry; and who runs each link.
 
 import { html } from "../dom.js";
 import { sentence, stamp } from "../format.js";
 import { card, choices, nothing, table } from "../parts/blocks.js";
 import { deedsIn, headline, journal, outcome, proposals, reasons } from "../parts/commands.js";
-import { holdButton } from "../parts/pumps.js";
+import { masterButtons, masterChip, masterReasons } from "../parts/masters.js";
 import { go, redraw, state } from "../state.js";
 
 const PAGE = 250;
@@ -35,7 +35,7 @@ export function journalPage() {
           : eventTable(events?.filter((event) => show === "all" || event.details.operator));
       return [
         html("div.proposals", {}, proposals()),
-        html("div.columns.wide", {}, card("Journal", filter, body, more), holds()),
+        html("div.columns.wide", {}, card("Journal", filter, body, more), masters()),
       ];
     },
   };
@@ -68,24 +68,21 @@ export function eventTable(events) {
     : nothing("Nothing in this part of the journal.");
 }
 
-function holds() {
-  const links = state.site.mode === "monitor" ? [] : Object.entries(state.frame.commanded);
-  const item = ([id, { held_by: holder, refusal }]) => {
-    const note = holder
-      ? html("span.chip.asking", {}, `Held by ${holder}`)
-      : html("span.muted", {}, refusal ? `Will not ${refusal.action}: ${refusal.reason}` : "Free");
-    return html(
+function masters() {
+  const links = Object.keys(state.frame.commanded);
+  const item = (id) =>
+    html(
       "li",
       { "data-key": id },
-      html("p.inline", {}, html("b", {}, id), note),
-      holdButton(id),
+      html("p.inline", {}, html("b", {}, id), masterChip(id)),
+      masterReasons(id),
+      html("div.inline", {}, masterButtons(id)),
     );
-  };
-  if (!links.length) return card("Holds", null, nothing("The twin commands nothing here."));
+  if (!links.length) return card("Masters", null, nothing("The twin commands nothing here."));
   return card(
-    "Holds",
+    "Masters",
     null,
-    html("p.muted", {}, "The twin leaves a held pump or valve as it is."),
-    html("ul.sources", {}, links.map(item)),
+    html("p.muted", {}, "A held link stays as it is. One that is handed back is run by its PLC."),
+    html("ul.masters", {}, links.map(item)),
   );
 }

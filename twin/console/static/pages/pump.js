@@ -17,8 +17,9 @@ import {
 import { alarmItem, standingAlarms } from "../parts/alarms.js";
 import { card, facts, link, nothing, reading } from "../parts/blocks.js";
 import { proposals } from "../parts/commands.js";
+import { masterButtons, masterReasons } from "../parts/masters.js";
 import { efficiencyChart, headChart } from "../parts/pump-curve.js";
-import { condition, holdButton, nextSwitch, remarks, symbolOf } from "../parts/pumps.js";
+import { condition, nextSwitch, remarks, symbolOf } from "../parts/pumps.js";
 import { address, state } from "../state.js";
 
 export const pumpPage = () => ({ view });
@@ -86,9 +87,10 @@ function duty(pump) {
         {},
         link("Trend", "trends", { link: pump.id }),
         link("Map", "map", { link: pump.id }),
-        holdButton(pump.id),
+        masterButtons(pump.id),
       ),
     ),
+    html("div.reasons", {}, masterReasons(pump.id)),
     alarms.length > 0 &&
       html(
         "ul.alarms",

@@ -60,7 +60,7 @@ export function switches() {
   return ahead.map((each) => ({ time: each.time, text: `${each.link} ${verbOf(each)}` }));
 }
 
-// The forecast has the controls work a link even while a guard keeps refusing its command.
+// A forecast from before a trip or a hold still has the controls work the link.
 export function forecastDoubt() {
   const stuck = new Set(
     state.frame.outlook?.switches.map((each) => each.link).filter((id) => !isFree(id)),

@@ -2,14 +2,11 @@
 
 import { html } from "../dom.js";
 import { figure, percent, units, when } from "../format.js";
-import { change } from "../session.js";
 import { state } from "../state.js";
 import { alarmOn, priorityMark } from "./alarms.js";
-import { action, link, table } from "./blocks.js";
+import { link, table } from "./blocks.js";
 import { pumpSymbol } from "./icons.js";
-
-// Guards whose refusal does not end by itself, as a timer's does.
-const LASTING = ["health", "connection", "fresh_readings", "heartbeat", "look_ahead"];
+import { masterChip } from "./masters.js";
 
 export const isPump = (id) => state.frame.pumps.some((pump) => pump.id === id);
 export const symbolOf = (pump) => pumpSymbol(pump.basis === "unknown" ? null : pump.running);
@@ -27,12 +24,10 @@ export function condition(pump) {
 
 export function remarks(pump) {
   const alarm = alarmOn("link", pump.id);
-  const holder = state.frame.commanded[pump.id]?.held_by;
   return [
     alarm && priorityMark(alarm),
     pump.faulted && html("span.chip", {}, "Fault"),
-    pump.local && html("span.chip", {}, "Local control"),
-    holder && html("span.chip.asking", {}, `Held by ${holder}`),
+    masterChip(pump.id) ?? (pump.local && html("span.chip", {}, "Local control")),
   ];
 }
 
@@ -41,17 +36,17 @@ export function verbOf({ link: id, status }) {
   return { closed: "closes", open: "opens", active: "is adjusted" }[status];
 }
 
-// Whether its controls can work it: not faulted, in local control, held or refused for good.
+// Whether its controls can work it: not faulted, in local control or held.
 export function isFree(id) {
   const pump = state.frame.pumps.find((each) => each.id === id);
-  const { held_by: holder, refusal } = state.frame.commanded[id] ?? {};
-  return !pump?.faulted && !pump?.local && !holder && !LASTING.includes(refusal?.guard);
+  return !pump?.faulted && !pump?.local && state.frame.commanded[id]?.master !== "held";
 }
 
 export function nextSwitch(pump) {
   const { outlook, time, commanded } = state.frame;
-  const refusal = commanded[pump.id]?.refusal;
-  if (refusal) return `Will not ${refusal.action}: ${refusal.reason.split(": ")[0]}`;
+  const { master, waiting } = commanded[pump.id] ?? {};
+  if (waiting && master === "plc") return `Its PLC should ${waiting.action} it`;
+  if (waiting) return `Waits to ${waiting.action}: ${waiting.cause.split(": ")[0]}`;
   const next =
     isFree(pump.id) &&
     outlook?.switches.find(
@@ -60,17 +55,6 @@ export function nextSwitch(pump) {
   return next
     ? `${pump.running ? "Stops" : "Starts"} ${next.time > time ? when(next.time, time) : "now"}`
     : "";
-}
-
-export function holdButton(id) {
-  const commanded = state.frame.commanded[id];
-  if (!commanded || state.site.mode === "monitor") return null;
-  const [text, verb, done] = commanded.held_by
-    ? ["Release", "release", `The twin may command ${id} again.`]
-    : ["Hold", "hold", `The twin will leave ${id} as it is.`];
-  return action(text, () => change(`api/v1/links/${encodeURIComponent(id)}/${verb}`, done), {
-    key: id,
-  });
 }
 
 export function pumpTable(pumps) {

@@ -1,0 +1,40 @@
+"""Puts many more random sites to the liveness oracle than the tests have time for.
+
+python -m benchmarks.liveness [--sites 300] [--first 0] [--without-hand-back]
+"""
+
+import argparse
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+
+from tests.twin.liveness import try_site
+from twin.control import hand_over
+
+
+def remove_hand_back() -> None:
+    hand_over.review = lambda scene: None
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--sites", type=int, default=300)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--without-hand-back", action="store_true", help="to see the oracle fail")
+    options = parser.parse_args()
+    seeds = range(options.first, options.first + options.sites)
+    seen, failed = Counter(), 0
+    initializer = remove_hand_back if options.without_hand_back else None
+    with ProcessPoolExecutor(initializer=initializer) as pool:
+        for seed, outcome in zip(seeds, pool.map(try_site, seeds), strict=True):
+            seen += outcome.seen
+            failed += bool(outcome.failures)
+            for failure in outcome.failures:
+                print(f"seed {seed}: {failure}", flush=True)
+    print(dict(seen.most_common()))
+    print(f"{len(seeds) - failed} of {len(seeds)} sites hold")
+    return int(bool(failed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,77 @@
+"""Finds what keeps a commanded link from being run as it should be."""
+
+from collections.abc import Iterable, Iterator
+
+from twin.alarms.finding import Finding
+from twin.control import heartbeats
+from twin.control.commands import Stage
+from twin.control.states import Master
+from twin.control.waits import blocking_hold, unmet_words
+from twin.scene import Scene
+from twin.site import Mode
+from twin.text import listed
+
+
+def control(scene: Scene) -> Iterator[Finding]:
+    if scene.site.mode is Mode.MONITOR:
+        return
+    for name, memory in scene.memory.links.items():
+        if (command := memory.command) and command.stage is Stage.PROPOSED:
+            message = f"the twin asks for approval to {command.change}: {command.cause}"
+            due = command.time + scene.site.commands.expiry
+            yield Finding("approval_needed", name, message, link=name, due=due)
+        if memory.unasked:
+            yield Finding("unasked_switch", name, memory.unasked.cause, link=name)
+        if memory.held_by and memory.mastership and memory.master is Master.PLC:
+            message = (
+                f"{name} is held by {memory.held_by}, but its PLC runs it: {memory.mastership.why}"
+            )
+            yield Finding("hold_overruled", name, None if scene.is_starting else message, link=name)
+        yield from _unmet(scene, name)
+    yield from _heartbeats(scene)
+
+
+def consequence(scene: Scene, tags: Iterable[str]) -> tuple[str, bool]:
+    """What losing these tags does to control, to end a message; and whether a link is left idle."""
+    wiring, lost = scene.wiring, set(tags)
+    if scene.site.mode is Mode.MONITOR:
+        return "", False
+    blind = [n for n, w in wiring.commanded.items() if lost.intersection((*w.inputs, *w.commands))]
+    groups = {wiring.group_of[name] for name in blind if name in wiring.group_of}
+    handed = [name for name in wiring.commanded if wiring.group_of.get(name) in groups]
+    idle = [name for name in blind if name not in wiring.group_of]
+    words = f"; the twin has handed {listed(handed)} back to the PLC" if handed else ""
+    if idle:
+        words += f"; the twin cannot run {listed(idle)}, and has no heartbeat to hand back with"
+    return words, bool(idle)
+
+
+def _unmet(scene: Scene, name: str) -> Iterator[Finding]:
+    memory, group = scene.memory.links[name], scene.wiring.group_of.get(name)
+    wait, hand_back = memory.wait, memory.hand_back
+    if group and hand_back and not hand_back.operator:
+        message = f"{hand_back.why}; the twin has handed {listed(group.links)} back to the PLC"
+        yield Finding("switch_unmet", name, message, link=name)
+    elif wait and wait.overdue and wait.idle is None:
+        message = unmet_words(wait)
+        if held := name if memory.held_by else blocking_hold(scene, wait.change):
+            if held != name:
+                message += f"; {held} is held by {scene.memory.links[held].held_by}"
+            yield Finding("held_link_needed", held, message, link=held)
+        else:
+            message += "" if group else "; no heartbeat covers it, so it cannot be handed back"
+            yield Finding("switch_unmet", name, message, link=name)
+
+
+def _heartbeats(scene: Scene) -> Iterator[Finding]:
+    for group in scene.wiring.groups:
+        handed = f"; the twin has handed {listed(group.links)} back to the PLC"
+        for tag in group.heartbeats:
+            reason = heartbeats.write_failure(scene, tag)
+            if tag == group.heartbeats[0]:
+                reason = reason or heartbeats.flapping(scene.memory, group)
+            is_unknown = scene.inputs.heartbeats.get(tag, "") is None and scene.is_starting
+            if scene.disconnection([tag]) or (is_unknown and not reason):
+                yield Finding("heartbeat_failed", tag, None)
+            elif reason:
+                yield Finding("heartbeat_failed", tag, reason + handed)

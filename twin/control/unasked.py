@@ -1,0 +1,51 @@
+"""Notices a commanded link that switches with no command, and asks for it to be put back."""
+
+from solver import LinkState, Pump, Status
+from twin.control.decisions import asked
+from twin.control.disagreement import is_unexplained
+from twin.control.states import Goal, Master
+from twin.estimate import CLOSED, open_state, switched_word
+from twin.memory import LinkMemory
+from twin.scene import Scene
+from twin.wiring import Wired
+
+
+def note_unasked(scene: Scene, wired: Wired, goal: Goal | None) -> None:
+    """Call it before the link's command is confirmed, and its master is named for this tick."""
+    name = wired.link.id
+    memory, position = scene.memory.links[name], scene.positions[name]
+    is_explained = scene.flag(wired.remote) is False or scene.flag(wired.fault)
+    is_wanted = any(
+        each and asked(wired, each.state)[0] == position.on for each in (goal, memory.unasked)
+    )
+    if is_explained or is_wanted or scene.is_handed_back(name):
+        memory.unasked = None
+        return
+    is_ours = position.switched and memory.master in (Master.TWIN, Master.HELD)
+    if is_ours and not (_was_commanded(memory, position.on) or _was_the_plcs(scene, wired)):
+        state = CLOSED if position.on else _running_state(wired, memory)
+        words = switched_word(wired.link, bool(position.on))
+        memory.unasked = Goal(state, f"{name} has {words} with no command")
+
+
+def _was_commanded(memory: LinkMemory, on: bool | None) -> bool:
+    sent = memory.command.change if memory.command and memory.command.is_out else None
+    return any(each and each.action.leaves_on == on for each in (sent, memory.unfollowed))
+
+
+def _was_the_plcs(scene: Scene, wired: Wired) -> bool:
+    """A switch that the PLC began just before the twin took over is seen only afterwards."""
+    mastership, estimate = scene.memory.links[wired.link.id].mastership, scene.estimate
+    if not mastership or scene.now - mastership.since > scene.site.commands.confirm_within:
+        return False
+    return (
+        estimate is not None and bool(wired.causes) and not is_unexplained(scene, estimate, wired)
+    )
+
+
+def _running_state(wired: Wired, memory: LinkMemory) -> LinkState:
+    if memory.decided and asked(wired, memory.decided.state)[0]:
+        return memory.decided.state
+    if isinstance(wired.link, Pump):  # Its last measured speed was that of a drive running down.
+        return LinkState(Status.OPEN, wired.link.speed or 1.0)
+    return open_state(wired.link, memory)

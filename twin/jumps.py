@@ -1,0 +1,107 @@
+"""Sets aside a tank's level that has changed faster than any flow could move it, until it lasts."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from solver import Model, Pump, Tank
+from twin.control.states import Level
+from twin.estimation.sensors import LEVEL_ACCURACY
+from twin.messages import Sample
+from twin.readings import Readings
+from twin.site import Mode
+from twin.wiring import Wiring
+
+MAX_VELOCITY = 10.0  # m/s. Mains are built for 1 to 3, and few bursts reach this.
+STEP = 0.02  # Of a tank's range: waves, and the deadband of a sender that reports by exception.
+DEVIATIONS = 6  # Of the sensor's accuracy.
+
+
+class _Bound(NamedTuple):
+    step: float  # m
+    rate: float  # m/s
+
+    def allows(self, change: float, seconds: float) -> bool:
+        return abs(change) <= self.step + self.rate * abs(seconds)
+
+
+class JumpFilter:
+    """It looks only at a twin that commands. A level that is only watched is shown as it comes."""
+
+    def __init__(self, wiring: Wiring) -> None:
+        site, model = wiring.site, wiring.site.model
+        self._lasting = site.commands.believe_jumps_after
+        self._bounds = {}
+        if site.mode is Mode.MONITOR or not wiring.commanded or not self._lasting:
+            return
+        flows = _greatest_flows(model)
+        for tag, (node, _) in wiring.heads.items():
+            if (tank := model.tanks.get(node)) and (area := _least_area(tank)) > 0:
+                accuracy = (site.tags[tag].accuracy or 0) * wiring.sizes[tag] or LEVEL_ACCURACY
+                step = max(STEP * (tank.max_level - tank.min_level), DEVIATIONS * accuracy)
+                self._bounds[tag] = _Bound(step, flows[node] / area)
+
+    def apply(
+        self,
+        readings: Readings,
+        samples: Mapping[str, Sample],
+        levels: Mapping[str, Level],
+    ) -> tuple[Readings, dict[str, Level]]:
+        """Gives the readings without the jumps, and the levels to remember."""
+        kept, jumps, unsteady = {}, {}, {}
+        for tag, bound in self._bounds.items():
+            level = levels.get(tag)
+            if tag in readings.values:
+                time = samples[tag].time or 0.0
+                level = self._next(bound, level, readings.values[tag], time)
+                if level.jump is not None:
+                    jump = f"it has jumped by {level.jump - level.value:+.3g} m"
+                    if time - level.doubted_since <= 2 * self._lasting:
+                        jumps[tag] = f"{jump}, which no flow could cause"
+                    else:
+                        unsteady[tag] = f"{jump}, and no steady reading has followed"
+            if level:
+                kept[tag] = level
+        if not (jumps or unsteady):
+            return readings, kept
+        readings = readings.without(jumps)
+        values = {tag: value for tag, value in readings.values.items() if tag not in unsteady}
+        faults = {**readings.faults, **unsteady}
+        return replace(readings, values=values, faults=faults, jumps=frozenset(jumps)), kept
+
+    def _next(self, bound: _Bound, level: Level | None, value: float, time: float) -> Level:
+        if level is None:
+            return Level(value, time)
+        if level.jump is not None and bound.allows(value - level.jump, time - level.jumped_at):
+            is_nearer_the_jump = abs(value - level.jump) < abs(value - level.value)
+            if is_nearer_the_jump:
+                return Level(value, time) if time - level.jumped_at >= self._lasting else level
+        if bound.allows(value - level.value, min(time - level.time, self._span(level))):
+            return Level(value, time)
+        since = time if level.jump is None else level.doubted_since
+        return replace(level, jump=value, jumped_at=time, doubted_since=since)
+
+    def _span(self, level: Level) -> float:
+        """A sensor that keeps leaping about does not become right by doing so for long."""
+        return math.inf if level.jump is None else level.doubted_since - level.time + self._lasting
+
+
+def _greatest_flows(model: Model) -> dict[str, float]:
+    """In m³/s, for each tank. A pump has no bore in a model, so it gets the widest pipe's."""
+    widest = max((pipe.diameter for pipe in model.pipes.values()), default=1.0)
+    flows = dict.fromkeys(model.tanks, 0.0)
+    for link in model.links.values():
+        bore = widest if isinstance(link, Pump) else link.diameter
+        for tank in flows.keys() & {link.start, link.end}:
+            flows[tank] += MAX_VELOCITY * math.pi / 4 * bore**2
+    return flows
+
+
+def _least_area(tank: Tank) -> float:
+    """Over tenths of its range, so that the tip of a cone does not allow every jump."""
+    step = (tank.max_level - tank.min_level) / 10
+    if step <= 0:
+        return 0.0
+    lows = (tank.min_level + number * step for number in range(10))
+    return min(tank.volume(low + step) - tank.volume(low) for low in lows) / step
