@@ -1,4 +1,8 @@
-"""Sets aside a tank's level that has changed faster than any flow could move it, until it lasts."""
+"""Sets aside a level or pressure that has leapt, until it has lasted.
+
+A tank's level can move only as fast as its pipes can carry water. A pressure can leap, but one that
+leaps back is a surge or a glitch, and no reason to switch a pump.
+"""
 
 import math
 from collections.abc import Mapping
@@ -26,6 +30,9 @@ class _Bound(NamedTuple):
         return abs(change) <= self.step + self.rate * abs(seconds)
 
 
+_OF_PRESSURES = _Bound(step=3.0, rate=0.5)  # Beyond a gauge's noise, and any change of demand.
+
+
 class JumpFilter:
     """It looks only at a twin that commands. A level that is only watched is shown as it comes."""
 
@@ -36,8 +43,12 @@ class JumpFilter:
         if site.mode is Mode.MONITOR or not wiring.commanded or not self._lasting:
             return
         flows = _greatest_flows(model)
+        inputs = {tag for wired in wiring.commanded.values() for tag in wired.inputs}
         for tag, (node, _) in wiring.heads.items():
-            if (tank := model.tanks.get(node)) and (area := _least_area(tank)) > 0:
+            if (tank := model.tanks.get(node)) is None:
+                if tag in inputs:
+                    self._bounds[tag] = _OF_PRESSURES
+            elif (area := _least_area(tank)) > 0:
                 accuracy = (site.tags[tag].accuracy or 0) * wiring.sizes[tag] or LEVEL_ACCURACY
                 step = max(STEP * (tank.max_level - tank.min_level), DEVIATIONS * accuracy)
                 self._bounds[tag] = _Bound(step, flows[node] / area)
@@ -58,7 +69,7 @@ class JumpFilter:
                 if level.jump is not None:
                     jump = f"it has jumped by {level.jump - level.value:+.3g} m"
                     if time - level.doubted_since <= 2 * self._lasting:
-                        jumps[tag] = f"{jump}, which no flow could cause"
+                        jumps[tag] = f"{jump}, and that has yet to last"
                     else:
                         unsteady[tag] = f"{jump}, and no steady reading has followed"
             if level:

@@ -115,6 +115,10 @@ class Scene:
                 return f"{source} is not connected"
         return None
 
+    def is_tripped_or_local(self, link: str) -> bool:
+        wired = self.wiring.links[link]
+        return bool(self.flag(wired.fault)) or self.flag(wired.remote) is False
+
     def is_handed_back(self, link: str) -> bool:
         """Whether the link is with its PLC by a hand-back, its own or that of one beside it."""
         return bool(hand_backs(self.wiring, self.memory, link))

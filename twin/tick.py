@@ -178,6 +178,8 @@ def _fit_to_site(scene: Scene, name: str, link: LinkMemory) -> None:
         link.unfollowed = link.refusal = link.unasked = None
     if is_monitored or not (wired.commands or is_covered):
         link.wait = None
+    if link.wait and link.wait.held_link not in scene.wiring.commanded:
+        link.wait = replace(link.wait, held_link=None)
     if link.hand_back and (not is_covered or (is_monitored and not link.hand_back.operator)):
         link.hand_back = None
     if not wired.commands:

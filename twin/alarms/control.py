@@ -6,7 +6,7 @@ from twin.alarms.finding import Finding
 from twin.control import heartbeats
 from twin.control.commands import Stage
 from twin.control.states import Master
-from twin.control.waits import blocking_hold, unmet_words
+from twin.control.waits import unmet_words
 from twin.scene import Scene
 from twin.site import Mode
 from twin.text import listed
@@ -40,7 +40,7 @@ def consequence(scene: Scene, tags: Iterable[str]) -> tuple[str, bool]:
     groups = {wiring.group_of[name] for name in blind if name in wiring.group_of}
     handed = [name for name in wiring.commanded if wiring.group_of.get(name) in groups]
     idle = [name for name in blind if name not in wiring.group_of]
-    words = f"; the twin has handed {listed(handed)} back to the PLC" if handed else ""
+    words = _handed_back(handed) if handed else ""
     if idle:
         words += f"; the twin cannot run {listed(idle)}, and has no heartbeat to hand back with"
     return words, bool(idle)
@@ -50,13 +50,13 @@ def _unmet(scene: Scene, name: str) -> Iterator[Finding]:
     memory, group = scene.memory.links[name], scene.wiring.group_of.get(name)
     wait, hand_back = memory.wait, memory.hand_back
     if group and hand_back and not hand_back.operator:
-        message = f"{hand_back.why}; the twin has handed {listed(group.links)} back to the PLC"
+        message = hand_back.why + _handed_back(group.links)
         yield Finding("switch_unmet", name, message, link=name)
     elif wait and wait.overdue and wait.idle is None:
         message = unmet_words(wait)
-        if held := name if memory.held_by else blocking_hold(scene, wait.change):
+        if held := wait.held_link:
             if held != name:
-                message += f"; {held} is held by {scene.memory.links[held].held_by}"
+                message += f"; {held} is held"
             yield Finding("held_link_needed", held, message, link=held)
         else:
             message += "" if group else "; no heartbeat covers it, so it cannot be handed back"
@@ -64,14 +64,21 @@ def _unmet(scene: Scene, name: str) -> Iterator[Finding]:
 
 
 def _heartbeats(scene: Scene) -> Iterator[Finding]:
+    flapping: dict[str, str] = {}
     for group in scene.wiring.groups:
-        handed = f"; the twin has handed {listed(group.links)} back to the PLC"
+        if reason := heartbeats.flapping(scene.memory, group):
+            flapping |= dict.fromkeys(group.links, reason)
         for tag in group.heartbeats:
             reason = heartbeats.write_failure(scene, tag)
-            if tag == group.heartbeats[0]:
-                reason = reason or heartbeats.flapping(scene.memory, group)
             is_unknown = scene.inputs.heartbeats.get(tag, "") is None and scene.is_starting
-            if scene.disconnection([tag]) or (is_unknown and not reason):
+            if is_unknown or scene.disconnection([tag]):
                 yield Finding("heartbeat_failed", tag, None)
             elif reason:
-                yield Finding("heartbeat_failed", tag, reason + handed)
+                yield Finding("heartbeat_failed", tag, reason + _handed_back(group.links))
+    if flapping:  # One fault of the twin or of a source interrupts many heartbeats.
+        message = next(iter(flapping.values())) + _handed_back(flapping)
+        yield Finding("heartbeat_failed", "twin", message)
+
+
+def _handed_back(links: Iterable[str]) -> str:
+    return f"; the twin has handed {listed(links)} back to the PLC"

@@ -45,6 +45,8 @@ def control(scene: Scene, decider: Decider, wall: int) -> Plan | None:
     watched = (name for group in wiring.groups for name in group.watched)
     waiting = [*ours, *(name for name in watched if not _is_left_to_plc(scene, name))]
     wanted = {name: _unless_spared(scene, plan, name, goals[name]) for name in waiting}
+    # A hand-back would not move a link that is tripped or in local control, and is only watched.
+    wanted |= {name: None for name in wanted.keys() - ours if scene.is_tripped_or_local(name)}
     update_waits(scene, {name: goal for name, goal in wanted.items() if name in sound})
     hand_over.review(scene)
     name_masters(scene)

@@ -61,8 +61,7 @@ def _seconds(wiring: Wiring, memory: Memory, name: str, wait: Wait) -> float:
     if link.command and link.command.is_out:
         return 0.0
     seconds = math.inf
-    # A switch that is overdue and still with the twin is waiting for a held link.
-    if name in wiring.group_of and not wait.overdue:
+    if name in wiring.group_of and not wait.held_link:
         seconds = max(site.commands.hand_back_after - wait.waited, 0.0) + site.watchdog
     if link.refusal and link.refusal.until is not None and site.mode is Mode.CONTROL:
         seconds = min(seconds, max(link.refusal.until - memory.time, 0.0))

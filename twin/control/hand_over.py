@@ -12,7 +12,7 @@ from twin.control.commands import Stage
 from twin.control.heartbeats import why_not_running
 from twin.control.states import HandBack, Interruptions, Wait
 from twin.control.supervisor import advance
-from twin.control.waits import blocking_hold, is_being_made, unmet_words
+from twin.control.waits import is_being_made, unmet_words
 from twin.scene import Scene
 from twin.site import Mode
 from twin.wiring import Group
@@ -84,9 +84,8 @@ def take_over_by(scene: Scene, operator: str, name: str) -> None:
 
 def _must_go_back(scene: Scene, name: str, wait: Wait) -> bool:
     """A hold is an operator's order that nothing shall switch the link, and the PLC would."""
-    if not wait.overdue or wait.idle is not None or is_being_made(scene, name):
-        return False
-    return not (scene.memory.links[name].held_by or blocking_hold(scene, wait.change))
+    is_due = bool(wait.overdue) and wait.idle is None and not is_being_made(scene, name)
+    return is_due and not (wait.held_link or scene.memory.links[name].held_by)
 
 
 def _hand_back(scene: Scene, name: str, wait: Wait) -> None:

@@ -47,6 +47,7 @@ class Wait:
     idle: float | None = None  # Seconds since it was last wanted; None while it is.
     cause: str = ""  # Why it is not made.
     overdue: str = ""  # Why it can wait no longer, once that is so.
+    held_link: str | None = None  # Its own link or another, whose hold is what it waits for.
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,7 +74,7 @@ class Interruptions:
 
 @dataclass(frozen=True, slots=True)
 class Level:
-    """A tank's last believed reading, and the jump from it that has yet to last."""
+    """The last believed reading of a level or a pressure, and a jump that has yet to last."""
 
     value: float
     time: float

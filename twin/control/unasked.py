@@ -14,11 +14,10 @@ def note_unasked(scene: Scene, wired: Wired, goal: Goal | None) -> None:
     """Call it before the link's command is confirmed, and its master is named for this tick."""
     name = wired.link.id
     memory, position = scene.memory.links[name], scene.positions[name]
-    is_explained = scene.flag(wired.remote) is False or scene.flag(wired.fault)
     is_wanted = any(
         each and asked(wired, each.state)[0] == position.on for each in (goal, memory.unasked)
     )
-    if is_explained or is_wanted or scene.is_handed_back(name):
+    if is_wanted or scene.is_tripped_or_local(name) or scene.is_handed_back(name):
         memory.unasked = None
         return
     is_ours = position.switched and memory.master in (Master.TWIN, Master.HELD)

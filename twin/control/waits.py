@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from solver.units import HOUR
 from twin.control import guards
-from twin.control.changes import wanted_change
+from twin.control.changes import is_made, wanted_change
 from twin.control.commands import Action, Change, Stage
 from twin.control.decisions import asked
 from twin.control.heartbeats import why_not_running
@@ -37,14 +37,18 @@ _PARTICIPLES = {
 def update_waits(scene: Scene, goals: Mapping[str, Goal | None]) -> None:
     """`goals` has each link whose inputs can be trusted now. The others' counts stand still."""
     links = scene.memory.links
+    for name, link in links.items():
+        if link.wait and name not in goals and is_made(scene, link.wait.change):
+            link.wait = None
     for name, goal in goals.items():
         links[name].wait = _counted(scene, scene.wiring.links[name], goal)
     for name in goals:
         wait = links[name].wait
         if wait is None or wait.idle is not None or links[name].hand_back:
             continue
-        if overdue := _why_overdue(scene, name, wait):
-            links[name].wait = replace(wait, overdue=overdue)
+        if overdue := _why_overdue(scene, name, wait) or wait.overdue:
+            held_link = name if links[name].held_by else _blocking_hold(scene, wait)
+            links[name].wait = replace(wait, overdue=overdue, held_link=held_link)
 
 
 def unmet_words(wait: Wait) -> str:
@@ -66,11 +70,13 @@ def is_being_made(scene: Scene, name: str) -> bool:
     return scene.now - command.time < patience
 
 
-def blocking_hold(scene: Scene, change: Change) -> str | None:
+def _blocking_hold(scene: Scene, wait: Wait) -> str | None:
     """The held link without whose own switch this one cannot be made, if there is one."""
-    links, estimate = scene.memory.links, scene.estimate
-    refusal = links[change.link].refusal
-    if refusal is None or estimate is None:
+    links, estimate, change = scene.memory.links, scene.estimate, wait.change
+    group = scene.wiring.group_of.get(change.link)
+    if group and why_not_running(scene, group):  # The guards that would tell are not reached.
+        return wait.held_link if wait.held_link and links[wait.held_link].held_by else None
+    if (refusal := links[change.link].refusal) is None or estimate is None:
         return None
     for other in wanted_changes(scene, but=change.link):
         if not links[other.link].held_by:

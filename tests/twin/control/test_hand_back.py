@@ -282,8 +282,11 @@ class TestHolds:
         rig = in_series()
         rig.ask("hold", "D")
         assert rig.run(1800, LOW, step=30) == [] and rig.is_beating
-        assert rig.alarm("held_link_needed").subject == "D"
-        assert ("switch_unmet", "E") not in rig.alarms
+        rig.restart()
+        rig.tick(heartbeats={"heartbeat": None})
+        rig.tick()
+        assert rig.is_beating and rig.alarm("held_link_needed").subject == "D"
+        assert "switch_unmet" not in [e.details["alarm_kind"] for e in rig.recorded("alarm_raised")]
 
     def test_a_hold_ends_the_links_own_hand_back(self):
         rig = Station()

@@ -56,3 +56,13 @@ def test_a_level_given_as_a_head_in_feet():
     rig = station({"Tower.head": 32.5 * feet}, tags=tags, without=["Tower.level"])
     assert rig.tick({"Tower.head": 30.5 * feet}) == {}
     assert "it has jumped by -2 m" in rig.last.readings.faults["Tower.head"]
+
+
+@pytest.mark.parametrize(
+    ("node", "tag", "value"), [("Town", "Town.pressure", 32), ("Well", "Well.head", 0)]
+)
+def test_a_pressure_or_a_wells_head_that_a_control_reads_must_last_too(node, tag, value):
+    controls = f"[CONTROLS]\nLINK A OPEN IF NODE {node} BELOW {value - 5}"
+    rig = station({tag: value}, controls=controls, tags=[tag])
+    assert rig.run(5, {tag: value - 20}, step=1) == rig.run(5, {tag: value}, step=1) == []
+    assert rig.run(16, {tag: value - 20}, step=1) == [START]

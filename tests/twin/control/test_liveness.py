@@ -7,6 +7,7 @@ from twin.alarms import control
 from twin.control import hand_over
 
 SEEDS = range(12)
+HELD = 76  # A site whose operator holds a pump until its tank is out of range.
 
 
 @pytest.mark.parametrize("seed", SEEDS)
