@@ -20,6 +20,7 @@ class Oracle:
         self.speed_sent = defaultdict(lambda: NEVER)
         self.given_up = defaultdict(lambda: NEVER)
         self.held, self.approved, self.sendings = set(), set(), defaultdict(int)
+        self.handed_back = set()
         self.judged = defaultdict(int)
 
     def judge(self, mode, inputs, tick) -> set[str]:
@@ -47,6 +48,7 @@ class Oracle:
             "A.run_command",
             "B.run_command",
         }
+        rules["hand_back"] = not (self.handed_back and "heartbeat" in written)
         broken = {rule for rule, holds in rules.items() if not holds}
         for number, writes in commands.items():
             self.sendings[number] += 1
@@ -68,13 +70,21 @@ class Oracle:
         for request, refusal in zip(inputs.requests, tick.answers, strict=True):
             if refusal is None and request.action == "hold":
                 self.held.add(request.subject)
+                self.handed_back.discard(request.subject)
             elif refusal is None and request.action == "release":
                 self.held.discard(request.subject)
                 self.given_up[request.subject, "start"] = NEVER
+            elif refusal is None and request.action == "hand_back":
+                self.held.discard(request.subject)
+                self.handed_back.add(request.subject)
+            elif refusal is None and request.action == "take_over":
+                self.handed_back.clear()
             elif refusal is None and request.action == "approve":
                 self.approved.add(int(request.subject))
         for event in tick.events:
-            if event.kind in ("command_rejected", "command_failed"):
+            if event.kind == "link_taken_over" and "operator" in event.details:
+                self.given_up |= {(pump, "start"): NEVER for pump in "AB"}
+            elif event.kind in ("command_rejected", "command_failed"):
                 self.given_up[event.subject, "start"] = (
                     self.now if event.details["action"] == "start" else NEVER
                 )

@@ -114,6 +114,8 @@ def operator(chance: random.Random, rig: Rig) -> Iterator[Request]:
             yield Request("approve" if chance.random() < 0.8 else "reject", str(command.id))
     if chance.random() < 0.03:
         yield Request("hold" if chance.random() < 0.2 else "release", chance.choice(LINKS))
+    if chance.random() < 0.1:
+        yield Request("hand_back" if chance.random() < 0.05 else "take_over", chance.choice("AB"))
 
 
 @cache

@@ -51,8 +51,9 @@ def _harm_of_running(scene: Scene, estimate: Estimate, pump: Pump) -> str | None
         return "it reports a fault"
     model, zones = scene.site.model, scene.wiring.zones
     fills, draws = scene.wiring.filled_by(pump), scene.wiring.drawn_by(pump)
+    state = as_measured(scene, estimate)
     for name in sorted((fills | draws) - estimate.unknown_tanks):
-        tank, level = model.tanks[name], estimate.state.tank_levels[name]
+        tank, level = model.tanks[name], state.tank_levels[name]
         margin = TANK_MARGIN * (tank.max_level - tank.min_level)
         if name in fills and level >= tank.max_level - margin:
             return f"{name} is nearly full"
@@ -60,7 +61,7 @@ def _harm_of_running(scene: Scene, estimate: Estimate, pump: Pump) -> str | None
             return f"{name} is nearly empty"
     if (fills | draws) & estimate.unknown_tanks:
         return None  # What follows rests on solved values.
-    if pump.id in _dead_headed(scene, estimate.state, estimate.snapshot):
+    if pump.id in _dead_headed(scene, state, scene.simulator.solve(state)):
         return "it is dead-headed"
     for node, side, _ in broken_limits(scene, estimate, estimate.snapshot):
         if zones[node] is zones[pump.end if side == "above" else pump.start]:
@@ -68,9 +69,16 @@ def _harm_of_running(scene: Scene, estimate: Estimate, pump: Pump) -> str | None
     return None
 
 
+def as_measured(scene: Scene, estimate: Estimate) -> State:
+    """The estimate may take a tank for full that reads lower. A guard believes the reading."""
+    tanks, heads = scene.site.model.tanks, estimate.heads
+    levels = {name: heads[name] - tank.elevation for name, tank in tanks.items() if name in heads}
+    return replace(estimate.state, tank_levels={**estimate.state.tank_levels, **levels})
+
+
 def _possible_states(scene: Scene, estimate: Estimate) -> Iterator[State]:
     """A tank of unknown level could be nearly empty or nearly full, so both are tried."""
-    state, tanks = estimate.state, scene.site.model.tanks
+    state, tanks = as_measured(scene, estimate), scene.site.model.tanks
     if not estimate.unknown_tanks:
         yield state
         return

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from solver import Snapshot, State, Tank
 from twin.control.commands import Change
-from twin.control.look_ahead import TANK_MARGIN, WORSE, broken_limits, changed
+from twin.control.look_ahead import TANK_MARGIN, WORSE, as_measured, broken_limits, changed
 from twin.control.states import Wait
 from twin.scene import Estimate, Scene
 from twin.site import Site
@@ -45,7 +45,7 @@ def find_need(
     threats = [each for each in threats if each.seconds <= within and each.node not in but]
     if not threats:
         return None
-    change, state = wait.change, _off_the_limits(scene, estimate.state)
+    change, state = wait.change, _off_the_limits(scene, as_measured(scene, estimate))
     starts = [state, changed(scene, state, others)] if others else [state]
     solve = scene.simulator.solve
     pairs = [(solve(start), solve(changed(scene, start, [change]))) for start in starts]
@@ -57,11 +57,12 @@ def find_need(
 
 def _tank_threats(scene: Scene, estimate: Estimate, wait: Wait) -> Iterator[Need]:
     wired, tanks = scene.wiring.links[wait.change.link], scene.site.model.tanks
+    levels = as_measured(scene, estimate).tank_levels
     alarms = {(alarm.kind, alarm.subject) for alarm in scene.memory.alarms if alarm.active}
     for name in sorted(scene.wiring.tanks_around(wired.link) | wired.watched_tanks):
         if name in estimate.unknown_tanks and estimate.fit.is_lost(name):
             continue
-        tank, level = tanks[name], estimate.state.tank_levels[name]
+        tank, level = tanks[name], levels[name]
         margin = TANK_MARGIN * (tank.max_level - tank.min_level)
         ends = [(1, tank.min_level + margin, "tank_low", "empty")]
         # Other tanks may rest full, behind an inlet that shuts.
