@@ -1,6 +1,6 @@
-"""How much room the history takes, and how long its routes take to answer.
+"""How long the history's routes take to answer.
 
-    python -m benchmarks.history_speed MODEL.inp [--days 31]
+    python -m benchmarks.history_speed MODEL.inp [--days 31] [--tags 500]
 
 It stores random values for every series: the whole period at five minutes, and its last day in
 detail. Answers are timed as a client gets them, as JSON, from a file that is in the system's cache.
@@ -18,12 +18,14 @@ import numpy as np
 from fastapi import FastAPI
 
 import solver
-from benchmarks.tick_plant import START, wire
+from benchmarks.disk import instrumented
+from benchmarks.tick_plant import START
 from solver.units import DAY, HOUR
 from twin.daemon import Clock
-from twin.history.database import FILE, open_for_writing
+from twin.history.batch import Batch
+from twin.history.database import open_for_writing
 from twin.history.sampling import Sampled, recorded_series
-from twin.history.store import Batch, Store
+from twin.history.store import Store
 from twin.site import Site
 from twin.site.outlets import COARSE_STEP
 from twin.wall_clock import iso_time
@@ -31,19 +33,17 @@ from twin.web.history import history_router
 
 
 def fill(site: Site, end: float, days: int) -> None:
-    series, random = list(recorded_series(site)), np.random.default_rng(0)
+    series, random = recorded_series(site), np.random.default_rng(0)
     used = np.ones((len(site.model.pumps), 4))
     with closing(open_for_writing(site.data_dir)) as database:
         store = Store(database, site, series)
         for step, length in ((COARSE_STEP, days * DAY), (round(site.history.step), DAY)):
+            batch = Batch([step])
             for hour in np.arange(end - length, end, HOUR).tolist():
-                batch = Batch([step])
                 for offset in range(0, HOUR, step):
                     batch.add(Sampled(hour + offset, random.random((2, len(series))), used))
                 store.write(batch)
-    points = len(series) * (days * DAY / COARSE_STEP + DAY / site.history.step)
-    size = (site.data_dir / FILE).stat().st_size
-    print(f"{len(series)} series, {size / 1e6:.0f} MB, {size / points:.0f} bytes a point")
+    print(f"{len(series)} series")
 
 
 async def measure(site: Site, end: float, days: int) -> None:
@@ -70,9 +70,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("model", type=Path)
     parser.add_argument("--days", type=int, default=31)
+    parser.add_argument("--tags", type=int, default=500)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        site = wire(solver.read_inp(options.model), folder, data_dir=".")
+        site = instrumented(solver.read_inp(options.model), folder, options.tags, is_rated=True)
+        site.data_dir.mkdir()
         end = START.timestamp() + options.days * DAY
         fill(site, end, options.days)
         asyncio.run(measure(site, end, options.days))

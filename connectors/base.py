@@ -32,6 +32,8 @@ _STEADY_AFTER = 10.0
 
 CLOSING_TIME = 1.0  # For a polite goodbye; then the connection is dropped.
 NO_VALUE_YET = "no value has come yet"
+NOT_CONNECTED_YET = "not connected yet"
+RETAINED = "the broker had retained it, so its age is unknown"
 
 log = logging.getLogger("connectors")
 
@@ -52,7 +54,7 @@ class BaseConnector(ABC, Generic[Source]):
         self._tags = self._inputs | self._outputs
         self._conversions = {name: Conversion(tag) for name, tag in self._tags.items()}
         self._on_reading = on_reading
-        self._health = LinkHealth(False, "not connected yet")
+        self._health = LinkHealth(False, NOT_CONNECTED_YET)
         self._latest = dict.fromkeys(inputs, Latest(bad_reading(self._health.reason), None))
         self._prepare()
 

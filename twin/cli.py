@@ -18,6 +18,7 @@ from twin.replay import replay
 from twin.run import run
 from twin.screening.cli import screen
 from twin.simulate import simulate
+from twin.storage.cli import backup, restore
 from twin.web.cli import token
 from twin.what_if.cli import what_if
 
@@ -42,6 +43,8 @@ app.command()(demand)
 app.command("import")(import_gis)
 app.command("layers")(export_gis)
 app.command()(export)
+app.command()(backup)
+app.command()(restore)
 app.command()(init)
 app.command()(check)
 app.command()(schema)
@@ -75,4 +78,4 @@ def main() -> None:
         if not isinstance(error, InputError | ModelError):
             raise
         print(error, file=sys.stderr)
-        sys.exit(2)
+        sys.exit(error.exit_code if isinstance(error, InputError) else 2)

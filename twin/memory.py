@@ -1,6 +1,6 @@
 """All that the twin carries from one tick to the next, and across a restart.
 
-A tick changes only its own copy. Adding a field with a default keeps stored memories readable.
+A tick changes only its own copy. A field is stored only if `storage.memory_form` names it.
 """
 
 from dataclasses import dataclass, field, replace
@@ -17,7 +17,6 @@ from twin.estimation.belief import Belief, Diagnosis, Track
 from twin.forecast.skill import Skill
 
 _APART = GetPydanticSchema(lambda *_: core_schema.any_schema())
-STORED_APART = {"belief", "skill", "track"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,10 +83,17 @@ class LinkMemory:
     hand_back: HandBack | None = None
     hand_backs: int = 0  # How often in a row the twin has had to hand it back.
     taken_at: float = 0.0
+    unconfirmed: str | None = None  # What was lost, for which it waits for an operator's word.
+    addresses: tuple[str, ...] | None = None  # Of its command tags, to know it by if it is renamed.
+    modelled: str | None = None  # A fingerprint of what the model says of it.
 
     @property
     def master(self) -> Master | None:
         return self.mastership.master if self.mastership else None
+
+    @property
+    def waits_for_operator(self) -> str | None:
+        return self.unconfirmed and f"it waits for an operator, since {self.unconfirmed}"
 
     def copy(self) -> Self:
         return type(self)(**vars(self))
@@ -138,6 +144,10 @@ class Memory:
     levels: dict[str, Level] = field(default_factory=dict)  # By tag, to tell a jump by.
     interruptions: dict[str, Interruptions] = field(default_factory=dict)  # By heartbeat.
     tags_lost: dict[str, float] = field(default_factory=dict)  # When each was, with its station.
+    losses: tuple[
+        str, ...
+    ] = ()  # Records that could not be kept, until an operator has seen to it.
+    is_incomplete: bool = False  # Whether any link may have had a hold or a timer that is lost.
 
     @property
     def commands(self) -> list[Command]:
@@ -177,6 +187,12 @@ class Memory:
             belief=self.belief
             and replace(self.belief, time=self.belief.time + seconds, evidence=None),
             track=self.track and replace(self.track, time=self.track.time + seconds),
+        )
+
+    def lose_all(self, why: str) -> None:
+        self.losses, self.is_incomplete = (
+            (f"{why}, so holds and timers may be lost", *self.losses),
+            True,
         )
 
     def next_id(self) -> int:

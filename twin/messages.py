@@ -81,6 +81,7 @@ class Inputs:
     # How each heartbeat's last write ended: with "" if it was accepted, or else with the reason.
     # None is for one that has not been answered since it last stood still. Left out is accepted.
     heartbeats: Mapping[str, str | None] = field(default_factory=dict)
+    is_reloaded: bool = False  # Whether the memory was last used with another site.
 
     def is_up(self, source: str | None) -> bool:
         return source is None or source not in self.sources or self.sources[source].connected

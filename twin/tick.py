@@ -8,12 +8,11 @@ It does no I/O and reads no clock, so the daemon and a rehearsal run the very sa
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from connectors import Outcome
-from solver import describe
 from solver.units import DAY
 from twin import signals
 from twin.alarms.life import update_alarms
@@ -22,7 +21,6 @@ from twin.control.commands import Stage
 from twin.control.controller import control
 from twin.control.decisions import Decider
 from twin.control.delays import delays, stuck_links
-from twin.control.masters import leave_to_plcs
 from twin.control.requests import grant
 from twin.control.supervisor import advance
 from twin.estimate import estimate, observe_links
@@ -30,14 +28,15 @@ from twin.estimation.estimator import Estimator
 from twin.forecast import Forecast
 from twin.forecast.forecaster import Forecaster
 from twin.jumps import JumpFilter
-from twin.memory import LinkMemory, Memory
+from twin.memory import Memory
 from twin.messages import Event, Inputs, Receipt, Write
 from twin.planning.bands import tank_bands
 from twin.planning.briefing import STEP, Briefing, brief, is_review_due
 from twin.planning.plan import Plan
 from twin.readings import Readings, Validator
+from twin.resume import resume
 from twin.scene import Estimate, Scene
-from twin.site import Mode, Site
+from twin.site import Site
 from twin.site.planning import Band
 from twin.wall_clock import model_origin, wall_seconds
 from twin.wiring import Wiring
@@ -79,8 +78,8 @@ class Twin:
         readings = self._validator.validate(inputs.readings, now).without(wrong)
         readings, memory.levels = self._jumps.apply(readings, inputs.readings, memory.levels)
         scene = Scene(self.site, self.wiring, self._simulator, inputs, now, readings, memory)
-        if memory.started_at is None:
-            _resume(scene)
+        if memory.started_at is None or inputs.is_reloaded:
+            resume(scene, self._estimator)
         for receipt in inputs.receipts:
             _note(scene, receipt)
         answers = [grant(scene, request) for request in inputs.requests]
@@ -140,54 +139,6 @@ class Twin:
 
     def _held(self, tick: Tick) -> list[str]:
         return stuck_links(self.wiring, tick.readings.values, tick.memory)
-
-
-def _resume(scene: Scene) -> None:
-    """Begin a run. The site file, its mode included, may have changed since the last one."""
-    memory, site = scene.memory, scene.site
-    memory.started_at = scene.now
-    for command in memory.commands:
-        wired = scene.wiring.links.get(command.change.link)
-        if command.is_out and wired and wired.commands and site.mode is not Mode.MONITOR:
-            inherited = memory.links[wired.link.id].command = replace(command, inherited=True)
-            if inherited.stage is Stage.SENT:
-                advance(scene, inherited, Stage.UNKNOWN, "the twin restarted")
-        else:
-            advance(scene, command, Stage.WITHDRAWN, "the twin restarted")
-    memory.links = {name: memory.links.get(name) or LinkMemory() for name in scene.wiring.links}
-    for name, link in memory.links.items():
-        if link.unseen_since is None:
-            link.unseen_since = memory.time
-        _fit_to_site(scene, name, link)
-    scene.events += leave_to_plcs(scene.wiring, memory, "the twin is not running", memory.time)
-    firsts = {group.heartbeats[0] for group in scene.wiring.groups}
-    memory.interruptions = {
-        tag: replace(each, is_sound=False)
-        for tag, each in memory.interruptions.items()
-        if tag in firsts
-    }
-    measured = {node for node, _ in scene.wiring.heads.values()}
-    memory.heads = {node: head for node, head in memory.heads.items() if node in measured}
-
-
-def _fit_to_site(scene: Scene, name: str, link: LinkMemory) -> None:
-    """Forget what the present site file and model give no ground for."""
-    site, wired = scene.site, scene.wiring.links[name]
-    is_monitored, is_covered = site.mode is Mode.MONITOR, name in scene.wiring.group_of
-    if is_monitored or not wired.commands:
-        link.unfollowed = link.refusal = link.unasked = None
-    if is_monitored or not (wired.commands or is_covered):
-        link.wait = None
-    if link.wait and link.wait.held_link not in scene.wiring.commanded:
-        link.wait = replace(link.wait, held_link=None)
-    if link.hand_back and (not is_covered or (is_monitored and not link.hand_back.operator)):
-        link.hand_back = None
-    if not wired.commands:
-        link.mastership = None
-    causes = {describe(site.model, cause) for cause in wired.causes}
-    if link.decided and link.decided.cause not in causes:
-        link.decided = None
-    link.timers_read = False
 
 
 def _note(scene: Scene, receipt: Receipt) -> None:

@@ -7,7 +7,7 @@ from contextlib import AsyncExitStack, suppress
 from datetime import UTC, datetime, timedelta
 from typing import NoReturn
 
-from connectors.base import NO_VALUE_YET, bad_reading
+from connectors.base import NO_VALUE_YET, RETAINED, bad_reading
 from connectors.commands import encode_command
 from connectors.interface import WriteResult
 from connectors.mqtt.broker import BrokerConnector
@@ -76,8 +76,7 @@ class MqttConnector(BrokerConnector[MqttSettings]):
             self._record(tag, bad_reading(str(error)), None if retained else now)
             return
         if retained:
-            doubt = "the broker had retained it, so its age is unknown"
-            self._record(tag, self._reading(tag, raw, moment, now, doubt), None)
+            self._record(tag, self._reading(tag, raw, moment, now, RETAINED), None)
             return
         current_at = now
         if moment is not None:

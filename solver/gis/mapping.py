@@ -33,6 +33,13 @@ class FieldMapping(_Table):
     pump: dict[str, FieldRule] = Field(default_factory=dict)
     valve: dict[str, FieldRule] = Field(default_factory=dict)
 
+    @field_validator("version", mode="before")
+    @classmethod
+    def _is_not_newer(cls, version: object) -> object:
+        if isinstance(version, int) and version > 1:
+            raise ValueError(f"format {version} is from a newer hydrotwin; upgrade")
+        return version
+
     @field_validator("units")
     @classmethod
     def _is_a_flow_unit(cls, units: str) -> str:

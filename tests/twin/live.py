@@ -12,6 +12,7 @@ import solver
 from tests.peers.support import until
 from tests.twin.rig import LEVEL_CONTROLS, STATION
 from twin.daemon import Daemon
+from twin.daemon.reloading import SiteFiles
 from twin.outlets import make_outlets
 from twin.site import load_site
 
@@ -105,3 +106,14 @@ async def ticks(daemon: Daemon, count: int = 5) -> None:
     """Wait for some ticks, in which something that must not happen has its chance."""
     for _ in range(count):
         await until(lambda last=daemon.latest: daemon.latest is not last)
+
+
+@asynccontextmanager
+async def reloadable(site):
+    files = SiteFiles(site, make_outlets)
+    daemon = Daemon(files.site, outlets=make_outlets(files.site))
+    daemon.files = files
+    async with running(site, daemon=daemon) as (_, api):
+        await until(lambda: daemon.latest.estimate and daemon.forecast)
+        await ticks(daemon, 2)
+        yield daemon, api

@@ -39,13 +39,11 @@ def test_entries_cannot_be_changed(database, statement):
         database.execute(statement)
 
 
-@pytest.mark.parametrize(
-    ("statement", "message"),
-    [("PRAGMA user_version = 2", "from a newer"), ("UPDATE memory SET document = '['", "damaged")],
-)
-def test_a_journal_that_cannot_be_trusted_is_refused(tmp_path, database, statement, message):
-    database.execute(statement)
-    with pytest.raises(InputError, match=message), open_journal(tmp_path):
+def test_a_journal_with_entries_missing_is_refused(tmp_path, database):
+    database.execute(
+        "INSERT INTO events SELECT 5, time, kind, subject, message, details FROM events"
+    )
+    with pytest.raises(InputError, match="3 of its entries are missing"), open_journal(tmp_path):
         pass
 
 

@@ -6,6 +6,7 @@ from solver import Pump
 from twin.alarms.finding import Finding, place_of
 from twin.alarms.kinds import PUMP_WARNINGS
 from twin.scene import Scene
+from twin.text import listed
 
 # Between ticks further apart, as in an hourly replay, a level may reach its mark and leave unseen.
 BLIND = 600.0
@@ -24,6 +25,11 @@ def own_health(scene: Scene) -> Iterator[Finding]:
         yield Finding("forecast_failed", "twin", f"there is no forecast: {failure}")
     if (following := scene.memory.following) and following.reason:
         yield Finding("plan_not_followed", "plan", f"no plan is followed, for {following.reason}")
+    if losses := scene.memory.losses:
+        waiting = [name for name, link in scene.memory.links.items() if link.unconfirmed]
+        words = listed(losses, 5, "; ")
+        words += f"; nothing commands {listed(waiting)} until an operator says so" * bool(waiting)
+        yield Finding("record_lost", "twin", words, is_urgent=bool(waiting))
     for kind, subject, message in inputs.troubles:
         is_told = inputs.journal_failure and kind in _OF_THE_DISK
         yield Finding(kind, subject, None if is_told else message)

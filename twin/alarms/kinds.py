@@ -75,7 +75,9 @@ KINDS = {
     "pump_degraded": Kind(LOW, 0, 0, "Plan a pump test; check the impeller, rings and strainer."),
     # The twin's own health.
     "solve_failed": Kind(HIGH, 0, 10, "The PLCs are on their own. Check the statuses and model."),
-    "journal_failed": Kind(HIGH, 0, 10, "The PLCs are on their own. Make room in data_dir."),
+    "journal_failed": Kind(HIGH, 0, 10, "The PLCs are on their own. Check data_dir and its disk."),
+    "record_lost": Kind(MEDIUM, 0, 0, "Check each link named; then hold, release or take it over."),
+    "reload_failed": Kind(MEDIUM, 0, 0, "Mend the file and reload: a restart would fail on it."),
     "tick_failed": Kind(HIGH, 0, 10, "The PLCs are on their own. Read the daemon's log."),
     "forecast_failed": Kind(MEDIUM, 0, 10, "Read the daemon's log."),
     "planner_failed": Kind(LOW, 0, 10, "Read the daemon's log."),

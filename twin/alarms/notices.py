@@ -30,6 +30,10 @@ class Notices:
         self._site, self._recipient = site, recipient
         self._told: dict[Key, _Told] = {}
 
+    def after(self, earlier: "Notices") -> "Notices":
+        self._told = earlier._told
+        return self
+
     def due(self, alarms: Sequence[Alarm], now: float) -> Notice | None:
         raised = [alarm for alarm in alarms if self._is_due(alarm, now)]
         raised.sort(key=lambda alarm: (-alarm.priority.rank, alarm.id))

@@ -74,6 +74,7 @@ class Framer:
                 "good": good[name],
             }
             for name, health in self._daemon.sources.items()
+            if name in self._site.sources  # A reload connects a new source a moment early.
         ]
 
     def _network(self, tick: Tick) -> Document | None:

@@ -32,7 +32,7 @@ def console_router(daemon: "Daemon") -> APIRouter:
 
 
 def _add_live_routes(router: APIRouter, daemon: "Daemon") -> None:
-    feed = Feed(Framer(daemon).frame, lambda: daemon.latest)
+    feed, twin = Feed(Framer(daemon).frame, lambda: daemon.latest), daemon.twin
     access = Access(parse_listen(daemon.site.http.listen)[0])
 
     @router.get("/console/operator")
@@ -42,7 +42,8 @@ def _add_live_routes(router: APIRouter, daemon: "Daemon") -> None:
     @router.get("/console/stream")
     async def stream() -> StreamingResponse:
         return StreamingResponse(
-            feed.events(is_over=lambda: daemon.is_stopping),
+            # After a reload the page must be built anew, and its token may have been withdrawn.
+            feed.events(is_over=lambda: daemon.is_stopping or daemon.twin is not twin),
             media_type="text/event-stream",
             headers=_LIVE | {"X-Accel-Buffering": "no"},  # Or a proxy would hold frames back.
         )

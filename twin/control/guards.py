@@ -31,8 +31,8 @@ def health(scene: Scene, change: Change) -> str | None:
 
 
 def hold(scene: Scene, change: Change) -> str | None:
-    operator = scene.memory.links[change.link].held_by
-    return None if operator is None else f"it is held by {operator}"
+    memory = scene.memory.links[change.link]
+    return f"it is held by {memory.held_by}" if memory.held_by else memory.waits_for_operator
 
 
 def connection(scene: Scene, change: Change) -> str | None:

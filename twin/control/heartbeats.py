@@ -20,8 +20,11 @@ def why_stopped(scene: Scene, group: Group) -> str | None:
     if scene.site.mode is Mode.MONITOR:
         return "the twin is in monitor mode"
     for name in group.members:
-        if hand_back := scene.memory.links[name].hand_back:
-            return hand_back.why
+        link = scene.memory.links[name]
+        if link.hand_back:
+            return link.hand_back.why
+        if link.unconfirmed and not link.held_by:
+            return f"{name} waits for an operator, since {link.unconfirmed}"
     return group.defect or flapping(scene.memory, group) or fault(scene, group)
 
 

@@ -55,8 +55,9 @@ def _master(scene: Scene, wired: Wired, stopped: str | None) -> tuple[Master, st
         return Master.PLC, "the twin is in monitor mode"
     if reason := stopped or (wired.lacks and scene.blindness(wired)):
         return Master.PLC, reason
-    if operator := scene.memory.links[name].held_by:
-        return Master.HELD, f"{operator} holds it"
+    memory = scene.memory.links[name]
+    if why := memory.waits_for_operator or (memory.held_by and f"{memory.held_by} holds it"):
+        return Master.HELD, why
     if group := scene.wiring.group_of.get(name):
         return Master.TWIN, f"{group.heartbeats[0]} is beating"
     why = "no heartbeat covers it, so it cannot be handed back"

@@ -1,5 +1,7 @@
 """Carries out what operators ask. Each that takes effect is journalled with the operator's name."""
 
+from collections.abc import Iterable
+
 from twin.alarms.life import operate
 from twin.alarms.states import Move
 from twin.control.commands import Stage
@@ -16,10 +18,20 @@ def grant(scene: Scene, request: Request) -> str | None:
     if scene.inputs.journal_failure:
         return "the journal cannot be written"
     if move := _ALARM_MOVES.get(request.action):
-        return operate(scene, request.subject, move, request.operator, request.duration)
+        refusal = operate(scene, request.subject, move, request.operator, request.duration)
+        _forget_seen_losses(scene)
+        return refusal
     if request.action in ("approve", "reject"):
         return _decide(scene, request)
     return _change_master(scene, request)
+
+
+def _forget_seen_losses(scene: Scene) -> None:
+    """A loss for which no link waits is over once an operator has acknowledged it."""
+    memory = scene.memory
+    is_seen = any(alarm.kind == "record_lost" and alarm.acknowledged for alarm in memory.alarms)
+    if is_seen and not any(link.unconfirmed for link in memory.links.values()):
+        memory.losses = ()
 
 
 def _decide(scene: Scene, request: Request) -> str | None:
@@ -39,12 +51,36 @@ def _change_master(scene: Scene, request: Request) -> str | None:
     link, operator = request.subject, request.operator
     if link not in scene.wiring.commanded:
         return "no such link is commanded"
-    memory = scene.memory.links[link]
     if request.action == "hand_back":
-        return hand_back_by(scene, operator, link)
-    if request.action == "take_over":
+        if refusal := hand_back_by(scene, operator, link):
+            return refusal
+    elif request.action == "take_over":
         take_over_by(scene, operator, link)
-        return None
+    else:
+        _hold(scene, request)
+    # These two act on a whole heartbeat. A hold that was carried over stays until it is released.
+    group = (
+        scene.wiring.group_of.get(link) if request.action in ("hand_back", "take_over") else None
+    )
+    _confirm(scene, operator, group.links if group else [link])
+    return None
+
+
+def _confirm(scene: Scene, operator: str, names: Iterable[str]) -> None:
+    links = scene.memory.links
+    for name in names:
+        if links[name].unconfirmed:
+            links[name].unconfirmed = links[name].wait = None
+            scene.record(
+                "link_confirmed", name, f"{operator} has seen to {name}", operator=operator
+            )
+            if not any(link.unconfirmed for link in links.values()):
+                scene.memory.losses = ()
+
+
+def _hold(scene: Scene, request: Request) -> None:
+    link, operator = request.subject, request.operator
+    memory = scene.memory.links[link]
     memory.unasked = None  # The operator accepts the link as it is.
     if request.action == "hold":
         if memory.hand_back:  # Only under the heartbeat does the PLC leave a held link alone.
@@ -56,4 +92,3 @@ def _change_master(scene: Scene, request: Request) -> str | None:
             memory.wait = None  # The twin has not had its chance yet.
         memory.held_by = memory.pause = None
         scene.record("link_released", link, f"{operator} releases {link}", operator=operator)
-    return None

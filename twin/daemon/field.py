@@ -5,18 +5,30 @@ from collections import defaultdict
 from collections.abc import Collection, Coroutine
 from typing import Any
 
-from connectors import Connector, LinkHealth, Outcome, Quality, WriteResult, make_connector
+from connectors import (
+    Connector,
+    LinkHealth,
+    Outcome,
+    Quality,
+    TagSettings,
+    WriteResult,
+    make_connector,
+)
+from connectors.base import NO_VALUE_YET, NOT_CONNECTED_YET, RETAINED
 from twin.daemon.clock import Clock
 from twin.errors import InputError
 from twin.messages import Receipt, Sample, Write
-from twin.site import Mode, Quantity, Site
+from twin.site import Mode, Quantity, Site, Tag
 from twin.tick import Tick
+
+POLL = 0.02
 
 
 class Field:
     def __init__(self, site: Site, clock: Clock) -> None:
         self._site, self._clock = site, clock
-        self.connectors = _make_connectors(site)
+        self.connectors = make_connectors(site)
+        self._carried: dict[str, Sample] = {}  # From connectors that a reload has replaced.
         self._receipts: list[Receipt] = []
         self._sending: set[asyncio.Task[None]] = set()
         self._beating: set[str] = set()
@@ -31,7 +43,34 @@ class Field:
                 value = reading.value if reading.quality is Quality.GOOD else None
                 time = None if current_at is None else at(current_at)
                 samples[tag] = Sample(value, time, reading.reason)
-        return samples
+        # A logger may not report again for minutes. Its last reading grows old as it would have.
+        self._carried = {
+            tag: sample
+            for tag, sample in self._carried.items()
+            if samples[tag].reason in (NO_VALUE_YET, NOT_CONNECTED_YET, RETAINED)
+        }
+        return samples | self._carried
+
+    def follow(self, site: Site, made: dict[str, Connector]) -> list[Connector]:
+        """Go over to a reloaded site. Returns those of `made` that take the place of others."""
+        old, samples, replacing = self._site, self.samples(), []
+        for name in made.keys() & self.connectors.keys():
+            if _wiring_of(old, name) == _wiring_of(site, name):
+                made[name] = self.connectors[name]
+            elif self.connectors[name].health().connected:
+                replacing.append(made[name])
+        self._carried = {
+            name: samples[name]
+            for name, tag in site.tags.items()
+            if name in samples and _meaning(old, old.tags[name]) == _meaning(site, tag)
+        }
+        beats = (name for name, tag in site.tags.items() if tag.quantity is Quantity.HEARTBEAT)
+        self.heartbeats = {
+            name: self.heartbeats.get(name) if old.tags.get(name) == site.tags[name] else None
+            for name in beats
+        }
+        self._site, self.connectors = site, made
+        return replacing
 
     def health(self) -> dict[str, LinkHealth]:
         return {name: connector.health() for name, connector in self.connectors.items()}
@@ -95,9 +134,10 @@ class Field:
         finally:
             self._beating.discard(write.tag)
         failure = "" if result.outcome is Outcome.ACCEPTED else result.reason or "no answer"
-        if failure and not self.heartbeats[write.tag]:
+        if failure and not self.heartbeats.get(write.tag):
             self._receipts.append(Receipt(write, result))  # Once, not for every beat.
-        self.heartbeats[write.tag] = failure
+        if write.tag in self.heartbeats:
+            self.heartbeats[write.tag] = failure
 
     async def _publish(self, document: object) -> None:
         if settings := self._site.warnings:
@@ -107,7 +147,15 @@ class Field:
                 self._receipts.append(Receipt(None, result))
 
 
-def _make_connectors(site: Site) -> dict[str, Connector]:
+async def connecting(connectors: Collection[Connector], seconds: float) -> None:
+    """Wait until they are all connected, or for at most that long."""
+    for _ in range(round(seconds / POLL)):
+        if all(connector.health().connected for connector in connectors):
+            return
+        await asyncio.sleep(POLL)
+
+
+def make_connectors(site: Site) -> dict[str, Connector]:
     if unsourced := [name for name, tag in site.tags.items() if tag.source is None]:
         raise InputError(f"tags.{unsourced[0]}: a live tag needs a source and an address; add them")
     connectors = {}
@@ -121,3 +169,18 @@ def _make_connectors(site: Site) -> dict[str, Connector]:
         except ValueError as error:
             raise InputError(str(error)) from None
     return connectors
+
+
+def _wiring_of(site: Site, source: str) -> object:
+    """All that a source's connector is made from."""
+    tags = {name: tag for name, tag in site.tags.items() if tag.source == source}
+    sides = {name: (_field_side(tag), tag.quantity.is_written) for name, tag in tags.items()}
+    return site.sources[source], sides, site.mode is Mode.MONITOR
+
+
+def _meaning(site: Site, tag: Tag) -> object:
+    return site.sources.get(tag.source or ""), _field_side(tag), tag.quantity, tag.unit
+
+
+def _field_side(tag: Tag) -> list[object]:
+    return [getattr(tag, key) for key in TagSettings.model_fields]

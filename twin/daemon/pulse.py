@@ -23,17 +23,17 @@ class Pulse:
             buckets=_BUCKETS,
             registry=None,
         )
-        self._period = period
+        self.period = period
         self._last: float | None = None
 
     @property
     def is_beating(self) -> bool:
-        return self._last is not None and time.monotonic() - self._last < self._period + PATIENCE
+        return self._last is not None and time.monotonic() - self._last < self.period + PATIENCE
 
     def beat(self, seconds: float, events: Iterable[Event]) -> None:
         self._last = time.monotonic()
         self.durations.observe(seconds)
         self.events.update(event.kind for event in events)
         message = f"a tick takes {seconds:.2g} s, which is longer than its period"
-        is_slow = seconds > max(self._period, SLOW)
+        is_slow = seconds > max(self.period, SLOW)
         self.troubles = [Trouble("tick_slow", "twin", message)] if is_slow else []

@@ -18,18 +18,18 @@ BACKLOG = 10_000  # Entries kept while the journal cannot be written; the oldest
 class Recorder:
     def __init__(self, twin: Twin, journal: Journal, memory: Memory) -> None:
         self.memory = memory
-        self._twin, self._journal = twin, journal
+        self.twin, self._journal = twin, journal
         self._backlog: deque[Event] = deque(maxlen=BACKLOG)
         self._failure = ""
 
     def tick(self, inputs: Inputs) -> Tick:
         if not self._failure:
-            tick = self._twin.tick(self.memory, inputs)
+            tick = self.twin.tick(self.memory, inputs)
             if self._store(tick.memory, *tick.events):
                 self.memory = tick.memory
                 return tick
         # What could not be journalled never happened: the tick is run again, forbidden to send.
-        tick = self._twin.tick(self.memory, replace(inputs, journal_failure=self._failure))
+        tick = self.twin.tick(self.memory, replace(inputs, journal_failure=self._failure))
         self.memory = tick.memory
         self.note(*tick.events)
         return tick
@@ -38,7 +38,7 @@ class Recorder:
         """Raise the alarm for ticks that keep failing, which no tick can. Returns its entries."""
         memory = self.memory = self.memory.copy()
         message = f"every tick fails, so nothing is watched or commanded: {failure}"
-        events = raise_without_tick(self._twin.site, memory, "tick_failed", message, now)
+        events = raise_without_tick(self.twin.site, memory, "tick_failed", message, now)
         for tag in memory.heartbeats:
             events.append(Event(now, "heartbeat_stopped", tag, f"{tag} has stopped: ticks fail"))
         memory.heartbeats = {}
@@ -47,7 +47,7 @@ class Recorder:
 
     def leave_to_plcs(self, now: float, why: str) -> list[Event]:
         self.memory = self.memory.copy()
-        events = leave_to_plcs(self._twin.wiring, self.memory, why, now)
+        events = leave_to_plcs(self.twin.wiring, self.memory, why, now)
         self.note(*events)
         return events
 
@@ -58,11 +58,14 @@ class Recorder:
     def note(self, *events: Event) -> None:
         """Journal entries that no write depends on: now, or else as soon as that works again."""
         self._backlog.extend(events)
-        self._store(self.memory)
+        self._store(self.memory, whole=bool(self._failure))
 
-    def _store(self, memory: Memory, *events: Event) -> bool:
+    def store_all(self) -> None:
+        self._store(self.memory, whole=True)
+
+    def _store(self, memory: Memory, *events: Event, whole: bool = False) -> bool:
         try:
-            self._journal.write([*self._backlog, *events], memory)
+            self._journal.write([*self._backlog, *events], memory, whole=whole)
         except sqlite3.Error as error:
             self._failure = str(error) or repr(error)
             return False

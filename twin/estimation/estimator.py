@@ -4,7 +4,7 @@ Every tick is fitted. Only one tick in each period is a lesson, which moves the 
 shown to the diagnosis: a thousand readings of one error would otherwise pass for certainty.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -93,6 +93,27 @@ class Estimator:
         belief = self._diagnostician.examine(belief, lesson)
         return Outcome(fit, belief, from_here(physics, emptied(track), fit, belief.mean))
 
+    def adopt(self, belief: Belief, now: float) -> tuple[Belief, str | None]:
+        """A stored state made fit for this site, and what of it has to be learned again."""
+        physics, unknowns = self.physics, self.physics.unknowns
+        prints, first = physics.fingerprints, self._first_belief(belief, now)
+        if belief.layout == prints.first_format:
+            belief = replace(belief, layout=prints.whole)
+        if belief.layout.partition(" ")[0] != prints.unknowns or _shapes(belief) != _shapes(first):
+            kept = "but for the demand " if belief.zones == first.zones else ""
+            return first, f"all {kept}is learned again: the zones, demands or sensors have changed"
+        if belief.layout == prints.whole:
+            return belief, None
+        # The old corrections would be applied on top of the modeller's own.
+        edited = slice(unknowns.mode.start, unknowns.pump.stop)
+        mean, covariance = belief.mean.copy(), belief.covariance.copy()
+        mean[edited] = covariance[edited] = covariance[:, edited] = 0.0
+        covariance[edited, edited] = first.covariance[edited, edited]
+        belief = replace(
+            belief, layout=prints.whole, mean=mean, covariance=covariance, evidence=None
+        )
+        return belief, "roughness and pump heads are learned again: the model has changed"
+
     def _is_usable(self, belief: Belief, now: float) -> bool:
         """Not if it is of another site file, or has been led astray by a model that is far off."""
         if belief.layout != self.physics.layout or now < belief.time:
@@ -141,3 +162,9 @@ class Estimator:
                 belief.expectation, demand, physics.demand.at(time), seen.astype(np.float64)
             ),
         )
+
+
+def _shapes(belief: Belief) -> list[tuple[int, ...]]:
+    """They differ if a release has changed how many of something the filter keeps."""
+    arrays = (belief.covariance, *astuple(belief.noise), *astuple(belief.watch))
+    return [np.shape(array) for array in arrays]

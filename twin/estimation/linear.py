@@ -1,6 +1,5 @@
 """The model, solved at a guess of the unknowns and made linear around it."""
 
-import hashlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import NDArray
 
 from solver import Sensitivities, Simulator, Snapshot, State, Tank
 from twin.estimation.calibration import find_modes, typical_states
+from twin.estimation.fingerprints import fingerprints
 from twin.estimation.patterns import Floats, ModelDemand
 from twin.estimation.sensors import Sensors
 from twin.estimation.unknowns import Unknowns
@@ -84,15 +84,10 @@ class Physics:
             [(k.end == tank.id) - (k.start == tank.id) for _, k in at_tanks] for tank in self.tanks
         ]
         self._tank_signs = np.reshape(signs, (len(self.tanks), len(at_tanks)))
-        names = [
-            self.areas,
-            self.sensors.tags,
-            [*model.tanks, *model.pumps],
-            self.demand.mean.round(9),
-        ]
-        self.layout = hashlib.sha256(
-            repr([*names, np.abs(self._modes).sum(axis=1).round(2)]).encode()
-        ).hexdigest()
+        self.fingerprints = fingerprints(
+            model, self.areas, self.sensors.tags, self.demand.mean, self._modes
+        )
+        self.layout = self.fingerprints.whole
 
     def zone_demands(self, mean: Floats, expected: Floats, time: int) -> Floats:
         """Without any burst."""

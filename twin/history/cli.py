@@ -9,8 +9,6 @@ import typer
 
 from twin.errors import InputError
 
-_LAST_TIME = 2.0**37  # Later than any clock.
-
 
 def export(
     site_file: Annotated[Path, typer.Argument(metavar="SITE.toml")],
@@ -28,12 +26,13 @@ def export(
     """Write the stored readings as CSV that `replay` reads. The daemon may be running."""
     from twin.history.database import FILE, HistoryError
     from twin.history.export import export_csv
+    from twin.history.rows import LAST_TIME
     from twin.onboarding.outputs import drafts
     from twin.site import load_site
 
     site = load_site(site_file)
     first = _time("--start", start, site.timezone) if start else 0.0
-    last = _time("--end", end, site.timezone) if end else _LAST_TIME
+    last = _time("--end", end, site.timezone) if end else LAST_TIME
     if first > last:
         raise InputError("--start is after --end; swap them")
     if not (site.data_dir / FILE).is_file():

@@ -8,19 +8,13 @@ import numpy as np
 
 from solver.units import HOUR
 from twin.forecast import Band
-from twin.history.database import BANDS, reading
+from twin.history.database import reading
+from twin.history.packing import unpack_band
+from twin.history.rows import Rows, Span
 from twin.history.sampling import Floats, Series
-from twin.history.store import stored_steps
 from twin.site.outlets import COARSE_STEP
 
-_SERIES_ID = "(SELECT id FROM series WHERE element = ? AND quantity = ?)"
-_POINTS = f"""
-SELECT time, measured, measured_min, measured_max, estimated, estimated_min, estimated_max
-FROM moments CROSS JOIN points USING (step, slot)
-WHERE step = ? AND moments.slot BETWEEN ? AND ? AND time >= ? AND time <= ?
-    AND series = {_SERIES_ID}
-ORDER BY moments.slot
-"""
+_SERIES_ID = "SELECT id FROM series WHERE element = ? AND quantity = ?"
 GAP = 5  # A pause of this many usual intervals is shown as a gap.
 
 
@@ -54,45 +48,35 @@ class PastForecast(NamedTuple):
     band: Band
 
 
-class Span(NamedTuple):
-    step: int
-    start: float
-    end: float
-
-    @property
-    def bounds(self) -> tuple[float, ...]:
-        return self.step, self.start // self.step, self.end // self.step, self.start, self.end
-
-
 def read_trend(folder: Path, series: Series, start: float, end: float, points: int = 1000) -> Trend:
     """At most `points` points. Thinning keeps every least and greatest value."""
     with reading(folder) as database:
         # Five-minute points will do once they are no more than twice as far apart as those asked.
         is_coarse = (end - start) / points * 2 >= COARSE_STEP
-        parts = [
-            np.array(database.execute(_POINTS, (*span.bounds, *series)).fetchall(), float)
-            for span in spans(database, start, end, is_coarse)
-        ]
-    rows = np.vstack([np.empty((0, 7)), *(_with_gaps(part) for part in parts if len(part))])
+        found, (number,) = Rows(database), database.execute(_SERIES_ID, series).fetchone() or (0,)
+        parts = [np.empty((0, 8))]
+        for span in spans(found, start, end, is_coarse):
+            part = found.of_series(span, number)
+            parts.append(np.column_stack([part, np.full(len(part), span.step)]))
+    rows = np.vstack(parts)
+    rows = rows[np.argsort(rows[:, 0], kind="stable")]
+    # What is a gap depends on the step, which may have been changed.
+    runs = np.split(rows[:, :7], np.flatnonzero(np.diff(rows[:, 7])) + 1)
+    rows = np.vstack([_with_gaps(run) for run in runs])
     if len(rows) > points:
         rows = _thinned(rows, points)
     return Trend(rows[:, 0], Trace(*rows[:, 1:4].T), Trace(*rows[:, 4:].T))
 
 
-def spans(database: sqlite3.Connection, start: float, end: float, is_coarse: bool) -> list[Span]:
-    """In order of time: the newest detail as far back as it reaches, and coarse points before."""
-    query = "SELECT time FROM moments WHERE step = ? ORDER BY slot {} LIMIT 1"
-
-    def edge(step: int, order: str) -> float:
-        return float(database.execute(query.format(order), [step]).fetchone()[0])
-
-    fine = [step for step in stored_steps(database) if step != COARSE_STEP]
+def spans(rows: Rows, start: float, end: float, is_coarse: bool) -> list[Span]:
+    """The detail of every step that has been used, and coarse points from before it begins."""
+    fine = [step for step in rows.steps() if step != COARSE_STEP]
     if is_coarse or not fine:
         return [Span(COARSE_STEP, start, end)]
-    step = max(fine, key=lambda step: edge(step, "DESC"))
-    first = edge(step, "ASC")
-    both = Span(COARSE_STEP, start, min(end, first - 1e-3)), Span(step, max(start, first), end)
-    return [span for span in both if span.start <= span.end]
+    first = min(rows.first_time(step) for step in fine)
+    found = [Span(COARSE_STEP, start, min(end, first - 1e-3))]
+    found += [Span(step, max(start, first), end) for step in fine]
+    return [span for span in found if span.start <= span.end]
 
 
 def _with_gaps(rows: Floats) -> Floats:
@@ -131,14 +115,29 @@ def read_forecasts(
 ) -> list[PastForecast]:
     """The newest of those issued in the period, oldest first."""
     with reading(folder) as database:
-        rows = database.execute(
-            "SELECT issued, bands FROM forecasts WHERE hour BETWEEN ? AND ?"
-            f" AND issued BETWEEN ? AND ? AND series = {_SERIES_ID} ORDER BY hour DESC LIMIT ?",
-            (start // HOUR, end // HOUR, start, end, *series, limit),
-        ).fetchall()
-    return [past_forecast(*row) for row in reversed(rows)]
+        (number,) = database.execute(_SERIES_ID, series).fetchone() or (0,)
+        clause = "hour BETWEEN ? AND ? AND issued BETWEEN ? AND ? AND series = ?"
+        found = forecasts_where(
+            database, clause, (start // HOUR, end // HOUR, start, end, number), limit
+        )
+    return [forecast for _, forecast in reversed(found)]
 
 
-def past_forecast(issued: float, bands: bytes) -> PastForecast:
-    ahead, *band = np.frombuffer(bands, BANDS).reshape(4, -1).astype(float)
-    return PastForecast(issued, issued + ahead, Band(*band))
+def forecasts_where(
+    database: sqlite3.Connection, clause: str, values: tuple[float, ...], limit: int = -1
+) -> list[tuple[int, PastForecast]]:
+    """Of both formats, newest first, each with the id of its series."""
+    query = (
+        f"SELECT hour, series, issued, NULL, bands FROM forecasts WHERE {clause} UNION ALL "
+        f"SELECT hour, series, issued, scale, packed FROM bands WHERE {clause} "
+        "ORDER BY hour DESC LIMIT ?"
+    )
+    found = []
+    for _, series, issued, scale, blob in database.execute(query, (*values, *values, limit)):
+        ahead, *band = unpack_band(blob, scale) if scale else _unpacked(blob)
+        found.append((series, PastForecast(issued, issued + ahead, Band(*band))))
+    return found
+
+
+def _unpacked(blob: bytes) -> Floats:
+    return np.frombuffer(blob, "<f4").reshape(4, -1).astype(float)

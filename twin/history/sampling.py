@@ -51,7 +51,7 @@ def recorded_series(site: Site) -> dict[Series, str | None]:
 
 
 class Sampler:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, after: "Sampler | None" = None) -> None:
         self.series = recorded_series(site)
         self._site = site
         self._meanings = [
@@ -59,6 +59,8 @@ class Sampler:
             for element, quantity in self.series
         ]
         self._last: tuple[float, Floats] | None = None
+        if after and list(after._site.model.pumps) == list(site.model.pumps):
+            self._last = after._last  # So that a reload leaves no gap in the pumps' energy.
 
     def sample(self, tick: Tick) -> Sampled:
         # A reading that was found wrong is still what was measured, and a replay must see it.

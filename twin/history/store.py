@@ -1,33 +1,20 @@
-"""Gathers ticks into slots, writes them, and thins what has grown old."""
+"""Writes rows, energy and forecasts, and turns rows into blocks."""
 
 import sqlite3
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from itertools import groupby
 
 import numpy as np
 
 from solver.units import HOUR
-from twin.forecast import Forecast
-from twin.history.database import BANDS
-from twin.history.sampling import Floats, Sampled, Series, banded
+from twin.history.batch import Batch, Slot
+from twin.history.packing import pack_band, pack_points, scale_of, to_counts, unpack_points
+from twin.history.rows import BLOCK_ROWS, MAX_COLUMNS, MOMENT
+from twin.history.sampling import Series
+from twin.history.thinning import Thinner
 from twin.site import Site
 from twin.site.outlets import COARSE_STEP
 
-LAST, MIN, MAX = range(3)
-# Slots dropped for each one written. A clock set years ahead thus cannot wipe the history at once.
-THINNING_PACE = 3
-
-# SQLite's min and max of anything with NULL are NULL.
-_MERGE = ", ".join(
-    f"{side} = excluded.{side}, "
-    + ", ".join(
-        f"{side}_{end} = coalesce({end}({side}_{end}, excluded.{side}_{end}), "
-        f"{side}_{end}, excluded.{side}_{end})"
-        for end in ("min", "max")
-    )
-    for side in ("measured", "estimated")
-)
-_PUT_POINT = f"INSERT INTO points VALUES (?,?,?,?,?,?,?,?,?) ON CONFLICT DO UPDATE SET {_MERGE}"
 _PUT_ENERGY = """
 INSERT INTO energy VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET
     kwh = kwh + excluded.kwh, cost = cost + excluded.cost,
@@ -35,120 +22,108 @@ INSERT INTO energy VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET
 """
 
 
-@dataclass(slots=True)
-class Slot:
-    time: float  # Of its last tick.
-    values: Floats  # [(measured, estimated), (last, min, max), series]
-
-
-@dataclass
-class Batch:
-    """What has yet to be written."""
-
-    steps: Sequence[int]
-    slots: dict[tuple[int, int], Slot] = field(default_factory=dict)
-    energy: dict[int, Floats] = field(default_factory=dict)
-    forecasts: list[tuple[float, list[tuple[Series, Floats]]]] = field(default_factory=list)
-
-    def add(self, sampled: Sampled) -> None:
-        time, values, used = sampled
-        for step in self.steps:
-            if slot := self.slots.get(key := (step, int(time // step))):
-                slot.time, slot.values[:, LAST] = time, values
-                slot.values[:, MIN] = np.fmin(slot.values[:, MIN], values)
-                slot.values[:, MAX] = np.fmax(slot.values[:, MAX], values)
-            else:
-                self.slots[key] = Slot(time, np.stack([values] * 3, axis=1))
-        hour = int(time // HOUR)
-        self.energy[hour] = self.energy.get(hour, 0.0) + used
-
-    def add_forecast(self, forecast: Forecast) -> None:
-        self.forecasts.append((forecast.issued, list(banded(forecast))))
-
-    def shed(self, most_slots: int) -> None:
-        """Bound what waits for a disk: the detail gives way first, and of that the oldest."""
-        for key in sorted(self.slots)[: max(len(self.slots) - most_slots, 0)]:
-            del self.slots[key]
-        del self.forecasts[:-24]
-
-
 class Store:
-    def __init__(self, database: sqlite3.Connection, site: Site, series: Sequence[Series]) -> None:
+    def __init__(
+        self, database: sqlite3.Connection, site: Site, series: Mapping[Series, str | None]
+    ) -> None:
+        """`series` has each one's tag, in the order of a row."""
         self._database, self._site = database, site
+        self._scale = {s: scale_of(site, s, site.tags.get(tag or "")) for s, tag in series.items()}
+        self._scales = np.array([*self._scale.values()], "<f8")
+        self._thinner = Thinner(database, site)
         with database:
-            self._ids = [self._id(each) for each in series]
+            given = (
+                np.array([self._id(each) for each in series], "<i8").tobytes(),
+                self._scales.tobytes(),
+            )
+            found = database.execute(
+                "SELECT id FROM layouts WHERE series = ? AND scales = ?", given
+            )
+            insert = "INSERT INTO layouts VALUES (NULL, ?, ?) RETURNING id"
+            (self._layout,) = found.fetchone() or database.execute(insert, given).fetchall()[0]
 
     def _id(self, series: Series) -> int:
         self._database.execute("INSERT OR IGNORE INTO series VALUES (NULL, ?, ?)", series)
         query = "SELECT id FROM series WHERE element = ? AND quantity = ?"
         return int(self._database.execute(query, series).fetchone()[0])
 
-    def write(self, batch: Batch) -> None:
-        """All of it or none, or raise sqlite3.Error."""
-        if not batch.slots and not batch.forecasts:
+    def write(self, batch: Batch, *, whole: bool = True) -> None:
+        """Write and empty the batch: all of it or none, or raise sqlite3.Error.
+
+        Without `whole`, the energy and the slots that are still open are left for later.
+        """
+        slots = [slot for slot in batch.changed if whole or not batch.is_open(slot)]
+        if not slots and not batch.forecasts:
             return
-        database, unsent = self._database, []
+        database = self._database
         with database:
-            query = "SELECT 1 FROM moments WHERE step = ? AND slot = ?"
-            new = [key[0] for key in batch.slots if not database.execute(query, key).fetchone()]
-            for (step, number), slot in batch.slots.items():
-                database.execute("REPLACE INTO moments VALUES (?, ?, ?)", (step, number, slot.time))
-                rows = zip(self._ids, slot.values.reshape(6, -1).T.tolist(), strict=True)
-                # SQLite stores NaN as NULL.
-                database.executemany(_PUT_POINT, [(step, number, i, *row) for i, row in rows])
-                if step != COARSE_STEP:
-                    unsent.append(("points", step, number))
-            for hour, used in batch.energy.items():
+            rows = [self._put(slot) for slot in slots]
+            unsent = [
+                ("row", slot.step, row)
+                for slot, row in zip(slots, rows, strict=True)
+                if slot.step != COARSE_STEP and slot.row is None
+            ]
+            unsent += self._put_forecasts(batch)
+            for hour, used in batch.energy.items() if whole else ():
                 pumps = zip(self._site.model.pumps, used.tolist(), strict=True)
                 database.executemany(_PUT_ENERGY, [(hour, pump, *row) for pump, row in pumps])
                 unsent.append(("energy", HOUR, hour))
-            for issued, bands in batch.forecasts:
-                hour = int(issued // HOUR)
-                database.executemany(
-                    "INSERT OR IGNORE INTO forecasts VALUES (?, ?, ?, ?)",
-                    [(hour, self._id(s), issued, b.astype(BANDS).tobytes()) for s, b in bands],
-                )
-                unsent.append(("forecasts", HOUR, hour))
             if self._site.influxdb:
                 database.executemany("INSERT OR IGNORE INTO unsent VALUES (?, ?, ?)", unsent)
-            if new:
-                self._thin(max(slot.time for slot in batch.slots.values()), new)
+            if new := [slot for slot in slots if slot.row is None]:
+                self._make_blocks(batch.steps)
+                self._thinner.thin(max(slot.time for slot in new), [slot.step for slot in new])
+        for slot, row in zip(slots, rows, strict=True):
+            slot.row = row
+            del batch.changed[slot]
+        batch.forecasts = []
+        batch.energy = {} if whole else batch.energy
 
-    def _thin(self, now: float, new: list[int]) -> None:
-        """`new` has the step of each slot that has just begun."""
-        settings, execute = self._site.history, self._database.execute
-        oldest = now - settings.keep
-        detailed = now - settings.keep_detail
-        if self._site.influxdb:  # What is still owed to InfluxDB outlasts the detail's usual time.
-            owed = execute(
-                "SELECT step * slot FROM unsent WHERE kind = 'points' LIMIT 1"
-            ).fetchone()
-            detailed = max(min(detailed, owed[0]), oldest) if owed else detailed
-        for step in stored_steps(self._database):
-            most = THINNING_PACE * sum(
-                (each == COARSE_STEP) == (step == COARSE_STEP) for each in new
-            )
-            end = int((oldest if step == COARSE_STEP else detailed) // step)
-            query = "SELECT slot FROM moments WHERE step = ? AND slot < ? ORDER BY slot LIMIT ?"
-            if not (slots := execute(query, (step, end, most)).fetchall()):
-                continue
-            cut = step, slots[-1][0]
-            execute("DELETE FROM points WHERE step = ? AND slot <= ?", cut)
-            execute("DELETE FROM moments WHERE step = ? AND slot <= ?", cut)
-            execute("DELETE FROM unsent WHERE kind = 'points' AND step = ? AND slot <= ?", cut)
-            first, last = (slots[index][0] * step // HOUR for index in (0, -1))
-            if step == COARSE_STEP:
-                execute("DELETE FROM energy WHERE hour < ?", [last])
-                execute("DELETE FROM forecasts WHERE hour < ?", [last])
-            else:  # One forecast a day is left.
-                query = "DELETE FROM forecasts WHERE hour BETWEEN ? AND ? AND hour % 24"
-                execute(query, (first, last))
+    def _put(self, slot: Slot) -> int:
+        packed = pack_points(to_counts(slot.values, self._scales), in_time=False)
+        values = slot.row, slot.step, self._layout, slot.time, packed
+        return (
+            self._database.execute("REPLACE INTO recent VALUES (?, ?, ?, ?, ?)", values).lastrowid
+            or 0
+        )
 
+    def _put_forecasts(self, batch: Batch) -> list[tuple[str, int, int]]:
+        hours = []
+        for issued, bands in batch.forecasts:
+            hours.append(hour := int(issued // HOUR))
+            if self._database.execute("SELECT 1 FROM forecasts WHERE hour = ?", [hour]).fetchone():
+                continue  # The first format has this hour's.
+            for series, band in bands:
+                scale = self._scale.get(series) or scale_of(self._site, series, None)
+                values = hour, self._id(series), issued, scale, pack_band(band, scale)
+                self._database.execute("INSERT OR IGNORE INTO bands VALUES (?, ?, ?, ?, ?)", values)
+        return [("forecasts", HOUR, hour) for hour in hours]
 
-def stored_steps(database: sqlite3.Connection) -> list[int]:
-    """Finest first. A site whose step was changed has several."""
-    steps = [0]
-    query = "SELECT min(step) FROM moments WHERE step > ?"
-    while step := database.execute(query, steps[-1:]).fetchone()[0]:
-        steps.append(step)
-    return steps[1:]
+    def _make_blocks(self, steps: Sequence[int]) -> None:
+        """The newest row of a step in use stays: it may still change, and its id is the highest."""
+        query = "SELECT step, layout, id FROM recent ORDER BY step, id"
+        for step, of_step in groupby(self._database.execute(query).fetchall(), lambda row: row[0]):
+            runs = [[row[2] for row in run] for _, run in groupby(of_step, lambda row: row[1])]
+            for rows in runs:
+                is_growing = step in steps and rows is runs[-1]
+                end = (len(rows) - 1) // BLOCK_ROWS * BLOCK_ROWS if is_growing else len(rows)
+                for first in range(0, end, BLOCK_ROWS):
+                    self._make_block(step, rows[first : first + BLOCK_ROWS])
+
+    def _make_block(self, step: int, ids: list[int]) -> None:
+        execute, chosen = self._database.execute, (step, ids[0], ids[-1])
+        clause = "FROM recent WHERE step = ? AND id BETWEEN ? AND ?"
+        rows = execute(f"SELECT id, time, layout, packed {clause} ORDER BY id", chosen).fetchall()
+        moments = np.array([row[:2] for row in rows], MOMENT)
+        counts = np.stack([unpack_points(row[3], in_time=False) for row in rows], axis=-1)
+        execute(f"DELETE {clause}", chosen)  # First, so that the columns can have its pages.
+        times = moments["time"].min(), moments["time"].max()
+        values = ids[0], step, rows[0][2], *times, len(rows), moments.tobytes()
+        execute("INSERT INTO blocks VALUES (?, ?, ?, ?, ?, ?, ?)", values)
+        self._database.executemany(
+            "INSERT INTO columns VALUES (?, ?)",
+            [
+                (ids[0] * MAX_COLUMNS + place, pack_points(counts[:, :, place], in_time=True))
+                for place in range(counts.shape[2])
+            ],
+        )

@@ -1,109 +1,179 @@
 """Writes the history on a thread of its own, so that no disk can hold up a tick."""
 
 import logging
+import math
 import shutil
 import sqlite3
 import threading
+import zlib
 from collections import deque
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Self
 
 from solver.units import HOUR
 from twin.forecast import Forecast
-from twin.history.database import FILE, HistoryError, open_for_writing
-from twin.history.sampling import Sampled, Sampler
-from twin.history.store import Batch, Store
+from twin.history.batch import Batch
+from twin.history.database import FILE, VERSION, HistoryError, open_for_writing
+from twin.history.sampling import Sampled, Sampler, Series, recorded_series
+from twin.history.store import Store
 from twin.messages import Trouble
 from twin.site import Site
 from twin.site.outlets import COARSE_STEP
+from twin.storage.files import open_read_only, version_of
 from twin.tick import Tick
 
 log = logging.getLogger("twin")
 
-EVERY = 1.0  # Real seconds between writes.
+EVERY = 1.0  # Real seconds between looks at what is waiting.
+# A row is written when its step is over. Flash wears out, so an open one and the energy are written
+# only this often; at once with a step of a second, which is a tester's choice.
+WHOLE_EVERY = 60.0
+# Each write costs some pages besides its rows, so a large site's rows go a few at a time.
+MANY_SERIES, STEPS_AT_ONCE = 100, 3
+OPENING = 2.0
 MOST_WAITING = 2000  # Ticks.
 MOST_HELD = 500_000  # Points kept in memory while they cannot be written.
 LOW_ROOM = 500e6  # Bytes.
 JOURNAL_ROOM = 50e6  # The history leaves these to the journal, without which nothing is sent.
 
 
+@dataclass(eq=False)
+class _Spell:
+    """What is recorded under one site, until a reload brings the next."""
+
+    site: Site
+    series: Mapping[Series, str | None]
+    batch: Batch
+    store: Store | None = None
+
+    @classmethod
+    def of(cls, site: Site) -> Self:
+        return cls(site, recorded_series(site), Batch((round(site.history.step), COARSE_STEP)))
+
+
 class HistoryWriter:
     def __init__(self, site: Site) -> None:
-        self.troubles: list[Trouble] = []
+        self.troubles = [Trouble(kind, "twin", None) for kind in ("history_failed", "disk_low")]
         self.dropped = 0  # Ticks that found the queue full.
-        self._site, self._sampler = site, Sampler(site)
-        self._waiting: deque[Sampled | Forecast | Exception] = deque(maxlen=MOST_WAITING)
+        self._folder, self._sampler = site.data_dir, Sampler(site)
+        self._waiting: deque[tuple[_Spell, Sampled | Forecast | Exception]]
+        self._waiting = deque(maxlen=MOST_WAITING)
         self._forecast_hour: float | None = None
-        self._batch = Batch((round(site.history.step), COARSE_STEP))
+        self._newest = _Spell.of(site)
+        self._spells = [self._newest]  # The thread's own.
+        self._time, self._whole_at = 0.0, -math.inf  # On the twin's clock.
         self._database: sqlite3.Connection | None = None
-        self._store: Store | None = None
-        self._stopping = threading.Event()
+        self._inode = 0
+        self._opened, self._stopping = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="history")
 
     def __enter__(self) -> Self:
-        self._flush()  # So that there is a file to read from the start.
         self._thread.start()
+        # There should be a file to read from the start, but the twin does not wait for an upgrade.
+        self._opened.wait(OPENING)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stopping.set()
         self._thread.join()
 
+    def follow(self, site: Site) -> None:
+        """The ticks from now on are of this site."""
+        self._sampler, self._newest = Sampler(site, after=self._sampler), _Spell.of(site)
+
     def offer(self, tick: Tick, forecast: Forecast | None) -> None:
         if len(self._waiting) == MOST_WAITING:
             self.dropped += 1
             self.troubles = [_failure("the disk does not keep up")]
         try:
-            self._waiting.append(self._sampler.sample(tick))
+            self._waiting.append((self._newest, self._sampler.sample(tick)))
         except Exception as error:  # Reported from the thread: it must not stop the daemon.
-            self._waiting.append(error)
+            self._waiting.append((self._newest, error))
         if forecast and forecast.issued // HOUR != self._forecast_hour:
             self._forecast_hour = forecast.issued // HOUR
-            self._waiting.append(forecast)
+            self._waiting.append((self._newest, forecast))
 
     def _run(self) -> None:
+        self.flush()
+        self._opened.set()
         while not self._stopping.wait(EVERY):
-            self._flush()
-        self._flush()
+            self.flush()
+        self.flush(is_last=True)
         if self._database:
             self._database.close()
 
-    def _flush(self) -> None:
+    def flush(self, is_last: bool = False) -> None:
+        """Write what is due. The thread does this, in a writer that has been entered."""
         try:
             self._gather()
-            self.troubles = self._write()
+            self.troubles = self._write(is_last)
         except (sqlite3.OperationalError, OSError, HistoryError) as error:
             self.troubles = [_failure(str(error))]
-        except sqlite3.DatabaseError:
+        except (sqlite3.DatabaseError, zlib.error):
             self.troubles = [_failure(f"{FILE} is damaged; restore it, or move it away")]
         except Exception as error:  # A fault of ours must be seen, and must not end the thread.
-            if not self.troubles:
+            if not any(trouble.message for trouble in self.troubles):
                 log.exception("the history failed")
             self.troubles = [_failure(repr(error))]
 
     def _gather(self) -> None:
         fault = None
         for _ in range(len(self._waiting)):
-            if isinstance(item := self._waiting.popleft(), Forecast):
-                self._batch.add_forecast(item)
+            spell, item = self._waiting.popleft()
+            if spell is not self._spells[-1]:
+                self._spells.append(spell)
+            if isinstance(item, Forecast):
+                spell.batch.add_forecast(item)
             elif isinstance(item, Exception):
                 fault = item
             else:
-                self._batch.add(item)
-        self._batch.shed(max(MOST_HELD // max(len(self._sampler.series), 1), 10))
+                spell.batch.add(item)
+                self._time = item.time
+        for spell in self._spells:
+            spell.batch.shed(max(MOST_HELD // max(len(spell.series) * len(self._spells), 1), 10))
         if fault:
             raise fault
 
-    def _write(self) -> list[Trouble]:
-        folder = self._site.data_dir
+    def _write(self, is_last: bool) -> list[Trouble]:
+        folder, now = self._folder, self._time
         room = shutil.disk_usage(folder).free
         left = f"{room / 1e6:.0f} MB are left on the disk of {folder}"
         if room < JOURNAL_ROOM:
             raise HistoryError(f"{left}, and are kept for the journal")
-        self._database = self._database or open_for_writing(folder)
-        self._store = self._store or Store(self._database, self._site, list(self._sampler.series))
-        self._store.write(self._batch)
-        self._batch = Batch(self._batch.steps)
+        if self._database is None:
+            if room < JOURNAL_ROOM + (size := _room_to_upgrade(folder)):
+                raise HistoryError(f"{left}, and its upgrade needs {size / 1e6:.0f} for a copy")
+            self._database = open_for_writing(folder)
+            self._inode = (folder / FILE).stat().st_ino
+        if not (folder / FILE).exists() or (folder / FILE).stat().st_ino != self._inode:
+            raise HistoryError(f"{FILE} has been removed or replaced; restart the twin")
+        database = self._database
+        for spell in list(self._spells):
+            spell.store = spell.store or Store(database, spell.site, spell.series)
+            is_over = is_last or spell is not self._spells[-1]
+            is_whole = (
+                is_over
+                or spell.site.history.step <= EVERY
+                or abs(now - self._whole_at) >= WHOLE_EVERY
+            )
+            if is_whole and spell.batch.changed:
+                self._whole_at = now
+            closed = sum(not spell.batch.is_open(slot) for slot in spell.batch.changed)
+            if is_whole or len(spell.series) <= MANY_SERIES or closed >= STEPS_AT_ONCE:
+                spell.store.write(spell.batch, whole=is_whole)
+            if spell is not self._spells[-1]:
+                self._spells.remove(spell)
         return [Trouble("disk_low", "twin", f"only {left}")] if room < LOW_ROOM else []
+
+
+def _room_to_upgrade(folder: Path) -> int:
+    with suppress(sqlite3.Error), closing(open_read_only(folder / FILE)) as database:
+        if 0 < version_of(database) < VERSION:
+            return (folder / FILE).stat().st_size
+    return 0
 
 
 def _failure(reason: str) -> Trouble:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from twin.daemon.daemon import Outlet
+from twin.daemon.outlets import Outlet
 from twin.errors import InputError
 from twin.outlets.systemd import Systemd
 from twin.site import Site

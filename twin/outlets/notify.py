@@ -40,6 +40,13 @@ class Notifier:
                 "`apprise -b test URL`, and give each URL a table of its own"
             )
 
+    def adopt(self, successor: object) -> bool:
+        """What the recipient has been told is not told again."""
+        if not isinstance(successor, Notifier) or successor._name != self._name:
+            return False
+        self._apprise, self._notices = successor._apprise, successor._notices.after(self._notices)
+        return True
+
     async def run(self, daemon: Daemon) -> None:
         # A thread of its own, so that a service that hangs holds up no other, and no forecast.
         thread, wait = ThreadPoolExecutor(1, thread_name_prefix="notify"), SHORTEST_WAIT

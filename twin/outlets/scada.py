@@ -24,6 +24,10 @@ class ScadaServer:
         self.troubles = [Trouble("opcua_server_failed", "twin", None)]
         self._listen, self._points = settings.listen, Points(site, settings)
         self._identity = None
+        folder = settings.trusted_certificates
+        trusted = {p: p.stat().st_mtime for p in folder.glob("*") if p.is_file()} if folder else {}
+        elements = [*site.model.nodes], [*site.model.links]
+        self._made_from = settings, trusted, elements, self._points.variables
         self._stopping = threading.Event()
         if settings.certificate and settings.private_key and settings.trusted_certificates:
             try:
@@ -37,6 +41,15 @@ class ScadaServer:
                 f"opcua_server.listen: {settings.listen!r} is open to other machines; "
                 'set security = "sign_and_encrypt", or listen on 127.0.0.1'
             )
+
+    def adopt(self, successor: object) -> bool:
+        """SCADA keeps its connections if the same variables are served in the same way."""
+        if not isinstance(successor, ScadaServer) or any(t.message for t in self.troubles):
+            return False
+        if successor._made_from != self._made_from:
+            return False
+        self._points = successor._points
+        return True
 
     async def run(self, daemon: Daemon) -> None:
         thread = ThreadPoolExecutor(1, thread_name_prefix="opcua server")

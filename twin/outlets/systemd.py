@@ -15,6 +15,9 @@ class Systemd:
         self.troubles: list[Trouble] = []
         self._address = "\0" + address[1:] if address.startswith("@") else address
 
+    def adopt(self, successor: object) -> bool:
+        return isinstance(successor, Systemd)
+
     async def run(self, daemon: Daemon) -> None:
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
             channel.setblocking(False)

@@ -48,7 +48,13 @@ def out_of_service(wiring: Wiring, readings: Readings, memory: Memory) -> frozen
     for name in wiring.site.model.pumps.keys() & wiring.links.keys():
         wired, link = wiring.links[name], memory.links[name]
         is_local = values.get(wired.remote or "") == 0
-        is_stuck = values.get(wired.fault or "") or is_local or link.held_by or link.unfollowed
+        is_stuck = (
+            values.get(wired.fault or "")
+            or is_local
+            or link.held_by
+            or link.unfollowed
+            or link.unconfirmed
+        )
         if is_stuck or hand_backs(wiring, memory, name):
             out.add(name)
     return frozenset(out)

@@ -63,6 +63,10 @@ def read_plan(path: Path, problem: Problem) -> Schedule:
         pumps = _Stored.model_validate_json(text.rstrip("\x1a\0")).pumps
     except ValidationError as error:
         first = error.errors()[0]
+        if first["loc"] == ("version",) and isinstance(given := first["input"], int) and given > 1:
+            raise InputError(
+                f"{path}: version: format {given} is from a newer hydrotwin; upgrade"
+            ) from None
         place = "".join(f"{part}: " for part in first["loc"])
         raise InputError(f"{path}: {place}{first['msg']}; {MEND}") from None
     for pump, changes in pumps.items():

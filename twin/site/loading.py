@@ -1,5 +1,6 @@
 """From a file or a dict to a checked Site."""
 
+import hashlib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -10,6 +11,7 @@ from typing import Any, Self
 from pydantic import TypeAdapter, ValidationError
 
 from connectors import SourceSettings
+from connectors.settings import Location
 from solver import Model, ModelError, read_inp
 from twin.errors import InputError
 from twin.site.problems import Problem, explain, report
@@ -18,6 +20,7 @@ from twin.site.tag_table import TagTable
 from twin.site.toml_file import LARGEST_FILE, Keys, TomlFile
 
 _SOURCE: TypeAdapter[SourceSettings] = TypeAdapter(SourceSettings)
+_LOCATION: TypeAdapter[Path] = TypeAdapter(Location)
 _KEYWORDS = ("mode", "protocol", "security", "quantity", "command_format")
 _AFTER_ANY_LINE = LARGEST_FILE  # A table's problems are listed after those of the site file.
 
@@ -25,6 +28,25 @@ _AFTER_ANY_LINE = LARGEST_FILE  # A table's problems are listed after those of t
 def load_site(path: str | Path) -> Site:
     """Read a site file and its model, or raise an InputError that lists every problem."""
     return _build(SiteFile.read(Path(path)))
+
+
+def load_with_hashes(path: Path) -> tuple[Site, dict[str, str]]:
+    """As `load_site`, with the SHA-256 of each file that the site was read from."""
+    file = SiteFile.read(path)
+    site, tags = _build(file), file.toml.data["tags"] if file.toml else None
+    paths = [path, file.model_path, file.folder / tags if isinstance(tags, str) else None]
+    try:
+        return site, {str(p): hashlib.sha256(p.read_bytes()).hexdigest() for p in paths if p}
+    except OSError as error:
+        raise InputError(f"{error.filename}: it went away as it was read; try again") from None
+
+
+def data_folder(path: Path) -> Path:
+    """A site's `data_dir`. A backup must not wait for a mistake in another key to be mended."""
+    toml = TomlFile(path)
+    if not isinstance(folder := toml.data.get("data_dir", "data"), str):
+        raise report([Problem(("data_dir",), "is not a path; write it in quotes")], toml)
+    return _LOCATION.validate_python(folder, context={"folder": path.parent})
 
 
 def build_site(data: Mapping[str, Any], folder: str | Path = ".") -> Site:
@@ -77,6 +99,8 @@ def validate(
     data: Mapping[str, Any], folder: Path, model: Model | None
 ) -> tuple[Site | None, list[Problem]]:
     """The site, if it has a model and no problems. With no model, ids are not checked."""
+    if isinstance(version := data.get("version"), int) and version > 1:
+        return None, [Problem(("version",), f"format {version} is from a newer hydrotwin; upgrade")]
     context = {"folder": folder, "model": model, "sources": _sound_sources(data, folder)}
     try:
         site = Site.model_validate({**data, "model": model}, context=context)

@@ -11,6 +11,7 @@ from fastapi.responses import JSONResponse
 from connectors.duration import parse_duration
 from solver.units import DAY
 from twin.console.routes import console_router
+from twin.errors import InputError
 from twin.history.database import HistoryError
 from twin.journal import read_events
 from twin.messages import LinkAction, Request
@@ -160,6 +161,15 @@ def _changes(daemon: "Daemon", access: Access) -> APIRouter:
     async def ask(request: Request) -> None:
         if refusal := await daemon.request(request):
             raise HTTPException(409, refusal)
+
+    @router.post("/reload")
+    async def reload(by: Annotated[str, operator]) -> JSONResponse:
+        """Read the site file, the model and the tags again. If they are wrong, nothing changes."""
+        try:
+            done = await daemon.reload(by)
+        except InputError as error:
+            raise HTTPException(409, str(error)) from None
+        return JSONResponse({"changes": done.changes, "needs_restart": done.needs_restart})
 
     @router.post("/alarms/{id}/acknowledge", status_code=204)
     async def acknowledge(id: int, by: Annotated[str, operator]) -> None:

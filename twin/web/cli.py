@@ -27,7 +27,7 @@ def token(
     # Apart from the lines, so that `>> site.toml` cannot put the token itself in the file.
     print(
         f"The token of {name}, which is not kept and cannot be shown again:\n\n    {secret}\n\n"
-        "Add these lines to the end of the site file, and restart the daemon:",
+        "Add these lines to the end of the site file, and reload the daemon:",
         file=sys.stderr,
     )
     print(f'\n[http.users."{name}"]\nrole = "{role}"\ntoken_sha256 = "{digest(secret)}"')

@@ -152,7 +152,9 @@ def links(wiring: Wiring, memory: Memory) -> Document:
             "why": mastership and mastership.why,
             "since": mastership and iso_time(wiring.site, mastership.since),
             "handed_back_by": next((each.operator for each in handed if each.operator), None),
-            "can_take_over": bool(handed or (group and flapping(memory, group))),
+            "can_take_over": bool(
+                handed or link.unconfirmed or (group and flapping(memory, group))
+            ),
             "covered_with": group and [other for other in group.links if other != name],
             "waiting": waiting,
             "held_by": link.held_by,

@@ -1,15 +1,16 @@
 """Serves an app on the daemon's event loop."""
 
 import asyncio
+import errno
 import logging
 import socket
 from contextlib import AbstractContextManager, nullcontext
 from typing import Self
 
 import uvicorn
-from fastapi import FastAPI
+from starlette.types import ASGIApp
 
-from twin.errors import InputError
+from twin.errors import InputError, TemporaryError
 from twin.site import parse_listen
 from twin.site.schema import HttpSettings
 from twin.web.access import check_exposure, is_loopback
@@ -45,7 +46,9 @@ class WebServer:
             # Connections inherit it. Without it, each answer on a kept one waits 40 ms.
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except (OSError, TypeError, ValueError) as error:
-            raise InputError(
+            # At boot, an address may not have come up yet.
+            may_pass = getattr(error, "errno", None) in (errno.EADDRINUSE, errno.EADDRNOTAVAIL)
+            raise (TemporaryError if may_pass else InputError)(
                 f"http.listen: cannot listen on {listen!r} ({error}); choose another address"
             ) from None
         scheme = "https" if self._tls else "http"
@@ -57,7 +60,7 @@ class WebServer:
     def __exit__(self, *_: object) -> None:
         self._socket.close()
 
-    async def serve(self, app: FastAPI) -> None:
+    async def serve(self, app: ASGIApp) -> None:
         """Serve until cancelled."""
         config = uvicorn.Config(
             app,
@@ -65,6 +68,7 @@ class WebServer:
             h11_max_incomplete_event_size=LARGEST_HEAD,
             ws="none",
             lifespan="off",
+            interface="asgi3",
             log_config=None,
             access_log=False,
             proxy_headers=False,

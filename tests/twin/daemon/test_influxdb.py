@@ -1,6 +1,6 @@
 """Forwarding to a real InfluxDB."""
 
-import sqlite3
+import math
 import sys
 from contextlib import closing
 
@@ -12,6 +12,8 @@ from tests.twin.history.recording import recording
 from tests.twin.live import running, write_site
 from tests.twin.rig import MONDAY, RUNNING, Rig
 from twin.errors import InputError
+from twin.history.database import reading
+from twin.history.rows import LAST_TIME, Rows, Span
 from twin.journal import read_events
 from twin.outlets import influxdb, make_outlets
 
@@ -44,9 +46,14 @@ site = '''{SITE_NAME}'''
     return write_site(folder, broker.url, more=more)
 
 
-def stored(folder, query):
-    with closing(sqlite3.connect(folder / "data/history.sqlite")) as database:
-        return database.execute(query).fetchall()
+def stored(folder):
+    """The level's rows, as times and measured values."""
+    with reading(folder / "data") as database:
+        query = "SELECT id FROM series WHERE quantity = 'level'"
+        rows = Rows(database).of_series(Span(1, 0, LAST_TIME), *database.execute(query).fetchone())
+    return sorted(
+        (time, None if math.isnan(level) else level) for time, level in rows[:, :2].tolist()
+    )
 
 
 def trouble(daemon):
@@ -63,13 +70,9 @@ async def test_an_outage_and_a_restart_lose_no_point_and_double_none(
         influx.kill()
         device.values["level"] = 2.75
         await until(lambda: "502" in trouble(daemon))
-        await until(lambda: stored(tmp_path, "SELECT 1 FROM points WHERE measured = 2.75"))
+        await until(lambda: 2.75 in dict(stored(tmp_path)).values())
     last_event = max(read_events(tmp_path / "data", 1))
-    levels = stored(
-        tmp_path,
-        "SELECT time, measured FROM moments JOIN points USING (step, slot)"
-        " JOIN series ON id = series WHERE step = 1 AND quantity = 'level' ORDER BY time",
-    )
+    levels = stored(tmp_path)
     influx.start()
     influx.answers_to_lose = 2
     async with running(site) as (daemon, _):
@@ -77,10 +80,8 @@ async def test_an_outage_and_a_restart_lose_no_point_and_double_none(
         await until(lambda: not influx.answers_to_lose and influx.query(later))
         await until(lambda: not trouble(daemon))
 
-    # The slot in which the twin stopped may have been carried on after the restart.
     points = influx.query("""SELECT * FROM value WHERE "tag" = 'LT'""")
-    seconds = [point["time"] // 1000 for point in points]
-    assert len(seconds) == len(set(seconds))
+    assert len(points) == len({point["time"] for point in points})
     # A slot that ended before the first reading came is a gap, and has no value to send.
     expected = [(round(time * 1000), level) for time, level in levels[:-1] if level is not None]
     points = [point for point in points if point["measured"] is not None]
@@ -113,7 +114,7 @@ async def test_a_backlog_outlasts_thinning_and_brings_energy_and_forecasts(
     assert (hour["running"], hour["kwh"] > 10) == (3600, True)
     (ahead,) = influx.query("SELECT * FROM forecast WHERE lead = '6h' AND element = 'Tower'")
     assert ahead["time"] == (forecast.issued + 6 * 3600) * 1000
-    assert ahead["p50"] == pytest.approx(forecast.levels["Tower"].p50[24])
+    assert ahead["p50"] == pytest.approx(forecast.levels["Tower"].p50[24], abs=5e-4)
 
 
 async def test_points_that_can_never_be_stored_do_not_block_the_rest(

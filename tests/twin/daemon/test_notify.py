@@ -8,7 +8,7 @@ import pytest
 
 from tests.peers.support import until
 from tests.peers.web import WebServer
-from tests.twin.live import OPERATOR, running, ticks, write_site
+from tests.twin.live import OPERATOR, reloadable, running, ticks, write_site
 from tests.twin.rig import Rig
 from twin.daemon import Daemon
 from twin.errors import InputError
@@ -135,3 +135,17 @@ async def test_ticks_that_keep_failing_tell_people(
     finally:
         daemon.stop()
         await task
+
+
+async def test_a_reload_tells_nobody_twice_and_a_new_recipient_at_once(
+    tmp_path, mosquitto, device, hook
+):
+    chief = 'chief = { url = { file = "chief.url" }, priority = "high", after = "1s" }'
+    device.values = {"level": 0.1, "running": 1}
+    site = write_site(tmp_path, mosquitto.url, more=RECIPIENTS.replace(chief, ""))
+    async with reloadable(site) as (daemon, _):
+        await until(lambda: hook.heard["duty"])
+        site.write_text(site.read_text() + chief)
+        await daemon.reload("ada")
+        await until(lambda: hook.heard["chief"])
+    assert len(hook.heard["duty"]) == 1

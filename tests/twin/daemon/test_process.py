@@ -9,15 +9,19 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from itertools import count
 
 import httpx
 import pytest
 
+import solver
 from tests.peers.support import PATIENCE
 from tests.twin.live import OPERATOR, TOKEN, write_site
+from twin.history.database import reading
+from twin.history.rows import LAST_TIME, Rows, Span
 from twin.journal import read_events
+from twin.storage.files import locked
 
 pytestmark = pytest.mark.skipif(
     sys.platform != "linux", reason="needs prlimit and systemd's socket"
@@ -71,11 +75,10 @@ def test_a_kill_during_writes_loses_no_journalled_event(tmp_path, mosquitto, dev
         for name in ("journal", "history"):
             with closing(sqlite3.connect(tmp_path / f"data/{name}.sqlite")) as database:
                 assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
-        with closing(sqlite3.connect(tmp_path / "data/history.sqlite")) as database:
-            query = "SELECT count(series) FROM moments LEFT JOIN points USING (step, slot)"
-            sizes = database.execute(f"{query} WHERE step = 1 GROUP BY slot").fetchall()
-        assert len(sizes) >= len(points) - 2  # Two may be the marks of gaps.
-        assert set(sizes) == {(10,)}, "every moment is whole"
+        with reading(tmp_path / "data") as database:
+            rows = Rows(database).within(Span(1, 0, LAST_TIME))
+        assert len(rows) >= len(points) - 2  # Two may be the marks of gaps.
+        assert {row.values.shape for row in rows} == {(6, 10)}, "every row is whole"
         events = read_events(tmp_path / "data", 10**6)
         assert sorted(events) == list(range(1, len(events) + 1))
         assert {number: events[number].message for number in shown} == shown
@@ -128,6 +131,14 @@ def test_under_systemd_it_reports_ready_feeds_the_watchdog_and_logs_json(
         site = write_site(tmp_path, mosquitto.url, port=port)
         with hydrotwin_run(site, port, "--log-format", "json") as (process, _):
             assert [systemd.recv(100) for _ in range(2)] == [b"READY=1\nWATCHDOG=1"] * 2
+            process.send_signal(signal.SIGHUP)
+            (entry,) = wait_for(lambda: read_events(tmp_path / "data", 1, kind="site_rel")).values()
+            assert entry.message == "SIGHUP reloads: nothing changes"
+            systemd.setblocking(False)
+            with suppress(BlockingIOError):
+                while True:
+                    assert systemd.recv(100) != b"STOPPING=1"
+            systemd.settimeout(PATIENCE)
             process.send_signal(signal.SIGTERM)
             wait_for(lambda: systemd.recv(100) == b"STOPPING=1")
             _, log = process.communicate(timeout=PATIENCE)
@@ -135,3 +146,24 @@ def test_under_systemd_it_reports_ready_feeds_the_watchdog_and_logs_json(
     kinds = [line["kind"] for line in lines if "kind" in line]
     assert (process.returncode, kinds[0], kinds[-1]) == (0, "twin_started", "twin_stopped")
     assert TOKEN not in log
+
+
+@pytest.mark.parametrize("trouble", ["port", "lock", "disk"])
+def test_a_trouble_that_may_pass_exits_with_75(tmp_path, mosquitto, free_port, trouble):
+    site = write_site(tmp_path, mosquitto.url, port=(port := free_port()))
+    command = [sys.executable, "-c", "from twin.cli import main; main()", "run", site]
+    solver.compile_engine()
+
+    def limit():
+        if trouble == "disk":
+            resource.setrlimit(resource.RLIMIT_FSIZE, (8192, 8192))
+
+    taken = {
+        "port": lambda: socket.create_server(("127.0.0.1", port)),
+        "lock": lambda: locked(tmp_path / "data"),
+    }
+    with taken.get(trouble, nullcontext)():
+        ended = subprocess.run(
+            command, capture_output=True, text=True, timeout=PATIENCE, preexec_fn=limit
+        )
+    assert (ended.returncode, "Traceback" in ended.stderr) == (75, False)

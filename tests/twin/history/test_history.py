@@ -17,11 +17,12 @@ from tests.twin.live import write_site
 from tests.twin.rig import MONDAY, RUNNING, STOPPED, Rig
 from twin.errors import InputError
 from twin.history import export
+from twin.history.batch import Batch
 from twin.history.cli import export as export_command
 from twin.history.database import FILE, HistoryError, open_for_writing
 from twin.history.reading import read_energy, read_forecasts, read_trend
 from twin.history.sampling import Series
-from twin.history.store import Batch, Store
+from twin.history.store import Store
 
 LEVEL = Series("Tower", "level")
 EVER = MONDAY, MONDAY + 1e8
@@ -34,7 +35,7 @@ def test_thinning_keeps_a_spike_of_one_tick_also_across_a_restart(tmp_path):
         with recording(rig) as tick:
             for level in part:
                 tick({"Tower.level": level})
-    for points, count in ((1000, 60), (7, 7), (2, 2)):
+    for points, count in ((1000, 61), (7, 7), (2, 2)):
         times, measured, estimated = read_trend(tmp_path, LEVEL, MONDAY, rig.now, points)
         assert (len(times), times[-1]) == (count, rig.now)
         assert (measured.min.min(), measured.max.max(), set(measured.value)) == (1, 5, {2.5})
@@ -79,7 +80,7 @@ def test_one_forecast_an_hour_is_kept_with_its_band(tmp_path):
     first, second = read_forecasts(tmp_path, LEVEL, *EVER)
     assert (first.issued, second.issued) == (made[0].issued, made[2].issued)
     assert second.times.tolist() == made[2].times
-    assert np.array(second.band) == pytest.approx(np.array(made[2].levels["Tower"]), rel=1e-6)
+    assert np.array(second.band) == pytest.approx(np.array(made[2].levels["Tower"]), abs=5e-4)
 
 
 def test_old_detail_is_thinned_and_older_points_go(tmp_path):
@@ -99,10 +100,10 @@ def test_a_clock_set_years_ahead_does_not_wipe_the_history(tmp_path):
     with recording(rig) as tick:
         for _ in range(50):
             tick(after=300)
-    for after in (2e8, 1, 1, 1):  # Four writes, to one slot.
+    for after in (2e8, 1, 1, 1):  # Each run adds one row, and so drops three.
         with recording(rig) as tick:
             tick(after=after)
-    assert len(read_trend(tmp_path, LEVEL, MONDAY, MONDAY + 15_000).times) == 47
+    assert len(read_trend(tmp_path, LEVEL, MONDAY, MONDAY + 15_000).times) == 38
 
 
 def test_a_fault_in_the_history_is_a_trouble_and_not_the_daemons_end(tmp_path):
@@ -114,7 +115,7 @@ def test_a_fault_in_the_history_is_a_trouble_and_not_the_daemons_end(tmp_path):
 
 
 def test_an_export_is_what_replay_reads(tmp_path, monkeypatch):
-    monkeypatch.setattr(export, "POINTS_AT_ONCE", 50)
+    monkeypatch.setattr(export, "BLOCK_ROWS", 10)
     odd = {'=1*1,"x"': {"quantity": "flow", "element": "Main", "unit": "m3/h"}}
     rig = Rig("", {"Tower.level": {"unit": "ft"}} | odd, data_dir=tmp_path, timezone="Asia/Kolkata")
     levels = [8.2 + index / 1000 if index != 3 else None for index in range(20)]
@@ -164,7 +165,7 @@ def test_a_forecast_that_comes_between_two_writes_of_points_is_kept(tmp_path):
     batch = Batch((10,))
     batch.add_forecast(rig.twin.forecast(rig.last))
     with closing(open_for_writing(tmp_path)) as database:
-        Store(database, rig.twin.site, [LEVEL]).write(batch)
+        Store(database, rig.twin.site, {LEVEL: None}).write(batch)
     assert [each.issued for each in read_forecasts(tmp_path, LEVEL, *EVER)] == [rig.now]
 
 
@@ -174,7 +175,7 @@ def spoil(path):
 
 def upgrade(path):
     with closing(sqlite3.connect(path)) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 3")
 
 
 @pytest.mark.parametrize(("harm", "message"), [(spoil, "damaged"), (upgrade, "from a newer")])

@@ -6,7 +6,7 @@ import { change } from "../session.js";
 import { state } from "../state.js";
 import { action } from "./blocks.js";
 
-const NAMES = { twin: "Run by the twin", plc: "Run by its PLC", local: "Local control" };
+const NAMES = { twin: "Run by the twin", plc: "Run by its PLC", local: "Local control", held: "Held" };
 
 export function masterChip(id) {
   const link = state.frame.commanded[id];
@@ -15,7 +15,7 @@ export function masterChip(id) {
   if (!state.connected || ["failed", "late"].includes(state.frame.trouble))
     return html("span.chip.doubtful", {}, "Master not known");
   const isUsual = link.master === (state.site.mode === "monitor" ? "plc" : "twin");
-  const name = link.master === "held" ? `Held by ${link.held_by}` : NAMES[link.master];
+  const name = link.master === "held" && link.held_by ? `Held by ${link.held_by}` : NAMES[link.master];
   return html("span.chip", { class: !isUsual && "asking", title: capitalised(link.why) }, name);
 }
 

@@ -1,0 +1,63 @@
+"""Reads the memory out of a journal. What cannot be read is set aside, and what is lost is said."""
+
+import json
+import sqlite3
+from pathlib import Path
+
+from twin.control.states import HandBack
+from twin.estimation import storage
+from twin.memory import LinkMemory, Memory
+from twin.storage.files import dated, flush
+from twin.storage.mark import Mark
+from twin.storage.memory_form import from_documents
+
+SET_ASIDE = "set-aside"
+
+Note = tuple[str, str]  # The kind and the message of an entry for the journal.
+
+
+def recall(database: sqlite3.Connection, folder: Path) -> tuple[Memory, list[Note]]:
+    notes, memory = [], Memory()
+    if texts := dict(database.execute("SELECT part, CAST(document AS BLOB) FROM memory")):
+        try:
+            memory = from_documents(texts).restarted()
+        except ValueError:
+            content = json.dumps({part: text.decode("latin-1") for part, text in texts.items()})
+            path = _set_aside(folder, "memory", ".json", content.encode())
+            memory.lose_all(f"the stored memory is damaged, and is set aside as {path}")
+    if row := database.execute("SELECT CAST(archive AS BLOB) FROM learned").fetchone():
+        try:
+            memory.belief, memory.skill = storage.from_bytes(row[0])
+        except ValueError as error:
+            path = _set_aside(folder, "learned", ".npz", row[0])
+            message = f"what was learned is set aside as {path}, and is learned again: {error}"
+            notes.append(("learning_set_aside", message))
+    return memory, notes
+
+
+def compare(memory: Memory, found: Mark, expected: Mark) -> None:
+    """Put into the memory what the journal should have had, by its mark, and has not."""
+    is_another = found.journal != expected.journal
+    if is_another or found.last_event < expected.last_event:
+        how = "emptied or replaced" if is_another else "replaced by an older copy"
+        memory.lose_all(f"the journal has been {how}")
+    elif found.last_event > expected.last_event:
+        return  # The mark lags behind, and the journal knows better.
+    for name, operator in expected.holds.items():
+        link = memory.links.setdefault(name, LinkMemory())
+        if link.held_by is None:
+            link.held_by, link.hand_back = operator, None
+            memory.losses += (f"the journal lacks {operator}'s hold of {name}, which is kept",)
+    for name, operator in expected.hand_backs.items():
+        link = memory.links.setdefault(name, LinkMemory())
+        if not (link.hand_back and link.hand_back.operator):
+            link.hand_back = HandBack(memory.time, f"{operator} has handed {name} back", operator)
+            memory.losses += (f"the journal lacks {operator}'s hand-back of {name}, which is kept",)
+
+
+def _set_aside(folder: Path, stem: str, suffix: str, content: bytes) -> Path:
+    (folder / SET_ASIDE).mkdir(exist_ok=True)
+    path = dated(folder / SET_ASIDE, stem, suffix)
+    path.write_bytes(content)
+    flush(path)
+    return path.relative_to(folder)
