@@ -41,7 +41,7 @@ JOURNAL_ROOM = 50e6  # The history leaves these to the journal, without which no
 
 
 @dataclass(eq=False)
-class _Spell:
+class _Recording:
     """What is recorded under one site, until a reload brings the next."""
 
     site: Site
@@ -59,11 +59,11 @@ class HistoryWriter:
         self.troubles = [Trouble(kind, "twin", None) for kind in ("history_failed", "disk_low")]
         self.dropped = 0  # Ticks that found the queue full.
         self._folder, self._sampler = site.data_dir, Sampler(site)
-        self._waiting: deque[tuple[_Spell, Sampled | Forecast | Exception]]
+        self._waiting: deque[tuple[_Recording, Sampled | Forecast | Exception]]
         self._waiting = deque(maxlen=MOST_WAITING)
         self._forecast_hour: float | None = None
-        self._newest = _Spell.of(site)
-        self._spells = [self._newest]  # The thread's own.
+        self._newest = _Recording.of(site)
+        self._recordings = [self._newest]  # The thread's own.
         self._time, self._whole_at = 0.0, -math.inf  # On the twin's clock.
         self._database: sqlite3.Connection | None = None
         self._inode = 0
@@ -82,7 +82,7 @@ class HistoryWriter:
 
     def follow(self, site: Site) -> None:
         """The ticks from now on are of this site."""
-        self._sampler, self._newest = Sampler(site, after=self._sampler), _Spell.of(site)
+        self._sampler, self._newest = Sampler(site, after=self._sampler), _Recording.of(site)
 
     def offer(self, tick: Tick, forecast: Forecast | None) -> None:
         if len(self._waiting) == MOST_WAITING:
@@ -122,18 +122,19 @@ class HistoryWriter:
     def _gather(self) -> None:
         fault = None
         for _ in range(len(self._waiting)):
-            spell, item = self._waiting.popleft()
-            if spell is not self._spells[-1]:
-                self._spells.append(spell)
+            recording, item = self._waiting.popleft()
+            if recording is not self._recordings[-1]:
+                self._recordings.append(recording)
             if isinstance(item, Forecast):
-                spell.batch.add_forecast(item)
+                recording.batch.add_forecast(item)
             elif isinstance(item, Exception):
                 fault = item
             else:
-                spell.batch.add(item)
+                recording.batch.add(item)
                 self._time = item.time
-        for spell in self._spells:
-            spell.batch.shed(max(MOST_HELD // max(len(spell.series) * len(self._spells), 1), 10))
+        for recording in self._recordings:
+            share = MOST_HELD // max(len(recording.series) * len(self._recordings), 1)
+            recording.batch.shed(max(share, 10))
         if fault:
             raise fault
 
@@ -151,21 +152,21 @@ class HistoryWriter:
         if not (folder / FILE).exists() or (folder / FILE).stat().st_ino != self._inode:
             raise HistoryError(f"{FILE} has been removed or replaced; restart the twin")
         database = self._database
-        for spell in list(self._spells):
-            spell.store = spell.store or Store(database, spell.site, spell.series)
-            is_over = is_last or spell is not self._spells[-1]
+        for recording in list(self._recordings):
+            recording.store = recording.store or Store(database, recording.site, recording.series)
+            is_over = is_last or recording is not self._recordings[-1]
             is_whole = (
                 is_over
-                or spell.site.history.step <= EVERY
+                or recording.site.history.step <= EVERY
                 or abs(now - self._whole_at) >= WHOLE_EVERY
             )
-            if is_whole and spell.batch.changed:
+            if is_whole and recording.batch.changed:
                 self._whole_at = now
-            closed = sum(not spell.batch.is_open(slot) for slot in spell.batch.changed)
-            if is_whole or len(spell.series) <= MANY_SERIES or closed >= STEPS_AT_ONCE:
-                spell.store.write(spell.batch, whole=is_whole)
-            if spell is not self._spells[-1]:
-                self._spells.remove(spell)
+            closed = sum(not recording.batch.is_open(slot) for slot in recording.batch.changed)
+            if is_whole or len(recording.series) <= MANY_SERIES or closed >= STEPS_AT_ONCE:
+                recording.store.write(recording.batch, whole=is_whole)
+            if recording is not self._recordings[-1]:
+                self._recordings.remove(recording)
         return [Trouble("disk_low", "twin", f"only {left}")] if room < LOW_ROOM else []
 
 
