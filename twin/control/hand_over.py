@@ -116,6 +116,8 @@ def _consider_taking_over(scene: Scene, group: Group, name: str, hand_back: Hand
     watchdog = scene.site.watchdog
     if scene.now - hand_back.since < watchdog + turn or scene.now - ready_since < watchdog:
         return
+    if not all(_could_run(scene, member) for member in group.members):
+        return
     memory.hand_back, memory.wait, memory.taken_at = None, None, scene.now
     if not _is_handed_back(scene, group):
         for member in group.members:
@@ -130,7 +132,16 @@ def _is_ready(scene: Scene, group: Group, hand_back: HandBack) -> bool:
     change = hand_back.change
     if change and any(guard(scene, change) for guard in _LASTING_GUARDS):
         return False
-    return all(_could_run(scene, name) for name in group.members)
+    return all(_could_run(scene, name) or _is_new(scene, name) for name in group.members)
+
+
+def _is_new(scene: Scene, name: str) -> bool:
+    """Each of the PLC's own switches is wanted for a moment before its feedback comes.
+
+    If that counted against the link, a PLC that cycles fast would keep the twin away for ever.
+    """
+    wait = scene.memory.links[name].wait
+    return wait is not None and wait.waited < scene.site.watchdog
 
 
 def _could_run(scene: Scene, name: str) -> bool:

@@ -156,6 +156,16 @@ class TestTakingOver:
         rig.run(30)
         assert (rig.master(), rig.is_beating, rig.alarms) == ("twin", True, set())
 
+    def test_it_comes_between_two_switches_of_a_plc_that_cycles_fast(self):
+        rig = Station(mode="advise")
+        rig.until_handed_back(LOW)
+        for values in (RUNNING, HIGH, STOPPED, LOW) * 40:
+            rig.tick(values, after=5)
+            if rig.is_beating:
+                break
+        assert rig.master() == "twin"
+        assert values in (RUNNING, STOPPED), "no switch is due that nobody would approve"
+
     def test_it_makes_the_switch_itself_once_it_can(self):
         rig = Station(pumps={"A": NO_LIMITS | {"min_off": "30m"}})
         rig.until_handed_back(LOW)
