@@ -26,10 +26,14 @@ _LASTING_GUARDS = (guards.remote, guards.fault, guards.max_running)
 
 def review(scene: Scene) -> None:
     for group in scene.wiring.groups:
-        for name in group.members:
-            memory = scene.memory.links[name]
-            if memory.hand_back and not memory.hand_back.operator:
-                _consider_taking_over(scene, group, name, memory.hand_back)
+        found = ((name, scene.memory.links[name].hand_back) for name in group.members)
+        by_the_twin = {name: each for name, each in found if each and not each.operator}
+        is_ready = bool(by_the_twin) and _is_ready(scene, group)  # It costs solves, so only once.
+        for name, hand_back in by_the_twin.items():
+            if is_ready and not _cause_stands(scene, hand_back):
+                _consider_taking_over(scene, group, name, hand_back)
+            else:
+                scene.memory.links[name].hand_back = replace(hand_back, ready_since=None)
         if why_not_running(scene, group):
             continue
         for name in group.members:
@@ -107,9 +111,6 @@ def _withdraw_unsent(scene: Scene, group: Group) -> None:
 
 def _consider_taking_over(scene: Scene, group: Group, name: str, hand_back: HandBack) -> None:
     settings, memory = scene.site.commands, scene.memory.links[name]
-    if not _is_ready(scene, group, hand_back):
-        memory.hand_back = replace(hand_back, ready_since=None)
-        return
     ready_since = scene.now if hand_back.ready_since is None else hand_back.ready_since
     memory.hand_back = replace(hand_back, ready_since=ready_since)
     turn = settings.hand_back_after * 2 ** min(memory.hand_backs - 1, MAX_DOUBLINGS)
@@ -125,14 +126,16 @@ def _consider_taking_over(scene: Scene, group: Group, name: str, hand_back: Hand
         scene.record("link_taken_over", name, f"the twin takes {name} over", links=group.links)
 
 
-def _is_ready(scene: Scene, group: Group, hand_back: HandBack) -> bool:
+def _cause_stands(scene: Scene, hand_back: HandBack) -> bool:
+    change = hand_back.change
+    return change is not None and any(guard(scene, change) for guard in _LASTING_GUARDS)
+
+
+def _is_ready(scene: Scene, group: Group) -> bool:
     wiring = scene.wiring
     if scene.unhealthy() or any(scene.doubt(wiring.links[name]) for name in group.links):
         return False
-    change = hand_back.change
-    if change and any(guard(scene, change) for guard in _LASTING_GUARDS):
-        return False
-    return all(_could_run(scene, name) or _is_new(scene, name) for name in group.members)
+    return all(_is_new(scene, name) or _could_run(scene, name) for name in group.members)
 
 
 def _is_new(scene: Scene, name: str) -> bool:
