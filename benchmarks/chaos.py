@@ -128,7 +128,7 @@ async def be_the_plant(folder: Path) -> None:
     """The PLC's process. Its record outlives it, and its successor takes the levels from there."""
     from simulators import PlantSettings
     from simulators.field import Field
-    from twin.bench.hookup import make_plant
+    from twin.bench.plant_builder import make_plant
     from twin.site import Mode, load_site
 
     site = load_site(folder / "site.toml")
@@ -178,9 +178,9 @@ async def be_the_twin(folder: Path) -> None:
     """The daemon's process, with plans that switch each pump every few seconds."""
     from solver import compile_engine
     from twin.daemon import Daemon
-    from twin.planning.briefing import out_of_service
     from twin.planning.plan import Plan
     from twin.site import load_site
+    from twin.tick.plan_request import out_of_service
 
     def offer(tick) -> None:
         now, last, estimate = tick.memory.time, daemon.planner.latest, tick.estimate
@@ -188,7 +188,7 @@ async def be_the_twin(folder: Path) -> None:
             return
         if last and now - last.reviewed < REVIEW_EVERY:
             return
-        out = out_of_service(daemon.twin.wiring, tick.readings, tick.memory)
+        out = out_of_service(daemon.twin.tag_map, tick.readings, tick.memory)
         levels = estimate.state.tank_levels
         pumps = {
             pump: ((0, float(levels[tank] < START_BELOW)),)
@@ -314,7 +314,7 @@ def main() -> int:
         asyncio.run(be_the_plant(options.be_the_plant))
 
     from solver import compile_engine
-    from twin.journal import read_events
+    from twin.storage.journal import read_events
 
     compile_engine()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # So that no child is left behind.

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 
-PUMPS = {"Wired": ("plc", "TankA"), "Remote": ("radio", "TankB")}
+PUMPS = {"LinkTags": ("plc", "TankA"), "Remote": ("radio", "TankB")}
 START_BELOW, STOP_ABOVE = 4.9, 5.0  # m. The band is crossed sooner than the guards allow a switch.
 MIN_TIME = 1.5  # Both the minimum run and the minimum off time.
 TIMEOUT = 2.0  # Of the sources and of commands on MQTT. A later command has lost its meaning.

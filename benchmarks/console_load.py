@@ -25,16 +25,16 @@ from playwright.async_api import Browser, Page
 from simulators import TOWN, PlantSettings
 from solver import read_inp
 from solver.units import DAY
-from tests.twin.console.browser import chromium
+from tests.twin.web.console.browser import chromium
 from twin.bench.auto_site import auto_site
-from twin.bench.hookup import make_plant, start_of
 from twin.bench.over_protocols import ProtocolLoop
 from twin.bench.pace import steps, stop_on_signals
-from twin.history.database import open_for_writing
-from twin.history.sampling import Sampled, recorded_series
-from twin.history.store import Batch, Store
+from twin.bench.plant_builder import make_plant, start_of
 from twin.site import Site
 from twin.site.outlets import COARSE_STEP
+from twin.storage.history.database import open_for_writing
+from twin.storage.history.sampling import Sampled, recorded_series
+from twin.storage.history.store import Batch, Store
 
 PAGES = ("overview", "map", "trends", "pumps", "alarms", "journal", "accuracy")
 LONGEST_RUN = 3600

@@ -18,10 +18,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from connectors.historian import read_history
+from twin.cli.reports.demand import P90
 from twin.demand import Learner
 from twin.demand.calendar import DAY, HOUR, WEEK
-from twin.demand.outlook import hourly_means, usual_step
-from twin.demand.report import P90
+from twin.demand.forecast import hourly_means, usual_step
 
 
 class Week(NamedTuple):

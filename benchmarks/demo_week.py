@@ -21,9 +21,9 @@ from epanet import toolkit
 from simulators import PlantSettings
 from solver import Model, compile_engine, read_inp
 from solver.units import DAY
-from twin.bench.cli import FASTEST
 from twin.bench.demo import run_demo
-from twin.bench.tally import Tally
+from twin.bench.totals import Tally
+from twin.cli.bench import FASTEST
 
 NEAR = 0.02  # Of a tank's range.
 

@@ -21,17 +21,18 @@ import solver
 from benchmarks.tick_plant import START, wire
 from simulators import PlantSettings
 from solver.units import DAY, HOUR
-from twin.bench.hookup import make_plant
-from twin.daemon.recorder import Recorder
-from twin.history.database import FILE, reading
-from twin.history.rows import LAST_TIME, Rows, Span
-from twin.history.sampling import recorded_series
-from twin.history.writer import HistoryWriter
-from twin.journal import open_journal
-from twin.messages import Inputs, Sample
+from twin.bench.plant_builder import make_plant
+from twin.live.recorder import Recorder
 from twin.site import Site, build_site
+from twin.site.readings import Sample
 from twin.storage import migrations
+from twin.storage.history.database import FILE, reading
+from twin.storage.history.rows import LAST_TIME, Rows, Span
+from twin.storage.history.sampling import recorded_series
+from twin.storage.history.writer import HistoryWriter
+from twin.storage.journal import open_journal
 from twin.tick import Twin
+from twin.tick.state.messages import Inputs
 
 ACCURACY = {"level": 0.01, "pressure": 0.15, "flow": 0.2}  # In m, m and L/s.
 SOLVE_EVERY = 10  # Seconds between the plant's own solves.

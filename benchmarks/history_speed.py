@@ -22,14 +22,14 @@ from benchmarks.disk import instrumented
 from benchmarks.tick_plant import START
 from solver.units import DAY, HOUR
 from twin.daemon import Clock
-from twin.history.batch import Batch
-from twin.history.database import open_for_writing
-from twin.history.sampling import Sampled, recorded_series
-from twin.history.store import Store
 from twin.site import Site
 from twin.site.outlets import COARSE_STEP
-from twin.wall_clock import iso_time
-from twin.web.history import history_router
+from twin.site.wall_clock import iso_time
+from twin.storage.history.batch import Batch
+from twin.storage.history.database import open_for_writing
+from twin.storage.history.sampling import Sampled, recorded_series
+from twin.storage.history.store import Store
+from twin.web.routes.history import history_router
 
 
 def fill(site: Site, end: float, days: int) -> None:

@@ -9,7 +9,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 
 from tests.twin.liveness import try_site
-from twin.control import hand_over
+from twin.tick.control import hand_over
 
 
 def remove_hand_back() -> None:

@@ -22,14 +22,14 @@ import solver
 from simulators import TOWN
 from tests.twin.screening.epanet_screening import Found, screen_with_epanet
 from twin.batch import Lost, run_batch
-from twin.screening.outages import Failure, Kind, Outage, Verdict, list_failures
+from twin.screening.outages import ElementKind, Failure, Impact, Outage, list_failures
 from twin.screening.study import Conditions
 from twin.screening.whole import LINKS_TIMES_FAILURES, screen_failures
-from twin.service import service_pressure
+from twin.site.service_pressure import service_pressure
 
 DAY = 86_400
 TOP = 100
-MOST_LISTED = 40
+MAX_LISTED = 40
 Result = TypeVar("Result")
 
 
@@ -62,7 +62,7 @@ def epanet_on_all_cores(path: Path, model: solver.Model, failures: list[Failure]
 def agreement(pairs: list[tuple[Outage, Found]]) -> None:
     both = [(a, b) for a, b in pairs if a.seconds is not None and b.seconds is not None]
     same = sum((a.seconds is None) == (b.seconds is None) for a, b in pairs)
-    ours = sum(a.verdict is Verdict.NOT_CONVERGED for a, _ in pairs)
+    ours = sum(a.verdict is Impact.NOT_CONVERGED for a, _ in pairs)
     print(f"Not converged: {ours} of ours, {sum(not b.converged for _, b in pairs)} of EPANET's")
     print(
         f"The same verdict: {same:,} of {len(pairs):,}; affecting customers in both: {len(both):,}"
@@ -80,7 +80,7 @@ def agreement(pairs: list[tuple[Outage, Found]]) -> None:
         for a, b in pairs
         if a.junctions != b.junctions or abs((a.seconds or 0) - (b.seconds or 0)) > 60
     ]
-    for a, b in differing[:MOST_LISTED]:
+    for a, b in differing[:MAX_LISTED]:
         print(
             f"  {a.kind} {a.id}: {a.junctions} from {a.seconds} s ({a.verdict}); "
             f"EPANET {b.junctions} from {b.seconds} s{'' if b.converged else ' (not converged)'}"
@@ -99,7 +99,7 @@ def main() -> None:
     parser.add_argument("--sample", type=int, help="Only so many failures, chosen at random.")
     options = parser.parse_args()
     model = solver.read_inp(options.model)
-    failures, pressure = list_failures(model, Kind), service_pressure(model)
+    failures, pressure = list_failures(model, ElementKind), service_pressure(model)
     if options.sample and options.sample < len(failures):
         failures = random.Random(0).sample(failures, options.sample)
     print(f"{options.model.stem}: {len(failures):,} failures, 24 h each, below {pressure:g} m")

@@ -20,7 +20,7 @@ import solver
 from benchmarks.tick_plant import START, Plant, wire
 from tests.peers.mosquitto import Mosquitto
 from twin.daemon import Clock, Daemon
-from twin.journal import read_events
+from twin.storage.journal import read_events
 
 ALLOWED_GROWTH = 5.0  # MB
 

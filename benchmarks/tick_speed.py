@@ -24,10 +24,11 @@ from epanet import toolkit
 
 import solver
 from benchmarks.tick_plant import START, Plant, wire
-from twin.daemon.recorder import Recorder
-from twin.journal import open_journal
-from twin.messages import Inputs, Sample
+from twin.live.recorder import Recorder
+from twin.site.readings import Sample
+from twin.storage.journal import open_journal
 from twin.tick import Twin
+from twin.tick.state.messages import Inputs
 
 PERIOD = 1
 

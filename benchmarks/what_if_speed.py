@@ -32,10 +32,10 @@ from tests.peers.support import until
 from tests.solver.epanet_peer import opened
 from tests.twin.what_if.peer import STEP, Epanet
 from twin.daemon import Daemon
-from twin.service import service_pressure
 from twin.site import build_site
+from twin.site.service_pressure import service_pressure
 from twin.what_if.edits import read_edits
-from twin.what_if.study import Study, model_outset
+from twin.what_if.study import Study, initial_conditions
 
 REPEATS = 5
 FIRE = 0.03
@@ -115,7 +115,7 @@ def epanet(path: Path, model: solver.Model, edits: list[dict]) -> tuple[float, l
 
 def compare(path: Path, model: solver.Model) -> None:
     site = build_site({"model": model, "tags": {}})
-    outset, began = model_outset(site), time.process_time()
+    outset, began = initial_conditions(site), time.process_time()
     study = Study(site, (), outset)
     print(f"{path.stem}: {len(model.nodes)} nodes, set up in {time.process_time() - began:.2f} s")
     gc.freeze()  # As `hydrotwin run` does.

@@ -11,9 +11,9 @@ import numpy as np
 from epanet import toolkit
 from numpy.typing import NDArray
 
+import solver
 from simulators.physics import PhysicsError
-from solver import Link, LinkState, Model, Pump, State, Status, Valve, ValveKind, write_inp
-from solver.units import HORSEPOWER, Units
+from solver import Link, LinkState, Model, Pump, State, Status, Units, Valve, ValveKind, write_inp
 
 _UNITS = Units("LPS", "METERS")
 # EPANET forces a cut-off node's demand through a closed link, at heads near minus a million.
@@ -121,7 +121,9 @@ class EpanetPhysics:
 def _uncontrolled(model: Model) -> Model:
     """The PLCs do the switching. In metric units, EPANET 2.3.5 takes a pump's kW for hp."""
     links = {
-        name: replace(link, pattern=None, power=link.power and link.power * HORSEPOWER / 1000)
+        name: replace(
+            link, pattern=None, power=link.power and link.power * solver.units.HORSEPOWER / 1000
+        )
         if isinstance(link, Pump)
         else link
         for name, link in model.links.items()

@@ -7,7 +7,7 @@ from enum import StrEnum
 from solver import Curve, Demand, Junction, Model, Pump
 
 # Sizing a burst at a node with no pressure would make an endless hole.
-_LEAST_BURST_PRESSURE = 5.0
+_MIN_BURST_PRESSURE = 5.0
 _STEADY = "fire_flow~"
 
 
@@ -61,7 +61,7 @@ def damaged(model: Model, onsets: Iterable[Onset]) -> Model:
             case FaultKind.PUMP_WEARS, _, Pump() as pump:
                 links[pump.id] = _worn(pump, 1 - fault.size, list(links).index(pump.id))
             case FaultKind.BURST, Junction() as node, _:
-                pressure = max(onset.value or 0.0, _LEAST_BURST_PRESSURE)
+                pressure = max(onset.value or 0.0, _MIN_BURST_PRESSURE)
                 hole = fault.size / pressure**model.options.emitter_exponent
                 nodes[node.id] = replace(node, emitter=node.emitter + hole)
             case FaultKind.FIRE_FLOW, Junction() as node, _:

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 from simulators.drive import TOP_SPEED, Drive, Selector
 from simulators.points import Event, EventKind, Point
-from solver import LinkState, Model, Simulator, State, Variable
-from solver.model import controlled_links
+from solver import LinkState, Model, Simulator, State, Variable, controlled_links
 
 BY_COMMAND = "command"
 BY_LOCAL_LOGIC = "local logic"

@@ -1,12 +1,20 @@
 """Water networks: the model, its file format and the hydraulic engine."""
 
+from solver import units
+from solver.arrays import Floats
+from solver.cores import core_count
+from solver.engine.limits import CUT_OFF_PRESSURE
+from solver.engine.table import PACK
 from solver.ensemble import Ensemble
-from solver.errors import ModelError
+from solver.errors import ModelError, suggest
 from solver.events import RunWarning, Switch
 from solver.extremes import Extremes
+from solver.inp.model_file import ModelFile
 from solver.inp.reader import read_inp
 from solver.inp.spelling import describe
+from solver.inp.text import as_number, decode
 from solver.inp.writer import write_inp
+from solver.layout.controls import initial_state
 from solver.model import (
     Action,
     Control,
@@ -30,14 +38,20 @@ from solver.model import (
     Valve,
     ValveKind,
     Variable,
+    controlled_links,
 )
+from solver.pump_curves import fit_head_curve
 from solver.results import PumpEnergy, Results, Snapshot
 from solver.sensitivities import Sensitivities
 from solver.simulator import Simulator, compile_engine
 from solver.state import Decision, State
-from solver.units import Units
+from solver.units import DAY, HOUR, Units
 
 __all__ = [
+    "CUT_OFF_PRESSURE",
+    "DAY",
+    "HOUR",
+    "PACK",
     "Action",
     "Control",
     "Curve",
@@ -46,11 +60,13 @@ __all__ = [
     "EnergyOptions",
     "Ensemble",
     "Extremes",
+    "Floats",
     "Junction",
     "Link",
     "LinkState",
     "Model",
     "ModelError",
+    "ModelFile",
     "Node",
     "Options",
     "Pipe",
@@ -73,8 +89,16 @@ __all__ = [
     "Valve",
     "ValveKind",
     "Variable",
+    "as_number",
     "compile_engine",
+    "controlled_links",
+    "core_count",
+    "decode",
     "describe",
+    "fit_head_curve",
+    "initial_state",
     "read_inp",
+    "suggest",
+    "units",
     "write_inp",
 ]

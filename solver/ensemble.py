@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from solver.arrays import Floats
 from solver.engine.network import NOT_CONVERGED
 from solver.engine.table import PACK
 from solver.extremes import Extremes, read_extremes
 from solver.results import Results
-from solver.runner import Floats, Recording
+from solver.runner import Recording
 
 
 class Ensemble:

@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-MOST_SHOWN = 20
-MOST_COMPARED = 20_000  # Past this, looking for a near name takes longer than reading the file.
+MAX_SHOWN = 20
+MAX_COMPARED = 20_000  # Past this, looking for a near name takes longer than reading the file.
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,8 +25,8 @@ class ModelError(ValueError):
         super().__init__(self.problems, file)
 
     def __str__(self) -> str:
-        lines = [self._describe(problem) for problem in self.problems[:MOST_SHOWN]]
-        if len(self.problems) > MOST_SHOWN:
+        lines = [self._describe(problem) for problem in self.problems[:MAX_SHOWN]]
+        if len(self.problems) > MAX_SHOWN:
             lines.append("There are more problems; mend these first.")
         return "\n".join(lines)
 
@@ -39,7 +39,7 @@ class ModelError(ValueError):
 
 def suggest(name: str, known: Collection[str], otherwise: str) -> str:
     """The mend for a name that is not known: a near one, if there is any."""
-    if len(known) <= MOST_COMPARED:
+    if len(known) <= MAX_COMPARED:
         by_capitals = {candidate.upper(): candidate for candidate in known}
         if near := get_close_matches(name.upper()[:100], by_capitals, n=1, cutoff=0.7):
             return f"did you mean '{by_capitals[near[0]]}'?"

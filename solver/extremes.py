@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from solver.arrays import Floats
 from solver.engine.controls import NEVER
 
-Floats = NDArray[np.float64]
 Limits = Mapping[str, tuple[float, float]]
 
 

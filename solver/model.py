@@ -1,12 +1,12 @@
 """A water network as typed, immutable records. Every quantity is in SI units and seconds."""
 
+import math
+from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
 from typing import Literal, TypeVar
-
-import numpy as np
 
 from solver.units import Units
 
@@ -91,11 +91,25 @@ class Tank:
     description: str = ""
 
     def volume(self, level: float) -> float:
-        """In m³. Only differences count: a cylinder's minimum volume is left out."""
-        if self.volume_curve:
-            levels, volumes = zip(*self.volume_curve.points, strict=True)
-            return float(np.interp(level, levels, volumes))
-        return np.pi / 4 * self.diameter**2 * level
+        """Return the volume in m³ at a level. Past an end of a curve, its last segment goes on.
+
+        Only differences in volume count, so a cylinder's minimum volume is left out.
+        """
+        start, volume, area = self._segment(level)
+        return volume + area * (level - start)
+
+    def area(self, level: float) -> float:
+        """Return the area of the water's surface at a level, in m²."""
+        return self._segment(level)[2]
+
+    def _segment(self, level: float) -> tuple[float, float, float]:
+        """Return the straight part of the curve at a level: its first level, volume and slope."""
+        if self.volume_curve is None:
+            return 0.0, 0.0, math.pi / 4 * self.diameter**2
+        points = self.volume_curve.points
+        above = bisect_left(points, level, 1, len(points) - 1, key=lambda point: point[0])
+        (low, below_volume), (high, above_volume) = points[above - 1], points[above]
+        return low, below_volume, (above_volume - below_volume) / (high - low)
 
 
 @dataclass(frozen=True, slots=True)
@@ -274,6 +288,11 @@ class Model:
     @cached_property
     def junctions(self) -> Mapping[str, Junction]:
         return _of_kind(self.nodes, Junction)
+
+    def multiplier(self, pattern: str | None, time: int) -> float:
+        """Return a pattern's factor at a time on the model's clock. With no pattern it is 1."""
+        factors = self.patterns.get(pattern or "") or (1.0,)
+        return factors[(time + self.times.pattern_start) // self.times.pattern_step % len(factors)]
 
     @cached_property
     def customers(self) -> Mapping[str, Junction]:

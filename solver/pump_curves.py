@@ -7,7 +7,7 @@ from itertools import pairwise
 from solver.model import Curve
 
 SHUTOFF_SHARE = 1.33334  # Of the design head, on a one-point curve.
-LEAST_EXPONENT, GREATEST_EXPONENT = 1e-3, 20.0
+MIN_EXPONENT, GREATEST_EXPONENT = 1e-3, 20.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +46,7 @@ def _power_function(points: tuple[tuple[float, float], ...]) -> HeadCurve:
         low, high = math.pow(low_flow / flow, exponent), math.pow(high_flow / flow, exponent)
         return (high - low) / (1 - low) - drop_ratio
 
-    below, above = LEAST_EXPONENT, GREATEST_EXPONENT
+    below, above = MIN_EXPONENT, GREATEST_EXPONENT
     if excess(below) > 0 or excess(above) < 0:
         raise ValueError("bends too sharply for a smooth fit; add a fourth point")
     for _ in range(60):  # Bisection, to the last bit: excess rises with the exponent.

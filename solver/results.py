@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from solver.arrays import Floats
 from solver.engine import network as codes
 from solver.engine.energy import JOULES_PER_KWH
 from solver.events import RunWarning, Switch, read_switches, read_warnings
 from solver.extremes import Extremes, read_extremes
 from solver.layout.controls import STATUSES, decode, is_check_valve
 from solver.model import Status
-from solver.runner import Floats, Recording, find
+from solver.runner import Recording, find
 from solver.state import State
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from solver.arrays import Floats
 from solver.engine.controls import NEVER
 from solver.engine.network import INDEX
 from solver.engine.run import simulate
@@ -19,12 +20,11 @@ from solver.layout.layout import Layout
 from solver.model import Status
 from solver.state import State
 
-Floats = NDArray[np.float64]
 Order = tuple[int, int, float, float]
 
 TANK_MARGIN = 1e-3  # Without it, two tanks that fill in turn would take ever shorter steps.
 NO_LIMITS = np.zeros(0, LIMIT)
-MOST_VALUES = 500_000_000  # Recorded by one call: 4 GB.
+MAX_VALUES = 500_000_000  # Recorded by one call: 4 GB.
 
 
 class Selection:
@@ -98,9 +98,9 @@ class Runner:
         }
         self._load_limits(limits)
         times = self._report_times(report_step)
-        if len(times) * sum(self.widths.values()) * members > MOST_VALUES:
+        if len(times) * sum(self.widths.values()) * members > MAX_VALUES:
             raise ValueError(
-                f"the run would record more than {MOST_VALUES:,} values; "
+                f"the run would record more than {MAX_VALUES:,} values; "
                 "shorten it, or report less often"
             )
         # The engine reads one past the last report time.
@@ -235,8 +235,8 @@ def find(elements: Mapping[str, Any], name: str, kind: str) -> Any:
     try:
         return elements[name]
     except KeyError:
-        mend = suggest(str(name), elements, "check the id")
-        raise UnknownElementError(f"there is no {kind} '{name}' here; {mend}") from None
+        remedy = suggest(str(name), elements, "check the id")
+        raise UnknownElementError(f"there is no {kind} '{name}' here; {remedy}") from None
 
 
 class UnknownElementError(ValueError, KeyError):

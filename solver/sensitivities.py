@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solver.arrays import Floats
 from solver.engine.sensitivity import Response, respond
 from solver.engine.work import Work
 from solver.layout.layout import Layout
-from solver.runner import Floats
 
 
 @dataclass(frozen=True)

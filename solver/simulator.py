@@ -1,7 +1,6 @@
 """Runs a model: once, at an instant, or as an ensemble."""
 
 import math
-import os
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +10,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solver.arrays import Floats
+from solver.cores import core_count
 from solver.decisions import decide
 from solver.engine.network import HANDED_BACK
 from solver.engine.table import PACK
@@ -21,7 +22,7 @@ from solver.layout.controls import encode
 from solver.layout.layout import Layout
 from solver.model import LinkState, Model, Reservoir, Status
 from solver.results import Results, Snapshot
-from solver.runner import Floats, Order, Recording, Runner, Selection, find
+from solver.runner import Order, Recording, Runner, Selection, find
 from solver.sensitivities import Sensitivities, find_sensitivities
 from solver.state import Decision, State
 from solver.units import DAY
@@ -238,15 +239,11 @@ def _seconds(value: float, name: str, least: int) -> int:
 def _in_threads(
     run: Callable[[int], Recording], blocks: range, threads: int | None
 ) -> list[Recording]:
-    threads = min(threads or _core_count(), len(blocks))
+    threads = min(threads or core_count(), len(blocks))
     if threads == 1:
         return [run(block) for block in blocks]
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(run, blocks))
-
-
-def _core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @cache

@@ -12,10 +12,10 @@ from itertools import islice
 from pathlib import Path
 
 from connectors.historian.stamps import is_clock, is_date, is_time_number
-from connectors.historian.table import MOST_CELLS, Cell, HistoryError, Row, Table, quoted
+from connectors.historian.table import MAX_CELLS, Cell, HistoryError, Row, Table, quoted
 
 MEGABYTE = 1_000_000
-MOST_BYTES = 100 * MEGABYTE  # Of a file, and of a workbook once unpacked.
+MAX_BYTES = 100 * MEGABYTE  # Of a file, and of a workbook once unpacked.
 SAMPLE_LINES = 300
 # Where two fit equally the earlier wins, since commas and spaces also occur inside values.
 SEPARATORS = "\t;|, "
@@ -40,9 +40,9 @@ def read_table(path: Path, encoding: str | None, sheet: str | None) -> Table:
     table = Table(str(path))
     try:
         with path.open("rb") as file:
-            data = b"" if path.stat().st_size > MOST_BYTES else file.read(MOST_BYTES + 1)
-        if max(len(data), path.stat().st_size) > MOST_BYTES:
-            raise table.too_large(f"{MOST_BYTES // MEGABYTE} MB")
+            data = b"" if path.stat().st_size > MAX_BYTES else file.read(MAX_BYTES + 1)
+        if max(len(data), path.stat().st_size) > MAX_BYTES:
+            raise table.too_large(f"{MAX_BYTES // MEGABYTE} MB")
     except OSError as error:
         raise table.error(None, f"{error.strerror}; check the path") from None
     for start, problem in _OTHER_FORMATS.items():
@@ -99,8 +99,8 @@ def _read_text(table: Table, text: str) -> None:
     else:
         sample = text[:MEGABYTE].lstrip().split("\n")[:SAMPLE_LINES]
         table.separator = max(SEPARATORS, key=lambda mark: _fit(sample, mark))
-    if text.count(table.separator) + text.count("\n") > MOST_CELLS:
-        raise table.too_large(f"{MOST_CELLS:,} cells")
+    if text.count(table.separator) + text.count("\n") > MAX_CELLS:
+        raise table.too_large(f"{MAX_CELLS:,} cells")
     table.unfinished = not text.endswith("\n")
     reader = csv.reader(io.StringIO(text), delimiter=table.separator, skipinitialspace=True)
     line = 1
@@ -138,8 +138,8 @@ def _read_workbook(table: Table, data: bytes, sheet: str | None) -> None:
 
     try:
         parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
-        if sum(part.file_size for part in parts) > MOST_BYTES:
-            raise table.too_large(f"{MOST_BYTES // MEGABYTE} MB once unpacked")
+        if sum(part.file_size for part in parts) > MAX_BYTES:
+            raise table.too_large(f"{MAX_BYTES // MEGABYTE} MB once unpacked")
         if {part.compress_type for part in parts} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
             raise zipfile.BadZipFile  # No workbook is packed so, and Python would not bound it.
         with warnings.catch_warnings(action="ignore"):  # They are about styles.
@@ -186,8 +186,8 @@ def _rows(table: Table, rows: Iterable[Iterable[object]]) -> Iterator[Row]:
     for line, values in enumerate(rows, 1):
         cells = [_cell(value) for value in values]
         count += max(len(cells), 1)
-        if count > MOST_CELLS:
-            raise table.too_large(f"{MOST_CELLS:,} cells")
+        if count > MAX_CELLS:
+            raise table.too_large(f"{MAX_CELLS:,} cells")
         if any(cell != "" for cell in cells):
             yield Row(line, cells)
 

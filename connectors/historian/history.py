@@ -13,8 +13,8 @@ from connectors.historian.series import Series, read_series
 from connectors.historian.table import HistoryError, Table, quoted
 from connectors.historian.times import ORDERS, read_times
 
-MOST_VALUES = 50_000_000  # Times by tags; a long file with unaligned times spreads out.
-MOST_CONFLICTS = 0.25  # Beyond this share of values, the times or the layout were misunderstood.
+MAX_VALUES = 50_000_000  # Times by tags; a long file with unaligned times spreads out.
+MAX_CONFLICTS = 0.25  # Beyond this share of values, the times or the layout were misunderstood.
 FEW_CONFLICTS = 3
 
 
@@ -68,8 +68,8 @@ def _merge(
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Sort by time. Of two values for one tag and time, the later in the file counts."""
     times = np.unique(row_times[~np.isnan(row_times)])
-    if len(times) * len(series) > MOST_VALUES:
-        raise table.too_large(f"{MOST_VALUES:,} values, counting every tag at every time")
+    if len(times) * len(series) > MAX_VALUES:
+        raise table.too_large(f"{MAX_VALUES:,} values, counting every tag at every time")
     places = np.searchsorted(times, row_times)
     values = np.full((len(times), len(series)), np.nan)
     overruled: set[int] = set()
@@ -82,7 +82,7 @@ def _merge(
     if overruled:
         lines = [layout.rows[row].line for row in sorted(overruled)]
         stamp = quoted(layout.stamps[min(overruled)])
-        if len(lines) > max(MOST_CONFLICTS * len(layout.rows), FEW_CONFLICTS):
+        if len(lines) > max(MAX_CONFLICTS * len(layout.rows), FEW_CONFLICTS):
             raise table.error(
                 lines[0],
                 f"{stamp} and many other times come again with other values; give the times in "

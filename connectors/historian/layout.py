@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from connectors.historian.numbers import is_value
 from connectors.historian.stamps import is_clock, is_date, is_time_number, parse_stamp, spelled_out
-from connectors.historian.table import MOST_CELLS, Cell, Row, Table, name_of, quoted, text_of
+from connectors.historian.table import MAX_CELLS, Cell, Row, Table, name_of, quoted, text_of
 
 SAMPLE_ROWS = 300
 SEARCHED_COLUMNS = 200
-MOST_COLUMNS = 16_384  # As in a spreadsheet.
+MAX_COLUMNS = 16_384  # As in a spreadsheet.
 _TIME_HEADING = re.compile(r"time|dat[aeu]|stamp|zeit|fecha|heure|tijd|epoch|^ts?$|^h?ora$", re.I)
 _HOUR_HEADING = re.compile(r"(hour|hr|h?ora|heure|stunde|uur|time|zeit|uhrzeit)\b.*", re.I)
 _TOTAL = re.compile(r"#.*|(sub|grand )?(total|sum|mean|average|avg|min|max|count)\D*", re.I)
@@ -39,8 +39,8 @@ class Layout:
 
 def find_layout(table: Table) -> Layout:
     width = max(len(row.cells) for row in table.rows)
-    if width > MOST_COLUMNS or width * len(table.rows) > MOST_CELLS:
-        raise table.too_large(f"{MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells")
+    if width > MAX_COLUMNS or width * len(table.rows) > MAX_CELLS:
+        raise table.too_large(f"{MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells")
     column = _time_column(table)
     start = _first_data_row(table, column)
     header = _header(table, table.rows[:start], column)
@@ -195,10 +195,10 @@ def _check_widths(table: Table, header: Row, rows: list[Row]) -> None:
     width = max(index for index, cell in enumerate(header.cells) if cell != "") + 1
     for row in rows:
         if extra := [cell for cell in row.cells[width:] if is_value(cell)]:
-            mend = "name the column, or remove the cell"
+            remedy = "name the column, or remove the cell"
             if table.separator == ",":
-                mend += "; numbers with a comma need quotes, or semicolons between them"
-            raise table.error(row.line, f"{quoted(extra[0])} stands under no heading; {mend}")
+                remedy += "; numbers with a comma need quotes, or semicolons between them"
+            raise table.error(row.line, f"{quoted(extra[0])} stands under no heading; {remedy}")
     short = [row.line for row in rows if len(row.cells) < width]
     if short and table.separator == " ":
         raise table.error(short[0], "a cell is missing; write NaN for a gap, or use commas")

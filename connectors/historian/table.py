@@ -7,7 +7,7 @@ from typing import NamedTuple
 # A float is a workbook's own number, which no decimal mark can change.
 Cell = str | float
 
-MOST_CELLS = 10_000_000
+MAX_CELLS = 10_000_000
 LONGEST_QUOTE = 60
 
 

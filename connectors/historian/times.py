@@ -18,7 +18,7 @@ DAY = 86_400
 YEAR = 365.25 * DAY
 _EPOCH = datetime(1970, 1, 1)
 _HEADER_HINTS = {"dmy": r"\b(dd|tt|gg|jj)\Wmm\W", "mdy": r"\bmm\Wdd\Wyy", "ymd": r"yy\Wmm\Wdd"}
-MOST_OFFSETS = 4
+MAX_OFFSETS = 4
 _OFFSET_HINT = re.compile(r"(utc|gmt)\s?[+-]\d", re.I)
 _UTC_HINT = re.compile(r"(?<![a-z])(utc|gmt)(?!\s?[a-z+-])", re.I)
 
@@ -76,7 +76,7 @@ def read_times(
 def _refuse_spans(table: Table, stamps: dict[Cell, Stamp], lines: dict[Cell, int]) -> None:
     """13:00-14:00 is spelled like a time with an offset, but no site has so many offsets."""
     offsets = {stamp.offset: cell for cell, stamp in stamps.items() if stamp.offset}
-    if offsets and (len(offsets) > MOST_OFFSETS or min(offsets) < -DAY / 2):
+    if offsets and (len(offsets) > MAX_OFFSETS or min(offsets) < -DAY / 2):
         cell = offsets[min(offsets)]
         raise table.error(lines[cell], f"{quoted(cell)} looks like a span; give only its start")
 

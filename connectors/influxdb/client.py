@@ -52,8 +52,8 @@ class Influx:
             status, words = getattr(error, "status", 0), str(getattr(error, "body", ""))
             if status in (400, 422) and any(each in words for each in _FINAL_WORDS):
                 raise PointsRefused(words.strip()[:300]) from None
-            mend = _MENDS.get(status, "read its log")
-            raise ConnectionError(f"it answers {status}; {mend}") from None
+            remedy = _MENDS.get(status, "read its log")
+            raise ConnectionError(f"it answers {status}; {remedy}") from None
         except TimeoutError:
             raise ConnectionError("it does not answer in time") from None
         except (ClientError, OSError) as error:

@@ -16,7 +16,7 @@ from connectors.opcua.security import Security
 from connectors.opcua.session import Session, content, node_id, open_session, status_name
 from connectors.settings import OpcUaSettings
 
-_MOST_NODES = 200_000
+_MAX_NODES = 200_000
 _ACCESS = ("none", "read", "write", "read write")  # By the two lowest bits of an access level.
 
 
@@ -36,7 +36,7 @@ async def list_variables(source: OpcUaSettings, search: Search) -> Catalogue:
                 visited += 1
                 if found.is_variable and search.matches(found.path, _address(session, found.node)):
                     wanted.append(found)
-                if len(wanted) > search.limit or visited >= _MOST_NODES:
+                if len(wanted) > search.limit or visited >= _MAX_NODES:
                     complete = False
                     break
             return Catalogue(await _describe(session, wanted[: search.limit]), complete)
@@ -83,7 +83,7 @@ async def _browse(session: Session, parents: list[_Found]) -> list[ua.BrowseResu
 
 async def _all_pages(session: Session, page: ua.BrowseResult) -> list[ua.ReferenceDescription]:
     references = list(page.References or ())
-    while page.ContinuationPoint and page.References and len(references) < _MOST_NODES:
+    while page.ContinuationPoint and page.References and len(references) < _MAX_NODES:
         more = ua.BrowseNextParameters(False, [page.ContinuationPoint])
         [page] = await session.services.browse_next(more)
         references += page.References or ()

@@ -8,7 +8,7 @@ from connectors.sparkplug import codec, topics
 from connectors.sparkplug.node import EdgeNode, Sample
 from connectors.sparkplug.topics import NodeName
 
-_MOST_NODES = 1000
+_MAX_NODES = 1000
 
 
 async def list_metrics(source: SparkplugSettings, search: Search) -> Catalogue:
@@ -21,7 +21,7 @@ async def list_metrics(source: SparkplugSettings, search: Search) -> Catalogue:
         if retained or not (origin := topics.parse_topic(topic)):
             return
         name, kind, device = origin
-        if name not in nodes and len(nodes) >= _MOST_NODES:
+        if name not in nodes and len(nodes) >= _MAX_NODES:
             return
         for event in nodes.setdefault(name, EdgeNode()).receive(kind, device, payload, 0.0):
             if isinstance(event, Sample):
@@ -38,7 +38,7 @@ async def list_metrics(source: SparkplugSettings, search: Search) -> Catalogue:
 
     await listen(source, f"{topics.NAMESPACE}/#", on_message, search.listen, ask_for_births)
     entries = [heard[address] for address in sorted(heard)]
-    complete = len(entries) <= search.limit and len(nodes) < _MOST_NODES
+    complete = len(entries) <= search.limit and len(nodes) < _MAX_NODES
     return Catalogue(entries[: search.limit], complete)
 
 

@@ -20,7 +20,7 @@ from solver.engine.network import (
     Network,
     Record,
 )
-from solver.engine.status import MOST_FLIPS, set_status
+from solver.engine.status import MAX_FLIPS, set_status
 from solver.engine.supply import head_seen
 from solver.engine.tanks import volume_seen
 from solver.engine.work import Work, log_event
@@ -124,7 +124,7 @@ def apply_pressure_controls(network: Network, work: Work, lane: int) -> bool:
             continue
         notes = work.link_notes[control.link, lane]
         if (
-            notes.flips < MOST_FLIPS
+            notes.flips < MAX_FLIPS
             and held_at(network, work, lane, control, work.lanes[lane].time, 0.0) != NEVER
             and order_link(network, work, lane, control.link, control.status, control.setting)
         ):

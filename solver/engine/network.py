@@ -39,7 +39,7 @@ TIME, CLOCKTIME, SYSTEM_DEMAND, DEMAND, HEAD, FILLTIME, DRAINTIME, FLOW, STATUS,
 HEAD_TOLERANCE = 0.0005 * FOOT
 FLOW_TOLERANCE = 0.0001 * FOOT**3
 TRICKLE = 1e-9  # A flow that is more than round-off.
-LEAST_GRADIENT = 1e-7 / FOOT**2  # Head loss is linear where it would be flatter than this.
+MIN_GRADIENT = 1e-7 / FOOT**2  # Head loss is linear where it would be flatter than this.
 CLOSED_GRADIENT = 1e12  # A closed link couples its ends faintly, so that no head is undefined.
 
 # `first` and `last` bound a run of rows in another column, as in range(first, last).

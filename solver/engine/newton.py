@@ -28,7 +28,7 @@ from solver.engine.work import (
     Work,
 )
 
-LEAST_CONDUCTANCE = 1e-16  # Gives a pivot to a part of the network that is joined to nothing.
+MIN_CONDUCTANCE = 1e-16  # Gives a pivot to a part of the network that is joined to nothing.
 
 
 @kernel
@@ -58,7 +58,7 @@ def _clear(network: Network, work: Work) -> None:
     for node in range(network.first_folded):
         work.surplus[node] = -work.demand[node]
     for slot in range(network.first_tank):
-        work.matrix[slot] = LEAST_CONDUCTANCE
+        work.matrix[slot] = MIN_CONDUCTANCE
     for slot in range(network.first_tank, len(work.matrix)):
         work.matrix[slot] = 0.0
     work.progress[UNSETTLED] = work.progress[JUMPS] = 0.0

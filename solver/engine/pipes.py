@@ -15,14 +15,14 @@ from solver.engine.network import (
     CLOSED_GRADIENT,
     DARCY_WEISBACH,
     HAZEN_WILLIAMS,
-    LEAST_GRADIENT,
+    MIN_GRADIENT,
     Network,
 )
 from solver.engine.table import PACK, pack
 from solver.engine.work import Work
 
 HAZEN_WILLIAMS_EXPONENT = 1.852
-LEAST_FLOW = 1e-20  # Keeps logarithms finite.
+MIN_FLOW = 1e-20  # Keeps logarithms finite.
 LAMINAR_LIMIT, TURBULENT_LIMIT = 2000.0, 4000.0
 LOG10_OF_2, LOG_OF_2 = math.log10(2), math.log(2)
 
@@ -32,7 +32,7 @@ def pipe_losses(network: Network, work: Work, last: int) -> None:
     formula = network.headloss_formula
     for pipe in range(network.first_pipe, last, PACK // work.lane_count):
         flow = pack(work, work.flow, pipe)
-        size = maximum(abs(flow), LEAST_FLOW)
+        size = maximum(abs(flow), MIN_FLOW)
         resistance = pack(work, work.resistance, pipe)
         if formula == HAZEN_WILLIAMS:
             friction = resistance * power(size, HAZEN_WILLIAMS_EXPONENT - 1)
@@ -48,7 +48,7 @@ def pipe_losses(network: Network, work: Work, last: int) -> None:
         minor = pack(work, network.minor_loss, pipe) * size
         gradient += 2.0 * minor
         # Linear at no flow, and in the hair-thin pipes that design studies use for "not built".
-        bounded = minimum(maximum(gradient, LEAST_GRADIENT), CLOSED_GRADIENT)
+        bounded = minimum(maximum(gradient, MIN_GRADIENT), CLOSED_GRADIENT)
         work.gradient[pipe] = bounded
         work.loss[pipe] = where(bounded == gradient, friction + minor, bounded) * flow
 

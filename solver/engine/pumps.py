@@ -9,13 +9,13 @@ from solver.engine.lanes import any_lane, maximum, power, where
 from solver.engine.network import (
     CLOSED,
     CONSTANT_POWER,
-    LEAST_GRADIENT,
+    MIN_GRADIENT,
     POWER_FUNCTION,
     Network,
 )
 from solver.engine.work import Work
 
-LEAST_PUMP_FLOW = 1e-8
+MIN_PUMP_FLOW = 1e-8
 DEAD_HEAD = 1e4  # A constant-power pump that makes more than this has nowhere to send water.
 
 
@@ -29,9 +29,7 @@ def pump_losses(network: Network, work: Work) -> None:
         speed = where(running, work.setting[link], 1.0)
         flow = work.flow[link] / speed
         if pump.shape == POWER_FUNCTION:
-            friction = pump.resistance * power(
-                maximum(abs(flow), LEAST_PUMP_FLOW), pump.exponent - 1
-            )
+            friction = pump.resistance * power(maximum(abs(flow), MIN_PUMP_FLOW), pump.exponent - 1)
             work.loss[link] = friction * flow - pump.shutoff_head
             work.gradient[link] = friction * pump.exponent
         elif pump.shape == CONSTANT_POWER:
@@ -44,7 +42,7 @@ def pump_losses(network: Network, work: Work) -> None:
             _follow_segments(network, work, link)
         scale = speed * work.resistance[link]
         work.loss[link] *= scale * speed
-        work.gradient[link] = maximum(work.gradient[link] * scale, LEAST_GRADIENT)
+        work.gradient[link] = maximum(work.gradient[link] * scale, MIN_GRADIENT)
 
 
 @kernel

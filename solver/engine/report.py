@@ -22,7 +22,7 @@ from solver.engine.network import (
 )
 from solver.engine.newton import follow_leaders
 from solver.engine.pipes import pipe_losses
-from solver.engine.status import MOST_FLIPS, OVERRULED
+from solver.engine.status import MAX_FLIPS, OVERRULED
 from solver.engine.tanks import at_limits, spills
 from solver.engine.work import Work, log_event
 
@@ -125,4 +125,4 @@ def _link_warning(network: Network, work: Work, lane: int, link: int) -> int:
             return PUMP_EXCEEDS_MAX_FLOW
     if flips >= OVERRULED or (kind == FCV and status == OPEN and not math.isnan(setting)):
         return VALVE_CANNOT_HOLD_SETTING
-    return STATUS_CYCLING if flips >= MOST_FLIPS else ALL_WELL
+    return STATUS_CYCLING if flips >= MAX_FLIPS else ALL_WELL

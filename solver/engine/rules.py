@@ -34,7 +34,7 @@ from solver.engine.tanks import volume_seen
 from solver.engine.work import Work
 from solver.units import DAY
 
-LEAST_INFLOW = 3e-8  # A slower tank neither fills nor drains.
+MIN_INFLOW = 3e-8  # A slower tank neither fills nor drains.
 
 
 @kernel
@@ -133,9 +133,9 @@ def _observe(network: Network, work: Work, lane: int, premise: Record) -> float:
     else:
         index = element - network.first_tank
         tank, inflow = network.tanks[index], work.inflow[index, lane]
-        if variable == FILLTIME and inflow > LEAST_INFLOW:
+        if variable == FILLTIME and inflow > MIN_INFLOW:
             value = (tank.max_volume - work.volume[index, lane]) / inflow
-        elif variable == DRAINTIME and inflow < -LEAST_INFLOW:
+        elif variable == DRAINTIME and inflow < -MIN_INFLOW:
             value = (tank.min_volume - work.volume[index, lane]) / inflow
     return value
 

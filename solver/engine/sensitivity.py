@@ -15,7 +15,7 @@ from solver.engine.table import Column, Scalar, Table
 from solver.engine.valves import regulator_flow
 from solver.engine.work import Work
 
-MOST_PASSES = 12  # A regulating valve hands a change upstream one pass later.
+MAX_PASSES = 12  # A regulating valve hands a change upstream one pass later.
 SETTLED = 1e-6
 
 
@@ -46,7 +46,7 @@ def respond(network: Network, work: Work, response: Response) -> None:
     for cause in range(response.cause_count):
         _disturb(network, work, response, cause)
         _drive_edges(network, work, response)
-        for _ in range(MOST_PASSES):
+        for _ in range(MAX_PASSES):
             if _balance(network, work, response):
                 break
         _unfold(network, work, response)

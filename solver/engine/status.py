@@ -28,7 +28,7 @@ from solver.engine.work import Work
 
 PATIENCE = 30  # After so many trials, valves wait for convergence and steps are damped.
 FEW_FLIPS = 2
-MOST_FLIPS = 6  # A link that has upset this many solutions of one step no longer reopens.
+MAX_FLIPS = 6  # A link that has upset this many solutions of one step no longer reopens.
 OVERRULED = 1000  # In place of the count: the valve stays open for the step.
 IMPOSSIBLE_DROP = 2000.0
 
@@ -59,7 +59,7 @@ def _drop(network: Network, work: Work, lane: int, link: int) -> float:
 def _change(network: Network, work: Work, lane: int, link: int, status: float) -> bool:
     before, notes = work.status[link, lane], work.link_notes[link, lane]
     scenario = work.lanes[lane]
-    if status == before or (notes.flips >= MOST_FLIPS and status > CLOSED):
+    if status == before or (notes.flips >= MAX_FLIPS and status > CLOSED):
         return False
     if before > CLOSED and not work.supplied[network.district[network.start[link]], lane]:
         return False

@@ -11,7 +11,7 @@ from solver.engine.network import (
     CLOSED_GRADIENT,
     FCV,
     GPV,
-    LEAST_GRADIENT,
+    MIN_GRADIENT,
     PBV,
     PCV,
     PRV,
@@ -24,7 +24,7 @@ from solver.engine.work import Work
 
 REGULATING_GRADIENT = 1e10  # An active valve too couples its ends faintly.
 HOLDING_CONDUCTANCE = 1e12  # Ties a regulated node to its set head.
-OPEN_GRADIENT = 10 * LEAST_GRADIENT  # Of an open valve with no minor loss.
+OPEN_GRADIENT = 10 * MIN_GRADIENT  # Of an open valve with no minor loss.
 GREATEST_LOSS = 4e10  # For each squared flow, of a PCV that is all but shut.
 
 
@@ -50,7 +50,7 @@ def valve_losses(network: Network, work: Work) -> None:
         elif valve.kind == PBV:
             breaking = active & (setting > 0.0) & (abs(work.loss[link]) <= setting)
             work.loss[link] = where(breaking, setting, work.loss[link])
-            work.gradient[link] = where(breaking, LEAST_GRADIENT, work.gradient[link])
+            work.gradient[link] = where(breaking, MIN_GRADIENT, work.gradient[link])
         elif valve.kind == FCV:
             _fix_flow(work, link, setting)
         elif PRV <= valve.kind <= PSV:

@@ -110,8 +110,8 @@ class LayerReader:
             self._columns[kind] = {n: found for n, found in columns.items() if found or n in rules}
             for name, fields in named.items():
                 if (wanted := rules[name].field) and not fields:
-                    mend = suggest(wanted, self._fields, "check the mapping")
-                    message = f"it has no field {wanted!r} for a {kind}'s {name}; {mend}"
+                    remedy = suggest(wanted, self._fields, "check the mapping")
+                    message = f"it has no field {wanted!r} for a {kind}'s {name}; {remedy}"
                     self._report.warn(self._layer, "fields", message)
         return self._columns[kind]
 

@@ -21,12 +21,12 @@ import shapely
 from pyogrio import errors, raw
 
 from solver.gis.geojson import read_geojson
-from solver.gis.layer import MOST_FEATURES, Layer, check_count, parse_crs
+from solver.gis.layer import MAX_FEATURES, Layer, check_count, parse_crs
 from solver.gis.report import Named, Report, refuse_file
 
 LARGEST_FILE = 1_000_000_000  # An archive counts as what it unpacks to.
 LARGEST_GEOJSON = 300_000_000
-MOST_MEMBERS = 1000
+MAX_MEMBERS = 1000
 FORMATS = "GeoJSON (.geojson, .json), Shapefile (.shp), GeoPackage (.gpkg), or a .zip of those"
 _MAIN = (".geojson", ".json", ".shp", ".gpkg")
 _SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
@@ -84,8 +84,8 @@ def _read_archive(path: Path, report: Report) -> list[Layer]:
         refuse_file(path, "this is not a zip archive, or it is damaged; zip the layers again")
     with archive:
         members = [member for member in archive.infolist() if not member.is_dir()]
-        if len(members) > MOST_MEMBERS:
-            refuse_file(path, f"this is over the limit of {MOST_MEMBERS} files; zip only layers")
+        if len(members) > MAX_MEMBERS:
+            refuse_file(path, f"this is over the limit of {MAX_MEMBERS} files; zip only layers")
         _check_size(sum(member.file_size for member in members), LARGEST_FILE, f"{path}, unpacked")
         groups: dict[str, dict[str, _File]] = {}
         for member in members:
@@ -204,7 +204,7 @@ def _read_with_gdal(copy: Path, name: str, place: str, report: Report, **options
             about, _, shapes, columns = raw.read(
                 copy,
                 force_2d=True,
-                max_features=MOST_FEATURES + 1,
+                max_features=MAX_FEATURES + 1,
                 datetime_as_string=True,
                 **options,
             )

@@ -9,7 +9,7 @@ from pyproj.exceptions import CRSError
 
 from solver.gis.report import refuse_file
 
-MOST_FEATURES = 2_000_000
+MAX_FEATURES = 2_000_000
 
 
 @dataclass(slots=True)
@@ -32,5 +32,5 @@ def parse_crs(text: str, place: str) -> CRS | None:
 
 
 def check_count(features: int, place: str) -> None:
-    if features > MOST_FEATURES:
-        refuse_file(place, f"this is over the limit of {MOST_FEATURES:,} features; split the data")
+    if features > MAX_FEATURES:
+        refuse_file(place, f"this is over the limit of {MAX_FEATURES:,} features; split the data")

@@ -54,8 +54,8 @@ class FieldMapping(_Table):
             return rules
         known = next(names for kind, names in FIELDS.items() if kind == info.field_name)
         for name in rules.keys() - known.keys():
-            mend = suggest(name, known, f"use one of {', '.join(known)}")
-            raise ValueError(f"a {info.field_name} has no {name!r}; {mend}")
+            remedy = suggest(name, known, f"use one of {', '.join(known)}")
+            raise ValueError(f"a {info.field_name} has no {name!r}; {remedy}")
         return {name: {"field": r} if isinstance(r, str) else r for name, r in rules.items()}
 
     def rules(self, kind: Kind) -> dict[str, FieldRule]:

@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple, NoReturn, Protocol
 
-from solver.errors import MOST_SHOWN, ModelError, Problem
+from solver.errors import MAX_SHOWN, ModelError, Problem
 
 
 class Note(NamedTuple):
@@ -38,7 +38,7 @@ class Report:
         self._problems.append(
             Problem(": ".join(filter(None, [subject.place, subject.id, message])))
         )
-        if len(self._problems) > MOST_SHOWN:
+        if len(self._problems) > MAX_SHOWN:
             self.stop_if_wrong()
 
     def stop_if_wrong(self) -> None:

@@ -118,8 +118,8 @@ class _Snapper:
         if not found and any(device.point for device in self._graph.link_names.find(name)):
             return None  # A pump or valve that is drawn as a point is found by its place.
         fault = "is the id of several nodes" if found else "is not a junction, tank or source"
-        mend = f'correct it, or join by geometry with {field} = "" in a mapping'
-        self._report.refuse(asset, f"its {field} {name!r} {fault}; {mend}")
+        remedy = f'correct it, or join by geometry with {field} = "" in a mapping'
+        self._report.refuse(asset, f"its {field} {name!r} {fault}; {remedy}")
         return None
 
     def _cell(self, coordinate: float) -> int:

@@ -51,7 +51,7 @@ TIME_NAMES: Names = {
     ("STAR", ""): "start_clocktime",
     **{(word,): None for word in ("QUAL", "STAT", "MINI")},
 }
-LEAST_PRESSURE_RANGE = 0.1
+MIN_PRESSURE_RANGE = 0.1
 LARGEST_KINEMATIC_VISCOSITY = 1e-3  # A larger number is relative to water.
 
 
@@ -82,7 +82,7 @@ def read_options(sections: Sections) -> tuple[Options, Units]:
     flow = given.pop("flow_name", "GPM")
     pressure = given.pop("pressure_name", "METERS" if flow in METRIC_FLOWS else "PSI")
     units = Units(flow, pressure, given.get("specific_gravity", 1.0))
-    given.setdefault("required_pressure", given.get("minimum_pressure", 0) + LEAST_PRESSURE_RANGE)
+    given.setdefault("required_pressure", given.get("minimum_pressure", 0) + MIN_PRESSURE_RANGE)
     sizes = {"minimum_pressure": units.pressure, "required_pressure": units.pressure}
     sizes |= {"head_error": units.length, "flow_change": units.flow}
     if given.get("viscosity", 1) <= LARGEST_KINEMATIC_VISCOSITY:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import NoReturn, TypeVar
 
-from solver.errors import MOST_SHOWN, ModelError, Problem, suggest
+from solver.errors import MAX_SHOWN, ModelError, Problem, suggest
 from solver.units import DAY, HOUR
 
 Choice = TypeVar("Choice")
@@ -64,8 +64,8 @@ class Row:
         word = self.word(index, name)
         value = as_number(word)
         if value is None:
-            mend = "use a decimal point, and no commas" if "," in word else "write a number there"
-            raise RowError(f"the {name} '{word}' is not a number; {mend}")
+            remedy = "use a decimal point, and no commas" if "," in word else "write a number there"
+            raise RowError(f"the {name} '{word}' is not a number; {remedy}")
         if abs(value) > LARGEST_NUMBER:
             raise RowError(
                 f"the {name} '{word}' is over the limit of {LARGEST_NUMBER:g}; correct it"
@@ -87,8 +87,8 @@ class Row:
     def reference(self, index: int, name: str, known: Collection[str]) -> str:
         word = self.word(index, name)
         if word not in known:
-            mend = suggest(word, known, "define it, or correct the id")
-            raise RowError(f"the {name} '{word}' is not in the model; {mend}")
+            remedy = suggest(word, known, "define it, or correct the id")
+            raise RowError(f"the {name} '{word}' is not in the model; {remedy}")
         return word
 
     def seconds(self, index: int) -> int:
@@ -199,8 +199,8 @@ class Sections:
         # What is nearly one of EPANET's is a slip, and passing over it would lose its rows.
         near = get_close_matches(name[:100], SECTIONS, n=1, cutoff=0.8)
         if near or not is_whole:
-            mend = f"did you mean '{near[0]}'?" if near else "make it a comment with ';'"
-            self.report(Problem(f"the section [{name}] is not known; {mend}", line=number))
+            remedy = f"did you mean '{near[0]}'?" if near else "make it a comment with ';'"
+            self.report(Problem(f"the section [{name}] is not known; {remedy}", line=number))
         else:
             message = f"the section [{name}] is not EPANET's, and is passed over"
             self.notices.append(str(ModelError([Problem(message, line=number)], self.file)))
@@ -216,11 +216,11 @@ class Sections:
 
     def report(self, problem: Problem) -> None:
         self.problems.append(problem)
-        if len(self.problems) > MOST_SHOWN:
+        if len(self.problems) > MAX_SHOWN:
             self.stop_if_wrong()
 
     def log_notices(self) -> None:
-        for notice in self.notices[:MOST_SHOWN]:
+        for notice in self.notices[:MAX_SHOWN]:
             logging.getLogger("solver").warning("%s", notice)
 
     def stop_if_wrong(self) -> None:

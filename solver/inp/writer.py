@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 from solver.inp.controls import setting_size
-from solver.inp.settings import LEAST_PRESSURE_RANGE
+from solver.inp.settings import MIN_PRESSURE_RANGE
 from solver.inp.spelling import clock, describe, rule_lines, word
 from solver.inp.text import HYDRAULIC_SECTIONS, KEPT_SECTIONS
 from solver.model import Curve, Junction, Model, Pipe, Pump, Reservoir, Status, Tank, Valve
@@ -196,7 +196,7 @@ class _Writer:
         usual_pressure = "METERS" if units.metric else "PSI"
         minimum = options.minimum_pressure / units.pressure
         required = options.required_pressure / units.pressure
-        has_range = options.pressure_driven or minimum or round(required, 9) > LEAST_PRESSURE_RANGE
+        has_range = options.pressure_driven or minimum or round(required, 9) > MIN_PRESSURE_RANGE
         # What EPANET 2.2 does not know is written only when it is needed.
         settings: dict[str, str | float | None] = {
             "Units": units.flow_name,

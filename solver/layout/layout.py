@@ -15,8 +15,8 @@ from solver.layout.links import lay_out_equipment, lay_out_pipes
 from solver.layout.topology import Topology, switchable_links
 from solver.model import Model
 
-LEAST_TRIALS = 200  # Trials are cheap here, and an answer is worth more than a warning.
-MOST_TRIALS = 1000
+MIN_TRIALS = 200  # Trials are cheap here, and an answer is worth more than a warning.
+MAX_TRIALS = 1000
 LOOSEST_ACCURACY, TIGHTEST_ACCURACY = 0.1, 1e-10
 
 
@@ -85,6 +85,6 @@ class Layout:
         network.start_clocktime = times.start_clocktime
         network.accuracy = min(max(accuracy, TIGHTEST_ACCURACY), LOOSEST_ACCURACY)
         network.head_error, network.flow_change = options.head_error, options.flow_change
-        network.trials = min(max(options.trials, LEAST_TRIALS), MOST_TRIALS)
-        network.check_frequency = min(options.check_frequency, MOST_TRIALS)
-        network.max_check = min(options.max_check, MOST_TRIALS)
+        network.trials = min(max(options.trials, MIN_TRIALS), MAX_TRIALS)
+        network.check_frequency = min(options.check_frequency, MAX_TRIALS)
+        network.max_check = min(options.max_check, MAX_TRIALS)

@@ -145,15 +145,6 @@ def volume_curve(tank: Tank) -> list[tuple[float, float]]:
     return [(tank.elevation + level, volume) for level, volume in by_level]
 
 
-def tank_volume(tank: Tank, level: float) -> float:
-    """Past either end of the curve, its last segment goes on."""
-    heads, volumes = zip(*volume_curve(tank), strict=True)
-    head = tank.elevation + level
-    above = min(max(int(np.searchsorted(heads, head)), 1), len(heads) - 1)
-    slope = (volumes[above] - volumes[above - 1]) / (heads[above] - heads[above - 1])
-    return float(volumes[above - 1] + slope * (head - heads[above - 1]))
-
-
 def _tank(tank: Tank, points: Points) -> tuple[float, float, bool, int, int]:
-    limits = tank_volume(tank, tank.min_level), tank_volume(tank, tank.max_level)
+    limits = tank.volume(tank.min_level), tank.volume(tank.max_level)
     return *limits, tank.can_overflow, *points.add(volume_curve(tank))

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from tests.connectors.harness import node
 from tests.peers.support import until
-from twin.browse import browse
+from twin.cli.browse import browse
 from twin.errors import InputError
 
 APP = typer.Typer()

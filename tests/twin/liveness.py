@@ -14,13 +14,14 @@ from connectors import LinkHealth
 from simulators import Fault, FaultKind, PlantSettings
 from tests.twin.random_sites import DEPTH, TICK, random_site
 from tests.twin.rig import MONDAY, through_the_journal
-from twin.bench.hookup import make_plant
-from twin.memory import Memory
-from twin.messages import Inputs, Request, Sample
-from twin.planning.briefing import out_of_service
+from twin.bench.plant_builder import make_plant
 from twin.planning.plan import Plan
 from twin.site import Mode
+from twin.site.readings import Sample
 from twin.tick import Twin
+from twin.tick.plan_request import out_of_service
+from twin.tick.state.memory import Memory
+from twin.tick.state.messages import Inputs, Request
 
 MINUTE, HOUR = 60, 3600
 DURATION = 7 * HOUR
@@ -130,7 +131,7 @@ class Supervised(Run):
         self.approves, self.rejects = self.chance.choice([(0.5, 0), (0, 0), (0.1, 0.1)])
         self.twins = {False: Twin(site)}
         self.memory, self.plan, self.samples = Memory(), None, {}
-        self.beats = dict.fromkeys(self.twins[False].wiring.heartbeats)
+        self.beats = dict.fromkeys(self.twins[False].tag_map.heartbeats)
         self.offset, self.requests = 0.0, []
 
     def tick(self):
@@ -211,7 +212,7 @@ class Supervised(Run):
 
     def careless_plan(self, twin, tick, now) -> Plan:
         """It switches at random, and is renewed before the tanks have strayed from it."""
-        out = out_of_service(twin.wiring, tick.readings, tick.memory)
+        out = out_of_service(twin.tag_map, tick.readings, tick.memory)
         speeds = {end: self.chance.choice([0, 1]) for end in "01"}
         followers = self.site.planning.followers
         pumps = {pump: ((0, speeds[pump[-1]]),) for pump in followers if pump not in out}
@@ -227,7 +228,7 @@ class Oracle:
         self.masters, self.disputed = {}, defaultdict(float)
         self.held_since, self.held_until, self.warned = {}, {}, {}
 
-    def judge(self, run: Supervised, tick) -> None:
+    def evaluator(self, run: Supervised, tick) -> None:
         now = run.plant.time
         for event in tick.events if tick else ():
             self.note(now, event)
@@ -282,5 +283,5 @@ def try_site(seed: int) -> Outcome:
     oracle = Oracle(site, feeders, kept_by_the_plcs(seed))
     oracle.outcome.seen["tanks"] = len(oracle.kept)
     while run.plant.time < DURATION:
-        oracle.judge(run, run.tick())
+        oracle.evaluator(run, run.tick())
     return oracle.outcome

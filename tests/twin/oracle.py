@@ -23,7 +23,7 @@ class Oracle:
         self.handed_back = set()
         self.judged = defaultdict(int)
 
-    def judge(self, mode, inputs, tick) -> set[str]:
+    def evaluator(self, mode, inputs, tick) -> set[str]:
         """The names of the rules that this tick broke."""
         self.now = inputs.now
         self.good = {tag: s.value for tag, s in inputs.readings.items() if self.is_good(tag, s)}

@@ -6,12 +6,13 @@ from functools import cache
 from pathlib import Path
 
 import solver
-from twin.alarms.kinds import KINDS
-from twin.journal import open_journal
-from twin.memory import Memory
-from twin.messages import Inputs, Request, Sample
 from twin.site import build_site
+from twin.site.alarm_kinds import KINDS
+from twin.site.readings import Sample
+from twin.storage.journal import open_journal
 from twin.tick import Tick, Twin
+from twin.tick.state.memory import Memory
+from twin.tick.state.messages import Inputs, Request
 
 STATION = Path(__file__).with_name("station.inp")
 MONDAY = datetime(2026, 1, 5, tzinfo=UTC).timestamp()

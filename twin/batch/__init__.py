@@ -1,24 +1,19 @@
 """Many independent jobs, on this machine's cores or on a Dask cluster, with the same results."""
 
 from collections.abc import Callable, Generator, Sequence
-from typing import Annotated, TypeVar
-
-import typer
+from typing import Any, TypeVar
 
 from twin.batch.jobs import Lost
+from twin.moved import find_moved
 
-__all__ = ["Lost", "Scheduler", "run_batch"]
+__all__ = ["Lost", "run_batch"]
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
-Scheduler = Annotated[
-    str | None,
-    typer.Option(
-        metavar="ADDRESS",
-        help="Run on this Dask cluster, such as tcp://host:8786. By default, on the cores here.",
-    ),
-]
+
+def __getattr__(name: str) -> Any:
+    return find_moved(__name__, name)
 
 
 def run_batch(

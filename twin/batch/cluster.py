@@ -85,8 +85,8 @@ def _check_machines(client: Client, address: str) -> None:
     try:
         client.wait_for_workers(1, timeout=SECONDS_FOR_A_FIRST_WORKER)
     except TimeoutError:
-        mend = f"start one with `dask worker {address}`"
-        raise InputError(printable(f"--scheduler: {address} has no workers; {mend}")) from None
+        remedy = f"start one with `dask worker {address}`"
+        raise InputError(printable(f"--scheduler: {address} has no workers; {remedy}")) from None
 
 
 def _attempt(wanted: str, work: bytes, job: bytes) -> bytes:

@@ -11,6 +11,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
+from solver import core_count
 from twin.batch.jobs import Lost, attempt, attempt_pickled
 
 DIED = Lost("its process died, perhaps for lack of memory")
@@ -23,7 +24,7 @@ def run_on_cores(
         yield 0, attempt(work, jobs[0])
         return
     shared, waiting = pickle.dumps(work), deque(enumerate(jobs))
-    workers = [_Worker(shared) for _ in range(min(_core_count(), len(jobs)))]
+    workers = [_Worker(shared) for _ in range(min(core_count(), len(jobs)))]
     try:
         for worker in workers:
             worker.begin(*waiting.popleft())
@@ -94,7 +95,3 @@ def _end_with_parent() -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
         os._exit(1)
-
-
-def _core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

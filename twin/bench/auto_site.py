@@ -12,14 +12,13 @@ from typing import Any
 from urllib.parse import quote
 
 from simulators.drive import TOP_SPEED, states_asked_of
-from solver import Model, Pump, Status, Valve, Variable
-from solver.model import controlled_links
+from solver import Model, Pump, Status, Valve, Variable, controlled_links
 from twin.bench.names import flow_unit
 from twin.errors import InputError
 from twin.planning.tariff import is_priced
 from twin.site import PumpLimits, Quantity, Site, build_site
 from twin.site.planning import PlannedPump, PlanningSettings
-from twin.wiring import premises_of
+from twin.site.tag_map import premises_of
 
 PLC, RADIO = "plc", "radio"
 _A_MONDAY = datetime(2026, 1, 5)

@@ -10,11 +10,11 @@ from dataclasses import replace
 from simulators import Plant, PlantSettings
 from solver import Model
 from twin.bench.auto_site import auto_site, with_planning
-from twin.bench.hookup import make_plant
 from twin.bench.inject import Saboteur
 from twin.bench.over_protocols import ProtocolLoop
 from twin.bench.pace import steps
-from twin.bench.tally import Tally
+from twin.bench.plant_builder import make_plant
+from twin.bench.totals import Tally
 from twin.daemon import Daemon
 
 _TICKS_PER_SECOND = 10

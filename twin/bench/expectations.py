@@ -14,7 +14,7 @@ from pydantic import Field, FiniteFloat, StrictBool, StrictInt, model_validator
 from connectors import Duration
 from connectors.settings import Period, Settings
 from simulators import EventKind
-from solver.units import HOUR
+from solver import HOUR
 from twin.bench.names import JunctionId, PumpId, Subject, SwitchedId, TankId
 from twin.bench.record import CUSTOMERS, AlarmSpell, Record, elapsed
 from twin.planning.tariff import stored_lift
@@ -36,7 +36,7 @@ class _Expectation(Settings):
         """When it stops applying; None is the end of the run."""
 
     @abstractmethod
-    def judge(self, record: Record) -> Verdict: ...
+    def evaluator(self, record: Record) -> Verdict: ...
 
     def covers(self, time: float) -> bool:
         return self.after <= time and (self.end is None or time <= self.end)
@@ -88,7 +88,7 @@ class Level(_Bounded):
     kind: Literal["level"] = "level"
     tank: TankId
 
-    def judge(self, record: Record) -> Verdict:
+    def evaluator(self, record: Record) -> Verdict:
         ticks, units = self.ticks(record), record.model.units
         times, levels = (
             record.times[ticks],
@@ -107,7 +107,7 @@ class Pressure(_Bounded):
     kind: Literal["pressure"] = "pressure"
     nodes: tuple[JunctionId, ...] = CUSTOMERS
 
-    def judge(self, record: Record) -> Verdict:
+    def evaluator(self, record: Record) -> Verdict:
         ticks, units = self.ticks(record), record.model.units
         unit, values, found = units.pressure_symbol, [], []
         for word, extreme, pick in (
@@ -127,7 +127,7 @@ class Starts(_Throughout):
     pump: PumpId
     max_per_hour: Annotated[StrictInt, Field(ge=0)]
 
-    def judge(self, record: Record) -> Verdict:
+    def evaluator(self, record: Record) -> Verdict:
         starts = [
             event.time
             for event in record.plant_events
@@ -145,7 +145,7 @@ class Status(_Throughout):
     link: SwitchedId
     on: StrictBool
 
-    def judge(self, record: Record) -> Verdict:
+    def evaluator(self, record: Record) -> Verdict:
         holds = [bool(position) == self.on for position in record.positions[self.link]]
         return self._always(record, holds, f"{self.link} is {'on' if self.on else 'off'}")
 
@@ -155,7 +155,7 @@ class Control(_Throughout):
     link: SwitchedId
     by: Literal["twin", "plc"]
 
-    def judge(self, record: Record) -> Verdict:
+    def evaluator(self, record: Record) -> Verdict:
         holds = [bool(each) == (self.by == "twin") for each in record.supervised[self.link]]
         who = "the twin" if self.by == "twin" else "its PLC"
         return self._always(record, holds, f"{self.link} is run by {who}")
@@ -165,7 +165,7 @@ class NoCommand(_Throughout):
     kind: Literal["no_command"] = "no_command"
     link: SwitchedId | None = None
 
-    def judge(self, record: Record) -> Verdict:
+    def evaluator(self, record: Record) -> Verdict:
         sent = [
             event
             for event in record.twin_events
@@ -187,7 +187,7 @@ class Alarm(_Expectation):
     def end(self) -> float:
         return self.after + self.within
 
-    def judge(self, record: Record) -> Verdict:
+    def evaluator(self, record: Record) -> Verdict:
         expected = (
             f"{_alarm_words(self.alarm, self.subject)} is raised "
             f"between {elapsed(self.after)} and {elapsed(self.end)}"
@@ -204,7 +204,7 @@ class NoAlarm(_Throughout):
     alarm: AlarmKind | None = None
     subject: Subject | None = None
 
-    def judge(self, record: Record) -> Verdict:
+    def evaluator(self, record: Record) -> Verdict:
         standing = [
             spell
             for spell in _spells(record, self.alarm, self.subject)
@@ -229,7 +229,7 @@ class Saving(_Expectation):
     def end(self) -> None:
         return None
 
-    def judge(self, record: Record) -> Verdict:
+    def evaluator(self, record: Record) -> Verdict:
         controlled, model = record.under_controls, record.model
         assert controlled is not None
         ends = [{tank: own[-1] for tank, own in run.levels.items()} for run in (record, controlled)]

@@ -5,13 +5,14 @@ from typing import Self
 
 from connectors import LinkHealth, Outcome, WriteResult
 from simulators import Plant
-from twin.bench.hookup import is_connected, start_of
+from twin.bench.plant_builder import is_connected, start_of
 from twin.bench.stepped_planner import SteppedPlanner
 from twin.forecast import Forecast
-from twin.memory import Memory
-from twin.messages import Inputs, Receipt, Sample
 from twin.site import Site
+from twin.site.readings import Sample
 from twin.tick import Tick, Twin
+from twin.tick.state.memory import Memory
+from twin.tick.state.messages import Inputs, Receipt
 
 FORECAST_EVERY = 900.0  # A forecast costs many ticks, and its alarms look hours ahead.
 _DOWN = "the link is down"
@@ -34,7 +35,7 @@ class InProcessLoop:
         self._planner = SteppedPlanner(self._twin)
         self._samples: dict[str, Sample] = {}
         self._receipts: list[Receipt] = []
-        self._heartbeats: dict[str, str | None] = dict.fromkeys(self._twin.wiring.heartbeats)
+        self._heartbeats: dict[str, str | None] = dict.fromkeys(self._twin.tag_map.heartbeats)
         self._health = dict.fromkeys(self._site.sources, LinkHealth(False, _DOWN))
 
     async def __aenter__(self) -> Self:

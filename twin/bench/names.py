@@ -5,9 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, ValidationInfo
 
-from solver import Units
-from solver.errors import suggest
-from solver.model import controlled_links
+from solver import Units, controlled_links, suggest
 from twin.site import Site
 
 

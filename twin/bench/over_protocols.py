@@ -20,10 +20,10 @@ from fastapi import APIRouter
 from connectors import Connector, MqttSettings
 from simulators import Plant
 from simulators.field import Field
-from twin.bench.hookup import LOOPBACK, is_connected, on_loopback, start_of
+from twin.bench.plant_builder import LOOPBACK, is_connected, on_loopback, start_of
 from twin.bench.stepped_planner import SteppedPlanner
 from twin.daemon import Clock, Daemon
-from twin.daemon.recorder import Recorder
+from twin.live.recorder import Recorder
 from twin.site import Site
 from twin.tick import Tick
 

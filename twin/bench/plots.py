@@ -7,7 +7,7 @@ from itertools import groupby
 
 import numpy as np
 
-from solver.units import DAY, HOUR
+from solver import DAY, HOUR
 from twin.text import printable
 
 Span = tuple[float, float]
@@ -15,7 +15,7 @@ Span = tuple[float, float]
 _WIDTH, _LEFT, _RIGHT = 1000, 190, 985
 _TOP, _AXIS = 8, 22
 _LINE_HEIGHT, _ROW_HEIGHT = 120, 22
-_MOST_POINTS = 800
+_MAX_POINTS = 800
 _LONGEST_LABEL = 30
 _TIME_STEPS = (10, 60, 300, 900, 1800, *(n * HOUR for n in (1, 2, 3, 6, 12, 24, 48, 168)), 56 * DAY)
 
@@ -116,9 +116,9 @@ def _round_marks(low: float, high: float) -> list[float]:
 
 def _outline(values: np.ndarray) -> list[int]:
     """The indexes worth drawing: thinning keeps each stretch's extremes, and its gaps."""
-    if len(values) <= _MOST_POINTS:
+    if len(values) <= _MAX_POINTS:
         return list(range(len(values)))
     kept = {0, len(values) - 1}
-    for stretch in np.array_split(np.arange(len(values)), _MOST_POINTS // 2):
+    for stretch in np.array_split(np.arange(len(values)), _MAX_POINTS // 2):
         kept.update(stretch[[values[stretch].argmin(), values[stretch].argmax()]].tolist())
     return sorted(kept)

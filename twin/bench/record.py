@@ -7,12 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simulators import Event, Plant
-from solver import Model
-from solver.units import HOUR
-from twin import messages
+from solver import HOUR, Model
 from twin.planning.tariff import priced, prices
 from twin.site import Quantity, Site
 from twin.tick import Tick
+from twin.tick.state import messages
 
 Nodes = tuple[str, ...]
 CUSTOMERS: Nodes = ()  # Stands for every junction with a demand.

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 from simulators import Plant, PlantSettings
 from twin.bench.expectations import Pressure, Saving, Verdict
-from twin.bench.hookup import make_plant, start_of
 from twin.bench.in_process import InProcessLoop
+from twin.bench.plant_builder import make_plant, start_of
 from twin.bench.record import Record
 from twin.bench.scenario import Scenario, load_scenario
 from twin.errors import InputError
@@ -75,7 +75,7 @@ def rehearse(
     if any(isinstance(each, Saving) for each in file.expect.values()):
         unplanned = site.model_copy(update={"planning": None})
         record.under_controls = run(replace(scenario, site=unplanned))
-    verdicts = {name: expectation.judge(record) for name, expectation in file.expect.items()}
+    verdicts = {name: expectation.evaluator(record) for name, expectation in file.expect.items()}
     return Rehearsal(scenario, settings, protocols, record, verdicts, time.perf_counter() - began)
 
 

@@ -11,9 +11,9 @@ from twin.bench.plots import Plots, Span, text
 from twin.bench.record import elapsed
 from twin.bench.rehearsal import Rehearsal
 
-_MOST_PLOTS = 12  # Of tanks, beyond those that an expectation names.
-_MOST_ROWS = 80
-_MOST_EVENTS = 500
+_MAX_PLOTS = 12  # Of tanks, beyond those that an expectation names.
+_MAX_ROWS = 80
+_MAX_EVENTS = 500
 _UNSHOWN = {"command_proposed", "command_approved", "warning_written", "warnings_published"}
 _UNSHOWN |= {"link_switched", EventKind.COMMAND}
 
@@ -75,10 +75,10 @@ def _timeline(rehearsal: Rehearsal, plots: Plots, faults: list[tuple[str, Span]]
         alarms.setdefault(f"{spell.kind} {spell.subject}", []).append(("alarm", span))
     if rows := [*((name, [("fault", span)]) for name, span in faults), *alarms.items()]:
         yield _heading("Faults and alarms", fault="fault", alarm="alarm")
-        yield plots.rows("Faults and alarms", rows[:_MOST_ROWS])
+        yield plots.rows("Faults and alarms", rows[:_MAX_ROWS])
     styles = {(True, True): "twin", (True, False): "local", (False, False): "local-off"}
     links = []
-    for name, positions in list(record.positions.items())[:_MOST_ROWS]:
+    for name, positions in list(record.positions.items())[:_MAX_ROWS]:
         states = zip(map(bool, positions), map(bool, record.supervised[name]), strict=True)
         links.append((name, plots.spans(styles.get(state, "") for state in states)))
     key = {
@@ -94,7 +94,7 @@ def _levels(rehearsal: Rehearsal, plots: Plots) -> Iterator[str]:
     record, units = rehearsal.record, rehearsal.record.model.units
     expected = [each for each in rehearsal.scenario.file.expect.values() if isinstance(each, Level)]
     yield _heading("Tank levels", truth="true", read="as the twin read it", limit="expected")
-    for tank in dict.fromkeys([*list(record.levels)[:_MOST_PLOTS], *(e.tank for e in expected)]):
+    for tank in dict.fromkeys([*list(record.levels)[:_MAX_PLOTS], *(e.tank for e in expected)]):
         series = [("read", record.levels_read[tank]), ("truth", record.levels[tank])]
         limits = _limits(each for each in expected if each.tank == tank)
         yield plots.lines(f"{tank} ({units.length_name})", series, limits, units.length)
@@ -125,7 +125,7 @@ def _events(rehearsal: Rehearsal) -> Iterator[str]:
     events = [(e.time, "plant", str(e.kind), str(e)) for e in record.plant_events]
     events += [(e.time, "twin", e.kind, e.message) for e in record.twin_events]
     events = sorted((e for e in events if e[2] not in _UNSHOWN), key=lambda event: event[0])
-    rows = [(elapsed(time), *map(text, rest)) for time, *rest in events[:_MOST_EVENTS]]
+    rows = [(elapsed(time), *map(text, rest)) for time, *rest in events[:_MAX_EVENTS]]
     count = f"the first {len(rows)} of {len(events)}" if len(rows) < len(events) else len(rows)
     yield f"<details><summary>Events ({count})</summary>"
     yield _table(("Time", "From", "Kind", "What"), rows) + "</details>"

@@ -20,9 +20,7 @@ from connectors import Duration
 from connectors.settings import Period, Settings
 from simulators import TOWN, Fault, FaultKind, PlantSettings
 from simulators.physics import Engine
-from solver import Units, read_inp
-from solver.errors import suggest
-from solver.units import HOUR
+from solver import HOUR, Units, read_inp, suggest
 from twin.bench.auto_site import auto_site
 from twin.bench.expectations import Expectation, Saving
 from twin.bench.names import JunctionId, PumpId, SensorName, SourceName, SwitchedId
@@ -31,8 +29,8 @@ from twin.site.planning import PlanningSettings
 from twin.site.problems import Problem, explain, report
 from twin.site.toml_file import TomlFile
 
-MOST_TICKS = 1_000_000
-MOST_TABLES = 1000
+MAX_TICKS = 1_000_000
+MAX_TABLES = 1000
 LONGEST_DELAY = 600
 DEFAULT_TICK = 30.0  # For a model with no site file.
 TWIN_RESTARTS = "twin_restarts"  # The one fault that is not the plant's.
@@ -87,8 +85,8 @@ class TimedFault(Settings):
     def _is_a_known_kind(cls, given: Any) -> Any:
         kind = given.get("kind", TWIN_RESTARTS) if isinstance(given, dict) else TWIN_RESTARTS
         if str(kind) not in _KEYS:
-            mend = suggest(str(kind), _KEYS, f"use one of {', '.join(_KEYS)}")
-            raise ValueError(f"{kind!r} is not a kind of fault; {mend}")
+            remedy = suggest(str(kind), _KEYS, f"use one of {', '.join(_KEYS)}")
+            raise ValueError(f"{kind!r} is not a kind of fault; {remedy}")
         return given
 
     @model_validator(mode="after")
@@ -146,8 +144,8 @@ class ScenarioFile(_Subject, extra="forbid"):
     seed: Annotated[StrictInt, Field(ge=0)] = 0
     plant: PlantTable = PlantTable()
     planning: PlanningSettings | None = None  # In place of the site's.
-    faults: dict[str, TimedFault] = Field(default_factory=dict, max_length=MOST_TABLES)
-    expect: dict[str, Expectation] = Field(max_length=MOST_TABLES)
+    faults: dict[str, TimedFault] = Field(default_factory=dict, max_length=MAX_TABLES)
+    expect: dict[str, Expectation] = Field(max_length=MAX_TABLES)
 
 
 @dataclass(frozen=True, slots=True)
@@ -190,8 +188,8 @@ def _site_of(toml: TomlFile) -> tuple[Site | None, list[Problem]]:
     key, name = ("site", subject.site) if subject.site else ("model", subject.model)
     path = TOWN if name is None else toml.path.parent / name
     if not os.path.isfile(path):  # noqa: PTH113 Unlike Path.is_file, it never raises.
-        mend = "give its path relative to the scenario"
-        return None, [Problem((key,), f"there is no file {str(path)!r}; {mend}")]
+        remedy = "give its path relative to the scenario"
+        return None, [Problem((key,), f"there is no file {str(path)!r}; {remedy}")]
     site = (
         load_site(path) if subject.site else auto_site(read_inp(path), subject.tick or DEFAULT_TICK)
     )
@@ -201,10 +199,10 @@ def _site_of(toml: TomlFile) -> tuple[Site | None, list[Problem]]:
 
 def _conflicts(file: ScenarioFile, site: Site) -> Iterator[Problem]:
     """Whatever would make a table count for nothing, so that a scenario passed for no reason."""
-    if not 1 <= file.duration / site.tick <= MOST_TICKS:
-        mend = "change duration or tick"
+    if not 1 <= file.duration / site.tick <= MAX_TICKS:
+        remedy = "change duration or tick"
         yield Problem(
-            ("duration",), f"a run has 1 to {MOST_TICKS:,} ticks of {site.tick:g} s; {mend}"
+            ("duration",), f"a run has 1 to {MAX_TICKS:,} ticks of {site.tick:g} s; {remedy}"
         )
     if not file.expect:
         yield Problem(("expect",), "is empty; add a table such as [expect.tank_holds]")

@@ -11,12 +11,12 @@ from pydantic import ValidationError
 from connectors import MqttSettings, OpcUaSettings
 from simulators import Event, PlantSettings
 from simulators.field import Field, ListenError
-from twin.bench.hookup import Sources, make_plant, simulated_sources
 from twin.bench.pace import steps, stop_on_signals
+from twin.bench.plant_builder import Sources, make_plant, simulated_sources
 from twin.errors import InputError
 from twin.site import Site
+from twin.site.wall_clock import local_time, model_origin, wall_seconds
 from twin.text import printable
-from twin.wall_clock import local_time, model_origin, wall_seconds
 
 SCAN = 0.2  # Real seconds.
 _BROKER_PATIENCE = 10.0

@@ -15,34 +15,34 @@ from fastapi import APIRouter
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from connectors import LinkHealth
-from twin.alarms.states import Alarm
-from twin.daemon.clock import Clock
-from twin.daemon.field import Field, connecting
-from twin.daemon.forecaster import Forecaster
-from twin.daemon.jobs import Job, Jobs
-from twin.daemon.outlets import Outlet, carried_over
-from twin.daemon.pulse import Pulse
-from twin.daemon.recorder import Recorder
 from twin.daemon.reloading import Reload, SiteFiles
 from twin.errors import InputError
 from twin.forecast import Forecast
-from twin.history.writer import HistoryWriter
-from twin.journal import open_journal
-from twin.memory import Memory
-from twin.messages import Event, Inputs, Request, Trouble
+from twin.live.clock import Clock
+from twin.live.field import Field, connecting
+from twin.live.forecast_worker import ForecastWorker
+from twin.live.jobs import Job, Jobs
+from twin.live.outage_worker import OutageWorker
+from twin.live.outlets import Outlet, carried_over
+from twin.live.plan_worker import PlanWorker
+from twin.live.recorder import Recorder
+from twin.live.tick_health import TickHealth
 from twin.planning.plan import Plan
-from twin.planning.planner import Planner
-from twin.screening.ranking import Ranking
 from twin.site import Site
+from twin.storage.history.writer import HistoryWriter
+from twin.storage.journal import open_journal
 from twin.text import printable
 from twin.tick import Tick, Twin
+from twin.tick.state.alarms import Alarm
+from twin.tick.state.memory import Memory
+from twin.tick.state.messages import Event, HealthIssue, Inputs, Request
 from twin.web.api import make_app
 from twin.web.server import WebServer
 
 log = logging.getLogger("twin")
 
-MOST_REQUESTS = 100  # Waiting for one tick.
-MOST_NOTES = 1000
+MAX_REQUESTS = 100  # Waiting for one tick.
+MAX_NOTES = 1000
 MAX_FAILED_TICKS = 3  # In a row. It is then an alarm, before any PLC's watchdog runs out.
 STALL = 2.0  # Real seconds. What was decided this long ago is not sent: the plant has moved on.
 SETTLE = 0.25  # Real seconds for the messages that piled up during a stall to be read.
@@ -68,14 +68,14 @@ class Daemon:
         self.url = ""  # Of the HTTP API, once it listens.
         self.routers: list[APIRouter] = []  # Add before `run`. All but GET needs an operator.
         self.files: SiteFiles | None = None  # Set it before `run`, for `reload` to read.
-        self.pulse = Pulse(site.tick / self.clock.speed)
+        self.pulse = TickHealth(site.tick / self.clock.speed)
         self.history = HistoryWriter(site)
-        self.outages = Ranking(site)
-        self.planner = Planner(self.twin)
+        self.outages = OutageWorker(site)
+        self.planner = PlanWorker(self.twin)
         self._outlets = outlets
-        self._notes: deque[Event] = deque(maxlen=MOST_NOTES)
+        self._notes: deque[Event] = deque(maxlen=MAX_NOTES)
         self._field = Field(site, self.clock)
-        self._forecaster = Forecaster(self.twin)
+        self._forecaster = ForecastWorker(self.twin)
         self._requests: list[tuple[Request, asyncio.Future[str | None]]] = []
         self._wake = asyncio.Event()
         self._stopping = False
@@ -88,7 +88,7 @@ class Daemon:
         self._reload: Reload | None = None  # One that is ready, until it has had its first tick.
         self._reloaded: asyncio.Future[None]
         self._is_reloaded = False
-        self._reload_troubles: list[Trouble] = []
+        self._reload_troubles: list[HealthIssue] = []
 
     @property
     def forecast(self) -> Forecast | None:
@@ -110,7 +110,7 @@ class Daemon:
         """Put an operator's request to a tick. Returns why not, or None once it is journalled."""
         if self._stopping:
             return "the twin is stopping"
-        if len(self._requests) >= MOST_REQUESTS:
+        if len(self._requests) >= MAX_REQUESTS:
             return "too many requests are waiting"
         answer: asyncio.Future[str | None] = asyncio.get_running_loop().create_future()
         self._requests.append((request, answer))
@@ -126,7 +126,7 @@ class Daemon:
                 message = f"{operator} cannot reload, and the twin runs on as it was: {error}"
                 self.note("reload_refused", "twin", message, operator=operator)
                 if self.files:
-                    self._reload_troubles = [Trouble("reload_failed", "twin", message)]
+                    self._reload_troubles = [HealthIssue("reload_failed", "twin", message)]
                 raise
             self._reload, self._reloaded = reload, asyncio.get_running_loop().create_future()
             self._wake.set()
@@ -251,8 +251,8 @@ class Daemon:
         self.site, self.twin, self.latest = site, twin, None
         self.pulse.period = site.tick / self.clock.speed
         self.history.follow(site)
-        self.outages, self.planner = Ranking(site), Planner(twin)
-        self._forecaster = Forecaster(twin)
+        self.outages, self.planner = OutageWorker(site), PlanWorker(twin)
+        self._forecaster = ForecastWorker(twin)
         self._forecaster.latest, self.planner.latest = forecast, plan
         self._outlets = carried_over(self._outlets, reload.outlets)
         self._app = make_app(self)
@@ -269,7 +269,7 @@ class Daemon:
         return forecast if reload.keeps_forecast else None, plan if reload.keeps_plan else None
 
     def _note_gaps(self) -> None:
-        for gap in self.twin.wiring.gaps():
+        for gap in self.twin.tag_map.gaps():
             self.note("site_warning", "twin", gap)
 
     async def _tick(self, recorder: Recorder, thread: ThreadPoolExecutor) -> None:

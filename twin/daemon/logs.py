@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from logging.handlers import QueueHandler, QueueListener
 from queue import Full, Queue
 
-MOST_WAITING = 10_000  # Lines. Past them new ones are dropped; the journal has what matters.
+MAX_WAITING = 10_000  # Lines. Past them new ones are dropped; the journal has what matters.
 
 
 class JsonFormatter(logging.Formatter):
@@ -36,7 +36,7 @@ class _Sender(QueueHandler):
 @contextmanager
 def logging_to_stderr(as_json: bool) -> Iterator[None]:
     """A thread does the writing, so that a reader who has stopped reading stops no tick."""
-    lines: Queue[logging.LogRecord] = Queue(MOST_WAITING)
+    lines: Queue[logging.LogRecord] = Queue(MAX_WAITING)
     sender, writer = _Sender(lines), QueueListener(lines, logging.StreamHandler())
     text = logging.Formatter("%(asctime)s %(levelname)s %(message)s")
     sender.setFormatter(JsonFormatter() if as_json else text)

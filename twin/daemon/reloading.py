@@ -7,17 +7,17 @@ from pathlib import Path
 
 from connectors import Connector
 from solver import ModelError
-from twin.daemon.field import make_connectors
-from twin.daemon.outlets import Outlet
 from twin.errors import InputError
-from twin.memory import Memory
-from twin.messages import Inputs
+from twin.live.field import make_connectors
+from twin.live.outlets import Outlet
 from twin.site import Mode, Site
 from twin.site.changes import as_far_as_possible, changes
 from twin.site.loading import load_with_hashes
 from twin.site.outlets import parse_listen
 from twin.text import listed
 from twin.tick import Twin
+from twin.tick.state.memory import Memory
+from twin.tick.state.messages import Inputs
 from twin.web.access import ADD_AN_OPERATOR, check_exposure
 from twin.web.tokens import has_operator
 
@@ -25,8 +25,9 @@ log = logging.getLogger("twin")
 
 MAX_JOURNALLED = 1000  # Changes, in one entry.
 # The keys on which a forecast and a plan rest. Each is kept if none of its own has changed.
-_OF_FORECASTS = ("model", "timezone", "model_start", "pressure_limits", "forecast")
-_OF_PLANS = (*_OF_FORECASTS, "mode", "planning", "pumps", "stations", "service", "tags")
+_OF_LIMITS = ("pressure_limits", "service", "tags")
+_OF_FORECASTS = ("model", "timezone", "model_start", "forecast", *_OF_LIMITS)
+_OF_PLANS = (*_OF_FORECASTS, "mode", "planning", "pumps", "stations")
 
 
 @dataclass(frozen=True)

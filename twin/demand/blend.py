@@ -7,9 +7,10 @@ features join the normal equations, so weights and spreads rest only on true for
 import numpy as np
 from numpy.typing import NDArray
 
+from solver import Floats
 from twin.demand.calendar import DAY, Cells
-from twin.demand.learned import EXPERTS, FEATURES, LEADS, TRENDS, Floats, Learned
-from twin.demand.profiles import FIRST_NOISE, LEAST_NOISE, TINY, size
+from twin.demand.learned import EXPERTS, FEATURES, LEADS, TRENDS, Learned
+from twin.demand.profiles import FIRST_NOISE, MIN_NOISE, TINY, size
 
 MEMORY = 3000.0  # Hours.
 RIDGE = 150.0
@@ -102,7 +103,7 @@ def mean_errors(learned: Learned) -> Floats:
     """[series, lead]. A lead with no score yet takes a share of the series' size."""
     magnitude = size(learned)[:, None]
     errors = np.where(learned.scored > 0, learned.errors, FIRST_NOISE * magnitude * LEADS**0.05)
-    return np.maximum(errors, LEAST_NOISE * magnitude)
+    return np.maximum(errors, MIN_NOISE * magnitude)
 
 
 def correlation(learned: Learned) -> Floats:

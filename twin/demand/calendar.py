@@ -42,8 +42,8 @@ def check_country(text: str) -> str:
     for name in known:
         if name.upper() == subdivision:
             return f"{country}-{name}"
-    mend = f"use one of {', '.join(known)}, or " if known else "use "
-    raise ValueError(f'{country} has no subdivision {subdivision!r}; {mend}"{country}" alone')
+    remedy = f"use one of {', '.join(known)}, or " if known else "use "
+    raise ValueError(f'{country} has no subdivision {subdivision!r}; {remedy}"{country}" alone')
 
 
 class Calendar:

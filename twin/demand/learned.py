@@ -6,11 +6,9 @@ from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
+from solver import Floats
 from twin.demand.calendar import DAY, WEEK
-
-Floats = NDArray[np.float64]
 
 EXPERTS = 6
 TRENDS = 3

@@ -7,9 +7,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solver import Floats
 from twin.demand import blend, profiles
 from twin.demand.calendar import DAY, HOUR, WEEK, Calendar
-from twin.demand.learned import LEADS, NEVER, Floats, Learned
+from twin.demand.learned import LEADS, NEVER, Learned
 
 DEVIATIONS_PER_ERROR = math.sqrt(math.pi / 2)  # Of a normal law, by its mean absolute error.
 YEAR = 52 * WEEK

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from solver import Floats
 from twin.demand.calendar import DAY, WEEK
-from twin.demand.learned import Floats, Learned
+from twin.demand.learned import Learned
 
 # The share of an error that goes to: level, every day, days of the kind, the weekday.
 RATES = np.array(
@@ -39,7 +40,7 @@ LARGEST_STEP = 3.0  # No value is believed further from the profile than this ma
 WILD = 10.0  # With no profile yet, the same in medians of the first day.
 SHAPE_KEPT = 0.7  # The share of its past that a shape keeps when an outlier comes two days running.
 FIRST_NOISE = 0.12  # As shares of the profile's size.
-LEAST_NOISE = 0.005
+MIN_NOISE = 0.005
 NOISE_RATE = 0.004
 HOURLY_NOISE_RATE = 0.04
 LEVEL_LASTS = 1000.0  # After a gap of g hours, the level counts as resting on this / g hours.
@@ -135,7 +136,7 @@ def _fill(learned: Learned, values: Floats, hour: int, first: NDArray[np.bool_])
 def _believed(learned: Learned, surprise: Floats, hour: int, present: NDArray[np.bool_]) -> Floats:
     """Cut an outlier short, unless it goes on for hours or came at this hour yesterday too."""
     magnitude = size(learned)
-    noise = np.maximum(learned.noise[:, hour], LEAST_NOISE * magnitude)
+    noise = np.maximum(learned.noise[:, hour], MIN_NOISE * magnitude)
     limit = OUTLIER * noise
     side = np.sign(surprise) * (np.abs(surprise) > limit)
     run = np.where(side * learned.run > 0, learned.run + side, side)
@@ -149,7 +150,7 @@ def _believed(learned: Learned, surprise: Floats, hour: int, present: NDArray[np
     widest = np.where(magnitude > 0, np.maximum(LARGEST_STEP * magnitude, limit), np.inf)
     widest = np.where(trusted, widest, limit)
     believed: Floats = np.minimum(np.maximum(surprise, -widest), widest)
-    _follow_noise(learned, np.abs(believed), hour, present, LEAST_NOISE * magnitude)
+    _follow_noise(learned, np.abs(believed), hour, present, MIN_NOISE * magnitude)
     return believed
 
 

@@ -6,20 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from solver import LinkState, State
-from twin.diagnosis.checks import StatusCheck
+from solver import Floats, LinkState, State
 from twin.estimation import kalman
-from twin.estimation.belief import Track
+from twin.estimation.diagnosis.checks import StatusCheck
+from twin.estimation.filter_state import Track
 from twin.estimation.linear import NEAR_LIMIT, Linear, Physics
-from twin.estimation.patterns import Floats
 
 Mask = NDArray[np.bool_]
 
-MOST_PASSES = 3
+MAX_PASSES = 3
 LINEAR_ENOUGH = 0.04  # A smaller change of any demand or roughness needs no new slopes.
 CLEARLY_BETTER, CLEARLY_WORSE = 4.0, 12.0  # In chi-squared.
 ODD = 3.0  # Standard deviations. While no reading is further off, nothing else is tried.
-MOST_TRIED = 3
+MAX_TRIED = 3
 JUST_INSIDE = 1e-3
 WITHIN_NOISE = 4.0  # Standard deviations of a level's reading.
 
@@ -78,7 +77,7 @@ class Attempt:
 
     def settle_limits(self, used: Mask) -> None:
         """Near a tank's limit, the other sensors tell better than its level if its pipe is shut."""
-        doubtful = sorted(self._other_levels(), key=lambda each: each[2])[:MOST_TRIED]
+        doubtful = sorted(self._other_levels(), key=lambda each: each[2])[:MAX_TRIED]
         while doubtful and (update := self._update(self.linear, used)).worst_score > ODD:
             better = []
             for doubt in doubtful:
@@ -123,7 +122,7 @@ class Attempt:
         When ticks come quickly, the next one does that anyway.
         """
         unknowns, update = self.physics.unknowns, self._update(self.linear, used)
-        for _ in range(MOST_PASSES - 1 if is_last_chance else 0):
+        for _ in range(MAX_PASSES - 1 if is_last_chance else 0):
             moves = (update.mean - self.linear.point)[: unknowns.pump.stop]
             moves[unknowns.level] *= 0.2
             if np.abs(moves).max(initial=0) < LINEAR_ENOUGH:

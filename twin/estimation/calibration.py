@@ -9,21 +9,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver import LinkState, Model, Simulator, Snapshot, State, Status
-from solver.units import HOUR
-from twin.estimation.patterns import Floats
+from solver import Floats, LinkState, Model, Simulator, Snapshot, State, Status
 from twin.estimation.sensors import Sensors
+from twin.site.ordinary_days import OrdinaryDays
 
-MOST_MODES = 24
-MOST_GROUPS = 200  # Pipes are grouped first, since each group costs a substitution.
+MAX_MODES = 24
+MAX_GROUPS = 200  # Pipes are grouped first, since each group costs a substitution.
 GROUPS_AT_ONCE = 50
 
 
 def typical_states(simulator: Simulator) -> list[State]:
     """A day under the model's own controls, then every pump running, and none."""
-    states = [State()]
-    for _ in range(5):
-        states.append(simulator.run(4 * HOUR, states[-1], report_step=4 * HOUR).final_state)
+    states = OrdinaryDays(simulator).sample_states()
     middle = {n: (t.min_level + t.max_level) / 2 for n, t in simulator.model.tanks.items()}
     for status in (Status.OPEN, Status.CLOSED):
         links = {**states[2].links, **dict.fromkeys(simulator.model.pumps, LinkState(status))}
@@ -34,7 +31,7 @@ def typical_states(simulator: Simulator) -> list[State]:
 def find_modes(simulator: Simulator, sensors: Sensors, states: Sequence[State]) -> Floats:
     """`[mode, link]`. Each has unit length over the groups."""
     model = simulator.model
-    count = min(MOST_MODES, 2 * int((~sensors.is_level).sum()))
+    count = min(MAX_MODES, 2 * int((~sensors.is_level).sum()))
     if not count or not model.pipes:
         return np.zeros((0, len(model.links)))
     group = _group_pipes(model, [simulator.solve(state) for state in states])
@@ -64,7 +61,7 @@ def _group_pipes(model: Model, snapshots: Sequence[Snapshot]) -> Floats:
     order = np.fromiter(_depth_first(model), int)
     share = np.cumsum(weight[order]) / weight[order].sum()
     group = np.full(len(model.links), -1.0)
-    group[order] = np.arange(len(order)) if len(order) <= MOST_GROUPS else share * MOST_GROUPS // 1
+    group[order] = np.arange(len(order)) if len(order) <= MAX_GROUPS else share * MAX_GROUPS // 1
     return group
 
 

@@ -8,19 +8,18 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from solver import State
-from twin.diagnosis import checks
-from twin.diagnosis.diagnose import Diagnostician, Lesson
+from solver import Floats, State
 from twin.estimation.attempts import Attempt, NotConvergedError, held_at_limits, linearise
-from twin.estimation.belief import PERIOD, Belief, Track
-from twin.estimation.expectation import Teacher, with_sample
+from twin.estimation.demand_prior import DemandTrainer, with_sample
+from twin.estimation.diagnosis import checks
+from twin.estimation.diagnosis.diagnose import Diagnostician, Lesson
+from twin.estimation.filter_state import PERIOD, FilterState, Track
 from twin.estimation.fit import Fit
 from twin.estimation.linear import Physics
 from twin.estimation.noise import Noise
-from twin.estimation.patterns import Floats
 from twin.estimation.prediction import STEADY, emptied, follow_tanks, from_here, predict
-from twin.readings import Readings
-from twin.wiring import Wiring
+from twin.site.readings import Readings
+from twin.site.tag_map import TagMap
 
 ASTRAY = 10.0  # A mode of roughness beyond this means nothing.
 OBSERVED = 0.98  # A zone is learned while its spread is under this share of what it is unmeasured.
@@ -29,20 +28,20 @@ OBSERVED = 0.98  # A zone is learned while its spread is under this share of wha
 @dataclass(frozen=True, slots=True)
 class Outcome:
     fit: Fit
-    belief: Belief
+    belief: FilterState
     track: Track
 
 
 class Estimator:
-    def __init__(self, wiring: Wiring) -> None:
-        self.physics = Physics(wiring)
-        self.teacher = Teacher(wiring.site, self.physics.demand)
-        self._diagnostician = Diagnostician(wiring, self.physics)
-        self._statuses = checks.StatusCheck(wiring, self.physics)
+    def __init__(self, tag_map: TagMap) -> None:
+        self.physics = Physics(tag_map)
+        self.trainer = DemandTrainer(tag_map.site, self.physics.demand)
+        self._diagnostician = Diagnostician(tag_map, self.physics)
+        self._statuses = checks.StatusCheck(tag_map, self.physics)
 
     def step(
         self,
-        belief: Belief | None,
+        belief: FilterState | None,
         track: Track | None,
         now: float,
         measured: State,
@@ -52,10 +51,10 @@ class Estimator:
         physics, sensors = self.physics, self.physics.sensors
         if belief is None or not self._is_usable(belief, now):
             belief, track = self._first_belief(belief, now), None
-        is_lesson = now // PERIOD != belief.time // PERIOD or not belief.lessons
+        is_lesson = now // PERIOD != belief.time // PERIOD or not belief.updates
         earlier = belief.expectation.factors
         if is_lesson:
-            belief = replace(belief, expectation=self.teacher.move_to(belief.expectation, now))
+            belief = replace(belief, expectation=self.trainer.move_to(belief.expectation, now))
         expected = belief.expectation.factors
         values = sensors.read({**readings.values, **readings.suspects})
         noise = belief.noise.sensor * sensors.accuracy(values)
@@ -93,7 +92,7 @@ class Estimator:
         belief = self._diagnostician.examine(belief, lesson)
         return Outcome(fit, belief, from_here(physics, emptied(track), fit, belief.mean))
 
-    def adopt(self, belief: Belief, now: float) -> tuple[Belief, str | None]:
+    def adopt(self, belief: FilterState, now: float) -> tuple[FilterState, str | None]:
         """A stored state made fit for this site, and what of it has to be learned again."""
         physics, unknowns = self.physics, self.physics.unknowns
         prints, first = physics.fingerprints, self._first_belief(belief, now)
@@ -114,7 +113,7 @@ class Estimator:
         )
         return belief, "roughness and pump heads are learned again: the model has changed"
 
-    def _is_usable(self, belief: Belief, now: float) -> bool:
+    def _is_usable(self, belief: FilterState, now: float) -> bool:
         """Not if it is of another site file, or has been led astray by a model that is far off."""
         if belief.layout != self.physics.layout or now < belief.time:
             return False
@@ -124,7 +123,7 @@ class Estimator:
             and (np.abs(modes) < ASTRAY).all()
         )
 
-    def _first_belief(self, old: Belief | None, now: float) -> Belief:
+    def _first_belief(self, old: FilterState | None, now: float) -> FilterState:
         """What was learned of demand outlives a change of sensors, if the zones are the same."""
         physics, unknowns = self.physics, self.physics.unknowns
         zones = tuple(zone.name for zone in physics.zones)
@@ -132,16 +131,16 @@ class Estimator:
         mean, spread = np.zeros(unknowns.size), unknowns.first_spread.copy()
         mean[unknowns.level] = [tank.initial_level for tank in physics.tanks]
         spread[unknowns.level] = physics.highest - physics.lowest + 1
-        return Belief(
+        return FilterState(
             *(zones, physics.layout, now, now, PERIOD, 0, mean, np.diag(spread**2)),
             Noise.at_first(
                 len(zones), len(physics.areas), len(physics.tanks), len(physics.sensors)
             ),
-            self.teacher.start(now, learned),
+            self.trainer.start(now, learned),
             checks.first_watch(physics),
         )
 
-    def _learn(self, belief: Belief, lesson: Lesson, added: Floats) -> Belief:
+    def _learn(self, belief: FilterState, lesson: Lesson, added: Floats) -> FilterState:
         physics, unknowns, update = self.physics, self.physics.unknowns, lesson.update
         time, seconds = lesson.fit.state.time, lesson.now - belief.time
         demand = np.maximum(physics.zone_demands(update.mean, lesson.fit.expected, time), 0.0)
@@ -152,11 +151,11 @@ class Estimator:
             belief,
             time=lesson.now,
             interval=min(seconds, 3600.0) or PERIOD,
-            lessons=belief.lessons + 1,
+            updates=belief.updates + 1,
             mean=update.mean,
             covariance=update.covariance,
             noise=belief.noise.adapted(
-                update, belief.lessons, seconds, unknowns, physics.sensors, added, lesson.noise
+                update, belief.updates, seconds, unknowns, physics.sensors, added, lesson.noise
             ),
             expectation=with_sample(
                 belief.expectation, demand, physics.demand.at(time), seen.astype(np.float64)
@@ -164,7 +163,7 @@ class Estimator:
         )
 
 
-def _shapes(belief: Belief) -> list[tuple[int, ...]]:
+def _shapes(belief: FilterState) -> list[tuple[int, ...]]:
     """They differ if a release has changed how many of something the filter keeps."""
     arrays = (belief.covariance, *astuple(belief.noise), *astuple(belief.watch))
     return [np.shape(array) for array in arrays]

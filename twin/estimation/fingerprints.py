@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver import Model
-from twin.estimation.patterns import Floats
+from solver import Floats, Model
 from twin.estimation.zones import Zone
 
 

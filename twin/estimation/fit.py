@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver import Snapshot, State
+from solver import Floats, Snapshot, State
 from twin.estimation.linear import Linear, Physics
-from twin.estimation.patterns import Floats
 
 # What the unknowns leave out, away from the sensors: single pipes' roughness and single demands.
 LOCAL_HEAD_ERROR = 0.1

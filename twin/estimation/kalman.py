@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from twin.estimation.patterns import Floats
+from solver import Floats
 
 OUTLIER = 4.5  # Standard deviations from what all the other sensors imply.
 WILDEST = 1e5  # Taming anything further off would be lost in round-off.
-MOST_OUTLIERS = 10  # With more, it is the model that is wrong.
+MAX_OUTLIERS = 10  # With more, it is the model that is wrong.
 TAMED = 2.0  # An outlier's variance is widened until it is only this far off.
 
 
@@ -51,7 +51,7 @@ def update(
     cross = prior.covariance @ scaled.T
     precision = np.linalg.inv(scaled @ cross + np.eye(len(noise)))
     tamed, outliers = precision, 0
-    for _ in range(min(len(noise), MOST_OUTLIERS)):
+    for _ in range(min(len(noise), MAX_OUTLIERS)):
         scores = np.abs(tamed @ residual) / np.sqrt(np.maximum(np.diag(tamed), 1e-12))
         worst = int(scores.argmax())
         if not (scores[worst] > OUTLIER and tamed[worst, worst] > 1e-12):

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from solver import Sensitivities, Simulator, Snapshot, State, Tank
+from solver import Floats, Sensitivities, Simulator, Snapshot, State
 from twin.estimation.calibration import find_modes, typical_states
 from twin.estimation.fingerprints import fingerprints
-from twin.estimation.patterns import Floats, ModelDemand
+from twin.estimation.patterns import ModelDemand
 from twin.estimation.sensors import Sensors
 from twin.estimation.unknowns import Unknowns
 from twin.estimation.zones import find_areas, find_zones
-from twin.wiring import Wiring
+from twin.site.tag_map import TagMap
 
 NEAR_LIMIT = 0.05  # Of a tank's range.
 FLOAT_FLOW = 0.01  # Of all demand.
@@ -41,11 +41,11 @@ class Linear:
 class Physics:
     """A site's zones, sensors and unknowns, and the simulator that ties them together."""
 
-    def __init__(self, wiring: Wiring) -> None:
-        site, model = wiring.site, wiring.site.model
+    def __init__(self, tag_map: TagMap) -> None:
+        site, model = tag_map.site, tag_map.site.model
         self.site, self.zones = site, find_zones(site)
         self.demand = ModelDemand(model, self.zones)
-        self.sensors = Sensors(wiring, float(self.demand.mean.sum()))
+        self.sensors = Sensors(tag_map, float(self.demand.mean.sum()))
         by_zone = find_areas(site, self.zones)
         self.areas = [area for areas in by_zone for area in areas]
         self.zone_of_area = np.array([i for i, areas in enumerate(by_zone) for _ in areas], int)
@@ -162,7 +162,7 @@ class Physics:
         response = sensors.response(found) @ causes
         by_offset = np.where(sensors.is_flow, solved, sensors.is_pressure)
         response[:, unknowns.offset] = np.diag(by_offset)
-        areas = np.array([surface(tank, state.tank_levels[tank.id]) for tank in self.tanks])
+        areas = np.array([tank.area(state.tank_levels[tank.id]) for tank in self.tanks])
         rates = self._tank_signs @ snapshot.flows[self._tank_links] / areas
         rate_response = (
             self._tank_signs @ found.flows[:, self._tank_links].T @ causes / areas[:, None]
@@ -173,11 +173,3 @@ class Physics:
             *(solved + by_offset * point[unknowns.offset], response),
             *(rates * (1 + point[unknowns.capacity]), rate_response),
         )
-
-
-def surface(tank: Tank, level: float) -> float:
-    if tank.volume_curve is None:
-        return np.pi / 4 * tank.diameter**2
-    depths, volumes = np.array(tank.volume_curve.points).T
-    segment = np.clip(np.searchsorted(depths, level), 1, len(depths) - 1) - 1
-    return float((np.diff(volumes) / np.diff(depths))[segment])

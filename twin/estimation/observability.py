@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from solver.units import HOUR
+from solver import HOUR
 from twin.estimation.linear import Physics
 from twin.site import Site
-from twin.wiring import Wiring
+from twin.site.tag_map import TagMap
 
 DEPARTURE = 0.3  # Of a zone's demand. If the sensors cannot halve this doubt, it is unobserved.
 
 
 def unobserved_zones(site: Site) -> list[str]:
-    physics = Physics(Wiring(site))
+    physics = Physics(TagMap(site))
     unknowns, sensors, count = physics.unknowns, physics.sensors, len(physics.zones)
     information = np.eye(count) / DEPARTURE**2
     for state in physics.typical_states:

@@ -7,13 +7,11 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from solver import Model
-from solver.units import HOUR
+from solver import HOUR, Floats, Model
 from twin.estimation.zones import Zone
 
-Floats = NDArray[np.float64]
 SAMPLES_IN_AN_HOUR = 12
-LEAST_SHARE = 0.02  # Of a zone's mean. Nothing can be scaled from less.
+MIN_SHARE = 0.02  # Of a zone's mean. Nothing can be scaled from less.
 
 
 class ModelDemand:
@@ -41,7 +39,7 @@ class ModelDemand:
         total = np.zeros((self._count, len(periods)))
         for base, multipliers in self._terms:
             total += np.outer(base, multipliers[periods % len(multipliers)])
-        return np.maximum(total, LEAST_SHARE * self.mean[:, None])
+        return np.maximum(total, MIN_SHARE * self.mean[:, None])
 
     def at(self, time: int) -> Floats:
         """`[zone]`, at a time on the model's clock."""

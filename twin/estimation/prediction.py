@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.units import HOUR
-from twin.estimation.belief import PERIOD, Belief, Track
+from solver import HOUR, Floats
+from twin.estimation.filter_state import PERIOD, FilterState, Track
 from twin.estimation.fit import Fit
 from twin.estimation.kalman import Prior
 from twin.estimation.linear import Linear, Physics
-from twin.estimation.patterns import Floats
 
 STEADY = 120.0  # Seconds for which flows are taken as steady. A longer gap is simulated.
 LONGEST_GAP = 6 * HOUR  # After more than this, the levels could be anything.
@@ -28,7 +27,7 @@ class Prediction:
 
 
 def follow_tanks(
-    physics: Physics, belief: Belief, track: Track | None, now: float, linear: Linear
+    physics: Physics, belief: FilterState, track: Track | None, now: float, linear: Linear
 ) -> Track:
     """Adds the time since the last tick."""
     rates = linear.rates_at(_with_levels(physics, belief.mean, linear.point))
@@ -84,7 +83,7 @@ def _simulated_rise(physics: Physics, track: Track, seconds: float) -> Floats:
     return rise
 
 
-def predict(physics: Physics, belief: Belief, track: Track, earlier: Floats) -> Prediction:
+def predict(physics: Physics, belief: FilterState, track: Track, earlier: Floats) -> Prediction:
     """`earlier` are the expected factors as of the last lesson."""
     expected = belief.expectation.factors
     unknowns, noise, seconds = physics.unknowns, belief.noise, track.time - belief.time

@@ -4,11 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from solver import Sensitivities, Snapshot
-from twin.estimation.patterns import Floats
-from twin.wiring import Wiring
+from solver import Floats, Sensitivities, Snapshot
+from twin.site.tag_map import TagMap
 
-MOST_SENSORS = 300  # A fit takes time as the cube of their number.
+MAX_SENSORS = 300  # A fit takes time as the cube of their number.
 # Standard deviations where the site file gives none. The twin then learns better ones.
 LEVEL_ACCURACY, PRESSURE_ACCURACY = 0.01, 0.15
 FLOW_ACCURACY = 0.002  # Of the reading (a meter's repeatability: its gain is estimated),
@@ -18,12 +17,12 @@ FLOW_FLOOR = 0.0002  # and of the whole network's mean demand.
 class Sensors:
     """Tank levels, then pressures, then flows. Heights are heads here."""
 
-    def __init__(self, wiring: Wiring, mean_demand: float) -> None:
-        site, model = wiring.site, wiring.site.model
-        levels = [tag for tag, (node, _) in wiring.heads.items() if node in model.tanks]
-        gauges = [tag for tag, (node, _) in wiring.heads.items() if node in model.junctions]
-        room = max(MOST_SENSORS - len(levels), 0)
-        meters = list(wiring.flows)[: max(room // 2, room - len(gauges))]
+    def __init__(self, tag_map: TagMap, mean_demand: float) -> None:
+        site, model = tag_map.site, tag_map.site.model
+        levels = [tag for tag, (node, _) in tag_map.heads.items() if node in model.tanks]
+        gauges = [tag for tag, (node, _) in tag_map.heads.items() if node in model.junctions]
+        room = max(MAX_SENSORS - len(levels), 0)
+        meters = list(tag_map.flows)[: max(room // 2, room - len(gauges))]
         heights = levels + gauges[: room - len(meters)]
         self.tags = heights + meters
         self.elements = [site.tags[tag].element or "" for tag in self.tags]
@@ -32,12 +31,12 @@ class Sensors:
 
         nodes = {name: index for index, name in enumerate(model.nodes)}
         links = {name: index for index, name in enumerate(model.links)}
-        self.nodes = np.array([nodes[wiring.heads[tag][0]] for tag in heights], int)
-        self.links = np.array([links[wiring.flows[tag]] for tag in meters], int)
+        self.nodes = np.array([nodes[tag_map.heads[tag][0]] for tag in heights], int)
+        self.links = np.array([links[tag_map.flows[tag]] for tag in meters], int)
         tanks = list(model.tanks)
-        self.tanks = np.array([tanks.index(wiring.heads[tag][0]) for tag in levels], int)
-        self.bases = np.array([wiring.heads[tag][1] for tag in heights] + [0.0] * len(meters))
-        self.sizes = np.array([wiring.sizes[tag] for tag in self.tags])
+        self.tanks = np.array([tanks.index(tag_map.heads[tag][0]) for tag in levels], int)
+        self.bases = np.array([tag_map.heads[tag][1] for tag in heights] + [0.0] * len(meters))
+        self.sizes = np.array([tag_map.sizes[tag] for tag in self.tags])
 
         given = np.array([site.tags[tag].accuracy or np.nan for tag in self.tags]) * self.sizes
         self.is_rated = ~np.isnan(given)

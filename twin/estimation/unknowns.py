@@ -4,8 +4,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from solver.units import DAY, HOUR
-from twin.estimation.patterns import Floats
+from solver import DAY, HOUR, Floats
 from twin.estimation.sensors import Sensors
 
 SLOW_TIME, FAST_TIME = 6 * HOUR, 120  # For a departure from the expected demand to fade.

@@ -8,10 +8,10 @@ from statistics import fmean
 from solver import Link, Pipe
 from twin.site import Quantity, Site
 
-MOST_ZONES, MOST_AREAS = 30, 40
-LEAST_AREA_SHARE = 0.03  # Of its zone's demand.
-LEAST_SHARE = 0.01  # Of all demand. A smaller zone joins its neighbour.
-LEAST_PATTERN_SHARE = 0.15  # Of its district's demand, for an area with a pattern of its own.
+MAX_ZONES, MAX_AREAS = 30, 40
+MIN_AREA_SHARE = 0.03  # Of its zone's demand.
+MIN_SHARE = 0.01  # Of all demand. A smaller zone joins its neighbour.
+MIN_PATTERN_SHARE = 0.15  # Of its district's demand, for an area with a pattern of its own.
 _HEIGHTS = (Quantity.LEVEL, Quantity.PRESSURE, Quantity.HEAD)
 
 Parts = dict[str, str]  # Each node's part, known by one of its nodes.
@@ -52,14 +52,14 @@ def find_areas(site: Site, zones: Sequence[Zone]) -> list[list[Zone]]:
     marks += [(name, name) for name in model.junctions if name in graph.gauged]
     for index, zone in enumerate(zones):
         own = {node: name for name, node in reversed(marks) if zone_of.get(node) == index}
-        seeds = dict([*reversed(own.items())][: max(MOST_AREAS // len(zones), 1)])
+        seeds = dict([*reversed(own.items())][: max(MAX_AREAS // len(zones), 1)])
         inside = set(zone.junctions)
 
         def stays(link: Link, inside: set[str] = inside) -> bool:
             return link.start in inside and link.end in inside
 
         sizes = graph.totals(graph.grow(seeds, stays))
-        least = LEAST_AREA_SHARE * sum(sizes.values())
+        least = MIN_AREA_SHARE * sum(sizes.values())
         parts = graph.grow({n: name for n, name in seeds.items() if sizes[name] > least}, stays)
         members = defaultdict(list)
         for name in zone.junctions:
@@ -135,14 +135,14 @@ class _Graph:
         seeds = {
             node: area
             for node, area in areas.items()
-            if sizes[area] >= LEAST_PATTERN_SHARE * wholes[districts[node]] and counts[area] >= 10
+            if sizes[area] >= MIN_PATTERN_SHARE * wholes[districts[node]] and counts[area] >= 10
         }
         return districts | self.grow(seeds, self.is_inner)
 
     def merge_weak(self, parts: Parts) -> Parts:
         """Parts that are tiny, or that no sensor tells from their neighbours, join one."""
         sizes = self.totals(parts)
-        least = LEAST_SHARE * sum(sizes.values())
+        least = MIN_SHARE * sum(sizes.values())
         seen = {part for node, part in parts.items() if node in self.gauged}
         borders: defaultdict[str, list[tuple[bool, str]]] = defaultdict(list)
         for node, links in self.links_at.items():
@@ -160,7 +160,7 @@ class _Graph:
         for part in sorted(sizes, key=sizes.__getitem__):
             choices = [(not metered, sizes[final(o)], final(o)) for metered, o in borders[part]]
             choices = [choice for choice in choices if choice[2] != part]
-            is_surplus = len(sizes) - len(joined) > MOST_ZONES
+            is_surplus = len(sizes) - len(joined) > MAX_ZONES
             if is_surplus and not choices:
                 choices = [(True, sizes[o], o) for o in sizes if o != part and o not in joined]
             if choices and (sizes[part] < least or part not in seen or is_surplus):

@@ -1,5 +1,5 @@
 """The network's next hours from its present state, with the controls acting."""
 
-from twin.forecast.outlook import Band, Forecast, Risk
+from twin.forecast.results import Band, Forecast, Risk
 
 __all__ = ["Band", "Forecast", "Risk"]

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from solver.units import HOUR
-from twin.estimation.belief import Belief
-from twin.estimation.expectation import Teacher
+from solver import HOUR, Floats
+from twin.estimation.demand_prior import DemandTrainer
+from twin.estimation.filter_state import FilterState
 from twin.estimation.fit import Fit
-from twin.estimation.patterns import Floats
 from twin.estimation.unknowns import SLOW_TIME
 
 SHARED = 0.3  # Of the variance: weather and holidays move all zones together.
@@ -14,15 +13,21 @@ SEED = 0  # The same draws each time, so that a band does not flicker from tick 
 
 
 def demand_factors(
-    teacher: Teacher, belief: Belief, fit: Fit, now: float, step: int, periods: int, members: int
+    trainer: DemandTrainer,
+    belief: FilterState,
+    fit: Fit,
+    now: float,
+    step: int,
+    periods: int,
+    members: int,
 ) -> Floats:
     """`[member, area, period]`. The first member is the central forecast."""
     physics, unknowns = fit.physics, fit.physics.unknowns
-    first_hour, ahead = teacher.hour_of(now), (np.arange(periods) + 0.5) * step
+    first_hour, ahead = trainer.hour_of(now), (np.arange(periods) + 0.5) * step
     hour = ((now + ahead - first_hour) // HOUR).astype(int)
     hours = int(hour[-1]) + 1
-    learned = teacher.learner.forecast(belief.expectation.learned, first_hour, hours)
-    modelled = teacher.model_means(first_hour, hours)[:, hour]
+    learned = trainer.learner.forecast(belief.expectation.learned, first_hour, hours)
+    modelled = trainer.model_means(first_hour, hours)[:, hour]
 
     fading = np.exp(-ahead / SLOW_TIME)
     departure = np.outer(fit.mean[unknowns.slow], fading)

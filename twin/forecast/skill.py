@@ -5,19 +5,16 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from solver.units import HOUR
-from twin.forecast.outlook import Forecast
-
-Floats = NDArray[np.float64]
+from solver import HOUR, Floats
+from twin.forecast.results import Forecast
 
 LEADS = np.array([1, 3, 6, 12, 24]) * HOUR
 KEEP_EVERY = HOUR
 LATEST = 600  # Seconds past its time within which a forecast can still be scored.
 MEMORY = 30 * 24  # Scores fade over about this many forecasts.
 COVERAGE = 0.8
-WIDENING_RATE, LEAST_WIDENING, MOST_WIDENING = 0.15, 0.3, 20.0
+WIDENING_RATE, MIN_WIDENING, MAX_WIDENING = 0.15, 0.3, 20.0
 DUE, LEAD, TANK, START, LOW, MIDDLE, HIGH = range(7)
 
 
@@ -85,5 +82,5 @@ class Skill:
             sums[lead, 1:] *= 1 - 1 / MEMORY
             sums[lead] += 1, 1, *errors, inside
             widening[lead] *= np.exp(WIDENING_RATE * (COVERAGE - inside))
-        widening = np.clip(widening, LEAST_WIDENING, MOST_WIDENING)
+        widening = np.clip(widening, MIN_WIDENING, MAX_WIDENING)
         return replace(self, waiting=self.waiting[~due], sums=sums, widening=widening)

@@ -10,7 +10,7 @@ from twin.onboarding.model_file import ModelFile
 from twin.text import listed
 
 Order = tuple[str, LinkState, Control | Rule]  # A link, what it is told, and by what.
-MOST_COMPARED = 300  # Of one link's rules, or its controls on one node: each pair is tried.
+MAX_COMPARED = 300  # Of one link's rules, or its controls on one node: each pair is tried.
 
 
 def orders(model: Model) -> Iterator[Order]:
@@ -38,7 +38,7 @@ def _fighting_controls(file: ModelFile) -> Iterator[Finding]:
         if control.enabled:
             rivals[control.link, control.node or (control.trigger, control.value)].append(control)
     for group in rivals.values():
-        for first, second in combinations(group[:MOST_COMPARED], 2):
+        for first, second in combinations(group[:MAX_COMPARED], 2):
             if fault := _conflict(first, second):
                 other = f"'{describe(model, first)}' on line {file.line(first)}"
                 yield file.finding("warning", second, f"it fights {other}: {fault}")
@@ -72,7 +72,7 @@ def _fighting_rules(file: ModelFile) -> Iterator[Finding]:
             for action in rule.then_actions:
                 rivals[action.link, rule.priority, watched].append((rule, action.state))
     for group in rivals.values():
-        for (first, one), (second, other) in combinations(group[:MOST_COMPARED], 2):
+        for (first, one), (second, other) in combinations(group[:MAX_COMPARED], 2):
             if first is not second and _are_opposed(one, other) and _can_both_hold(first, second):
                 message = (
                     f"it fights rule {first.id} on line {file.line(first)}: both can hold at once, "

@@ -10,13 +10,13 @@ from connectors.addresses import format_node, parse_node
 from connectors.base import NO_VALUE_YET
 from connectors.catalogue import Entry, Search, list_tags
 from connectors.conversion import Conversion
-from solver.errors import suggest
+from solver import suggest
 from twin.onboarding.findings import Remark, Severity
 from twin.onboarding.value_checks import check_values
 from twin.site import Mode, Quantity, Site, Tag
 from twin.text import listed
 
-MOST_LISTED = 200_000
+MAX_LISTED = 200_000
 POLL = 0.05
 _MISSING = ("BadNodeId", "namespace")
 # Under our own names we would throw a running daemon off its broker, or tell devices it is up.
@@ -108,7 +108,7 @@ def _is_awaited(reading: Reading) -> bool:
 
 
 async def _catalogue(source: SourceSettings) -> dict[str, Entry]:
-    entries, _ = await list_tags(source, Search("", MOST_LISTED, 0))
+    entries, _ = await list_tags(source, Search("", MAX_LISTED, 0))
     return {entry.address: entry for entry in entries}
 
 
@@ -116,10 +116,10 @@ def _missing(name: str, tag: Tag, catalogue: Mapping[str, Entry]) -> Remark:
     # Addresses share long beginnings, which would make any two of them look alike.
     by_end = {address.partition(";")[2]: address for address in catalogue}
     end = (tag.address or "").partition(";")[2]
-    mend = suggest(end, by_end, "find it with `hydrotwin browse`")
+    remedy = suggest(end, by_end, "find it with `hydrotwin browse`")
     if end in by_end:
-        mend = f"did you mean '{by_end[end]}'?"
-    return "error", ("tags", name, "address"), f"the server has no {tag.address!r}; {mend}"
+        remedy = f"did you mean '{by_end[end]}'?"
+    return "error", ("tags", name, "address"), f"the server has no {tag.address!r}; {remedy}"
 
 
 def _bad_input(
@@ -133,9 +133,9 @@ def _bad_input(
         if listen < tag.max_age:
             return "warning", keys, f"{message}, or wait with --listen {tag.max_age:g}s"
         return "error", keys, f"{message}, or raise max_age"
-    mend = "" if ";" in reading.reason else "; check the instrument and the tag's address"
+    remedy = "" if ";" in reading.reason else "; check the instrument and the tag's address"
     severity: Severity = "error" if reading.quality is Quality.BAD else "warning"
-    return severity, keys, f"its reading is {reading.quality}: {reading.reason}{mend}"
+    return severity, keys, f"its reading is {reading.quality}: {reading.reason}{remedy}"
 
 
 def _check_output(

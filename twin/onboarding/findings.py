@@ -5,8 +5,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from twin.site.toml_file import Keys
-from twin.text import printable
+from twin.errors import Keys
+from twin.text import counted, printable
 
 # An error stops the twin or a part of it. A warning is probably a mistake. A note may surprise.
 Severity = Literal["error", "warning", "note"]
@@ -17,10 +17,6 @@ Remark = tuple[Severity, Keys, str]  # About a key of the site file.
 class Finding(NamedTuple):
     severity: Severity
     text: str  # The place, the fault and the mend.
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def show(file: Path, findings: list[Finding]) -> int:

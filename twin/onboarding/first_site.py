@@ -12,17 +12,16 @@ from typing import Any, NamedTuple
 from connectors import check_topic
 from connectors.addresses import parse_node
 from solver import Model, read_inp
+from twin.cli.outputs import beside, drafts
 from twin.errors import InputError
-from twin.onboarding.findings import counted
 from twin.onboarding.json_schema import SCHEMA_TITLE, schema_text
 from twin.onboarding.matching import propose, usual_unit
 from twin.onboarding.offers import from_list, from_server
-from twin.onboarding.outputs import beside, drafts
 from twin.onboarding.proposal import UNSURE, Offer, Proposal
 from twin.site import Quantity
-from twin.text import for_spreadsheet, listed, printable
+from twin.text import counted, for_spreadsheet, listed, printable
 
-MOST_LISTED = 500
+MAX_LISTED = 500
 _TRIAL_SOURCES = {
     "scada": {"protocol": "opcua", "url": "opc.tcp://127.0.0.1:4840", "security": "none"},
     "broker": {"protocol": "mqtt", "url": "mqtt://127.0.0.1:1883"},
@@ -87,8 +86,8 @@ def write_first_site(
         lines += [] if table else _tag_lines(tags, is_made_up=offers is None)
         if unmatched:
             lines += ["", "# These were not matched. Commands never are: add those yourself."]
-            lines += [f"#   {printable(name)[:200]}" for name in unmatched[:MOST_LISTED]]
-            lines += [f"#   and {len(more):,} more"] if (more := unmatched[MOST_LISTED:]) else []
+            lines += [f"#   {printable(name)[:200]}" for name in unmatched[:MAX_LISTED]]
+            lines += [f"#   and {len(more):,} more"] if (more := unmatched[MAX_LISTED:]) else []
         site_draft.write_text("\n".join(lines) + "\n", encoding="utf-8")
         schema_draft.write_text(schema_text(), encoding="utf-8")
     _print_summary(output, tags, unmatched, assumed if unitless else "")

@@ -9,14 +9,13 @@ from pydantic import ValidationError
 
 from solver import Model, Status, read_inp, write_inp
 from solver.gis import FieldMapping, Note, read_layers, write_layers
+from twin.cli.outputs import beside, drafts
 from twin.errors import InputError
-from twin.onboarding.findings import counted
-from twin.onboarding.outputs import beside, drafts
 from twin.site.problems import explain, report
 from twin.site.toml_file import TomlFile
-from twin.text import for_spreadsheet, printable
+from twin.text import counted, for_spreadsheet, printable
 
-MOST_SHOWN = 10  # Of each topic. The report's file holds them all.
+MAX_SHOWN = 10  # Of each topic. The report's file holds them all.
 _RISKY = tuple(" =+-@")
 
 
@@ -73,10 +72,10 @@ def _print_notes(notes: list[Note]) -> None:
         topics[note.severity, note.topic].append(note)
     for (severity, topic), group in sorted(topics.items()):
         print(f"{severity.capitalize()}s: {topic}")
-        for note in group[:MOST_SHOWN]:
+        for note in group[:MAX_SHOWN]:
             print(printable(f"  {note.asset or note.place}: {note.message}"))
-        if len(group) > MOST_SHOWN:
-            print(f"  and {len(group) - MOST_SHOWN:,} more")
+        if len(group) > MAX_SHOWN:
+            print(f"  and {len(group) - MAX_SHOWN:,} more")
 
 
 def _print_contents(model: Model, file: Path) -> None:

@@ -51,7 +51,7 @@ _PUMP_SIDES |= dict.fromkeys(("discharge", "delivery", "outlet", "out"), "end")
 _UNIT_QUANTITIES = (Quantity.FLOW, Quantity.POWER, Quantity.LEVEL, Quantity.PRESSURE)
 _WORD = re.compile(r"\d+|[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+")
 LONGEST_NAME = 300
-MOST_ID_WORDS = 6
+MAX_ID_WORDS = 6
 
 
 class _Mention(NamedTuple):
@@ -134,7 +134,7 @@ class _Matcher:
         spans = [
             (first, last, _key(words[first:last]))
             for first in range(len(words))
-            for last in range(first + 1, min(first + MOST_ID_WORDS, len(words)) + 1)
+            for last in range(first + 1, min(first + MAX_ID_WORDS, len(words)) + 1)
         ]
         exact = [(first, last) for first, last, key in spans if key in self._ids]
         for first, last, key in spans:

@@ -5,9 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from solver import Junction, Link, Model, ModelError, Pipe, Pump, Status, Valve
-from solver.inp.reader import read_with_rows
-from solver.inp.text import as_number
+from solver import Junction, Link, Model, ModelError, Pipe, Pump, Status, Valve, as_number
 from twin.onboarding.control_checks import check_controls, orders
 from twin.onboarding.findings import Finding
 from twin.onboarding.model_file import ModelFile
@@ -22,8 +20,8 @@ def check_model(path: Path) -> tuple[Model | None, list[Finding]]:
     file: ModelFile | None
     model, findings = None, []
     try:
-        model, sections = read_with_rows(path)
-        file = ModelFile(path, sections, model)
+        file = ModelFile.read(path)
+        model = file.model
     except ModelError as error:
         findings = [Finding("error", line) for line in str(error).splitlines()]
         file = ModelFile.salvage(path)

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from connectors.catalogue import Search
+from twin.cli.login import fetch_tags, source_from
 from twin.errors import InputError
-from twin.onboarding.login import fetch_tags, source_from
 from twin.onboarding.proposal import Offer
 from twin.site.tag_table import Sheet
 from twin.text import printable
 
-MOST_BROWSED = 200_000
+MAX_BROWSED = 200_000
 _HEADINGS = {
     "name": "name tag tagname tagid point pointname signal signalname variable item",
     "address": "address nodeid topic path opcaddress",
@@ -47,7 +47,7 @@ def from_list(path: Path) -> list[Offer]:
 def from_server(keys: dict[str, Any]) -> list[Offer]:
     if not keys["url"].startswith("opc.tcp:"):
         raise InputError("--server: give an OPC UA server, like opc.tcp://127.0.0.1:4840")
-    entries, is_complete = fetch_tags(source_from(keys), Search("", MOST_BROWSED, 0), "--server")
+    entries, is_complete = fetch_tags(source_from(keys), Search("", MAX_BROWSED, 0), "--server")
     if not is_complete:
         print(f"Only the first {len(entries):,} of the server's tags are matched.", file=sys.stderr)
     return [

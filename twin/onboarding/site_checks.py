@@ -6,27 +6,25 @@ from pathlib import Path
 from typing import Any
 
 from connectors import make_connector
-from solver import Model
-from solver.inp.text import decode
-from twin.errors import InputError
+from solver import Model, decode
+from twin.cli.progress import compile_with_progress
+from twin.errors import InputError, Keys
 from twin.estimation.observability import unobserved_zones
 from twin.onboarding.findings import Finding, Remark
 from twin.onboarding.master_checks import check_masters
 from twin.onboarding.model_checks import check_model
 from twin.onboarding.proposal import UNSURE
 from twin.outlets import make_outlets
-from twin.progress import compile_with_progress
 from twin.site import Mode, Site, parse_listen
 from twin.site.loading import SiteFile, validate
 from twin.site.problems import Problem, describe
-from twin.site.toml_file import Keys
+from twin.site.tag_map import TagMap
 from twin.text import listed
 from twin.web.access import ADD_AN_OPERATOR, check_exposure
 from twin.web.tls import tls_context
 from twin.web.tokens import has_operator
-from twin.wiring import Wiring
 
-MOST_PRUNINGS = 8
+MAX_PRUNINGS = 8
 
 
 def check_site(path: Path, *, listen: float | None, rebirth: bool) -> list[Finding]:
@@ -43,7 +41,7 @@ def check_site(path: Path, *, listen: float | None, rebirth: bool) -> list[Findi
         refused = (file.data["tags"][name] for name in _tags(file.data) - site.tags.keys())
         excused = {str(tag.get("element")) for tag in refused if isinstance(tag, dict)}
         remarks += [*_start_up(site), *_outlets(site), *_sensors(site, excused)]
-        remarks += [] if excused else [*_zones(site), *check_masters(Wiring(site))]
+        remarks += [] if excused else [*_zones(site), *check_masters(TagMap(site))]
         if listen is not None:
             from twin.onboarding.field_checks import check_field
 
@@ -63,7 +61,7 @@ def _sound_part(
 ) -> Site | None:
     """The site without what is wrong in it, so that the other checks need not wait."""
     data = deepcopy(data)
-    for _ in range(MOST_PRUNINGS):
+    for _ in range(MAX_PRUNINGS):
         for problem in problems:
             _remove(data, problem.keys)
         data.setdefault("tags", {})
@@ -119,15 +117,18 @@ def _outlets(site: Site) -> Iterator[Remark]:
 
 
 def _sensors(site: Site, excused: set[str]) -> Iterator[Remark]:
-    wiring, model = Wiring(site), site.model
-    minded = {link for links in wiring.heartbeats.values() for link in links}
+    tag_map, model = TagMap(site), site.model
+    minded = {link for links in tag_map.heartbeats.values() for link in links}
     may_write = site.mode is not Mode.MONITOR
     explained = set(excused)
-    for name, wired in wiring.links.items():
-        keys: Keys = ("tags", *filter(None, [*wired.commands, wired.status, wired.value]))[:2]
-        lacks = [lack for lack in wired.lacks if lack.partition(" of ")[2] not in excused]
+    for name, link_tags in tag_map.links.items():
+        keys: Keys = (
+            "tags",
+            *filter(None, [*link_tags.commands, link_tags.status, link_tags.value]),
+        )[:2]
+        lacks = [lack for lack in link_tags.lacks if lack.partition(" of ")[2] not in excused]
         explained.update(lack.partition(" of ")[2] for lack in lacks)
-        if lacks and wired.commands:
+        if lacks and link_tags.commands:
             message = f"{name} is never commanded, for no tag gives {listed(lacks)}; add the tag"
             yield "error" if may_write else "warning", keys, message
         elif lacks:
@@ -136,20 +137,20 @@ def _sensors(site: Site, excused: set[str]) -> Iterator[Remark]:
                 keys,
                 f"the controls of {name} rest on {listed(lacks)}; add a tag for it",
             )
-        elif wired.commands and may_write and name not in minded:
+        elif link_tags.commands and may_write and name not in minded:
             message = (
                 f"no heartbeat covers {name}, so its PLC cannot tell that the twin has stopped"
             )
             yield "warning", keys, f"{message}, and nothing can be handed back; add a heartbeat tag"
-    for gap in wiring.gaps():
+    for gap in tag_map.gaps():
         if "model_start" in gap:
             yield "warning", ("model",), gap
 
-    measured = explained | {node for node, _ in wiring.heads.values()}
+    measured = explained | {node for node, _ in tag_map.heads.values()}
     for tank in (tank for tank in model.tanks if tank not in measured):
         yield "warning", ("tags",), f"the tank {tank} has no sensor, so no forecast; add its level"
     for pump in (pump for pump in model.pumps if pump not in explained):
-        link = wiring.links.get(pump)
+        link = tag_map.links.get(pump)
         if not (link and link.shows_switching):
             assumed = "follow its controls" if link and link.causes else "stay as the model has it"
             message = f"the pump {pump} has no feedback, so it is taken to {assumed}"

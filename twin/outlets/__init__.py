@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from twin.daemon.outlets import Outlet
 from twin.errors import InputError
+from twin.live.outlets import Outlet
 from twin.outlets.systemd import Systemd
 from twin.site import Site
 

@@ -7,11 +7,11 @@ from connectors.influxdb.client import Influx, PointsRefused, connect, encode
 from connectors.influxdb.settings import InfluxSettings
 from twin.daemon import Daemon
 from twin.errors import InputError
-from twin.history.database import HistoryError
-from twin.history.outbox import Outbox
-from twin.messages import Trouble
 from twin.site import Site
+from twin.storage.history.database import HistoryError
+from twin.storage.history.outbox import Outbox
 from twin.text import printable
+from twin.tick.state.messages import HealthIssue
 
 SHORTEST_WAIT, LONGEST_WAIT = 1.0, 30.0  # Real seconds.
 BREATH = 0.05  # Between the parcels of a backlog, so that catching up does not crowd the ticks.
@@ -19,7 +19,7 @@ BREATH = 0.05  # Between the parcels of a backlog, so that catching up does not 
 
 class Forwarder:
     def __init__(self, site: Site, settings: InfluxSettings) -> None:
-        self.troubles = [Trouble("influxdb_failed", "influxdb", None)]
+        self.troubles = [HealthIssue("influxdb_failed", "influxdb", None)]
         self._settings, self._outbox = settings, Outbox(site, settings.site)
         self._has_refused = False
         try:
@@ -43,7 +43,7 @@ class Forwarder:
             except Exception as error:
                 reason = str(error) if isinstance(error, OSError) else type(error).__name__
                 message = f"InfluxDB takes no points, which are kept for it: {reason}"
-                self.troubles = [Trouble("influxdb_failed", "influxdb", message)]
+                self.troubles = [HealthIssue("influxdb_failed", "influxdb", message)]
             await asyncio.sleep(wait)
             wait = min(2 * wait, LONGEST_WAIT)
 

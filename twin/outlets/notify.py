@@ -7,12 +7,12 @@ from functools import partial
 
 from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType
 
-from twin.alarms.notices import Notice, Notices, is_pressing
 from twin.daemon import Daemon
 from twin.errors import InputError
-from twin.messages import Trouble
+from twin.outlets.notices import Notice, Notices, is_pressing
 from twin.site import Site
 from twin.site.alarms import Recipient
+from twin.tick.state.messages import HealthIssue
 
 # In real seconds.
 LOOK_EVERY = 0.2
@@ -24,7 +24,7 @@ class Notifier:
     """It keeps no queue. What is due is worked out afresh from the list, for each attempt."""
 
     def __init__(self, site: Site, name: str, recipient: Recipient) -> None:
-        self.troubles = [Trouble("notify_failed", name, None)]
+        self.troubles = [HealthIssue("notify_failed", name, None)]
         self._name, self._notices = name, Notices(site, recipient)
         # Its messages quote URLs and servers' answers, which hold secrets.
         logging.getLogger("apprise").setLevel(logging.CRITICAL + 1)
@@ -65,7 +65,7 @@ class Notifier:
                     if not any(trouble.message for trouble in self.troubles):
                         self._record(daemon, "notification_failed", "cannot be told", notice)
                     message = f"messages to {self._name} do not get through"
-                    self.troubles = [Trouble("notify_failed", self._name, message)]
+                    self.troubles = [HealthIssue("notify_failed", self._name, message)]
                     await asyncio.sleep(wait)
                     wait = min(2 * wait, LONGEST_WAIT)
         finally:

@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from connectors.opcua.server import Identity, ReadOnlyServer
 from twin.daemon import Daemon
 from twin.errors import InputError
-from twin.messages import Trouble
 from twin.outlets.scada_points import Points, utc
 from twin.site import Site, parse_listen
 from twin.site.schema import OpcUaServerSettings
+from twin.tick.state.messages import HealthIssue
 from twin.web.access import is_loopback
 
 log = logging.getLogger("twin")
@@ -21,7 +21,7 @@ EVERY = 0.5  # Real seconds between looks at the newest tick.
 
 class ScadaServer:
     def __init__(self, site: Site, settings: OpcUaServerSettings) -> None:
-        self.troubles = [Trouble("opcua_server_failed", "twin", None)]
+        self.troubles = [HealthIssue("opcua_server_failed", "twin", None)]
         self._listen, self._points = settings.listen, Points(site, settings)
         self._identity = None
         folder = settings.trusted_certificates
@@ -68,7 +68,7 @@ class ScadaServer:
             if not isinstance(error, OSError):
                 log.exception("the OPC UA server failed")
             message = f"SCADA is not served on {self._listen}: {error}"
-            self.troubles = [Trouble("opcua_server_failed", "twin", message)]
+            self.troubles = [HealthIssue("opcua_server_failed", "twin", message)]
 
     async def _serve(self, daemon: Daemon) -> None:
         server, shown = ReadOnlyServer(self._listen, self._identity), None

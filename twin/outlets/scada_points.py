@@ -6,13 +6,13 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 
 from connectors.opcua.server import Names, Variable
-from twin.alarms.documents import alarm_document
-from twin.alarms.states import Alarm, State
 from twin.forecast import Band, Forecast
-from twin.scene import Estimate
 from twin.site import Site
 from twin.site.schema import OpcUaServerSettings
 from twin.tick import Tick
+from twin.tick.alarms.documents import alarm_document
+from twin.tick.context import Estimate
+from twin.tick.state.alarms import Alarm, AlarmState
 
 Values = Iterator[tuple[Names, object]]
 
@@ -63,7 +63,7 @@ class Points:
     def _alarms(self, alarms: Iterable[Alarm]) -> Values:
         listed = sorted(alarms, key=lambda alarm: (-alarm.priority.rank, alarm.id))
         shown = [alarm for alarm in listed if alarm.active and alarm.shelved_until is None]
-        unseen = (State.UNACKNOWLEDGED, State.RETURNED)
+        unseen = (AlarmState.UNACKNOWLEDGED, AlarmState.RETURNED)
         yield ("alarms", "active"), len(shown)
         yield ("alarms", "unacknowledged"), sum(alarm.state in unseen for alarm in listed)
         yield ("alarms", "priority"), shown[0].priority.rank if shown else 0

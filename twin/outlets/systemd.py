@@ -5,14 +5,14 @@ import socket
 from contextlib import suppress
 
 from twin.daemon import Daemon
-from twin.messages import Trouble
+from twin.tick.state.messages import HealthIssue
 
 EVERY = 1.0  # Real seconds.
 
 
 class Systemd:
     def __init__(self, address: str) -> None:
-        self.troubles: list[Trouble] = []
+        self.troubles: list[HealthIssue] = []
         self._address = "\0" + address[1:] if address.startswith("@") else address
 
     def adopt(self, successor: object) -> bool:

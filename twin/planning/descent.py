@@ -13,19 +13,18 @@ from random import Random
 
 import numpy as np
 
-from solver.units import DAY, HOUR
-from twin.estimation.patterns import Floats
-from twin.planning.judge import Judge, Trials
+from solver import DAY, HOUR, Floats
+from twin.planning.evaluator import Evaluator, Trials
 from twin.planning.moves import Move, inserts, moved, shifts, trims
 from twin.planning.programme import Programme
 from twin.planning.tariff import prices
 from twin.planning.timetable import Schedule
 
 LONGEST_REACH = 2 * HOUR
-MOST_MOVES = 120  # In one round. With more pumps, each round takes some of them.
+MAX_MOVES = 120  # In one round. With more pumps, each round takes some of them.
 AIM_INSIDE = 0.001  # m. Aiming at a limit itself would miss it half of the time.
 AIM_INSIDE_AN_HOUR = 0.005  # m more for each hour of reach, since long moves add up less well.
-FIRST_PENALTY, MOST_PENALTY = 0.1, 10.0  # Days' costs for a metre, or an hour, beyond a limit.
+FIRST_PENALTY, MAX_PENALTY = 0.1, 10.0  # Days' costs for a metre, or an hour, beyond a limit.
 PARTS = (1, 0.8, 0.6, 0.45, 0.3, 0.15)  # Of the programme's answer, that are tried.
 CORRECTIONS = 2
 POOR, GOOD = 0.1, 0.4  # Shares of the foreseen gain, at which the reach shortens and lengthens.
@@ -54,10 +53,10 @@ class Point:
 
 
 class Descent:
-    def __init__(self, judge: Judge, chance: Random, budget: Budget, scale: float) -> None:
+    def __init__(self, evaluator: Evaluator, chance: Random, budget: Budget, scale: float) -> None:
         """`scale` is a typical day's cost."""
-        self._judge, self._chance, self._budget, self._scale = judge, chance, budget, scale
-        problem = judge.problem
+        self._evaluator, self._chance, self._budget, self._scale = evaluator, chance, budget, scale
+        problem = evaluator.problem
         self._rules = list(problem.pumps.values())
         tariffs = (
             prices(problem.model, problem.model.pumps[pump], problem.start.time)
@@ -68,7 +67,7 @@ class Descent:
         self.penalty = FIRST_PENALTY
 
     def best_of(self, schedules: Sequence[Schedule], leniency: float = 1.0) -> Point:
-        return self._best(schedules, self._judge.measure(schedules), leniency)
+        return self._best(schedules, self._evaluator.measure(schedules), leniency)
 
     def steps(self, schedule: Schedule, reach: int, finest: int) -> Iterator[Point]:
         """The start, and then the best after each round."""
@@ -91,7 +90,7 @@ class Descent:
         """The best schedule seen, what it gains, and what the linear programme foresaw."""
         moves = self._moves(schedule, reach)
         singly = [schedule, *(moved(schedule, self._rules, [(move, 1.0)]) for move in moves)]
-        trials = self._judge.measure(singly)
+        trials = self._evaluator.measure(singly)
         if not moves:
             return self._best(singly, trials), 0.0, 0.0
         objective = self._smooth_merits(trials)
@@ -105,8 +104,8 @@ class Descent:
 
         shares = programme.solve(now + inside, self.penalty)
         # If limits are broken only because that is cheap, they are worth more than was thought.
-        while beyond(shares) > AIM_INSIDE and self.penalty < MOST_PENALTY:
-            stricter = programme.solve(now + inside, MOST_PENALTY)
+        while beyond(shares) > AIM_INSIDE and self.penalty < MAX_PENALTY:
+            stricter = programme.solve(now + inside, MAX_PENALTY)
             if beyond(stricter) > 0.5 * beyond(shares):
                 break
             self.penalty *= 2
@@ -119,7 +118,7 @@ class Descent:
         foreseen = self.penalty * mended - shares @ gains
         for attempt in range(CORRECTIONS + 1):
             tried = [self._share_out(schedule, moves, shares, part) for part in PARTS]
-            trials = self._judge.measure(tried)
+            trials = self._evaluator.measure(tried)
             best = min(best, self._best(tried, trials), key=lambda point: point.merit)
             if attempt == CORRECTIONS or trials.overshoots[0].max(initial=0) <= 0:
                 break
@@ -134,7 +133,7 @@ class Descent:
             moves += shifts(pump, table, rules, reach, changes)
             moves += trims(pump, table, rules, reach)
             moves += inserts(pump, table, rules, reach, changes, self._chance)
-            if len(moves) >= MOST_MOVES:
+            if len(moves) >= MAX_MOVES:
                 break
         return moves
 

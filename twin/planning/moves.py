@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from random import Random
 from typing import NamedTuple
 
-from solver.units import DAY, HOUR
+from solver import DAY, HOUR
 from twin.planning.timetable import PumpRules, Schedule, Timetable, end_of, paint, speed_at
 
 SPEED_FOR_AN_HOUR = 0.06  # The change of speed that counts as far as moving a switch by an hour.

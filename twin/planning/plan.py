@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.units import DAY
+from solver import DAY
 from twin.planning.saving import Saving
 from twin.planning.timetable import Timetable, speed_at
 

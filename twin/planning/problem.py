@@ -6,9 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from solver import Model, State
-from solver.units import DAY
-from twin.estimation.patterns import Floats
+from solver import DAY, Floats, Model, State
 from twin.planning.timetable import PumpRules, Schedule
 
 
@@ -20,7 +18,7 @@ class StationRules:
 
 
 @dataclass(frozen=True)
-class Problem:
+class PumpingProblem:
     model: Model
     pumps: Mapping[str, PumpRules]  # Those to plan. Other links keep to their controls.
     limits: Mapping[str, tuple[float, float]]  # In m: tanks' levels and junctions' pressures.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from twin.estimation.patterns import Floats
+from solver import Floats
 from twin.planning.moves import Insert, Move, Shift
 
 

@@ -3,11 +3,10 @@
 from collections.abc import Iterator, Sequence
 from random import Random
 
-from solver import Results, Status
-from solver.units import DAY, HOUR
+from solver import DAY, HOUR, Results, Status
 from twin.planning.descent import LONGEST_REACH, Budget, Descent, Point
-from twin.planning.judge import Judge, Verdict
-from twin.planning.problem import Problem
+from twin.planning.evaluator import Evaluation, Evaluator
+from twin.planning.problem import PumpingProblem
 from twin.planning.timetable import (
     OFF,
     PumpRules,
@@ -27,33 +26,37 @@ UPHILL = 0.003  # The mean share by which a worse schedule is still moved on to.
 NEAR = 1.0  # m, and metre-hours. An earlier plan that misses by less needs only short moves.
 SHAKES = 3  # Of which the most promising is descended from.
 CONFIRM_EVERY = 6  # Rounds.
-MOST_REPAIRS = 4
+MAX_REPAIRS = 4
 LENIENT = 0.2  # A start is judged with this share of the penalty, since a descent mends much.
 
 
 def search(
-    judge: Judge, budget: Budget, seed: int, last: Schedule | None = None, min_gain: float = 0.0
-) -> Verdict:
+    evaluator: Evaluator,
+    budget: Budget,
+    seed: int,
+    last: Schedule | None = None,
+    min_gain: float = 0.0,
+) -> Evaluation:
     """The cheapest schedule found that holds; failing that, the nearest to holding.
 
     One that is unlike the `last` must be cheaper by the share `min_gain` than one that is like it.
     """
-    problem, chance = judge.problem, Random(seed)
+    problem, chance = evaluator.problem, Random(seed)
     rules = list(problem.pumps.values())
 
     def lawful(schedule: Schedule) -> Schedule:
         return tuple(map(PumpRules.enforce, rules, schedule))
 
-    verdicts = [judge.confirm(lawful(last))] if last else []
-    is_near = any(verdict.rank[0] < NEAR for verdict in verdicts)
+    evaluations = [evaluator.confirm(lawful(last))] if last else []
+    is_near = any(evaluation.rank[0] < NEAR for evaluation in evaluations)
     if not is_near:
-        guesses = _first_guesses(problem, judge.under_controls(problem.start))
-        verdicts += [judge.confirm(lawful(guess)) for guess in guesses]
-    climber = _Climber(judge, chance, budget, verdicts)
+        guesses = _first_guesses(problem, evaluator.under_controls(problem.start))
+        evaluations += [evaluator.confirm(lawful(guess)) for guess in guesses]
+    climber = _Climber(evaluator, chance, budget, evaluations)
     descent = climber.descent
-    start = descent.best_of([verdict.schedule for verdict in verdicts], LENIENT).schedule
+    start = descent.best_of([evaluation.schedule for evaluation in evaluations], LENIENT).schedule
     if not is_near:
-        judge.confirm(start)  # The room that the ensemble needs depends on the schedule.
+        evaluator.confirm(start)  # The room that the ensemble needs depends on the schedule.
     here = climber.climb(start, HOUR // 4 if is_near else LONGEST_REACH)
     alike = climber.best
     while rules and not budget.is_spent:
@@ -64,7 +67,9 @@ def search(
             here = found
     gain = alike.cost - climber.best.cost
     return (
-        alike if last and not alike.breaches and gain < min_gain * abs(alike.cost) else climber.best
+        alike
+        if last and not alike.violations and gain < min_gain * abs(alike.cost)
+        else climber.best
     )
 
 
@@ -72,22 +77,26 @@ class _Climber:
     """Descends from a schedule, and keeps the best that has been confirmed."""
 
     def __init__(
-        self, judge: Judge, chance: Random, budget: Budget, verdicts: Sequence[Verdict]
+        self,
+        evaluator: Evaluator,
+        chance: Random,
+        budget: Budget,
+        evaluations: Sequence[Evaluation],
     ) -> None:
-        self._judge, self._budget = judge, budget
-        self.best = min(verdicts, key=lambda verdict: verdict.rank)
-        scale = abs(verdicts[0].cost) or max(abs(each.cost) for each in verdicts) or 1.0
-        self.descent = Descent(judge, chance, budget, scale)
+        self._evaluator, self._budget = evaluator, budget
+        self.best = min(evaluations, key=lambda evaluation: evaluation.rank)
+        scale = abs(evaluations[0].cost) or max(abs(each.cost) for each in evaluations) or 1.0
+        self.descent = Descent(evaluator, chance, budget, scale)
 
     def climb(self, schedule: Schedule, reach: int) -> Point:
         descent = self.descent
         point = self._descend(schedule, reach, COARSE)
-        if not self.best.breaches and not self._is_ahead(point):
+        if not self.best.violations and not self._is_ahead(point):
             descent.cheapest = None
             return point
         usual = descent.penalty
         self._confirm(point)
-        for _ in range(MOST_REPAIRS):
+        for _ in range(MAX_REPAIRS):
             point = self._descend(point.schedule, COARSE if point.holds else 4 * COARSE, FINE)
             if self._confirm(point) or self._budget.is_spent:
                 break
@@ -98,7 +107,7 @@ class _Climber:
     def _descend(self, schedule: Schedule, reach: int, finest: int) -> Point:
         for count, point in enumerate(self.descent.steps(schedule, reach, finest), 1):
             # The time may run out at any round, and there should be a sound answer by then.
-            if count % CONFIRM_EVERY == 0 and (self.best.breaches or self._is_ahead(point)):
+            if count % CONFIRM_EVERY == 0 and (self.best.violations or self._is_ahead(point)):
                 self._confirm(point)
         return point
 
@@ -109,12 +118,12 @@ class _Climber:
     def _confirm(self, point: Point) -> bool:
         cheapest, self.descent.cheapest = self.descent.cheapest, None
         for schedule in dict.fromkeys([(cheapest or point).schedule, point.schedule]):
-            verdict = self._judge.confirm(schedule)
-            self.best = min(self.best, verdict, key=lambda verdict: verdict.rank)
-        return not verdict.breaches
+            evaluation = self._evaluator.confirm(schedule)
+            self.best = min(self.best, evaluation, key=lambda evaluation: evaluation.rank)
+        return not evaluation.violations
 
 
-def as_run(problem: Problem, results: Results) -> Schedule:
+def as_run(problem: PumpingProblem, results: Results) -> Schedule:
     """What the pumps were told in a run."""
     tables = {pump: [(0, float(results.setting(pump)[0]))] for pump in problem.pumps}
     for time, link, state in results.switches:
@@ -124,7 +133,7 @@ def as_run(problem: Problem, results: Results) -> Schedule:
     return tuple(merged(tuple(table)) for table in tables.values())
 
 
-def _first_guesses(problem: Problem, controlled: Results) -> Iterator[Schedule]:
+def _first_guesses(problem: PumpingProblem, controlled: Results) -> Iterator[Schedule]:
     yield as_run(problem, controlled)
     rules = list(problem.pumps.values())
     yield tuple(((0, each.max_speed),) for each in rules)

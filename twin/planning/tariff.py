@@ -5,22 +5,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver import Model, Pump, PumpEnergy
-from solver.units import DAY
+from solver import DAY, Model, Pump, PumpEnergy
 
 KWH_TO_LIFT = 9.81 / 3600  # One m³ by one metre.
 
 
+def price_factor(model: Model, pump: Pump, time: int) -> float:
+    """Return the factor that a pump's price pattern has at a time on the model's clock."""
+    return model.multiplier(pump.price_pattern or model.energy.price_pattern, time)
+
+
+def price_at(model: Model, pump: Pump, time: int) -> float:
+    """Return what a kWh costs a pump at a time on the model's clock."""
+    return (pump.price or model.energy.price) * price_factor(model, pump, time)
+
+
 def prices(model: Model, pump: Pump, start: int, duration: int = DAY) -> list[tuple[int, float]]:
-    """Each change of a pump's price, as (seconds from `start`, price), the first at 0."""
-    energy, times = model.energy, model.times
-    pattern = model.patterns.get(pump.price_pattern or energy.price_pattern or "") or (1.0,)
-    clock, step = start + times.pattern_start, times.pattern_step
+    """Return each change of a pump's price as (seconds from `start`, price). The first is at 0."""
+    step = model.times.pattern_step
+    first_change = step - (start + model.times.pattern_start) % step
     changes: list[tuple[int, float]] = []
-    for period in range(clock // step, -(-(clock + duration) // step)):
-        price = (pump.price or energy.price) * pattern[period % len(pattern)]
+    for seconds in (0, *range(first_change, duration, step)):
+        price = price_at(model, pump, start + seconds)
         if not changes or price != changes[-1][1]:
-            changes.append((max(period * step - clock, 0), price))
+            changes.append((seconds, price))
     return changes
 
 

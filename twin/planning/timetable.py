@@ -4,7 +4,7 @@ from bisect import bisect_right
 from dataclasses import dataclass
 from itertools import pairwise
 
-from solver.units import DAY
+from solver import DAY
 
 # Changes as (seconds from the start, speed). The first is at 0, and a speed of 0 is off.
 Timetable = tuple[tuple[int, float], ...]

@@ -1,24 +1,23 @@
 """A broken limit in words, in the model's own units."""
 
-from solver import Model
-from solver.units import HOUR
-from twin.planning.judge import Breach
+from solver import HOUR, Model
+from twin.planning.evaluator import Violation
 
 
-def describe_breach(model: Model, breach: Breach) -> str:
-    name, units = breach.subject, model.units
-    size, limit = f"{breach.size / units.length:.2g} {units.length_name}", "band"
+def describe_violation(model: Model, violation: Violation) -> str:
+    name, units = violation.subject, model.units
+    size, limit = f"{violation.size / units.length:.2g} {units.length_name}", "band"
     if name not in model.tanks:
-        size = f"{breach.size / units.pressure:.3g} {units.pressure_symbol}"
+        size = f"{violation.size / units.pressure:.3g} {units.pressure_symbol}"
         limit = "pressure limit"
-    when = f"within {breach.time / HOUR:.3g} h" if breach.time else "from the start"
-    match breach.kind:
+    when = f"within {violation.time / HOUR:.3g} h" if violation.time else "from the start"
+    match violation.kind:
         case "empty":
             return f"{name} runs empty"
         case "cut_off":
             return f"{name} is left with no water"
         case "below" | "above":
-            return f"{name} goes {breach.kind} its {limit} {when}, by up to {size}"
+            return f"{name} goes {violation.kind} its {limit} {when}, by up to {size}"
         case "target":
             return f"{name} ends {size} below its target"
         case "off_curve":

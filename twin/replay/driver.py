@@ -8,11 +8,12 @@ import numpy as np
 from connectors.historian import History
 from twin.errors import InputError
 from twin.forecast import Forecast
-from twin.memory import Memory
-from twin.messages import Inputs, Sample
 from twin.site import Mode, Site, unit_size
+from twin.site.readings import Sample
 from twin.text import listed
 from twin.tick import Tick, Twin
+from twin.tick.state.memory import Memory
+from twin.tick.state.messages import Inputs
 
 # A replay may be sent to another machine, which has no need of the site's hosts and users.
 UNCONNECTED: dict[str, object] = {

@@ -9,14 +9,14 @@ import numpy as np
 from plotly.io import to_html
 from plotly.offline import get_plotlyjs
 
-from solver.units import HOUR
+from solver import HOUR
 from twin.forecast.skill import Score
 from twin.replay.driver import Step, read_tags
 from twin.site import Quantity, Site
+from twin.site.wall_clock import local_time
 from twin.text import printable
-from twin.wall_clock import local_time
 
-MOST_PLOTS, MOST_POINTS, MOST_ALARMS = 60, 3000, 300
+MAX_PLOTS, MAX_POINTS, MAX_ALARMS = 60, 3000, 300
 FINDINGS = ("sensor_fault", "burst", "pump_degraded", "status_conflict")
 PLOTTED = (Quantity.LEVEL, Quantity.PRESSURE, Quantity.HEAD, Quantity.FLOW, Quantity.POWER)
 GREY, BLUE = "#8a8f98", "#1f5fa8"
@@ -51,7 +51,7 @@ class Report:
 
     def html(self) -> str:
         span = f"{self._when(self._times[0])} to {self._when(self._times[-1])}"
-        findings = [alarm for alarm in self._alarms if alarm[1] in FINDINGS][:MOST_ALARMS]
+        findings = [alarm for alarm in self._alarms if alarm[1] in FINDINGS][:MAX_ALARMS]
         rows = [(self._when(time), kind, message) for time, kind, message in findings]
         return "\n".join(
             [
@@ -90,16 +90,16 @@ class Report:
     def _sensors(self) -> Iterable[str]:
         shape = len(self._times), len(self._tags)
         measured, estimated = np.reshape(self._measured, shape), np.reshape(self._estimated, shape)
-        shown = slice(None, None, -(-shape[0] // MOST_POINTS))
+        shown = slice(None, None, -(-shape[0] // MAX_POINTS))
         times = [self._when(time) for time in self._times[shown]]
         tags = [(i, self._site.tags[name]) for i, name in enumerate(self._tags)]
         tags = sorted(
             ((i, t) for i, t in tags if t.quantity in PLOTTED),
             key=lambda p: PLOTTED.index(p[1].quantity),
         )
-        if len(tags) > MOST_PLOTS:
-            yield f"<p>The first {MOST_PLOTS} of {len(tags)} tags; estimates.csv has all.</p>"
-        for index, tag in tags[:MOST_PLOTS]:
+        if len(tags) > MAX_PLOTS:
+            yield f"<p>The first {MAX_PLOTS} of {len(tags)} tags; estimates.csv has all.</p>"
+        for index, tag in tags[:MAX_PLOTS]:
             errors = np.abs(measured[:, index] - estimated[:, index])
             errors = errors[np.isfinite(errors)]
             fit = f"mean difference {errors.mean():.2g} {tag.unit}" if errors.size else "estimated"

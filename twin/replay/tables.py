@@ -14,8 +14,8 @@ from twin.errors import InputError
 from twin.forecast import Band, Forecast
 from twin.replay.driver import Step, read_tags
 from twin.site import Quantity, Site, Tag
+from twin.site.wall_clock import local_time
 from twin.text import for_spreadsheet
-from twin.wall_clock import local_time
 
 NAMES = ("estimates.csv", "forecasts.csv", "alarms.csv")
 

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from solver import Model
 
 
-class Kind(StrEnum):
+class ElementKind(StrEnum):
     PUMP = "pump"
     RESERVOIR = "reservoir"
     TANK = "tank"
@@ -17,7 +17,7 @@ class Kind(StrEnum):
     PIPE = "pipe"
 
 
-class Verdict(StrEnum):
+class Impact(StrEnum):
     AFFECTS_CUSTOMERS = "affects_customers"
     NOT_CONVERGED = "not_converged"  # The figures are what the run gave, and may be wrong.
     NOT_RUN = "not_run"
@@ -25,16 +25,16 @@ class Verdict(StrEnum):
 
 
 class Failure(NamedTuple):
-    kind: Kind
+    kind: ElementKind
     id: str
     closes: tuple[str, ...]  # The link itself, or all the links of a reservoir or tank.
 
 
 @dataclass(frozen=True, slots=True)
 class Outage:
-    kind: Kind
+    kind: ElementKind
     id: str
-    verdict: Verdict
+    verdict: Impact
     seconds: int | None = None  # Until the first customers are affected.
     first_junction: str | None = None  # Of those, the one with the largest demand.
     junctions_at_first: int | None = None
@@ -52,16 +52,16 @@ class Screening:
     outages: Sequence[Outage]  # Ranked.
 
 
-def list_failures(model: "Model", kinds: Iterable[Kind]) -> list[Failure]:
+def list_failures(model: "Model", kinds: Iterable[ElementKind]) -> list[Failure]:
     at_source: dict[str, list[str]] = {name: [] for name in (*model.reservoirs, *model.tanks)}
     for name, link in model.links.items():
         for node in (link.start, link.end):
             if node in at_source:
                 at_source[node].append(name)
-    sources, chosen = (Kind.RESERVOIR, Kind.TANK), set(kinds)
+    sources, chosen = (ElementKind.RESERVOIR, ElementKind.TANK), set(kinds)
     return [
         Failure(kind, name, tuple(at_source[name]) if kind in sources else (name,))
-        for kind in Kind
+        for kind in ElementKind
         if kind in chosen
         for name in getattr(model, f"{kind}s")
     ]
@@ -72,7 +72,7 @@ def ranked(outages: Iterable[Outage]) -> list[Outage]:
 
     def place(outage: Outage) -> tuple[object, ...]:
         if outage.seconds is None:
-            return 1, outage.verdict is Verdict.HARMLESS
+            return 1, outage.verdict is Impact.HARMLESS
         return 0, outage.seconds, -(outage.demand or 0.0)
 
     return sorted(outages, key=place)

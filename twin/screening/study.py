@@ -9,15 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver import Model, Simulator, State
-from solver.units import HOUR
-from twin.screening.outages import Failure, Outage, Screening, Verdict, ranked
-from twin.service import pressure_driven
-
-Floats = NDArray[np.float64]
+from solver import HOUR, Floats, Model, Simulator, State
+from twin.screening.outages import Failure, Impact, Outage, Screening, ranked
+from twin.site.service_pressure import pressure_driven
 
 # Almost any failure shifts the pumps' cycles a little, and with them a dip that comes anyway.
-LEAST_ADVANCE = HOUR
+MIN_ADVANCE = HOUR
 LOOSEST_ACCURACY = 1e-3  # Looser, one half-solved step can pass for a loss of pressure.
 
 
@@ -43,7 +40,7 @@ class _Breaches(NamedTuple):
 class Study:
     """A junction can fall short of the service pressure, and it can run dry or be cut off.
 
-    A failure affects it by bringing on either, or by bringing it forward by LEAST_ADVANCE.
+    A failure affects it by bringing on either, or by bringing it forward by MIN_ADVANCE.
     Making a study runs the model with nothing failed.
     """
 
@@ -70,7 +67,7 @@ class Study:
         short = self._run(simulator, closed, self._conditions.pressure)
         seconds = _if_sooner(short.seconds, self._anyway.seconds)
         # Running dry tells more only of a junction that is short anyway, so few are run again.
-        could_worsen = np.isinf(seconds) & (self._dry_anyway >= LEAST_ADVANCE)
+        could_worsen = np.isinf(seconds) & (self._dry_anyway >= MIN_ADVANCE)
         again = np.flatnonzero((could_worsen & (short.lowest < self._dry)).any(axis=1))
         if again.size:
             dry = self._run(simulator, [closed[member] for member in again], self._dry)
@@ -111,14 +108,14 @@ class Study:
         affected = np.isfinite(seconds)
         if not affected.any():
             if not converged:
-                return Outage(failure.kind, failure.id, Verdict.NOT_CONVERGED)
-            return Outage(failure.kind, failure.id, Verdict.HARMLESS, None, None, 0, 0, 0.0)
+                return Outage(failure.kind, failure.id, Impact.NOT_CONVERGED)
+            return Outage(failure.kind, failure.id, Impact.HARMLESS, None, None, 0, 0, 0.0)
         demands = np.fromiter(self._demands.values(), float)
         first = seconds == seconds.min()
         return Outage(
             failure.kind,
             failure.id,
-            Verdict.AFFECTS_CUSTOMERS if converged else Verdict.NOT_CONVERGED,
+            Impact.AFFECTS_CUSTOMERS if converged else Impact.NOT_CONVERGED,
             seconds=int(seconds.min()),
             first_junction=list(self._demands)[int((demands * first).argmax())],
             junctions_at_first=int(first.sum()),
@@ -139,4 +136,4 @@ def _mean_demands(model: Model) -> dict[str, float]:
 
 
 def _if_sooner(seconds: Floats, anyway: Floats) -> Floats:
-    return np.where(seconds <= anyway - LEAST_ADVANCE, seconds, math.inf)
+    return np.where(seconds <= anyway - MIN_ADVANCE, seconds, math.inf)

@@ -6,14 +6,14 @@ from pydantic import AfterValidator, StrictBool
 
 from connectors import Duration
 from connectors.settings import Period, Secret, Settings
-from solver.errors import suggest
-from twin.alarms.kinds import KINDS, Priority
+from solver import suggest
+from twin.site.alarm_kinds import KINDS, Priority
 
 
 def _is_a_kind(kind: str) -> str:
     if kind not in KINDS:
-        mend = suggest(kind, KINDS, f"use one of {', '.join(KINDS)}")
-        raise ValueError(f"there is no kind of alarm {kind!r}; {mend}")
+        remedy = suggest(kind, KINDS, f"use one of {', '.join(KINDS)}")
+        raise ValueError(f"there is no kind of alarm {kind!r}; {remedy}")
     return kind
 
 

@@ -13,11 +13,11 @@ from pydantic import TypeAdapter, ValidationError
 from connectors import SourceSettings
 from connectors.settings import Location
 from solver import Model, ModelError, read_inp
-from twin.errors import InputError
+from twin.errors import InputError, Keys
 from twin.site.problems import Problem, explain, report
 from twin.site.schema import Site
 from twin.site.tag_table import TagTable
-from twin.site.toml_file import LARGEST_FILE, Keys, TomlFile
+from twin.site.toml_file import LARGEST_FILE, TomlFile
 
 _SOURCE: TypeAdapter[SourceSettings] = TypeAdapter(SourceSettings)
 _LOCATION: TypeAdapter[Path] = TypeAdapter(Location)
@@ -69,8 +69,8 @@ class SiteFile:
             wrong = (
                 "is missing" if model is None else f"there is no file {str(folder / str(model))!r}"
             )
-            mend = "give the path of an .inp file, relative to the site file"
-            self.problems.append(Problem(("model",), f"{wrong}; {mend}"))
+            remedy = "give the path of an .inp file, relative to the site file"
+            self.problems.append(Problem(("model",), f"{wrong}; {remedy}"))
         if isinstance(tags, str | Path):
             try:
                 self.table = TagTable(folder / tags)

@@ -5,8 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, ValidationInfo
 
-from solver import Model
-from solver.errors import suggest
+from solver import Model, suggest
 from twin.site.quantities import Quantity, unit_size
 
 
@@ -18,8 +17,8 @@ def _one_of(what: str, known: Callable[[Model], Collection[str]]) -> AfterValida
     def check(name: str, info: ValidationInfo) -> str:
         model = from_context(info, "model")
         if model and name not in known(model):
-            mend = suggest(name, known(model), "use an id from the model")
-            raise ValueError(f"the model has no {what} {name!r}; {mend}")
+            remedy = suggest(name, known(model), "use an id from the model")
+            raise ValueError(f"the model has no {what} {name!r}; {remedy}")
         return name
 
     return AfterValidator(check)

@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import field_validator, model_validator
 
 from connectors.settings import ExistingPath, Period, Settings
-from solver.units import DAY
+from solver import DAY
 
 COARSE_STEP = 300  # Seconds between the points that are kept for long.
 

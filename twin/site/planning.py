@@ -6,9 +6,7 @@ from typing import Annotated, NamedTuple, Self
 from pydantic import Field, FiniteFloat, StrictInt, ValidationInfo, field_validator, model_validator
 
 from connectors.settings import Period, Settings
-from solver import Model, Tank
-from solver.model import controlled_links
-from solver.units import DAY, HOUR
+from solver import DAY, HOUR, Model, Tank, controlled_links
 from twin.site.names import PumpId, TankId, from_context
 from twin.site.problems import Problem
 from twin.site.quantities import Quantity, unit_size
@@ -18,7 +16,7 @@ RESERVE, TOP = 0.25, 0.92  # The usual band, as shares of a tank's range.
 Share = Annotated[FiniteFloat, Field(gt=0, lt=1)]
 
 
-class Band(NamedTuple):
+class TankBand(NamedTuple):
     """In m."""
 
     low: float
@@ -46,14 +44,16 @@ class PlannedTank(Settings):
             unit_size(model, Quantity.LEVEL, None, unit)
         return unit
 
-    def band(self, model: Model, tank: Tank, reserve: float = RESERVE, top: float = TOP) -> Band:
+    def band(
+        self, model: Model, tank: Tank, reserve: float = RESERVE, top: float = TOP
+    ) -> TankBand:
         size, span = (
             unit_size(model, Quantity.LEVEL, None, self.unit),
             tank.max_level - tank.min_level,
         )
         low = tank.min_level + reserve * span if self.min is None else self.min * size
         high = tank.min_level + top * span if self.max is None else self.max * size
-        return Band(low, high, (low + high) / 2 if self.target is None else self.target * size)
+        return TankBand(low, high, (low + high) / 2 if self.target is None else self.target * size)
 
 
 class PlanningSettings(Settings):

@@ -7,12 +7,11 @@ from typing import Any, NamedTuple, Protocol, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from solver.errors import suggest
-from twin.errors import InputError
-from twin.site.toml_file import Keys
+from solver import suggest
+from twin.errors import InputError, Keys
 from twin.text import printable
 
-MOST_SHOWN = 50
+MAX_SHOWN = 50
 
 
 class Problem(NamedTuple):
@@ -35,9 +34,9 @@ def describe(problem: Problem, file: Places | None) -> tuple[int, str]:
 def report(problems: Iterable[Problem], file: Places | None) -> InputError:
     """One error that lists the problems, in the file's order."""
     lines = [describe(problem, file) for problem in problems]
-    shown = [text for _, text in sorted(lines, key=lambda line: line[0])[:MOST_SHOWN]]
-    if len(lines) > MOST_SHOWN:
-        shown.append(f"There are {len(lines) - MOST_SHOWN} more problems; mend these first.")
+    shown = [text for _, text in sorted(lines, key=lambda line: line[0])[:MAX_SHOWN]]
+    if len(lines) > MAX_SHOWN:
+        shown.append(f"There are {len(lines) - MAX_SHOWN} more problems; mend these first.")
     return InputError("\n".join(shown))
 
 

@@ -2,9 +2,8 @@
 
 from enum import StrEnum
 
-from solver import Junction, Link, Model, Node, Pipe, Pump, Reservoir, Tank, Valve
-from solver.errors import suggest
-from solver.units import FLOWS, FOOT, HORSEPOWER, INCH, PRESSURES, US_GALLON
+import solver
+from solver import Junction, Link, Model, Node, Pipe, Pump, Reservoir, Tank, Valve, suggest
 
 
 class Quantity(StrEnum):
@@ -62,18 +61,22 @@ _SUITS: dict[Quantity, tuple[type, ...]] = {
     Quantity.ALARM_WARNING: (Junction, Tank, Pump, Valve),
 }
 
-_LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": FOOT, "in": INCH}
-_WATER_PRESSURES = {"psi": PRESSURES["PSI"], "kPa": PRESSURES["KPA"], "bar": PRESSURES["BAR"]}
+_LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": solver.units.FOOT, "in": solver.units.INCH}
+_WATER_PRESSURES = {
+    "psi": solver.units.PRESSURES["PSI"],
+    "kPa": solver.units.PRESSURES["KPA"],
+    "bar": solver.units.PRESSURES["BAR"],
+}
 _FLOWS = {
-    "L/s": FLOWS["LPS"],
-    "L/min": FLOWS["LPM"],
-    "m3/s": FLOWS["CMS"],
-    "m3/h": FLOWS["CMH"],
-    "m3/d": FLOWS["CMD"],
-    "ML/d": FLOWS["MLD"],
-    "gal/min": US_GALLON / 60,
-} | {name.lower(): size for name, size in FLOWS.items()}
-_POWERS = {"W": 1.0, "kW": 1000.0, "hp": HORSEPOWER}
+    "L/s": solver.units.FLOWS["LPS"],
+    "L/min": solver.units.FLOWS["LPM"],
+    "m3/s": solver.units.FLOWS["CMS"],
+    "m3/h": solver.units.FLOWS["CMH"],
+    "m3/d": solver.units.FLOWS["CMD"],
+    "ML/d": solver.units.FLOWS["MLD"],
+    "gal/min": solver.units.US_GALLON / 60,
+} | {name.lower(): size for name, size in solver.units.FLOWS.items()}
+_POWERS = {"W": 1.0, "kW": 1000.0, "hp": solver.units.HORSEPOWER}
 
 
 def find_element(model: Model, quantity: Quantity, name: str) -> Node | Link:
@@ -92,8 +95,8 @@ def find_element(model: Model, quantity: Quantity, name: str) -> Node | Link:
         )
     elements = [*model.nodes.values(), *model.links.values()]
     known = [each.id for each in elements if isinstance(each, kinds)]
-    mend = suggest(name, known, "use an id from the model")
-    raise ValueError(f"the model has no {wanted} {name!r}; {mend}")
+    remedy = suggest(name, known, "use an id from the model")
+    raise ValueError(f"the model has no {wanted} {name!r}; {remedy}")
 
 
 def unit_size(model: Model, quantity: Quantity, element: str | None, unit: str | None) -> float:

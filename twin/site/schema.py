@@ -22,9 +22,7 @@ from pydantic import (
 from connectors import Duration, SourceSettings, TagSettings, check_address
 from connectors.influxdb.settings import InfluxSettings
 from connectors.settings import ExistingPath, Location, Period, Settings, Topic
-from solver import Model
-from solver.errors import suggest
-from solver.units import DAY, HOUR
+from solver import DAY, HOUR, Model, suggest
 from twin.demand import check_country
 from twin.site.alarms import AlarmKind, AlarmRule, AlarmSettings, Recipient
 from twin.site.names import JunctionId, LinkId, PressureUnit, PumpId, from_context
@@ -33,9 +31,9 @@ from twin.site.planning import PlanningSettings
 from twin.site.quantities import Quantity, find_element, unit_size
 from twin.site.service import ServiceSettings
 
-MOST_SERVED = 1000
+MAX_SERVED = 1000
 UNNAMED_OPERATOR = "operator"  # In the journal, whoever holds HYDROTWIN_TOKEN.
-MOST_FORECAST_STEPS = 2016  # A week in steps of five minutes.
+MAX_FORECAST_STEPS = 2016  # A week in steps of five minutes.
 USUAL_WATCHDOG, MISSED_BEATS = 30.0, 10
 
 
@@ -52,8 +50,8 @@ class Role(StrEnum):
 
 def _is_a_source(name: str, info: ValidationInfo) -> str:
     if name not in (sources := from_context(info, "sources")):
-        mend = suggest(name, sources, f"add a [sources.{name}] table")
-        raise ValueError(f"there is no source {name!r}; {mend}")
+        remedy = suggest(name, sources, f"add a [sources.{name}] table")
+        raise ValueError(f"there is no source {name!r}; {remedy}")
     return name
 
 
@@ -61,8 +59,8 @@ def _is_a_zone(name: object) -> ZoneInfo:
     try:
         return ZoneInfo(str(name))
     except (KeyError, ValueError, OSError):
-        mend = suggest(str(name), available_timezones(), 'write it like "Europe/Rome"')
-        raise ValueError(f"{name!r} is not a time zone; {mend}") from None
+        remedy = suggest(str(name), available_timezones(), 'write it like "Europe/Rome"')
+        raise ValueError(f"{name!r} is not a time zone; {remedy}") from None
 
 
 def _in_order(low: float | None, high: float | None, keys: str) -> None:
@@ -92,6 +90,12 @@ class Tag(TagSettings):
     alarm_high: FiniteFloat | None = None
     deadband: Deadband | None = None
     covers: tuple[LinkId, ...] | None = None
+
+    @property
+    def node(self) -> str | None:
+        """The node at which the tag measures a height of water, if it measures one."""
+        is_height = self.quantity in (Quantity.LEVEL, Quantity.PRESSURE, Quantity.HEAD)
+        return self.element if is_height else None
 
     @field_validator("element")
     @classmethod
@@ -204,9 +208,9 @@ class ForecastSettings(Settings):
     def _is_bounded(self) -> Self:
         if self.horizon > 14 * DAY:
             raise ValueError('the horizon is over the limit; use at most "14d"')
-        if not 1 <= self.report_step <= self.horizon <= self.report_step * MOST_FORECAST_STEPS:
+        if not 1 <= self.report_step <= self.horizon <= self.report_step * MAX_FORECAST_STEPS:
             raise ValueError(
-                f"the horizon must hold 1 to {MOST_FORECAST_STEPS} steps of a second or more; "
+                f"the horizon must hold 1 to {MAX_FORECAST_STEPS} steps of a second or more; "
                 "change step or horizon"
             )
         return self
@@ -304,8 +308,8 @@ class HttpSettings(Settings):
 
 
 class OpcUaServerSettings(ServerSettings):
-    nodes: tuple[JunctionId, ...] = Field(default=(), max_length=MOST_SERVED)
-    links: tuple[LinkId, ...] = Field(default=(), max_length=MOST_SERVED)
+    nodes: tuple[JunctionId, ...] = Field(default=(), max_length=MAX_SERVED)
+    links: tuple[LinkId, ...] = Field(default=(), max_length=MAX_SERVED)
 
 
 class WarningSettings(Settings):

@@ -6,9 +6,9 @@ from pydantic import Field, FiniteFloat
 
 from connectors.settings import Settings
 from solver import Model
-from twin.service import LEAST_RANGE, service_pressure
 from twin.site.names import PressureUnit
 from twin.site.quantities import Quantity, unit_size
+from twin.site.service_pressure import MIN_RANGE, service_pressure
 
 
 class ServiceSettings(Settings):
@@ -20,4 +20,4 @@ class ServiceSettings(Settings):
         if self.min_pressure is None:
             return service_pressure(model)
         size = unit_size(model, Quantity.PRESSURE, None, self.unit)
-        return max(self.min_pressure * size, LEAST_RANGE)
+        return max(self.min_pressure * size, MIN_RANGE)

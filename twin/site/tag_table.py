@@ -12,16 +12,15 @@ from typing import Any
 
 from connectors.historian.files import read_table
 from connectors.historian.table import HistoryError, Table, name_of
-from solver.errors import suggest
-from solver.inp.text import as_number, decode
+from solver import as_number, decode, suggest
 from twin.errors import InputError
 from twin.site.problems import Problem
 from twin.site.schema import Tag
 from twin.text import printable
 
 LARGEST_FILE = 20_000_000
-MOST_ROWS = 200_000
-MOST_SHEETS = 10
+MAX_ROWS = 200_000
+MAX_SHEETS = 10
 HEADING_SEARCH = 30  # Rows, since a title may stand above the headings.
 NAME_HEADINGS = ("name", "tag", "tagname")
 REMARK_HEADINGS = ("note", "notes", "remark", "remarks", "description", "comment")
@@ -55,8 +54,8 @@ class Sheet:
             raise InputError(
                 f"{path}: it is empty; give it a row of headings, and one for each tag"
             )
-        if len(rows) > MOST_ROWS:
-            raise InputError(f"{path}: it is over the limit of {MOST_ROWS:,} rows; shorten it")
+        if len(rows) > MAX_ROWS:
+            raise InputError(f"{path}: it is over the limit of {MAX_ROWS:,} rows; shorten it")
         top = max(rows[:HEADING_SEARCH], key=lambda row: self._fit(row[1]))
         self.heading_row, self.spelled = top
         self.headings = ["#" if each[:1] == "#" else _plain(each) for each in self.spelled]
@@ -113,7 +112,7 @@ class Sheet:
         if first.notes:
             with self._path.open("rb") as file, warnings.catch_warnings(action="ignore"):
                 titles = openpyxl.load_workbook(file, read_only=True).sheetnames
-            for title in titles[:MOST_SHEETS]:
+            for title in titles[:MAX_SHEETS]:
                 with suppress(HistoryError):
                     rows = _rows_of(read_table(self._path, None, title))
                     if any(self._fit(cells) > 1 for _, cells in rows[:HEADING_SEARCH]):
@@ -135,7 +134,7 @@ class Sheet:
                     raise csv.Error
                 if cells:
                     rows.append((line, [_text(name_of(_text(cell))) for cell in cells]))
-                if len(rows) > 5 * MOST_ROWS:
+                if len(rows) > 5 * MAX_ROWS:
                     break
                 line = reader.line_num + 1
         except csv.Error:
@@ -187,10 +186,10 @@ class TagTable:
             raise InputError(f"{sheet.place(sheet.heading_row)}: no column is headed name; add one")
         for heading, spelled in zip(sheet.headings, sheet.spelled, strict=True):
             if heading not in ("", "#", name_heading, *self._keys, *REMARK_HEADINGS):
-                mend = suggest(
+                remedy = suggest(
                     spelled, Tag.model_fields, "put # before its heading to pass it over"
                 )
-                self._refuse(sheet.heading_row, f"the column {spelled!r} is not known; {mend}")
+                self._refuse(sheet.heading_row, f"the column {spelled!r} is not known; {remedy}")
         return name_heading
 
     def _tag(self, row: int, cells: dict[str, str]) -> dict[str, Any]:

@@ -8,13 +8,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from solver.inp.text import decode
-from twin.errors import InputError
+from solver import decode
+from twin.errors import InputError, Keys
 
 LARGEST_FILE = 20_000_000
 LONGEST_LINE = 4000  # Parsing a dotted key takes time by the square of its length.
 
-Keys = tuple[str | int, ...]
 
 _PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\]|\\.)*+"|'[^']*+')[ \t]*+"""
 _STATEMENT = re.compile(rf"[ \t]*+(?P<header>\[\[?)?(?P<key>{_PART}(?:\.{_PART})*+)[\]=]")
@@ -74,10 +73,10 @@ class TomlFile:
         found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", error)
         problem, number = (found[1], int(found[2])) if found else (error, len(self._lines))
         hints = (hint for mark, hint in _HINTS.items() if mark in self._lines[number - 1])
-        mend = next(hints, 'write key = "text", key = 1.5 or [table]')
+        remedy = next(hints, 'write key = "text", key = 1.5 or [table]')
         if problem.startswith("Cannot"):
-            mend = "give each key and table once"
-        return f"{self.path}, line {number}: this is not valid TOML ({problem}); {mend}"
+            remedy = "give each key and table once"
+        return f"{self.path}, line {number}: this is not valid TOML ({problem}); {remedy}"
 
     @cached_property
     def _key_lines(self) -> dict[Keys, int]:

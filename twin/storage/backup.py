@@ -16,12 +16,12 @@ from pathlib import Path
 from typing import IO, Any
 
 from twin.errors import InputError, NewerDataError, TemporaryError
-from twin.journal import append_entry, check_journal, mark_of
-from twin.messages import Event
 from twin.storage import migrations, swap
 from twin.storage.files import copy_database, flush, locked, move, open_read_only, using
+from twin.storage.journal import append_entry, check_journal, mark_of
 from twin.storage.mark import Mark, read_mark, write_mark
 from twin.storage.swap import HISTORY, JOURNAL
+from twin.tick.state.messages import Event
 
 VERSION = 1
 MANIFEST = "manifest.json"

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from pydantic import TypeAdapter
 
 from twin.errors import NewerDataError
-from twin.memory import Memory
+from twin.tick.state.memory import Memory
 
 VERSION = 2
 CLOCK, ALARMS, REST, LINK = "clock", "alarms", "rest", "link "

@@ -4,12 +4,12 @@ import json
 import sqlite3
 from pathlib import Path
 
-from twin.control.states import HandBack
-from twin.estimation import storage
-from twin.memory import LinkMemory, Memory
+from twin.storage import learning_form as storage
 from twin.storage.files import dated, flush
 from twin.storage.mark import Mark
 from twin.storage.memory_form import from_documents
+from twin.tick.state.control import HandBack
+from twin.tick.state.memory import LinkMemory, Memory
 
 SET_ASIDE = "set-aside"
 

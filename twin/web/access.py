@@ -33,10 +33,10 @@ def is_loopback(host: str) -> bool:
 
 def check_exposure(host: str, users: Mapping[str, User] | None = None) -> None:
     if not callers_by_digest(users or {}) and not is_loopback(host):
-        mend = f"set {TOKEN_VARIABLE}" if users is None else ADD_AN_OPERATOR
+        remedy = f"set {TOKEN_VARIABLE}" if users is None else ADD_AN_OPERATOR
         raise InputError(
             f"http.listen: {host!r} is open to other machines, which needs a token; "
-            f"{mend}, or listen on 127.0.0.1"
+            f"{remedy}, or listen on 127.0.0.1"
         )
 
 

@@ -9,23 +9,23 @@ from fastapi import Request as HttpRequest
 from fastapi.responses import JSONResponse
 
 from connectors.duration import parse_duration
-from solver.units import DAY
-from twin.console.routes import console_router
+from solver import DAY
 from twin.errors import InputError
-from twin.history.database import HistoryError
-from twin.journal import read_events
-from twin.messages import LinkAction, Request
-from twin.planning.routes import plan_router
-from twin.screening.routes import outages_router
 from twin.site import parse_listen
+from twin.storage.history.database import HistoryError
+from twin.storage.journal import read_events
 from twin.tick import Tick
+from twin.tick.state.messages import LinkAction, Request
 from twin.web import documents
 from twin.web.access import Access
+from twin.web.console.routes import console_router
 from twin.web.gate import Gate
-from twin.web.history import history_router
 from twin.web.logins import Logins
-from twin.web.monitoring import health_router, metrics_router
-from twin.what_if.routes import what_if_router
+from twin.web.routes.history import history_router
+from twin.web.routes.monitoring import health_router, metrics_router
+from twin.web.routes.outages import outages_router
+from twin.web.routes.plan import plan_router
+from twin.web.routes.what_if import what_if_router
 
 if TYPE_CHECKING:
     from twin.daemon.daemon import Daemon
@@ -150,7 +150,7 @@ def _readings(daemon: "Daemon") -> APIRouter:
     @router.get("/links")
     def links() -> JSONResponse:
         """For each commanded link, its master, and the switch that it waits for."""
-        return JSONResponse(documents.links(daemon.twin.wiring, latest().memory))
+        return JSONResponse(documents.links(daemon.twin.tag_map, latest().memory))
 
     return router
 

@@ -3,19 +3,17 @@
 import math
 from collections.abc import Iterable
 from dataclasses import asdict
-from typing import Any
 
-from twin.alarms.documents import alarm_document
-from twin.control.heartbeats import flapping
 from twin.forecast import Band, Forecast
-from twin.memory import Memory
-from twin.messages import Event
-from twin.scene import Estimate, hand_backs
 from twin.site import Site
-from twin.wall_clock import iso_time
-from twin.wiring import Wiring
-
-Document = dict[str, Any]
+from twin.site.tag_map import TagMap
+from twin.site.wall_clock import iso_time
+from twin.text import Document
+from twin.tick.alarms.documents import alarm_document
+from twin.tick.context import Estimate, hand_backs
+from twin.tick.control.heartbeats import flapping
+from twin.tick.state.memory import Memory
+from twin.tick.state.messages import Event
 
 alarm = alarm_document
 
@@ -134,23 +132,23 @@ def commands(site: Site, memory: Memory) -> list[Document]:
     ]
 
 
-def links(wiring: Wiring, memory: Memory) -> Document:
+def links(tag_map: TagMap, memory: Memory) -> Document:
     def of_link(name: str) -> Document:
-        link, group = memory.links[name], wiring.group_of.get(name)
+        link, group = memory.links[name], tag_map.group_of.get(name)
         mastership, wait = link.mastership, link.wait
         refusal = link.refusal and {
             "action": link.refusal.change.action,
             "guard": link.refusal.guard,
             "reason": link.refusal.reason,
         }
-        handed, waiting = hand_backs(wiring, memory, name), None
+        handed, waiting = hand_backs(tag_map, memory, name), None
         if wait and wait.idle is None:
-            since = iso_time(wiring.site, wait.since)
+            since = iso_time(tag_map.site, wait.since)
             waiting = {"action": wait.change.action, "cause": wait.cause, "since": since}
         return {
             "master": link.master,
             "why": mastership and mastership.why,
-            "since": mastership and iso_time(wiring.site, mastership.since),
+            "since": mastership and iso_time(tag_map.site, mastership.since),
             "handed_back_by": next((each.operator for each in handed if each.operator), None),
             "can_take_over": bool(
                 handed or link.unconfirmed or (group and flapping(memory, group))
@@ -161,7 +159,7 @@ def links(wiring: Wiring, memory: Memory) -> Document:
             "refusal": refusal,
         }
 
-    return {name: of_link(name) for name in wiring.commanded}
+    return {name: of_link(name) for name in tag_map.commanded}
 
 
 def numbers(values: Iterable[float]) -> list[float | None]:

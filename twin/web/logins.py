@@ -13,9 +13,9 @@ from twin.web.tokens import Caller, callers_by_digest, digest, has_operator
 
 log = logging.getLogger("twin")
 
-MOST_GUESSES = 10
+MAX_GUESSES = 10
 GUESS_MEMORY = 60.0  # Real seconds.
-MOST_ADDRESSES = 4096
+MAX_ADDRESSES = 4096
 
 
 class Logins:
@@ -37,7 +37,7 @@ class Logins:
     def _look_up(self, address: str, token: str) -> Caller | None:
         now = self._clock()
         guesses = {key: end for key, end in self._guesses.get(address, {}).items() if end > now}
-        if len(guesses) >= MOST_GUESSES:  # A right token too, or the guessing could go on.
+        if len(guesses) >= MAX_GUESSES:  # A right token too, or the guessing could go on.
             wait = math.ceil(min(guesses.values()) - now)
             message = f"too many wrong tokens came from this address; try again in {wait} s"
             raise HTTPException(429, message, {"Retry-After": str(wait)})
@@ -47,8 +47,8 @@ class Logins:
         guesses.setdefault(given, now + GUESS_MEMORY)
         self._guesses[address] = guesses
         self._guesses.move_to_end(address)
-        if len(self._guesses) > MOST_ADDRESSES:
+        if len(self._guesses) > MAX_ADDRESSES:
             self._guesses.popitem(last=False)
-        if len(guesses) == MOST_GUESSES:
-            log.warning("http: %s sent %d wrong tokens, and must wait", address, MOST_GUESSES)
+        if len(guesses) == MAX_GUESSES:
+            log.warning("http: %s sent %d wrong tokens, and must wait", address, MAX_GUESSES)
         return None

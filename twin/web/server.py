@@ -19,7 +19,7 @@ from twin.web.tls import tls_context
 
 log = logging.getLogger("twin")
 
-MOST_CONNECTIONS = 100
+MAX_CONNECTIONS = 100
 
 
 class _Server(uvicorn.Server):
@@ -73,7 +73,7 @@ class WebServer:
             access_log=False,
             proxy_headers=False,
             server_header=False,
-            limit_concurrency=MOST_CONNECTIONS,
+            limit_concurrency=MAX_CONNECTIONS,
             timeout_graceful_shutdown=1,
         )
         config.load()

@@ -1,37 +1,35 @@
 """Runs the horizon in pieces, and makes each change between two of them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from solver import LinkState, Results, Simulator, State
-from solver.extremes import Limits
-from solver.layout.controls import initial_state
-from twin.forecast.outlook import Outset
+from solver import LinkState, Results, Simulator, State, initial_state
+from twin.forecast.results import InitialConditions
 from twin.what_if.changes import Change
 from twin.what_if.network import Network, with_taps
 
-MOST_VALUES = 400_000  # Heads recorded by one piece, which bounds the memory of any horizon.
+MAX_VALUES = 400_000  # Heads recorded by one piece, which bounds the memory of any horizon.
 
 
-def find_cuts(outset: Outset, changes: Sequence[Change], node_count: int) -> list[int]:
+def find_cuts(outset: InitialConditions, changes: Sequence[Change], node_count: int) -> list[int]:
     """Each piece between two cuts is whole steps of the forecast, or lies within one."""
     step, horizon = outset.step, outset.horizon
     cuts = {horizon, *(time for change in changes for time in (change.start, change.end))}
     cuts |= {whole for time in cuts for whole in (time - time % step, time + -time % step)}
-    cuts.update(range(0, horizon, step * max(MOST_VALUES // node_count, 1)))
+    cuts.update(range(0, horizon, step * max(MAX_VALUES // node_count, 1)))
     return sorted(time for time in cuts if time <= horizon)
 
 
 def run_pieces(
     network: Network,
     simulator: Simulator,
-    outset: Outset,
+    outset: InitialConditions,
     changes: Sequence[Change],
     cuts: Sequence[int],
-    limits: Limits,
+    limits: Mapping[str, tuple[float, float]],
 ) -> Iterator[Results]:
     links = _Links(simulator, outset, changes)
     state, results = links.first_state(), None
@@ -54,7 +52,9 @@ def run_pieces(
 class _Links:
     """Takes edited links from their controls, and hands them back."""
 
-    def __init__(self, simulator: Simulator, outset: Outset, changes: Sequence[Change]) -> None:
+    def __init__(
+        self, simulator: Simulator, outset: InitialConditions, changes: Sequence[Change]
+    ) -> None:
         self._simulator, self._start = simulator, outset.state
         self._changes = [change for change in changes if change.link_state]
         self._before: dict[str, LinkState] = {}

@@ -4,9 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from solver import LinkState, Model, Status
-from solver.errors import suggest
-from solver.units import HOUR
+from solver import HOUR, LinkState, Model, Status, suggest
 from twin.errors import InputError
 from twin.what_if.edits import DRAWS, Action, Edit
 
@@ -46,9 +44,9 @@ def _check_element(edit: Edit, model: Model, zones: Collection[str]) -> None:
     name = edit.element
     if edit.action is Action.DEMAND:
         if name is not None and name not in zones:
-            mend = f"use one of {', '.join(zones)}, or" if zones else "only a site has zones, so"
-            mend = suggest(name, zones, f"{mend} name none to scale all demand")
-            raise ValueError(f"there is no zone {name!r}; {mend}")
+            remedy = f"use one of {', '.join(zones)}, or" if zones else "only a site has zones, so"
+            remedy = suggest(name, zones, f"{remedy} name none to scale all demand")
+            raise ValueError(f"there is no zone {name!r}; {remedy}")
         return
     known: Collection[str]
     if edit.action in DRAWS:
@@ -64,8 +62,8 @@ def _check_element(edit: Edit, model: Model, zones: Collection[str]) -> None:
     if name is None:
         raise ValueError(f"the element is missing; name a {kind}")
     if name not in known:
-        mend = suggest(name, known, "use an id from the model")
-        raise ValueError(f"the model has no {kind} {name!r}; {mend}")
+        remedy = suggest(name, known, "use an id from the model")
+        raise ValueError(f"the model has no {kind} {name!r}; {remedy}")
 
 
 def _place(number: int, edit: Edit, model: Model, now: datetime, horizon: int) -> Change:

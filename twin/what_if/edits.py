@@ -6,10 +6,10 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from solver.errors import suggest
+from solver import suggest
 from twin.errors import InputError
 
-MOST_EDITS = 12
+MAX_EDITS = 12
 EXAMPLE = '{"edits": [{"action": "stop", "element": "P1", "after": 3600, "duration": 7200}]}'
 
 
@@ -32,8 +32,8 @@ _VALUES = {
     Action.BURST: _FLOW,
     Action.DEMAND: (0.0, 10.0, "a factor of 0 to 10, such as 1.2 for 20% more"),
 }
-_MENDS = {
-    "edits": f"give a list of 1 to {MOST_EDITS} edits",
+_REMEDIES = {
+    "edits": f"give a list of 1 to {MAX_EDITS} edits",
     "action": f"use one of {', '.join(Action)}",
     "element": "give an id or a zone's name, in quotes",
     "value": "give a number, with no unit",
@@ -70,7 +70,7 @@ class Edit(_Strict):
 
 
 class _Question(_Strict):
-    edits: Annotated[list[Edit], Field(min_length=1, max_length=MOST_EDITS)]
+    edits: Annotated[list[Edit], Field(min_length=1, max_length=MAX_EDITS)]
 
 
 def read_edits(body: bytes | str) -> list[Edit]:
@@ -100,9 +100,9 @@ def _explained(error: ErrorDetails) -> str:
         return f"{place}{error['ctx']['error']}"
     if error["type"] == "extra_forbidden":
         known = Edit.model_fields if place else _Question.model_fields
-        mend = suggest(key, known, f"use {', '.join(known)}")
-        return f"{place}there is no key {key!r}; {mend}"
-    if key not in _MENDS:
+        remedy = suggest(key, known, f"use {', '.join(known)}")
+        return f"{place}there is no key {key!r}; {remedy}"
+    if key not in _REMEDIES:
         return f"{place}it is not an object; write the body like {EXAMPLE}"
     wrong = "is missing" if error["type"] == "missing" else "will not do"
-    return f"{place}{key} {wrong}; {_MENDS[key]}"
+    return f"{place}{key} {wrong}; {_REMEDIES[key]}"

@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver import Demand, Junction, LinkState, Model, Pipe, Simulator, State, Status
-from twin.estimation.patterns import Floats
+from solver import Demand, Floats, Junction, LinkState, Model, Pipe, Simulator, State, Status
 from twin.estimation.zones import Zone
-from twin.forecast.outlook import Outset
+from twin.forecast.results import InitialConditions
 from twin.what_if.changes import Change
 from twin.what_if.edits import Action
 
-LEAST_BURST_PRESSURE = 5.0  # m. Sizing a burst with no pressure would make an endless hole.
+MIN_BURST_PRESSURE = 5.0  # m. Sizing a burst with no pressure would make an endless hole.
 _SMOOTH = {"H-W": 150.0, "D-W": 1e-5, "C-M": 0.009}
 _STEADY = ";steady"  # No id from a file has a semicolon.
 
@@ -20,7 +19,7 @@ _STEADY = ";steady"  # No id from a file has a semicolon.
 class Network:
     """Junctions are grouped so that each group's demand has one factor, edited or not."""
 
-    def __init__(self, model: Model, zones: Sequence[Zone], outset: Outset) -> None:
+    def __init__(self, model: Model, zones: Sequence[Zone], outset: InitialConditions) -> None:
         self.model, self._accuracy = model, outset.accuracy
         zone_of = {name: zone.name for zone in zones for name in zone.junctions}
         groups: dict[tuple[int, str, bool], int] = {}
@@ -32,7 +31,9 @@ class Network:
         self._groups = list(groups) or [(0, "", False)]
         self.simulator = Simulator(model, accuracy=outset.accuracy, zones=self._group_of)
 
-    def factors(self, outset: Outset, changes: Sequence[Change], times: Sequence[int]) -> Floats:
+    def factors(
+        self, outset: InitialConditions, changes: Sequence[Change], times: Sequence[int]
+    ) -> Floats:
         """`[group, time]`, with a last group for each fire."""
         central = outset.factors[0]
         periods = np.minimum(np.array(times) // outset.step, central.shape[1] - 1)
@@ -63,7 +64,7 @@ class Network:
             name, is_burst = tap_name(change), change.action is Action.BURST
             tap = Junction(name, model.junctions[change.element].elevation)
             if is_burst:
-                sized_at = np.fmax(pressure, LEAST_BURST_PRESSURE) ** options.emitter_exponent
+                sized_at = np.fmax(pressure, MIN_BURST_PRESSURE) ** options.emitter_exponent
                 nodes[name] = replace(tap, emitter=float(change.value / sized_at))
             else:
                 hydrant = Demand(change.value / (options.demand_multiplier or 1), _STEADY)

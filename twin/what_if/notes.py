@@ -2,11 +2,11 @@
 
 from collections.abc import Collection, Iterator
 
-from twin.forecast.outlook import Outset
+from twin.forecast.results import InitialConditions
 from twin.text import listed
 from twin.what_if.outcome import Outcome
 
-MOST_NAMED = 5
+MAX_NAMED = 5
 _WARNINGS = {
     "pump_cannot_deliver_head": "With the edits, {} cannot lift against the head at times.",
     "pump_exceeds_max_flow": "With the edits, {} would run past the end of the pump curve.",
@@ -14,7 +14,7 @@ _WARNINGS = {
 
 
 def find_notes(
-    outset: Outset,
+    outset: InitialConditions,
     unknown_tanks: Collection[str],
     baseline: Outcome,
     edited: Outcome,
@@ -40,4 +40,4 @@ def find_notes(
 
 
 def _listed(names: Collection[str]) -> str:
-    return listed(sorted(names), MOST_NAMED)
+    return listed(sorted(names), MAX_NAMED)

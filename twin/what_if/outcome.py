@@ -4,10 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from solver import Model, Results
-from solver.layout.links import tank_volume
-from twin.estimation.patterns import Floats
-from twin.forecast.outlook import Outset
+from solver import Floats, Model, Results
+from twin.forecast.results import InitialConditions
 from twin.what_if.limits import Watched
 
 
@@ -18,7 +16,7 @@ class Outcome:
         self,
         model: Model,
         watched: Watched,
-        outset: Outset,
+        outset: InitialConditions,
         pieces: Iterable[Results],
         nodes: Sequence[str] = (),
         links: Sequence[str] = (),
@@ -43,7 +41,7 @@ class Outcome:
     @property
     def storage_change(self) -> float:
         return sum(
-            tank_volume(tank, self.levels[name][-1]) - tank_volume(tank, self.levels[name][0])
+            tank.volume(self.levels[name][-1]) - tank.volume(self.levels[name][0])
             for name, tank in self._tanks.items()
         )
 
@@ -94,8 +92,8 @@ class Outcome:
         customers = slice(len(watched.customers))
         self.lowest = np.minimum(self.lowest, lowest[:, customers].min(axis=0))
         self.first_low = np.fmin(self.first_low, first_under(watched.service_pressure, customers))
-        for kind, node, column, pressure in watched.bounds:
-            is_low = kind == "pressure_low"
-            time = first_under(pressure, slice(column, column + 1))[0] if is_low else above[column]
+        for kind, side, node, column, value in watched.bounds:
+            is_low = side == "low"
+            time = first_under(value, slice(column, column + 1))[0] if is_low else above[column]
             if not np.isnan(time):
                 self.firsts.setdefault((kind, node), int(time))

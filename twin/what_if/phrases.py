@@ -5,8 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from connectors.duration import parse_duration
-from solver import Model
-from solver.errors import suggest
+from solver import Model, suggest
 from twin.errors import InputError
 from twin.site import Quantity, unit_size
 from twin.what_if.edits import DRAWS, Action
@@ -54,8 +53,8 @@ def read_phrase(phrase: str) -> dict[str, Any]:
 def _action(verb: str) -> Action:
     with suppress(ValueError):
         return Action(_SYNONYMS.get(verb, verb))
-    mend = suggest(verb, list(Action), f"begin with one of {', '.join(Action)}")
-    raise ValueError(f"there is no edit {verb!r}; {mend}")
+    remedy = suggest(verb, list(Action), f"begin with one of {', '.join(Action)}")
+    raise ValueError(f"there is no edit {verb!r}; {remedy}")
 
 
 def _timing(text: str) -> tuple[str, dict[str, Any]]:

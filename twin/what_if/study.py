@@ -6,15 +6,14 @@ from dataclasses import asdict
 import numpy as np
 
 from solver import Results, Simulator, State
-from twin.alarms.outlook import filled_by_design
 from twin.estimation.linear import LOOSEST_ACCURACY
 from twin.estimation.zones import Zone
-from twin.forecast.outlook import Outset
-from twin.service import pressure_driven
+from twin.forecast.results import InitialConditions
 from twin.site import Site
-from twin.wall_clock import iso_time, local_time
-from twin.web.documents import Document
-from twin.what_if.breaks import Break, find_breaks, worst_nodes
+from twin.site.ordinary_days import OrdinaryDays
+from twin.site.service_pressure import pressure_driven
+from twin.site.wall_clock import iso_time, local_time
+from twin.text import Document
 from twin.what_if.chain import find_cuts, run_pieces
 from twin.what_if.changes import Change, place_edits
 from twin.what_if.edits import DRAWS, Edit
@@ -22,13 +21,16 @@ from twin.what_if.limits import Watched
 from twin.what_if.network import Network, tap_name
 from twin.what_if.notes import find_notes
 from twin.what_if.outcome import Outcome
+from twin.what_if.violations import Break, find_breaks, worst_nodes
 
 
-def model_outset(site: Site) -> Outset:
+def initial_conditions(site: Site) -> InitialConditions:
     """As the model itself begins, for a what-if with no plant."""
     accuracy, ahead = min(site.model.options.accuracy, LOOSEST_ACCURACY), site.forecast
     factors = np.ones((1, 1, 1))
-    return Outset(State(), {}, accuracy, factors, ahead.report_step, round(ahead.horizon), {})
+    return InitialConditions(
+        State(), {}, accuracy, factors, ahead.report_step, round(ahead.horizon), {}
+    )
 
 
 class Study:
@@ -41,7 +43,7 @@ class Study:
         self,
         site: Site,
         zones: Sequence[Zone],
-        outset: Outset,
+        outset: InitialConditions,
         pause: Callable[[], None] = lambda: None,
     ) -> None:
         pause()
@@ -50,13 +52,13 @@ class Study:
         self._watched = Watched(site)
         model = pressure_driven(site.model, self._watched.service_pressure)
         self._network = Network(model, zones, outset)
-        by_design = filled_by_design(model, self._network.simulator)
+        by_design = OrdinaryDays(self._network.simulator).filled_by_design
         self._harmless = {("tank_full", tank) for tank in by_design}
 
     def answer(
         self,
         edits: Sequence[Edit],
-        outset: Outset,
+        outset: InitialConditions,
         issued: float | None = None,
         unknown_tanks: Collection[str] = (),
     ) -> Document:
@@ -66,7 +68,7 @@ class Study:
         changes = place_edits(edits, site.model, self._zones, now, outset.horizon)
         baseline, edited = self._run(changes, outset)
 
-        kinds = "tank_empty", "tank_full", "tank_overflow"
+        kinds = "tank_empty", "tank_full", "tank_overflow", "tank_low", "tank_high"
         left_out = self._harmless | {(kind, tank) for kind in kinds for tank in unknown_tanks}
         breaks = find_breaks(baseline, edited, customers, left_out)
         first = next((each for each in breaks if each.is_caused), None)
@@ -93,7 +95,7 @@ class Study:
             "model_units": asdict(site.model.units),
         }
 
-    def _run(self, changes: Sequence[Change], outset: Outset) -> tuple[Outcome, Outcome]:
+    def _run(self, changes: Sequence[Change], outset: InitialConditions) -> tuple[Outcome, Outcome]:
         """Both take the same steps, so that whatever differs is the edits' doing."""
         network, watched = self._network, self._watched
         cuts = find_cuts(outset, changes, len(network.model.nodes))

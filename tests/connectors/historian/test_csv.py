@@ -212,7 +212,7 @@ def test_a_refusal_names_the_place_and_the_mend(read, content, options, message)
 
 
 @pytest.mark.parametrize(
-    ("module", "limit"), [(files, "MOST_BYTES"), (files, "MOST_CELLS"), (history, "MOST_VALUES")]
+    ("module", "limit"), [(files, "MAX_BYTES"), (files, "MAX_CELLS"), (history, "MAX_VALUES")]
 )
 def test_a_file_past_a_limit_is_refused(read, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 3)

@@ -69,7 +69,7 @@ def test_a_truncated_workbook_is_refused(workbook):
 
 
 def test_a_zip_bomb_is_refused_by_its_unpacked_size(workbook, monkeypatch):
-    monkeypatch.setattr(files, "MOST_BYTES", files.MEGABYTE)
+    monkeypatch.setattr(files, "MAX_BYTES", files.MEGABYTE)
     path = workbook(Data=TABLE)
     with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", bytes(2 * files.MEGABYTE))

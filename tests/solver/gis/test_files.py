@@ -165,7 +165,7 @@ def test_limits(tmp_path, monkeypatch):
     with pytest.raises(ModelError, match="over the limit of 300 MB"):
         read(tmp_path / "huge.geojson")
     with zipfile.ZipFile(tmp_path / "many.zip", "w") as archive:
-        for number in range(files.MOST_MEMBERS + 1):
+        for number in range(files.MAX_MEMBERS + 1):
             archive.writestr(f"{number}.shp", "")
     with pytest.raises(ModelError, match="over the limit of 1000 files"):
         read(tmp_path / "many.zip")

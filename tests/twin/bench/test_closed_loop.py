@@ -10,10 +10,10 @@ from simulators import TOWN, PlantSettings
 from solver import read_inp
 from tests.twin.bench.support import QUIET, write_scenario, write_site
 from twin.bench.auto_site import auto_site
-from twin.bench.hookup import make_plant
 from twin.bench.over_protocols import ProtocolLoop
+from twin.bench.plant_builder import make_plant
 from twin.bench.rehearsal import rehearse
-from twin.journal import read_events
+from twin.storage.journal import read_events
 
 SWITCHES = ("started", "stopped", "adjusted", "fallback", "supervised")
 
@@ -59,16 +59,16 @@ def test_faults_play_out_the_same_over_the_protocols_as_in_process(tmp_path):
         {QUIET}
     """
     path = write_scenario(tmp_path, text, "90m")
-    direct, wired = (rehearse(path, protocols=each).record for each in (False, True))
+    direct, link_tags = (rehearse(path, protocols=each).record for each in (False, True))
 
     def story(record):
         alarms = [(each.raised, each.cleared, each.kind, each.subject) for each in record.alarms()]
         events = [(e.time, e.kind, e.subject) for e in record.plant_events if e.kind in SWITCHES]
         return sorted(alarms), sorted(events)
 
-    assert story(wired) == story(direct)
-    assert wired.levels == direct.levels
-    assert {"source_lost", "bad_reading"} <= {alarm.kind for alarm in wired.alarms()}
+    assert story(link_tags) == story(direct)
+    assert link_tags.levels == direct.levels
+    assert {"source_lost", "bad_reading"} <= {alarm.kind for alarm in link_tags.alarms()}
 
 
 def test_a_rehearsal_touches_neither_the_sites_addresses_nor_its_folder(tmp_path):

@@ -57,13 +57,13 @@ def expect(keys):
         (expect('kind = "no_alarm", after = "9m", before = "5m"'), "expect.e", "lengthen"),
     ],
 )
-def test_a_mistake_is_named_with_its_line_and_mend(tmp_path, text, place, mend):
+def test_a_mistake_is_named_with_its_line_and_mend(tmp_path, text, place, remedy):
     path = write_scenario(tmp_path, text)
     with pytest.raises(InputError) as caught:
         load_scenario(path)
     [message] = [line for line in str(caught.value).splitlines() if f": {place}: " in line]
     assert message.startswith(f"{path}, line 3: ")
-    assert mend in message
+    assert remedy in message
 
 
 @pytest.mark.parametrize(
@@ -74,9 +74,9 @@ def test_a_mistake_is_named_with_its_line_and_mend(tmp_path, text, place, mend):
         ('version = 1\nduration = "9999d"', "1,000,000 ticks"),
     ],
 )
-def test_the_version_and_the_length_are_checked(tmp_path, start, mend):
+def test_the_version_and_the_length_are_checked(tmp_path, start, remedy):
     (path := tmp_path / "s.toml").write_text(f"{start}\n{QUIET}")
-    with pytest.raises(InputError, match=mend):
+    with pytest.raises(InputError, match=remedy):
         load_scenario(path)
 
 

@@ -4,10 +4,10 @@ import pytest
 
 from simulators import FaultKind
 from tests.twin.bench.support import CONFIG
-from twin.alarms.kinds import KINDS
 from twin.bench.expectations import NoAlarm
 from twin.bench.rehearsal import rehearse
 from twin.bench.scenario import load_scenario
+from twin.site.alarm_kinds import KINDS
 
 SHIPPED = sorted((CONFIG / "scenarios").glob("*.toml"))
 WEEK = CONFIG / "scenarios" / "planned_week.toml"  # It takes minutes; see test_planned_days.

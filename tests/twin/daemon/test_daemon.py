@@ -14,13 +14,15 @@ import pytest
 
 from tests.peers.scripts import OpcUaServer
 from tests.peers.support import PATIENCE, until
-from tests.twin.live import OPERATOR, TOKEN, running, ticks, write_site
 from tests.twin.rig import MONDAY
+from tests.twin.running import OPERATOR, TOKEN, running, ticks, write_site
 from twin.cli import main
 from twin.daemon import Clock, Daemon
 from twin.errors import InputError
-from twin.journal import read_events
 from twin.site import load_site
+from twin.storage.journal import read_events
+
+pytestmark = pytest.mark.usefixtures("token_and_engine")
 
 
 def journal(folder, kind):

@@ -6,9 +6,11 @@ import hashlib
 import pytest
 
 from tests.peers.support import until
-from tests.twin.live import OPERATOR, reloadable, running, ticks, write_site
-from twin.journal import read_events
+from tests.twin.running import OPERATOR, reloadable, running, ticks, write_site
+from twin.storage.journal import read_events
 from twin.web.tokens import digest
+
+pytestmark = pytest.mark.usefixtures("token_and_engine")
 
 ADA = "adas-own-long-token-0123"
 USER = f'\n[http.users.ada]\nrole = "operator"\ntoken_sha256 = "{digest(ADA)}"\n'

@@ -6,11 +6,13 @@ import shutil
 import pytest
 
 from tests.peers.support import until
-from tests.twin.live import OPERATOR, running, ticks, write_site
+from tests.twin.running import OPERATOR, running, ticks, write_site
 from twin.errors import TemporaryError
-from twin.journal import read_events
 from twin.storage import files
 from twin.storage.backup import back_up, restore
+from twin.storage.journal import read_events
+
+pytestmark = pytest.mark.usefixtures("token_and_engine")
 
 
 async def test_a_running_twin_is_backed_up_and_a_later_hold_outlives_the_restore(

@@ -12,13 +12,14 @@ import solver
 from simulators import TOWN
 from simulators.faults import FaultKind
 from tests.twin.estimation.watched_plant import DAY, HOUR, WatchedPlant, instrument
-from twin.estimation import storage
 from twin.estimation.observability import unobserved_zones
 from twin.estimation.zones import find_zones
-from twin.journal import open_journal
-from twin.messages import Inputs, Sample
 from twin.site import build_site
+from twin.site.readings import Sample
+from twin.storage import learning_form as storage
+from twin.storage.journal import open_journal
 from twin.tick import Twin
+from twin.tick.state.messages import Inputs
 
 MODEL = solver.read_inp(TOWN)
 
@@ -216,7 +217,7 @@ def test_what_is_learned_survives_a_restart(plant, healthy, tmp_path):
     going_on, restarted = (
         last(plant.run(replace(moment, memory=m), 600)) for m in (moment.memory, recalled)
     )
-    assert restarted.memory.belief.lessons == going_on.memory.belief.lessons
+    assert restarted.memory.belief.updates == going_on.memory.belief.updates
     assert restarted.memory.belief.expectation.factors == approx(
         going_on.memory.belief.expectation.factors, rel=0.01
     )
@@ -228,7 +229,7 @@ def test_new_sensors_keep_the_learned_demand(healthy):
     moment, twin = healthy[-1], Twin(instrument(MODEL, tank_meters=False))
     samples = {tag: Sample(value, moment.time) for tag, value in moment.readings.items()}
     belief = twin.tick(moment.memory, Inputs(moment.time + 1, samples)).memory.belief
-    assert belief.lessons == 1
+    assert belief.updates == 1
     assert belief.expectation.learned is moment.memory.belief.expectation.learned
 
 

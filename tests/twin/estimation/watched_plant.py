@@ -15,10 +15,11 @@ from simulators.mismatch import as_built
 from simulators.physics import level_after
 from solver import LinkState, State, Status
 from twin.estimation.zones import find_zones
-from twin.memory import Memory
-from twin.messages import Inputs, Sample
 from twin.site import build_site
+from twin.site.readings import Sample
 from twin.tick import Twin
+from twin.tick.state.memory import Memory
+from twin.tick.state.messages import Inputs
 
 START = datetime(2026, 1, 5, tzinfo=UTC)
 STEP, HOUR, DAY = 300, 3600, 86_400

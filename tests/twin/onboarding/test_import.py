@@ -8,8 +8,8 @@ import pytest
 
 from solver import read_inp
 from tests.solver.gis.drawing import collection, pipe, point, works
+from twin.cli.onboarding import export_gis
 from twin.errors import InputError
-from twin.onboarding.cli import export_gis
 
 IMPORT = ("import", "works.geojson", "-o", "works.inp")
 

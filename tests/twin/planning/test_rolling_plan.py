@@ -8,10 +8,11 @@ import pytest
 import solver
 from tests.twin.rig import LEVEL_CONTROLS, LOW, MONDAY, RUNNING, START, STOP, Rig, pump_tags
 from twin.errors import InputError
-from twin.messages import Request, Sample
 from twin.planning.descent import Budget
 from twin.planning.plan import Plan
 from twin.planning.review import review
+from twin.site.readings import Sample
+from twin.tick.state.messages import Request
 
 DAY, HOUR = 86_400, 3600
 FOLLOW = {"pumps": {"A": {"follow": True}}}

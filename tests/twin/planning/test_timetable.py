@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.twin.rig import station
-from twin.planning.problem import Problem, StationRules
+from twin.planning.problem import PumpingProblem, StationRules
 from twin.planning.timetable import PumpRules, merged, paint, rotated, speed_at
 
 DAY = 86_400
@@ -48,7 +48,7 @@ def test_a_rotated_table_is_the_same_day_begun_later(table, by, probe):
 
 def test_a_station_is_strained_by_overlaps_and_close_starts():
     pumps = dict.fromkeys("AB", PumpRules(4, 0, 0))
-    problem = Problem(station(), pumps, {}, {}, {"Works": StationRules("ABC", 1, 300)})
+    problem = PumpingProblem(station(), pumps, {}, {}, {"Works": StationRules("ABC", 1, 300)})
     first = (0, 0), (1000, 1), (2000, 0)
     assert problem.station_strain((first, ((0, 0), (2000, 1), (3000, 0)))) == {"Works": 0}
     assert problem.station_strain((first, ((0, 0), (1100, 1), (3000, 0)))) == {"Works": 900 + 200}

@@ -11,7 +11,7 @@ from simulators import TOWN
 from solver import LinkState, State, Status
 from tests.solver.samples import CASES
 from tests.twin.screening.epanet_screening import screen_with_epanet
-from twin.screening.outages import Kind, Verdict, list_failures
+from twin.screening.outages import ElementKind, Impact, list_failures
 from twin.screening.study import Conditions
 from twin.screening.whole import screen_failures
 
@@ -33,7 +33,7 @@ def screened(tmp_path):
         (tmp_path / "model.inp").write_text(text)
         model = solver.read_inp(tmp_path / "model.inp")
         conditions = replace(Conditions(14.0, DAY), **conditions)
-        screening = screen_failures(model, conditions, list_failures(model, Kind))
+        screening = screen_failures(model, conditions, list_failures(model, ElementKind))
         return screening, {outage.id: outage for outage in screening.outages}
 
     return screened
@@ -46,7 +46,7 @@ def screened(tmp_path):
 )
 def test_every_failure_agrees_with_epanet(path):
     model = solver.read_inp(path)
-    failures = list_failures(model, Kind)
+    failures = list_failures(model, ElementKind)
     screening = screen_failures(model, Conditions(14.0, DAY, accuracy=1e-5), failures)
     ours = {(outage.kind, outage.id): outage for outage in screening.outages}
     links = [failure.closes for failure in failures]
@@ -56,7 +56,7 @@ def test_every_failure_agrees_with_epanet(path):
         expected = found.seconds and approx(found.seconds, abs=5), found.junctions
         assert (outage.seconds, outage.junctions) == expected, failure
         assert outage.demand == approx(found.demand), failure
-    assert screening.outages[0].verdict is Verdict.AFFECTS_CUSTOMERS
+    assert screening.outages[0].verdict is Impact.AFFECTS_CUSTOMERS
 
 
 def test_a_failed_pump_leaves_the_tank_to_last_as_long_as_it_can(screened):
@@ -65,13 +65,13 @@ def test_a_failed_pump_leaves_the_tank_to_last_as_long_as_it_can(screened):
     assert lift.seconds == approx(2 * AREA / 0.025, abs=1)
     assert (lift.first_junction, lift.junctions_at_first, lift.junctions) == ("Town", 3, 3)
     assert lift.demand == approx(0.025)
-    assert outages["Well"] == replace(lift, kind=Kind.RESERVOIR, id="Well")
+    assert outages["Well"] == replace(lift, kind=ElementKind.RESERVOIR, id="Well")
     assert [outage.id for outage in screening.outages] == [
         *("Tower", "Main", "Up", "Lane"),  # At once, by demand.
         *("Lift", "Well", "Climb"),
         "Stub",  # It cuts off no customer.
     ]
-    assert outages["Stub"].verdict is Verdict.HARMLESS
+    assert outages["Stub"].verdict is Impact.HARMLESS
 
 
 def test_who_is_short_anyway_is_affected_only_by_losing_all(screened):
@@ -89,7 +89,7 @@ def test_a_failure_counts_where_it_brings_forward_what_is_coming_anyway(screened
     screening, outages = screened(VILLAGE, start=tripped)
     assert screening.short_anyway == 3
     assert (outages["Main"].seconds, outages["Main"].junctions) == (0, 3)
-    assert outages["Lift"].verdict is outages["Stub"].verdict is Verdict.HARMLESS
+    assert outages["Lift"].verdict is outages["Stub"].verdict is Impact.HARMLESS
 
 
 def test_the_state_the_demand_and_the_horizon_are_those_given(screened):
@@ -98,7 +98,7 @@ def test_the_state_the_demand_and_the_horizon_are_those_given(screened):
     given["factors"] = [[1, 1], [1, 2]]
     lasts = HOUR + (AREA - 0.025 * HOUR) / 0.045
     assert screened(text, **given)[1]["Lift"].seconds == approx(lasts, abs=1)
-    assert screened(text, **given, horizon=round(lasts) - 60)[1]["Lift"].verdict is Verdict.HARMLESS
+    assert screened(text, **given, horizon=round(lasts) - 60)[1]["Lift"].verdict is Impact.HARMLESS
 
 
 def test_a_run_that_does_not_converge_is_never_harmless(screened):
@@ -108,14 +108,14 @@ def test_a_run_that_does_not_converge_is_never_harmless(screened):
         Spur High Tap 10 100 100\nSpare Low Top 1000 50 100
         [VALVES]\nV A B 200 PBV 5 10\n[OPTIONS]\nUnits LPS"""
     screening, outages = screened(text, horizon=HOUR)
-    assert (outages["Relief"].verdict, outages["Relief"].junctions) == (Verdict.NOT_CONVERGED, None)
-    assert outages["Spare"].verdict is Verdict.HARMLESS and screening.converged
+    assert (outages["Relief"].verdict, outages["Relief"].junctions) == (Impact.NOT_CONVERGED, None)
+    assert outages["Spare"].verdict is Impact.HARMLESS and screening.converged
     verdicts = [outage.verdict for outage in screening.outages]
-    assert verdicts == sorted(verdicts, key=list(Verdict).index)
+    assert verdicts == sorted(verdicts, key=list(Impact).index)
 
     # Nor can anything be set against a run with no failure that does not.
     screening, outages = screened(
         text, horizon=HOUR, start=State(links={"Relief": LinkState(Status.CLOSED)})
     )
-    assert {outage.verdict for outage in outages.values()} == {Verdict.NOT_CONVERGED}
+    assert {outage.verdict for outage in outages.values()} == {Impact.NOT_CONVERGED}
     assert not screening.converged

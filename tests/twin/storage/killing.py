@@ -13,10 +13,10 @@ import time
 from pathlib import Path
 
 from tests.twin.storage.support import as_json, differing, open_whole, unpack_release
-from twin.history.database import open_for_writing
-from twin.journal import open_journal
-from twin.messages import Event
 from twin.storage.backup import back_up, restore
+from twin.storage.history.database import open_for_writing
+from twin.storage.journal import open_journal
+from twin.tick.state.messages import Event
 
 TRIALS = 20
 _TOUCH_THE_DISK = {

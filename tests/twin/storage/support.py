@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from twin.history.export import export_csv
-from twin.history.reading import read_energy, read_forecasts, read_trend
-from twin.history.sampling import Series
-from twin.history.writer import HistoryWriter
-from twin.journal import open_journal, read_events
 from twin.site import load_site
+from twin.storage.history.export import export_csv
+from twin.storage.history.reading import read_energy, read_forecasts, read_trend
+from twin.storage.history.sampling import Series
+from twin.storage.history.writer import HistoryWriter
+from twin.storage.journal import open_journal, read_events
 from twin.web import documents
 
 RELEASE = Path(__file__).parents[2] / "releases" / "0db4386.tar.xz"
@@ -59,7 +59,7 @@ def open_whole(site) -> dict:
         },
         "skill": documents.skill(memory),
         "diagnoses": [asdict(each) for each in memory.diagnoses],
-        "filter": {"lessons": belief.lessons, "mean": belief.mean},
+        "filter": {"lessons": belief.updates, "mean": belief.mean},
         "demand_profiles": belief.expectation.learned.profiles,
         "losses": memory.losses,
     }

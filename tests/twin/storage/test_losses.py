@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 import solver
-from tests.twin.control.support import Station
 from tests.twin.rig import LEVEL_CONTROLS, LOW, NO_LIMITS, RUNNING, START, STATION, STOPPED, station
+from tests.twin.tick.control.support import Station
 from twin.demand import learned
 from twin.errors import InputError
-from twin.journal import FILE, open_journal, read_events
-from twin.messages import Event
+from twin.storage.journal import FILE, open_journal, read_events
+from twin.tick.state.messages import Event
 
 
 def renamed(rig, tmp_path, **keys):
@@ -199,11 +199,11 @@ class TestLearning:
         rig.run(3600, step=300)
         modes = rig.twin._estimator.physics.unknowns.mode
         assert np.abs(rig.memory.belief.mean[modes]).max() > 0.1
-        lessons, model = rig.memory.belief.lessons, rig.keys["model"]
+        updates, model = rig.memory.belief.updates, rig.keys["model"]
         climb = replace(model.links["Climb"], roughness=90)
         rig.restart(model=replace(model, links={**model.links, "Climb": climb}))
         rig.tick({"Out.pressure": None, "A.flow": None})
-        assert not rig.memory.belief.mean[modes].any() and rig.memory.belief.lessons >= lessons
+        assert not rig.memory.belief.mean[modes].any() and rig.memory.belief.updates >= updates
         assert "roughness" in rig.recorded("learning_set_aside")[0].message
 
 

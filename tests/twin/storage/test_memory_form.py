@@ -8,11 +8,11 @@ from contextlib import closing
 
 import pytest
 
-from tests.twin.control.support import Station
 from tests.twin.rig import LOW, NO_LIMITS, RUNNING, START, STOPPED
-from twin.journal import open_journal
-from twin.memory import LinkMemory, Memory
+from tests.twin.tick.control.support import Station
 from twin.storage import memory_form
+from twin.storage.journal import open_journal
+from twin.tick.state.memory import LinkMemory, Memory
 
 # What a restart begins afresh, and what has an archive of its own.
 UNSTORED = {"started_at", "live", "alarm_timers", "heartbeats", "told", "track", "belief", "skill"}

@@ -7,10 +7,11 @@ import pytest
 
 from tests.twin.storage.support import differing, history_of, open_whole, unpack_release
 from twin.errors import NewerDataError
-from twin.journal import open_journal
-from twin.messages import Inputs, Sample
+from twin.site.readings import Sample
 from twin.storage import migrations
+from twin.storage.journal import open_journal
 from twin.tick import Twin
+from twin.tick.state.messages import Inputs
 
 
 @pytest.fixture
@@ -50,7 +51,7 @@ def test_the_twin_goes_on_from_it_as_the_release_would_have(release):
         tick = Twin(site).tick(memory, Inputs(now, samples))
         journal.write(tick.events, tick.memory)
     assert tick.estimate.snapshot.heads == pytest.approx(expected["next_heads"], abs=0.01)
-    assert tick.memory.belief.lessons >= expected["filter"]["lessons"]
+    assert tick.memory.belief.updates >= expected["filter"]["lessons"]
     assert not {"learning_set_aside", "record_lost"} & {event.kind for event in tick.events}
     assert [kind for kind, _ in journal.notes] == ["data_upgraded"]
     with open_journal(site.data_dir) as (_, again):

@@ -9,7 +9,7 @@ from twin.estimation.zones import Zone
 from twin.site import build_site
 from twin.what_if.edits import read_edits
 from twin.what_if.phrases import read_phrase
-from twin.what_if.study import Study, model_outset
+from twin.what_if.study import Study, initial_conditions
 
 HOUR = 3600
 HIGH = (*(f"H{number}" for number in range(1, 9)), "Farm")
@@ -17,7 +17,7 @@ HIGH = (*(f"H{number}" for number in range(1, 9)), "Farm")
 
 def ask(*phrases, path=TOWN, keys=(), outset=(), **given):
     site = build_site({"model": solver.read_inp(path), "tags": {}, **dict(keys)})
-    start = replace(model_outset(site), **dict(outset))
+    start = replace(initial_conditions(site), **dict(outset))
     zones = [Zone("High", HIGH)] if "Farm" in site.model.nodes else []
     edits = read_edits(json.dumps({"edits": [read_phrase(phrase) for phrase in phrases]}))
     answer = Study(site, zones, start).answer(edits, start, **given)

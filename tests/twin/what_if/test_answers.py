@@ -10,7 +10,7 @@ from solver import LinkState, State, Status
 from tests.twin.rig import STATION
 from tests.twin.what_if.support import HOUR, ask, broken, levels
 from twin.errors import InputError
-from twin.service import pressure_driven
+from twin.site.service_pressure import pressure_driven
 
 RUNNING = {"state": State(links={"A": LinkState(Status.OPEN)})}
 SHORT = {"forecast": {"horizon": "4h"}}

@@ -1,0 +1,131 @@
+"""Runs the hourly forecaster over a history of any regular step."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from connectors.historian import History
+from solver import Floats
+from twin.demand.calendar import DAY, HOUR, WEEK
+from twin.demand.learner import Learner
+
+LONGEST_HORIZON = 366 * DAY * HOUR
+LONGEST_STEP = WEEK * HOUR
+MAX_VALUES = 2_000_000
+MAX_COLUMNS = 1000
+REMEMBERED = 3 * 366 * DAY * HOUR  # Older rows would cost time and change next to nothing.
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    names: list[str]
+    step: float
+    times: Floats
+    mean: Floats  # [time, column]
+    spread: Floats
+    notes: list[str]
+
+
+def look_ahead(history: History, learner: Learner, zone: ZoneInfo, horizon: float) -> Outlook:
+    """Forecast at the file's own step. A row is taken for the mean over the step that it starts."""
+    if not 0 < horizon <= LONGEST_HORIZON:
+        raise ValueError("--horizon must be more than 0 and at most 366d")
+    if len(history.names) > MAX_COLUMNS:
+        raise ValueError(f"it has more than {MAX_COLUMNS:,} columns; split it")
+    step = usual_step(history.times)
+    if horizon / min(step, HOUR) * len(history.names) > MAX_VALUES:
+        raise ValueError(f"the forecast would pass {MAX_VALUES:,} values; shorten --horizon")
+    times = _following(history.times[-1], step, math.ceil(horizon / step), zone)
+    hours, means = hourly_means(history, step, zone)
+    learned = learner.start(np.full((len(history.names), WEEK), np.nan))
+    for hour, values in zip(hours, means, strict=True):
+        learned = learner.update(learned, hour, values)
+
+    # From an hour early to an hour late, so that finer steps have a neighbour on each side.
+    first = _hour_start(times[0], step, zone) - HOUR
+    count = math.ceil((times[-1] - first) / HOUR) + 1
+    prediction = learner.forecast(learned, first, count)
+    mean, spread = (
+        _at_steps(hourly, (times - first) / HOUR, step)
+        for hourly in (prediction.mean, prediction.spread)
+    )
+    notes = _cautions(history.names, hours, means, times[0])
+    mean[:, np.isnan(means).all(axis=0)] = np.nan
+    return Outlook(list(history.names), step, times[:-1], mean, spread, notes)
+
+
+def usual_step(times: Floats) -> float:
+    if len(times) < 2:
+        raise ValueError("one row is too few to forecast from; give a day of history at least")
+    step = float(np.quantile(np.diff(times), 0.5, method="lower"))
+    # A logger's stamps jitter about the step that it was set to.
+    for unit in (DAY * HOUR, HOUR, 60, 1):
+        if abs(step - (rounded := round(step / unit) * unit)) <= 0.05 * min(step, unit):
+            step = rounded
+            break
+    if step > LONGEST_STEP:
+        raise ValueError("its rows are more than a week apart; give daily or finer values")
+    return step
+
+
+def hourly_means(history: History, step: float, zone: ZoneInfo) -> tuple[Floats, Floats]:
+    """The start of each hour that has a row, and its means [hour, column]."""
+    recent = history.times > history.times[-1] - REMEMBERED
+    times, values = history.times[recent], history.values[recent]
+    origin = _hour_start(times[-1], step, zone)
+    if step > HOUR:  # A row stands for each hour until the next.
+        lengths = np.diff(times, append=times[-1] + step)
+        lengths = np.where(lengths <= step + HOUR, lengths, step)
+        repeats = np.maximum(np.round(lengths / HOUR), 1).astype(int)
+        within = np.arange(repeats.sum()) - np.repeat(np.cumsum(repeats) - repeats, repeats)
+        times, values = np.repeat(times, repeats) + within * HOUR, np.repeat(values, repeats, 0)
+    # By the middle of a row's step, so that a stamp a second early stays in its hour.
+    numbers = (times + min(step, HOUR) * 0.499 - origin) // HOUR
+    hours, starts = np.unique(numbers, return_index=True)
+    given = np.isfinite(values)
+    counts = np.add.reduceat(given.astype(int), starts)
+    sums = np.add.reduceat(np.where(given, values, 0.0), starts)
+    return origin + hours * HOUR, np.where(counts, sums / np.maximum(counts, 1), np.nan)
+
+
+def _hour_start(time: float, step: float, zone: ZoneInfo) -> float:
+    if step >= HOUR:
+        return time  # Rows stamped at half past stay whole.
+    return datetime.fromtimestamp(time, zone).replace(minute=0, second=0, microsecond=0).timestamp()
+
+
+def _following(last: float, step: float, count: int, zone: ZoneInfo) -> Floats:
+    """The starts of the next steps, and the end of the last. Days follow the wall clock."""
+    if step % (DAY * HOUR):
+        return last + step * np.arange(1.0, count + 2)
+    local = datetime.fromtimestamp(last, zone)
+    return np.array(
+        [(local + timedelta(seconds=step * n)).timestamp() for n in range(1, count + 2)]
+    )
+
+
+def _at_steps(hourly: Floats, edges: Floats, step: float) -> Floats:
+    """[step, column] from [column, hour]; `edges` are in hours from the first."""
+    hours = np.arange(hourly.shape[1] + 1)
+    if step < HOUR:
+        middles = (edges[:-1] + edges[1:]) / 2
+        return np.array([np.interp(middles, hours[:-1] + 0.5, row) for row in hourly]).T
+    volumes = [np.interp(edges, hours, np.append(0, row.cumsum())) for row in hourly]
+    means: Floats = (np.diff(volumes) / np.diff(edges)).T
+    return means
+
+
+def _cautions(names: tuple[str, ...], hours: Floats, means: Floats, start: float) -> list[str]:
+    notes = []
+    for name, column in zip(names, means.T, strict=True):
+        seen = hours[np.isfinite(column)]
+        if not seen.size:
+            notes.append(f"{name!r} has no values, so its forecast is left empty.")
+        elif len(seen) < DAY:
+            notes.append(f"{name!r} has less than a day of values, so its forecast is rough.")
+        elif (days := (start - seen[-1]) // (DAY * HOUR)) >= 2:
+            notes.append(f"{name!r} has had no value for {days:.0f} days, so it is less certain.")
+    return notes

@@ -1,0 +1,77 @@
+"""What a forecast says. Times are seconds since 1970."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver import Floats, LinkState, Results, State
+
+
+class Band(NamedTuple):
+    """Series over the forecast's times, or single numbers."""
+
+    p10: Any
+    p50: Any
+    p90: Any
+
+
+def band_of(members: Floats) -> Band:
+    """Return the band of an ensemble's values, whose first axis is the member."""
+    return Band(*np.quantile(members, (0.1, 0.5, 0.9), axis=0))
+
+
+class Risk(NamedTuple):
+    kind: str  # tank_empty, tank_full, tank_low, tank_high, pressure_low or pressure_high
+    subject: str
+    chance: float
+    time: Band  # Of its first happening, among the members in which it does.
+
+
+class NextSwitch(NamedTuple):
+    time: float
+    link: str
+    state: LinkState
+
+
+class Delay(NamedTuple):
+    """A link stays as it is for some seconds, which may be infinite, and then makes a switch."""
+
+    seconds: float
+    speed: float | None  # As in a schedule: 0 shuts the link. None leaves it to its controls.
+
+
+@dataclass(frozen=True)
+class InitialConditions:
+    """What a forecast starts from, so that other futures can be run beside it."""
+
+    state: State  # With the calibration of losses, and the links that cannot follow controls.
+    zones: Mapping[str, int]  # For a Simulator, so that the factors fit.
+    accuracy: float
+    factors: Floats  # [member, zone, period]. The first member is the central forecast.
+    step: int  # Of reports, and of the factors' periods.
+    horizon: int
+    # The pump plan that is being followed, if one is: changes in seconds from the start.
+    schedule: Mapping[str, Sequence[tuple[float, float | None]]]
+
+
+@dataclass(frozen=True)
+class Forecast:
+    issued: float
+    outset: InitialConditions
+    results: Results  # The central forecast.
+    unknown_tanks: frozenset[str]  # They started from an assumed level, so theirs means nothing.
+    empties: Mapping[str, float]  # When each tank first runs empty,
+    overflows: Mapping[str, float]  # and when each first reaches its top.
+    switches: Sequence[NextSwitch]
+    levels: Mapping[str, Band]
+    pressures: Mapping[str, Band]
+    flows: Mapping[str, Band]
+    risks: Sequence[Risk]
+    kwh: Band
+    cost: Band
+
+    @property
+    def times(self) -> list[float]:
+        return [self.issued + float(time - self.results.times[0]) for time in self.results.times]

@@ -1,0 +1,86 @@
+"""Finds what goes wrong in the members of an ensemble, with its chance and its time."""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+
+from solver import Ensemble, Floats, Model, Results
+from twin.estimation.zones import Zone
+from twin.forecast.results import Risk, band_of
+from twin.site.limits import Limits
+
+
+class RiskFinder:
+    def __init__(self, model: Model, limits: Limits, zones: Sequence[Zone]) -> None:
+        self._limits, self._names = limits, list(model.nodes)
+        index = {name: number for number, name in enumerate(self._names)}
+        served = set(limits.other_customers) if limits.service else set()
+        self._served_by_zone = [
+            np.array(numbers)
+            for zone in zones
+            if (numbers := [index[name] for name in zone.junctions if name in served])
+        ]
+
+    def junctions(self, central: Results) -> list[str]:
+        """Return the junctions whose pressures the ensemble must record.
+
+        Recording every customer in every member would take too much memory. So for the service
+        pressure, each zone is represented by its lowest customer in the central forecast.
+        """
+        critical = []
+        for numbers in self._served_by_zone:
+            lowest = _drained(central.pressures[:, numbers]).min(axis=0)
+            critical.append(self._names[numbers[lowest.argmin()]])
+        return [*self._limits.junctions, *critical]
+
+    def find(
+        self,
+        members: Ensemble,
+        junctions: Sequence[str],
+        unknown_tanks: Collection[str],
+        shift: float,
+    ) -> Iterator[Risk]:
+        """Yield the risks. `shift` turns the model's clock into seconds since 1970."""
+        firsts = _tank_ends(members, unknown_tanks)
+        for tank, limit in self._limits.tanks.items():
+            if tank not in unknown_tanks:
+                # A tank's defaults lie at its ends, and reaching those is a risk already.
+                firsts |= _violations("tank", tank, members.level(tank), limit.set_range, members)
+        for node in junctions:
+            pressures, allowed = _drained(members.pressure(node)), self._limits.pressures[node]
+            firsts |= _violations("pressure", node, pressures, allowed.range, members)
+        for (kind, subject), times in firsts.items():
+            yield Risk(kind, subject, len(times) / len(members), band_of(np.array(times) + shift))
+
+
+# By kind and subject, the time at which it first happens in each member in which it does.
+_FirstTimes = dict[tuple[str, str], list[float]]
+_TANK_RISKS = {"tank_empty": "tank_empty", "tank_full": "tank_full", "tank_overflow": "tank_full"}
+
+
+def _tank_ends(members: Ensemble, unknown_tanks: Collection[str]) -> _FirstTimes:
+    firsts: dict[tuple[str, str], dict[int, float]] = {}
+    for index in range(len(members)):
+        for time, kind, tank in members.member(index).warnings:
+            if kind in _TANK_RISKS and tank not in unknown_tanks:
+                firsts.setdefault((_TANK_RISKS[kind], tank), {}).setdefault(index, time)
+    return {key: list(times.values()) for key, times in firsts.items()}
+
+
+def _violations(
+    family: str, node: str, series: Floats, allowed: tuple[float, float], members: Ensemble
+) -> _FirstTimes:
+    low, high = allowed
+    if math.isinf(low) and math.isinf(high):
+        return {}
+    return {
+        (f"{family}_{side}", node): [members.times[row.argmax()] for row in outside if row.any()]
+        for side, outside in (("low", series < low), ("high", series > high))
+        if outside.any()
+    }
+
+
+def _drained(pressures: Floats) -> Floats:
+    """A main that is cut off has no solved pressure. It drains, so it counts as having none."""
+    return np.asarray(np.nan_to_num(pressures))

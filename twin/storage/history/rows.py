@@ -1,0 +1,160 @@
+"""How points lie in the file, and how they are found again.
+
+A row is one step's points of every series. Rows are only ever added, so a clock that is set back
+overwrites none. A new row goes to `recent`. Later, 120 rows become a block, which has a packed
+column for each series, so that a month of one series is a few lookups. A layout names a row's
+series and their scales. Points of the first format stay in `moments` and `points`, unpacked.
+"""
+
+import sqlite3
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from solver import Floats
+from twin.storage.history.packing import to_values, unpack_points
+
+BLOCK_ROWS = 120
+LAST_TIME = 2.0**37  # Later than any clock.
+MAX_COLUMNS = 2**20  # A column's id is its block's times this, and its place in the layout.
+MOMENT = np.dtype([("id", "<i8"), ("time", "<f8")])  # A block keeps these of each row.
+
+_OLD_MOMENTS = """
+SELECT slot, time FROM moments WHERE step = ? AND slot BETWEEN ? AND ? AND time BETWEEN ? AND ?
+"""
+_OLD_VALUES = "measured, measured_min, measured_max, estimated, estimated_min, estimated_max"
+_OLD_SERIES = f"""
+SELECT time, {_OLD_VALUES} FROM moments CROSS JOIN points USING (step, slot)
+WHERE step = ? AND moments.slot BETWEEN ? AND ? AND time BETWEEN ? AND ? AND series = ?
+"""
+_BLOCKS = "SELECT id, layout, moments FROM blocks WHERE step = ? AND last >= ? AND first <= ?"
+_RECENT = "SELECT layout, time, packed FROM recent WHERE step = ? AND time BETWEEN ? AND ?"
+
+
+class Span(NamedTuple):
+    step: int
+    start: float
+    end: float
+
+    @property
+    def bounds(self) -> tuple[float, ...]:
+        return self.step, self.start // self.step, self.end // self.step, self.start, self.end
+
+
+class Layout(NamedTuple):
+    series: list[int]
+    scales: Floats
+
+
+class Row(NamedTuple):
+    time: float
+    series: Sequence[int]
+    values: Floats  # [(measured, min, max, estimated, min, max), series]
+
+
+class Rows:
+    """It reads from one view of the file."""
+
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._execute = database.execute
+        self._layouts: dict[int, Layout] = {}
+
+    def steps(self) -> list[int]:
+        """Finest first. A site whose step was changed has several."""
+        steps = {step for (step,) in self._execute("SELECT DISTINCT step FROM recent")}
+        for table in ("moments", "blocks"):
+            step, query = 0, f"SELECT min(step) FROM {table} WHERE step > ?"
+            while step := self._execute(query, [step]).fetchone()[0]:
+                steps.add(step)
+        return sorted(steps)
+
+    def first_time(self, step: int) -> float:
+        return self.next_time(Span(step, -LAST_TIME, LAST_TIME)) or 0.0
+
+    def of_series(self, span: Span, series: int) -> Floats:
+        """[row, (time, measured, min, max, estimated, min, max)], in no order."""
+        old = self._execute(_OLD_SERIES, (*span.bounds, series)).fetchall()
+        parts = [np.array(old, float).reshape(-1, 7)]
+        for block, number, moments in self._execute(_BLOCKS, span).fetchall():
+            if series in (layout := self.layout(number)).series:
+                place = layout.series.index(series)
+                values = self._columns(block, layout, place, place)[..., 0]
+                parts.append(np.column_stack([np.frombuffer(moments, MOMENT)["time"], values]))
+        for number, time, packed in self._execute(_RECENT, span):
+            if series in (layout := self.layout(number)).series:
+                values = _values(layout, packed)[:, layout.series.index(series)]
+                parts.append(np.array([[time, *values]]))
+        rows = np.vstack(parts)
+        found: Floats = rows[(rows[:, 0] >= span.start) & (rows[:, 0] <= span.end)]
+        return found
+
+    def within(self, span: Span) -> list[Row]:
+        """In order of time."""
+        moments = self._execute(_OLD_MOMENTS, span.bounds).fetchall()
+        rows = [self.old_row(span.step, slot, time) for slot, time in moments]
+        for block in self._execute(_BLOCKS, span).fetchall():
+            rows += (
+                row for row in self._block(*block).values() if span.start <= row.time <= span.end
+            )
+        rows += (self._recent(*each) for each in self._execute(_RECENT, span).fetchall())
+        return sorted(rows, key=lambda row: row.time)
+
+    def next_time(self, span: Span) -> float | None:
+        """A time within the span before which it has no row, or None if it has none at all."""
+        found = [
+            self._execute(f"SELECT time FROM ({_OLD_MOMENTS} ORDER BY slot LIMIT 1)", span.bounds),
+            self._execute(_BLOCKS.replace("id, layout, moments", "min(first)"), span),
+            self._execute(_RECENT.replace("layout, time, packed", "min(time)"), span),
+        ]
+        times = [time for each in found for time in each.fetchone() or () if time is not None]
+        return max(min(times), span.start) if times else None
+
+    def by_id(self, step: int, number: int) -> dict[int, Row]:
+        """The row with an id, if it is still kept, and the others of its block."""
+        query = "SELECT layout, time, packed FROM recent WHERE id = ?"
+        if found := self._execute(query, [number]).fetchone():
+            return {number: self._recent(*found)}
+        query = (
+            "SELECT id, layout, moments FROM blocks WHERE id <= ? AND +step = ? ORDER BY id DESC"
+        )
+        found = self._execute(f"{query} LIMIT 1", (number, step)).fetchone()
+        return self._block(*found) if found else {}
+
+    def old_row(self, step: int, slot: int, time: float) -> Row:
+        query = f"SELECT series, {_OLD_VALUES} FROM points WHERE step = ? AND slot = ?"
+        table = np.array(self._execute(query, (step, slot)).fetchall(), float).reshape(-1, 7).T
+        return Row(time, table[0].astype(int).tolist(), table[1:])
+
+    def layout(self, number: int) -> Layout:
+        if number not in self._layouts:
+            query = "SELECT series, scales FROM layouts WHERE id = ?"
+            series, scales = self._execute(query, [number]).fetchone()
+            layout = Layout(np.frombuffer(series, "<i8").tolist(), np.frombuffer(scales, "<f8"))
+            self._layouts[number] = layout
+        return self._layouts[number]
+
+    def _recent(self, number: int, time: float, packed: bytes) -> Row:
+        layout = self.layout(number)
+        return Row(time, layout.series, _values(layout, packed))
+
+    def _block(self, block: int, number: int, moments: bytes) -> dict[int, Row]:
+        layout = self.layout(number)
+        values = self._columns(block, layout, 0, len(layout.series) - 1)
+        return {
+            row: Row(time, layout.series, each)
+            for (row, time), each in zip(
+                np.frombuffer(moments, MOMENT).tolist(), values, strict=True
+            )
+        }
+
+    def _columns(self, block: int, layout: Layout, first: int, last: int) -> Floats:
+        """[row, (measured, min, max, estimated, min, max), series]"""
+        query = "SELECT packed FROM columns WHERE id BETWEEN ? AND ? ORDER BY id"
+        found = self._execute(query, (block * MAX_COLUMNS + first, block * MAX_COLUMNS + last))
+        counts = [unpack_points(packed, in_time=True).reshape(6, -1) for (packed,) in found]
+        return to_values(np.transpose(counts, (2, 1, 0)), layout.scales[first : last + 1])
+
+
+def _values(layout: Layout, packed: bytes) -> Floats:
+    return to_values(unpack_points(packed, in_time=False).reshape(6, -1), layout.scales)

@@ -1,0 +1,124 @@
+"""The frame: all that every page needs of one tick. Values are in SI, and times in seconds."""
+
+import math
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from twin.forecast import Forecast
+from twin.text import Document
+from twin.tick import Tick
+from twin.web import documents
+from twin.web.console.equipment import pump_document, tank_document
+
+if TYPE_CHECKING:
+    from twin.daemon import Daemon
+
+LATE_TICKS, LATE_SECONDS = 3, 5.0  # Data is old after both: some ticks, and some real seconds.
+MAX_SWITCHES = 200
+
+
+class Framer:
+    def __init__(self, daemon: "Daemon") -> None:
+        self._daemon, self._site, self._tag_map = daemon, daemon.site, daemon.twin.tag_map
+        self._node_ids = list(self._site.model.nodes)
+        self._serves = np.array([name in self._site.model.customers for name in self._node_ids])
+        self._sources = {
+            name: tag.source for name, tag in self._site.tags.items() if not tag.quantity.is_written
+        }
+
+    def frame(self) -> Document:
+        daemon, site = self._daemon, self._site
+        tick, forecast = daemon.latest, daemon.forecast
+        if tick is None:
+            return {"time": None, "trouble": "failed" if daemon.failure else "starting"}
+        model, memory = site.model, tick.memory
+        frame = {
+            "time": memory.time,
+            "trouble": self._trouble(tick),
+            "journal": daemon.recent_events[-1].time,  # It changes when there is more to read.
+            "alarms": [documents.alarm(site, alarm) for alarm in memory.alarms],
+            "commands": documents.commands(site, memory),
+            "commanded": documents.links(self._tag_map, memory),
+            "sources": self._source_documents(tick),
+            "tanks": [tank_document(tank, tick, forecast) for tank in model.tanks.values()],
+            "pumps": [pump_document(self._tag_map, pump, tick) for pump in model.pumps.values()],
+            "network": self._network(tick),
+            "outlook": forecast and _outlook(forecast),
+        }
+        return {key: with_nulls(value) for key, value in frame.items()}
+
+    def _trouble(self, tick: Tick) -> str | None:
+        """Why the frame must not be taken for the present state, if that is so."""
+        daemon = self._daemon
+        if daemon.failure:
+            return "failed"
+        patience = LATE_TICKS * self._site.tick + LATE_SECONDS * daemon.clock.speed
+        if daemon.clock.now() - tick.memory.time > patience:
+            return "late"
+        if not tick.readings.values:
+            return "blind"
+        return None if tick.estimate else "unsolved"
+
+    def _source_documents(self, tick: Tick) -> list[Document]:
+        tags = Counter(self._sources.values())
+        good = Counter(self._sources[name] for name in tick.readings.values)
+        return [
+            {
+                "name": name,
+                "protocol": self._site.sources[name].protocol,
+                "connected": health.connected,
+                "reason": health.reason,
+                "tags": tags[name],
+                "good": good[name],
+            }
+            for name, health in self._daemon.sources.items()
+            if name in self._site.sources  # A reload connects a new source a moment early.
+        ]
+
+    def _network(self, tick: Tick) -> Document | None:
+        if tick.estimate is None:
+            return None
+        pressures, zones = tick.estimate.snapshot.pressures, tick.estimate.fit.zones.values()
+        supplied = self._serves & np.isfinite(pressures)
+        lowest = int(np.where(supplied, pressures, np.inf).argmin())
+        return {
+            "demand": sum(zone.flow for zone in zones),
+            "expected": sum(zone.expected for zone in zones),
+            "cut_off": int((self._serves & ~supplied).sum()),
+            "lowest": {"node": self._node_ids[lowest], "pressure": float(pressures[lowest])}
+            if supplied.any()
+            else None,
+        }
+
+
+def _outlook(forecast: Forecast) -> Document:
+    times = forecast.times
+    return {
+        "issued": forecast.issued,
+        "steps": len(times) - 1,
+        "until": times[-1],
+        "risks": [risk._asdict() for risk in sorted(forecast.risks, key=lambda r: r.time.p50)],
+        "switches": [
+            {"time": time, "link": link, "status": state.status, "setting": state.setting}
+            for time, link, state in forecast.switches[:MAX_SWITCHES]
+        ],
+        "kwh": forecast.kwh,
+        "cost": forecast.cost,
+        "pumps": {
+            name: {"kwh": used.kwh, "cost": used.cost}
+            for name, used in forecast.results.energy.items()
+        },
+    }
+
+
+def with_nulls(value: Any) -> Any:
+    """The same document with None for each number that JSON cannot hold."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: with_nulls(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [with_nulls(each) for each in value]
+    return value

@@ -1,0 +1,73 @@
+"""GET /api/v1/plan."""
+
+import math
+from typing import TYPE_CHECKING
+
+from fastapi import APIRouter, HTTPException
+from fastapi.responses import JSONResponse
+
+from solver import DAY
+from twin.planning.plan import Plan
+from twin.planning.tariff import is_priced, priced, prices
+from twin.site import Site
+from twin.site.wall_clock import iso_time
+from twin.text import Document
+from twin.tick.state.memory import Following
+
+if TYPE_CHECKING:
+    from twin.daemon import Daemon
+
+
+def plan_router(daemon: "Daemon") -> APIRouter:
+    router = APIRouter()
+
+    @router.get("/plan")
+    def plan() -> JSONResponse:
+        """The pump plan for the next day, and whether it is being followed."""
+        if daemon.site.planning is None:
+            raise HTTPException(404, "this site makes no plan; add a [planning] table to its file")
+        if (latest := daemon.planner.latest) is None or daemon.latest is None:
+            raise HTTPException(503, daemon.planner.failure or "there is no plan yet")
+        return JSONResponse(_document(daemon.site, latest, daemon.latest.memory.following))
+
+    return router
+
+
+def _document(site: Site, plan: Plan, following: Following | None) -> Document:
+    def at(seconds: float) -> str:
+        return iso_time(site, plan.reviewed + seconds)
+
+    model = priced(site.model)
+    tariffs = {name: prices(model, model.pumps[name], plan.model_time) for name in plan.pumps}
+    return {
+        "reviewed": at(0),
+        "changed": iso_time(site, plan.changed),
+        "feasible": not plan.broken,
+        "robust_until": at(plan.robust_for),
+        "broken": plan.broken,
+        "followed": bool(following and following.changed),
+        "why_not_followed": (following.reason or None) if following else None,
+        "priced": is_priced(site.model),
+        "cost": plan.cost,
+        "kwh": plan.kwh,
+        "controls_cost": plan.saving and plan.saving.controls_cost,
+        "saving": plan.saving and plan.saving.share,
+        "out_of_service": sorted(plan.out_of_service),
+        "pumps": {
+            name: {
+                "changes": [[at(time), speed] for time, speed in table],
+                "prices": [[at(time), price] for time, price in tariffs[name]],
+            }
+            for name, table in plan.pumps.items()
+        },
+        "times": [at(time) for time in range(0, DAY + 1, plan.step)],
+        "tanks": {
+            name: {
+                "level": plan.levels[name],
+                "min": low,
+                "max": high if math.isfinite(high) else None,
+                "target": plan.targets[name],
+            }
+            for name, (low, high) in plan.bands.items()
+        },
+    }

@@ -1,0 +1,43 @@
+"""The what-if route. It is a POST for its body's sake, and changes nothing."""
+
+from typing import TYPE_CHECKING
+
+from fastapi import APIRouter, HTTPException, Request
+from fastapi.responses import JSONResponse
+
+from twin.errors import InputError
+from twin.web.throttle import BusyError, GiveWay, RequestQueue
+from twin.what_if.edits import Edit, body_schema, read_edits
+from twin.what_if.study import Study
+
+if TYPE_CHECKING:
+    from twin.daemon.daemon import Daemon
+
+
+def what_if_router(daemon: "Daemon") -> APIRouter:
+    router, turns = APIRouter(), RequestQueue()
+    study: Study | None = None
+
+    def answer(edits: list[Edit]) -> JSONResponse:
+        nonlocal study
+        if daemon.failure:
+            raise HTTPException(503, "the last tick failed; see the log")
+        if (ahead := daemon.forecast) is None:
+            raise HTTPException(503, "there is no forecast of the present state")
+        study = study or Study(daemon.site, daemon.twin.zones, ahead.outset, GiveWay(daemon))
+        return JSONResponse(study.answer(edits, ahead.outset, ahead.issued, ahead.unknown_tanks))
+
+    body = {"required": True, "content": {"application/json": {"schema": body_schema()}}}
+
+    @router.post("/what-if", openapi_extra={"requestBody": body})
+    async def what_if(request: Request) -> JSONResponse:
+        """The forecast with these edits, beside the forecast without them."""
+        try:
+            edits = read_edits(await request.body())
+            return await turns.take(lambda: answer(edits))
+        except InputError as error:
+            raise HTTPException(422, str(error)) from None
+        except BusyError as error:
+            raise HTTPException(503, str(error), {"Retry-After": "1"}) from None
+
+    return router
