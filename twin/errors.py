@@ -47,8 +47,10 @@ class InputError(Exception):
         self.kind = kind or self.kind
 
     def __str__(self) -> str:
-        text = ": ".join(filter(None, [self.place, ".".join(map(str, self.keys)), self.advice]))
-        return printable(text)
+        parts = self.place, ".".join(map(str, self.keys)), self.advice
+        text = ": ".join(filter(None, parts))
+        # An error that was given only a message shows it as it is, as in earlier releases.
+        return text if text == self.problem else printable(text)
 
     @property
     def advice(self) -> str:

@@ -14,7 +14,7 @@ def expect(keys):
 
 
 @pytest.mark.parametrize(
-    ("text", "place", "mend"),
+    ("text", "place", "remedy"),
     [
         (f"sead = 1\n{QUIET}", "sead", "'seed'"),
         (f"seed = -1\n{QUIET}", "seed", "0"),
@@ -67,7 +67,7 @@ def test_a_mistake_is_named_with_its_line_and_mend(tmp_path, text, place, remedy
 
 
 @pytest.mark.parametrize(
-    ("start", "mend"),
+    ("start", "remedy"),
     [
         ('duration = "1h"', "version: is missing"),
         ('version = 2\nduration = "1h"', "upgrade"),
