@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-from connectors.settings import SourceSettings
-
 
 class Entry(NamedTuple):
     address: str  # As a site file takes it.
@@ -26,18 +24,3 @@ class Search(NamedTuple):
 class Catalogue(NamedTuple):
     entries: list[Entry]
     complete: bool
-
-
-async def list_tags(source: SourceSettings, search: Search) -> Catalogue:
-    """Bad credentials raise a ValueError, and a source that fails a ConnectionError."""
-    if source.protocol == "opcua":
-        from connectors.opcua.catalogue import list_variables
-
-        return await list_variables(source, search)
-    if source.protocol == "mqtt":
-        from connectors.mqtt.catalogue import list_topics
-
-        return await list_topics(source, search)
-    from connectors.sparkplug.catalogue import list_metrics
-
-    return await list_metrics(source, search)

@@ -1,17 +1,14 @@
 """The plant's water: one instant from an engine, and the tanks between instants."""
 
 import math
-from dataclasses import replace
 from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from solver import Model, Simulator, State, Tank
+from solver import State, Tank
 
 Engine = Literal["hydrotwin", "epanet"]
-
-LOOSEST_ACCURACY = 1e-3
 
 
 class PhysicsError(Exception):
@@ -36,17 +33,6 @@ class Water(Protocol):
 class Physics(Protocol):
     def solve(self, state: State, /) -> Water:
         """With every link as the state has it: no control acts."""
-
-
-def make_physics(model: Model, engine: Engine) -> Physics:
-    # Solved more loosely, a plant has errors of half a metre that look like faults.
-    accuracy = min(model.options.accuracy, LOOSEST_ACCURACY)
-    model = replace(model, options=replace(model.options, accuracy=accuracy))
-    if engine == "epanet":
-        from simulators.epanet_physics import EpanetPhysics
-
-        return EpanetPhysics(model)
-    return Simulator(model)
 
 
 def level_after(tank: Tank, level: float, inflow: float) -> float:

@@ -14,9 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulators.drive import Selector
+from simulators.engines import make_physics
 from simulators.faults import HYDRAULIC, OUTAGES, Fault, FaultKind, Onset, damaged
 from simulators.mismatch import as_built
-from simulators.physics import Engine, level_after, make_physics
+from simulators.physics import Engine, level_after
 from simulators.plc import Plc, Written
 from simulators.points import Event, EventKind, Point
 from simulators.sensors import measure

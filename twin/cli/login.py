@@ -68,7 +68,7 @@ def fetch_tags(source: "SourceSettings", search: "Search", place: str) -> "Catal
     """A source that cannot be reached ends the command with 1, for the input may be right."""
     import asyncio
 
-    from connectors.catalogue import list_tags
+    from connectors.browse import list_tags
 
     try:
         return asyncio.run(list_tags(source, search))

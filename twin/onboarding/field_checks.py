@@ -8,7 +8,8 @@ from collections.abc import Iterator, Mapping
 from connectors import Connector, Quality, Reading, SourceSettings, make_connector
 from connectors.addresses import format_node, parse_node
 from connectors.base import NO_VALUE_YET
-from connectors.catalogue import Entry, Search, list_tags
+from connectors.browse import list_tags
+from connectors.catalogue import Entry, Search
 from connectors.conversion import Conversion
 from solver import suggest
 from twin.onboarding.findings import Remark, Severity
