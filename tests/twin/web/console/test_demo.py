@@ -73,11 +73,11 @@ async def test_a_tripped_pump_alarms_and_is_acknowledged_and_repaired(page, open
         await press(page, "Trip a pump")
         await expect(now).to_contain_text("Duty reports a fault")
         await visit(page, "Alarms")
-        alarm = region(page, "Standing").get_by_role("listitem").filter(has_text="Duty reports")
+        alarm = region(page, "Active").get_by_role("listitem").filter(has_text="Duty reports")
         await expect(alarm).to_contain_text("High priority")
         await press(alarm, "Acknowledge")
         await expect(alarm).to_contain_text("acknowledged by operator")
-        await expect(region(page, "Lately")).to_contain_text("Alarm acknowledged")
+        await expect(region(page, "Recent events")).to_contain_text("Alarm acknowledged")
 
         await press(page, "Reset Duty")
         await expect(alarm).to_have_count(0)

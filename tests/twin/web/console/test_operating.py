@@ -101,12 +101,12 @@ async def test_an_alarm_is_shelved_and_the_overview_does_not_hide_that(
         await expect(now).to_contain_text("1 alarm shelved")
         await expect(now).not_to_contain_text("All normal")
         # The tower drains past where the tripped pump would be started, and the forecast knows.
-        await expect(ahead).to_contain_text("No trouble foreseen")
+        await expect(ahead).to_contain_text("No violation forecast")
         await expect(page.locator("main")).not_to_contain_text("A starts")
 
         await visit(page, "Alarms")
         await press(page, "Unshelve")
-        await expect(region(page, "Standing")).to_contain_text("A reports a fault")
+        await expect(region(page, "Active")).to_contain_text("A reports a fault")
 
 
 async def test_from_afar_a_viewer_may_look_and_an_operator_acts_under_their_name(

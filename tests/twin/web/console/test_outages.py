@@ -22,7 +22,7 @@ async def test_the_ranking_follows_the_level(
     device.values["level"] = 2.5  # At 25 L/s, that outlasts the horizon of 6 h.
     async with console(page, site_file):
         await visit(page, "Outages")
-        await expect(region(page, "If one failed now")).to_contain_text(
+        await expect(region(page, "If a pump or source failed now")).to_contain_text(
             re.compile(r"From the state at \d\d:\d\d, \d+ s ago.*below 14.0\sm")
         )
         pumps, sources = region(page, "Pumps"), region(page, "Reservoirs and tanks")

@@ -179,7 +179,7 @@ async def test_markup_in_a_model_stays_text_on_every_page_of_a_tablet(
             "Overview": f"{tank} level is below 2 m",
             "Map": "Schematic",
             "Trends": f"Level of {tank}",
-            "Alarms": "Standing",
+            "Alarms": "Active",
             "Journal": f"Start {pump}",
             "Accuracy": tank,
             "Pumps": f"LINK {pump} OPEN IF NODE {tank}",

@@ -35,7 +35,7 @@ async def test_edits_are_typed_run_and_mended(page, errors, device, mosquitto, t
 
         refusal = page.locator(".edits .refusal")
         await press(page, "Run")
-        await expect(refusal).to_have_text("Edit 1: write how long it lasts like 30m or 2h")
+        await expect(refusal).to_have_text("Edit 1: give a duration such as 30m or 2h")
         await first.get_by_label("For", exact=True).fill("1h")
         await press(page, "Run")
         await expect(refusal).to_contain_text("'Branc'; did you mean 'Branch'?")
@@ -48,10 +48,10 @@ async def test_edits_are_typed_run_and_mended(page, errors, device, mosquitto, t
         await second.get_by_label("Flow (L/s)").fill("10")
         await second.get_by_label("For", exact=True).fill("30m")
         await page.keyboard.press("Enter")
-        verdict = region(page, "First limit to break")
-        await expect(verdict).to_contain_text(f"After 1 h 30 min{MARKUP} is below service pressure")
-        await expect(region(page, "Customers")).to_contain_text("1 node under pressure")
-        await expect(region(page, "As run")).to_contain_text("Draws 18.0 m³")
+        summary = region(page, "First violation")
+        await expect(summary).to_contain_text(f"After 1 h 30 min{MARKUP} is below service pressure")
+        await expect(region(page, "Customers")).to_contain_text("1 node below service pressure")
+        await expect(region(page, "Edits applied")).to_contain_text("Draws 18.0 m³")
         await expect(region(page, "Worst nodes").get_by_role("link")).to_have_text(MARKUP)
         lines = region(page, "Tank level").locator(".plot path")
         assert len({await line.get_attribute("d") for line in await lines.all()}) == 2
@@ -60,4 +60,6 @@ async def test_edits_are_typed_run_and_mended(page, errors, device, mosquitto, t
         await visit(page, "What if")
         await expect(second.get_by_label("Junction")).to_have_value("Town")
         await second.get_by_label("Flow (L/s)").fill("20")
-        await expect(page.locator(".what-if .chip")).to_have_text("Edited since: run it again")
+        await expect(page.locator(".what-if .chip")).to_have_text(
+            "The edits have changed: run again"
+        )

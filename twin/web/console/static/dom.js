@@ -10,15 +10,16 @@ function fill(element, attributes, children) {
     else if (value != null && value !== false)
       element.setAttribute(name, value === true ? "" : value);
   }
-  element.append(...present(children));
+  element.append(...nonEmpty(children));
   return element;
 }
 
-function present(children) {
+function nonEmpty(children) {
   return [children].flat(Infinity).filter((child) => child || child === 0);
 }
 
-// `html("td.number", { title }, "3.2")`; the classes after the dots join those in `class`.
+// Makes an HTML element, as in `html("td.number", { title }, "3.2")`. Classes after the dots are
+// added to any in the `class` attribute. Children that are false, null or empty are left out.
 export function html(selector, attributes, ...children) {
   const [tag, ...classes] = selector.split(".");
   const element = fill(document.createElement(tag), attributes, children);
@@ -30,10 +31,11 @@ export function svg(tag, attributes, ...children) {
   return fill(document.createElementNS(SVG, tag), attributes, children);
 }
 
-// Changes only what differs, so that focus, selection and scrolling outlive each frame.
+// Makes `parent` hold these children. It changes only what differs, so that focus, selection and
+// scrolling survive a redraw.
 export function show(parent, ...children) {
   const wanted = document.createDocumentFragment();
-  wanted.append(...present(children));
+  wanted.append(...nonEmpty(children));
   patchChildren(parent, wanted);
 }
 
@@ -45,13 +47,14 @@ function patchChildren(parent, wanted) {
 }
 
 function patch(old, fresh) {
-  // A new key makes a new element, so a press on one command's button cannot end on another's.
+  // An element whose `data-key` differs is replaced, not reused. Otherwise a click that began on
+  // one command's button could end on another's.
   if (old.nodeName !== fresh.nodeName || old.dataset?.key !== fresh.dataset?.key) {
     old.replaceWith(fresh);
   } else if (old.nodeType === Node.TEXT_NODE) {
     if (old.data !== fresh.data) old.data = fresh.data;
   } else {
-    if (fresh.hasAttribute("data-kept")) return; // Something else draws in it.
+    if (fresh.hasAttribute("data-self-drawn")) return; // Other code draws in it, as on the map.
     for (const { name } of [...old.attributes])
       if (!fresh.hasAttribute(name)) old.removeAttribute(name);
     for (const { name, value } of fresh.attributes) {

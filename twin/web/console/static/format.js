@@ -1,16 +1,21 @@
-// Numbers in the site's units, and times in the site's zone, whatever the browser's own are.
+// Formats numbers in the site's units and times in the site's time zone, whatever the browser's
+// own settings are.
+
+import { isKnown } from "./maths.js";
 
 export const MINUTE = 60;
 export const HOUR = 3600;
 export const DAY = 86400;
 export const UNKNOWN = "–";
 
+// A unit is a name and its size in SI. `units` holds the site's unit for each quantity.
+export const NO_UNIT = { name: "", size: 1 };
 export const units = {};
-let calendar;
+let timeFormat;
 
-export function adoptSite(site) {
+export function useSiteFormats(site) {
   Object.assign(units, site.units);
-  calendar = new Intl.DateTimeFormat("en-US", {
+  timeFormat = new Intl.DateTimeFormat("en-US", {
     timeZone: site.timezone,
     hourCycle: "h23",
     weekday: "short",
@@ -22,9 +27,7 @@ export function adoptSite(site) {
   });
 }
 
-export const isKnown = (value) => value != null && Number.isFinite(value);
-
-// About three significant figures, unless the decimals are given.
+// Formats a number to about three significant figures, unless the decimals are given.
 export function number(value, decimals) {
   if (!isKnown(value)) return UNKNOWN;
   const size = Math.abs(value);
@@ -35,45 +38,51 @@ export function number(value, decimals) {
   return value < 0 && /[1-9]/.test(digits) ? `−${digits}` : digits;
 }
 
-// A value in SI, shown in a unit: without its name, and with it.
+// These convert a value from SI to a unit. `figure` gives the number, and `amount` adds the unit.
 export const figure = (value, unit) => (isKnown(value) ? number(value / unit.size) : UNKNOWN);
 export const amount = (value, unit) =>
   isKnown(value) ? `${figure(value, unit)}\u00a0${unit.name}`.trim() : UNKNOWN;
 export const percent = (share) => (isKnown(share) ? `${number(100 * share, 0)}%` : UNKNOWN);
-export const count = (many, noun) => `${many} ${noun}${many === 1 ? "" : "s"}`;
-export const naturally = new Intl.Collator("en", { numeric: true }).compare; // T2 before T10.
+export const count = (howMany, noun) => `${howMany} ${noun}${howMany === 1 ? "" : "s"}`;
+export const costNote = (cost) => cost > 0 && `costing ${number(cost)}`;
+export const joinNotes = (notes) => notes.filter(Boolean).join(" · ");
+export const compareIds = new Intl.Collator("en", { numeric: true }).compare; // T2 before T10.
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-export const sentence = (word) => capitalised(word.replaceAll("_", " "));
+export const keyToLabel = (key) => capitalised(key.replaceAll("_", " "));
 
-// The API gives ISO 8601 and frames give seconds; each function below takes either.
-export const seconds = (time) => (typeof time === "string" ? Date.parse(time) / 1000 : time);
+// The API gives times in ISO 8601, and frames give them in seconds. This accepts either, and so do
+// the functions below that format a time.
+export const toSeconds = (time) => (typeof time === "string" ? Date.parse(time) / 1000 : time);
 
-export const iso = (time) => new Date(time * 1000).toISOString();
+export const toIso = (time) => new Date(time * 1000).toISOString();
 
-export function local(time) {
-  const parts = calendar.formatToParts(seconds(time) * 1000);
+export function localParts(time) {
+  const parts = timeFormat.formatToParts(toSeconds(time) * 1000);
   return Object.fromEntries(parts.map(({ type, value }) => [type, value]));
 }
 
-export function clock(time) {
-  const { hour, minute } = local(time);
+export function clockTime(time) {
+  const { hour, minute } = localParts(time);
   return `${hour}:${minute}`;
 }
 
 export function date(time) {
-  const { weekday, day, month } = local(time);
+  const { weekday, day, month } = localParts(time);
   return `${weekday} ${day} ${month}`;
 }
 
-export const stamp = (time) => `${date(time)}, ${clock(time)}:${local(time).second}`;
+export const timestamp = (time) => `${date(time)}, ${clockTime(time)}:${localParts(time).second}`;
 
-// The shortest form that cannot be mistaken, seen from `now`.
-export function when(time, now) {
-  if (Math.abs(seconds(time) - now) > 3 * DAY) return `${date(time)} ${clock(time)}`;
-  return date(time) === date(now) ? clock(time) : `${local(time).weekday} ${clock(time)}`;
+// Formats a time as briefly as is unambiguous: the weekday or date is added only if it is not
+// today.
+export function shortTime(time, now) {
+  if (Math.abs(toSeconds(time) - now) > 3 * DAY) return `${date(time)} ${clockTime(time)}`;
+  return date(time) === date(now)
+    ? clockTime(time)
+    : `${localParts(time).weekday} ${clockTime(time)}`;
 }
 
-export function span(length) {
+export function durationText(length) {
   const minutes = Math.round(length / MINUTE);
   if (length < MINUTE) return `${Math.max(0, Math.round(length))} s`;
   if (minutes < 60) return `${minutes} min`;
@@ -81,8 +90,8 @@ export function span(length) {
   return length < 2 * DAY ? `${Math.round(length / HOUR)} h` : `${Math.round(length / DAY)} days`;
 }
 
-export function relative(time, now) {
-  const ahead = seconds(time) - now;
+export function relativeTime(time, now) {
+  const ahead = toSeconds(time) - now;
   if (Math.abs(ahead) < MINUTE) return "now";
-  return ahead > 0 ? `in ${span(ahead)}` : `${span(-ahead)} ago`;
+  return ahead > 0 ? `in ${durationText(ahead)}` : `${durationText(-ahead)} ago`;
 }

@@ -1,8 +1,9 @@
-// Starts the console: follows the daemon, and draws the page that the address names.
+// Starts the console. It follows the daemon's stream of frames, and draws the page named in the
+// URL.
 
-import { forgetRemotes, read } from "./api.js";
+import { clearCache, requestJson } from "./api.js";
 import { show } from "./dom.js";
-import { adoptSite } from "./format.js";
+import { useSiteFormats } from "./format.js";
 import { accuracyPage } from "./pages/accuracy.js";
 import { alarmsPage } from "./pages/alarms.js";
 import { journalPage } from "./pages/journal.js";
@@ -15,12 +16,13 @@ import { trendsPage } from "./pages/trends.js";
 import { whatIfPage } from "./pages/what-if.js";
 import { demoBar } from "./parts/demo.js";
 import { extendTrails } from "./parts/pump-curve.js";
-import { identify, signIn, takeTokenFromAddress } from "./session.js";
-import { banner, masthead, navigation, restoreTheme, tabTitle, trouble } from "./shell.js";
+import { identify, signIn, takeTokenFromUrl } from "./session.js";
+import { banner, healthIssue, masthead, navigation, restoreTheme, tabTitle } from "./shell.js";
 import { onChange, redraw, state } from "./state.js";
 import { follow } from "./stream.js";
 
-// Each makes a page: `view(parameters)` gives its elements, and `shown()` follows if it has one.
+// Each function makes a page. A page's `view(parameters)` returns its elements. If the page also
+// has `afterDraw(root)`, that is called once the elements are in the document.
 const PAGES = {
   overview: overviewPage,
   map: mapPage,
@@ -41,14 +43,14 @@ function draw() {
   const [path, query] = location.hash.slice(2).split("?");
   const name = Object.hasOwn(PAGES, path) ? path : "overview";
   if (name !== current.name) {
-    forgetRemotes();
+    clearCache();
     show(part("page"));
     part("page").scrollTo(0, 0);
     current = { name, page: PAGES[name]() };
   }
   document.title = tabTitle();
-  document.body.classList.toggle("old", Boolean(trouble()?.isOld));
-  document.body.classList.toggle("guessed", Boolean(trouble()?.isGuess));
+  document.body.classList.toggle("stale", Boolean(healthIssue()?.isStale));
+  document.body.classList.toggle("model-only", Boolean(healthIssue()?.isModelOnly));
   show(part("navigation"), navigation(Object.keys(PAGES), name));
   show(part("masthead"), masthead());
   show(part("banner"), banner());
@@ -56,9 +58,9 @@ function draw() {
   show(part("demo"), state.site.demo && demoBar());
   try {
     show(part("page"), current.page.view(Object.fromEntries(new URLSearchParams(query))));
-    current.page.shown?.(part("page"));
+    current.page.afterDraw?.(part("page"));
   } catch (error) {
-    // Or the page's last values would stay up, under a masthead that calls them live.
+    // Otherwise the page's last values would stay on screen while the masthead says "Live".
     show(part("page"), `This page cannot be drawn: ${error.message}`);
     throw error;
   }
@@ -66,15 +68,15 @@ function draw() {
 
 async function onOpen(signal) {
   await identify();
-  const site = await read("console/site", { signal });
-  // A daemon that was restarted may have another model, or newer pages.
+  const site = await requestJson("console/site", { signal });
+  // A daemon that has restarted may have another model, or a newer version of the console.
   if (state.site && state.site.run !== site.run) location.reload();
   state.site = site;
-  adoptSite(site);
+  useSiteFormats(site);
 }
 
 function onFrame(frame) {
-  Object.assign(state, { frame, connected: true, heardAt: Date.now() });
+  Object.assign(state, { frame, connected: true, lastFrameAt: Date.now() });
   extendTrails(frame);
   redraw();
 }
@@ -90,7 +92,7 @@ async function onLoss(failure) {
   if (state.needsToken) await signIn();
 }
 
-takeTokenFromAddress();
+takeTokenFromUrl();
 restoreTheme();
 onChange(draw);
 addEventListener("hashchange", redraw);

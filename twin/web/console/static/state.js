@@ -1,14 +1,24 @@
-// What the pages draw from. A page is a function of this, and is called again after each change.
+// Holds the state that the pages draw from. A page is a function of this state, and is called again
+// after each change.
 
 export const state = {
-  site: null,
-  frame: null,
+  site: null, // What does not change while the daemon runs, such as units and tags.
+  frame: null, // What the daemon sent of its latest tick.
   connected: false,
-  hasFailed: false, // False while a first connection is made, or one that was let go on purpose.
-  needsToken: false, // Whether the daemon refuses even to be read without one.
-  heardAt: null, // When the last frame came, on the browser's clock.
-  operator: null, // Who is signed in, if they may change things.
+  hasFailed: false, // Whether the connection broke, as opposed to being closed on purpose.
+  needsToken: false, // Whether the daemon demands a token even for reading.
+  lastFrameAt: null, // When the last frame came, on the browser's clock.
+  operator: null, // The name of the signed-in operator. It is null for a viewer.
 };
+
+export const findPump = (id) => state.frame.pumps.find((pump) => pump.id === id);
+export const findTank = (id) => state.frame.tanks.find((tank) => tank.id === id);
+export const findTag = (element, quantity) =>
+  state.site.tags.find((tag) => tag.element === element && tag.quantity === quantity);
+
+// Says whether the daemon is connected and its ticks are succeeding on time.
+export const isTwinRunning = () =>
+  state.connected && !["failed", "late"].includes(state.frame.healthIssue);
 
 let draw = () => {};
 let isDue = false;
@@ -26,11 +36,11 @@ export function redraw() {
   });
 }
 
-export function address(page, parameters = {}) {
+export function pageUrl(page, parameters = {}) {
   const query = String(new URLSearchParams(parameters));
   return `#/${page}${query && "?"}${query}`;
 }
 
-export function go(page, parameters) {
-  location.hash = address(page, parameters);
+export function goTo(page, parameters) {
+  location.hash = pageUrl(page, parameters);
 }

@@ -1,19 +1,20 @@
-// The panel of the element that is selected on the map.
+// Draws the panel that describes the element selected on the map.
 
-import { query, remote } from "../api.js";
+import { cached, query } from "../api.js";
 import { html } from "../dom.js";
-import { amount, number, sentence, units } from "../format.js";
+import { amount, keyToLabel, number, units } from "../format.js";
+import { sum } from "../maths.js";
 import { alarmOn, priorityMark } from "../parts/alarms.js";
-import { facts, link } from "../parts/blocks.js";
+import { facts, link, nodeLink } from "../parts/blocks.js";
 import { icon } from "../parts/icons.js";
 import { masterButtons, masterChip } from "../parts/masters.js";
-import { go, state } from "../state.js";
+import { goTo, state } from "../state.js";
 
 const STATUSES = ["Closed", "Open", "Regulating"];
 
 export function inspector(element, values, moment) {
   const { side, id, kind } = element;
-  const record = remote(query("console/element", { [side]: id }));
+  const record = cached(query("console/element", { [side]: id }));
   const alarm = alarmOn(side, id);
   const tags = state.site.tags.filter((tag) => tag.element === id).map((tag) => tag.name);
   return html(
@@ -22,14 +23,14 @@ export function inspector(element, values, moment) {
     html(
       "header",
       {},
-      html("div", {}, html("p.muted", {}, `${sentence(kind)} · ${moment}`), html("h2", {}, id)),
-      html("button.quiet", { onclick: () => go("map"), "aria-label": "Close" }, icon("close")),
+      html("div", {}, html("p.muted", {}, `${keyToLabel(kind)} · ${moment}`), html("h2", {}, id)),
+      html("button.quiet", { onclick: () => goTo("map"), "aria-label": "Close" }, icon("close")),
     ),
     alarm && html("p.inline", {}, priorityMark(alarm), alarm.message),
     record?.description && html("p.muted", {}, record.description),
     facts([
-      ...(values ? solved(element, values, record) : []),
-      ...(record ? modelled(record) : []),
+      ...(values ? resultFacts(element, values, record) : []),
+      ...(record ? modelFacts(record) : []),
       tags.length > 0 && ["Tags", tags.join(", ")],
     ]),
     record?.controls.map((control) => html("p.cause", {}, control)),
@@ -43,7 +44,7 @@ export function inspector(element, values, moment) {
   );
 }
 
-function solved({ side, index, kind }, { pressures, flows, statuses }, record) {
+function resultFacts({ side, index, kind }, { pressures, flows, statuses }, record) {
   if (side === "node") {
     const pressure = pressures[index];
     return [
@@ -65,13 +66,12 @@ function solved({ side, index, kind }, { pressures, flows, statuses }, record) {
   ];
 }
 
-function modelled(record) {
+function modelFacts(record) {
   const has = (key) => record[key] != null;
-  const node = (id) => link(id, "map", { node: id });
-  const base = record.demands?.reduce((sum, demand) => sum + demand.base, 0);
+  const base = record.demands && sum(record.demands.map((demand) => demand.base));
   return [
-    has("start") && ["From", node(record.start)],
-    has("end") && ["To", node(record.end)],
+    has("start") && ["From", nodeLink(record.start)],
+    has("end") && ["To", nodeLink(record.end)],
     has("elevation") && ["Elevation", amount(record.elevation, units.length)],
     has("demands") && ["Base demand", amount(base, units.flow)],
     has("max_level") && [

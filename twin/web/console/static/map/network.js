@@ -1,10 +1,15 @@
-// The network's shape, indexed for drawing, picking and searching.
+// Holds the network's geometry, indexed for drawing, picking and searching.
 
-import { read } from "../api.js";
+import { requestJson } from "../api.js";
+import { clamp } from "../maths.js";
 
-const SYMBOL_ROOM = 20; // Pixels.
-const MOST_FANNED = 300;
-const FAN = [
+// Pixels between the centres of two symbols. A symbol is 16 wide, so this leaves a small gap.
+const SYMBOL_SPACING = 20;
+// Spreading symbols apart compares every pair at each change of scale, so a network with more than
+// this many is drawn without it. The number is a judgement.
+const MAX_SPREAD_SYMBOLS = 300;
+// The offsets that are tried in turn for a symbol, in units of SYMBOL_SPACING.
+const SPREAD_OFFSETS = [
   [0, 0],
   [0, 0.5],
   [0, -0.5],
@@ -19,37 +24,48 @@ const FAN = [
   [0, 2],
   [0, -2],
 ];
-const REACH = 14; // Pixels from an element within which a press means it.
+// A click within this many pixels of an element selects it. Both are judgements. A junction's
+// radius is smaller, so that a short pipe between two junctions can still be selected.
+const PICK_RADIUS = 14;
+const JUNCTION_PICK_RADIUS = 0.7 * PICK_RADIUS;
 
 let loading;
 
-// It is large and never changes, so it is fetched once however often the map is opened.
+// Loads the network. It is large and never changes, so it is fetched once however often the map
+// opens.
 export function loadNetwork() {
-  loading ??= read("console/network").then((shape) => new Network(shape));
+  loading ??= requestJson("console/network").then((shape) => new Network(shape));
   loading.catch(() => (loading = null));
   return loading;
 }
 
 class Network {
   constructor({ surveyed, zones, nodes, links }) {
-    Object.assign(this, { surveyed, nodes, links, zones: new Map(zones) });
+    Object.assign(this, { hasCoordinates: surveyed, nodes, links, zones: new Map(zones) });
     this.routes = links.ends.map(([start, end], index) => [
       nodes.points[start],
       ...links.bends[index],
       nodes.points[end],
     ]);
     this.size = [0, 1].map((axis) =>
-      nodes.points.reduce((most, point) => Math.max(most, point[axis]), 1),
+      nodes.points.reduce((max, point) => Math.max(max, point[axis]), 1),
     );
     const lengths = links.ends
       .map(([start, end]) => distance(nodes.points[start], nodes.points[end]))
       .sort((a, b) => a - b);
+    // The median length of a link tells how crowded the map is at a given scale.
     this.spacing = lengths[lengths.length >> 1] || 100;
     const listed = (side, { ids, kinds }) =>
-      ids.map((id, index) => ({ side, index, id, kind: kinds[index], folded: id.toLowerCase() }));
-    // Nodes and links may share ids, so an element is known by its side as well.
+      ids.map((id, index) => ({
+        side,
+        index,
+        id,
+        kind: kinds[index],
+        lowerCaseId: id.toLowerCase(),
+      }));
+    // A node and a link may share an id, so each element also has a `side`: "node" or "link".
     this.elements = [...listed("node", nodes), ...listed("link", links)];
-    this.plant = this.elements.filter(({ kind }) => kind !== "junction" && kind !== "pipe");
+    this.equipment = this.elements.filter(({ kind }) => kind !== "junction" && kind !== "pipe");
   }
 
   find(side, id) {
@@ -66,22 +82,24 @@ class Network {
     return [(before[0] + after[0]) / 2, (before[1] + after[1]) / 2];
   }
 
-  // Where each symbol is drawn at this scale. Those of one station would hide each other, so they
-  // fan out from their true places.
+  // Returns where each symbol is drawn at this scale. The symbols of one station would hide each
+  // other, so they are spread out around their true positions.
   symbolPlaces(scale) {
-    if (this.fanned?.scale === scale) return this.fanned.places;
+    if (this.spread?.scale === scale) return this.spread.places;
     const places = new Map();
-    const room = SYMBOL_ROOM / scale;
+    const room = SYMBOL_SPACING / scale;
     const isFree = (place) =>
       [...places.values()].every((other) => distance(place, other) >= 0.99 * room);
-    for (const element of this.plant.length <= MOST_FANNED ? this.plant : []) {
+    for (const element of this.equipment.length <= MAX_SPREAD_SYMBOLS ? this.equipment : []) {
       const [x, y] = this.placeOf(element);
       places.set(
         element,
-        FAN.map(([across, down]) => [x + across * room, y + down * room]).find(isFree) ?? [x, y],
+        SPREAD_OFFSETS.map(([across, down]) => [x + across * room, y + down * room]).find(
+          isFree,
+        ) ?? [x, y],
       );
     }
-    this.fanned = { scale, places };
+    this.spread = { scale, places };
     return places;
   }
 
@@ -89,19 +107,20 @@ class Network {
     return this.symbolPlaces(scale).get(element) ?? this.placeOf(element);
   }
 
-  search(text, most) {
+  search(text, limit) {
     const wanted = text.trim().toLowerCase();
     if (!wanted) return [];
-    const rank = ({ folded }) => 1000 * folded.indexOf(wanted) + folded.length;
+    const rank = ({ lowerCaseId }) => 1000 * lowerCaseId.indexOf(wanted) + lowerCaseId.length;
     return this.elements
-      .filter(({ folded }) => folded.includes(wanted))
+      .filter(({ lowerCaseId }) => lowerCaseId.includes(wanted))
       .sort((a, b) => rank(a) - rank(b))
-      .slice(0, most);
+      .slice(0, limit);
   }
 
-  // What a press at this place means. Symbols win over junctions, and junctions over pipes.
+  // Returns the element that a click at this place selects. Symbols come before junctions, and
+  // junctions before pipes.
   pick(place, scale) {
-    const reach = REACH / scale;
+    const radius = PICK_RADIUS / scale;
     const nearest = (elements, distanceTo, limit) => {
       let found;
       for (const element of elements) {
@@ -119,9 +138,9 @@ class Network {
       );
     const split = this.nodes.ids.length;
     return (
-      nearest(this.plant, toPlace, reach) ??
-      nearest(this.elements.slice(0, split), toPlace, 0.7 * reach) ??
-      nearest(this.elements.slice(split), toRoute, reach)
+      nearest(this.equipment, toPlace, radius) ??
+      nearest(this.elements.slice(0, split), toPlace, JUNCTION_PICK_RADIUS / scale) ??
+      nearest(this.elements.slice(split), toRoute, radius)
     );
   }
 }
@@ -133,6 +152,6 @@ function toSegment(place, start, end) {
   const along =
     ((place[0] - start[0]) * across + (place[1] - start[1]) * down) /
     (across ** 2 + down ** 2 || 1);
-  const share = Math.min(Math.max(along, 0), 1);
+  const share = clamp(along, 0, 1);
   return distance(place, [start[0] + share * across, start[1] + share * down]);
 }

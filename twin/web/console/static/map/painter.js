@@ -1,13 +1,21 @@
-// Paints the network on a canvas. Everything of one class goes into one path, because a stroke
-// costs far more than a line does.
+// Paints the network on a canvas. All lines of one shade go into one path, because stroking a path
+// costs far more than adding a line to it.
 
-import { IDLE, SHADES } from "./colouring.js";
+import { INACTIVE, SHADES } from "./colouring.js";
 
+// All sizes in this file are in pixels, and are judgements of what is legible.
+// A symbol this far outside the view is still painted, since part of it may show.
 const MARGIN = 20;
-const LABEL_EVERYTHING = 70; // Pixels between junctions at which there is room to name them.
-const SYMBOL = 8;
+const SYMBOL_RADIUS = 8;
+const MIN_ARROW_SEGMENT = 36; // A shorter piece of pipe has no room for a flow arrow.
+// The map shows more detail as the median link grows to these lengths on screen.
+const MIN_SPACING_FOR_WIDE_LINES = 6;
+const MIN_SPACING_FOR_JUNCTIONS = 9;
+const MIN_SPACING_FOR_LABELS = 70;
 
-export function paint(context, view, scene) {
+const MIN_ARROW_FLOW = 1e-6; // In m³/s. A millilitre a second is too little to have a direction.
+
+export function paint(context, view, content) {
   const style = getComputedStyle(document.body);
   const colour = (name) => style.getPropertyValue(`--${name}`);
   const brush = {
@@ -17,20 +25,20 @@ export function paint(context, view, scene) {
       ...Array.from({ length: SHADES }, (_, shade) => colour(`shade-${shade}`)),
       colour("faint"),
     ],
-    spacing: scene.network.spacing * view.scale,
+    spacing: content.network.spacing * view.scale,
     at: ([x, y]) => [x * view.scale + view.x, y * view.scale + view.y],
-    placeOf: (element) => brush.at(scene.network.shownAt(element, view.scale)),
-    sees: ([x, y]) =>
+    placeOf: (element) => brush.at(content.network.shownAt(element, view.scale)),
+    isVisible: ([x, y]) =>
       x > -MARGIN && y > -MARGIN && x < view.width + MARGIN && y < view.height + MARGIN,
   };
   context.font = `500 12px ${style.fontFamily}`;
   context.lineJoin = "round";
-  paintBursts(brush, scene);
-  paintSelection(brush, scene);
-  paintLinks(brush, view, scene);
-  paintJunctions(brush, scene);
-  paintPlant(brush, scene);
-  paintLabels(brush, scene);
+  paintBursts(brush, content);
+  paintSelection(brush, content);
+  paintLinks(brush, view, content);
+  paintJunctions(brush, content);
+  paintEquipment(brush, content);
+  paintLabels(brush, content);
 }
 
 function trace(path, points) {
@@ -51,18 +59,23 @@ function paintLinks({ context, shades, spacing, at }, view, { network, values, c
     const isOutside = (axis, size) =>
       points.every((point) => point[axis] < 0) || points.every((point) => point[axis] > size);
     if (isOutside(0, view.width) || isOutside(1, view.height)) return;
-    const shade = values ? colours.ofLink(link, values) : IDLE;
+    const shade = values ? colours.ofLink(link, values) : INACTIVE;
     trace(paths[shade], points);
-    if (isFlow && shade !== IDLE && Math.abs(values.flows[link]) > 1e-6)
+    if (isFlow && shade !== INACTIVE && Math.abs(values.flows[link]) > MIN_ARROW_FLOW)
       arrow(arrows[shade], points, Math.sign(values.flows[link]), 4 + shade);
   });
   // A line of one pixel or less is drawn several times faster, which a whole city needs.
-  const width = spacing < 6 ? 1 / devicePixelRatio : Math.min(1.2 + spacing / 30, 3);
+  const width =
+    spacing < MIN_SPACING_FOR_WIDE_LINES ? 1 / devicePixelRatio : Math.min(1.2 + spacing / 30, 3);
   paths.forEach((path, shade) => {
     context.strokeStyle = context.fillStyle = shades[shade];
     context.lineWidth =
-      shade === IDLE ? 1 : isFlow && shade > 1 ? Math.max(width, 1) * (0.5 + 0.4 * shade) : width;
-    context.setLineDash(shade === IDLE ? [4, 3] : []);
+      shade === INACTIVE
+        ? 1
+        : isFlow && shade > 1
+          ? Math.max(width, 1) * (0.5 + 0.4 * shade)
+          : width;
+    context.setLineDash(shade === INACTIVE ? [4, 3] : []);
     context.stroke(path);
     context.fill(arrows[shade]);
   });
@@ -72,7 +85,7 @@ function paintLinks({ context, shades, spacing, at }, view, { network, values, c
 function arrow(path, points, direction, size) {
   const [[x1, y1], [x2, y2]] = points.slice((points.length >> 1) - 1);
   const length = Math.hypot(x2 - x1, y2 - y1);
-  if (length < 36) return;
+  if (length < MIN_ARROW_SEGMENT) return;
   const [x, y, across, down] = [
     (x1 + x2) / 2,
     (y1 + y2) / 2,
@@ -87,7 +100,7 @@ function arrow(path, points, direction, size) {
 }
 
 function paintJunctions(
-  { context, colour, shades, spacing, at, sees },
+  { context, colour, shades, spacing, at, isVisible },
   { network, values, colours },
 ) {
   const paths = shades.map(() => new Path2D());
@@ -95,7 +108,7 @@ function paintJunctions(
   const radius = Math.min(1.2 + spacing / 14, 5.5);
   network.nodes.points.forEach((point, node) => {
     const place = at(point);
-    if (network.nodes.kinds[node] !== "junction" || !sees(place)) return;
+    if (network.nodes.kinds[node] !== "junction" || !isVisible(place)) return;
     const shade = values && colours.ofNode(node, values);
     if (values && network.nodes.serves[node] && !(values.pressures[node] > 0)) {
       const [[x, y], arm] = [place, Math.max(radius, 3)];
@@ -107,8 +120,8 @@ function paintJunctions(
         [x - arm, y + arm],
         [x + arm, y - arm],
       ]);
-    } else if (spacing >= 9) {
-      disc(paths[shade ?? IDLE], place, shade == null ? radius / 2 : radius);
+    } else if (spacing >= MIN_SPACING_FOR_JUNCTIONS) {
+      disc(paths[shade ?? INACTIVE], place, shade == null ? radius / 2 : radius);
     }
   });
   paths.forEach((path, shade) => {
@@ -119,7 +132,10 @@ function paintJunctions(
   context.stroke(dry);
 }
 
-function paintPlant({ context, colour, at, placeOf, sees }, { network, values, fullness, alarms }) {
+function paintEquipment(
+  { context, colour, at, placeOf, isVisible },
+  { network, values, fullness, alarms },
+) {
   const [ink, paper] = [colour("ink"), colour("surface")];
   const draw = (outline, fill) => {
     const path = new Path2D();
@@ -129,18 +145,19 @@ function paintPlant({ context, colour, at, placeOf, sees }, { network, values, f
     context.fill(path);
     context.stroke(path);
   };
-  for (const element of network.plant) {
-    draw((path) => trace(path, [at(network.placeOf(element)), placeOf(element)]), paper); // A leader.
+  // A leader line joins each symbol to its true position.
+  for (const element of network.equipment) {
+    draw((path) => trace(path, [at(network.placeOf(element)), placeOf(element)]), paper);
   }
-  for (const element of network.plant) {
+  for (const element of network.equipment) {
     const [x, y] = placeOf(element);
-    if (!sees([x, y])) continue;
+    if (!isVisible([x, y])) continue;
     const polygon =
       (...corners) =>
       (path) =>
         trace(
           path,
-          corners.map(([across, down]) => [x + across * SYMBOL, y + down * SYMBOL]),
+          corners.map(([across, down]) => [x + across * SYMBOL_RADIUS, y + down * SYMBOL_RADIUS]),
         );
     const isOpen = element.side === "link" && values?.statuses[element.index] > 0;
     if (element.kind === "tank") {
@@ -150,28 +167,28 @@ function paintPlant({ context, colour, at, placeOf, sees }, { network, values, f
     } else if (element.kind === "reservoir") {
       draw(polygon([-1.3, -0.8], [1.3, -0.8], [0.7, 0.8], [-0.7, 0.8]), colour("water"));
     } else if (element.kind === "valve") {
-      draw((path) => disc(path, [x, y], SYMBOL), paper);
+      draw((path) => disc(path, [x, y], SYMBOL_RADIUS), paper);
       draw(polygon([-0.6, -0.45], [0.6, 0.45], [0.6, -0.45], [-0.6, 0.45]), isOpen ? ink : paper);
     } else {
-      draw((path) => disc(path, [x, y], SYMBOL), isOpen ? ink : paper);
+      draw((path) => disc(path, [x, y], SYMBOL_RADIUS), isOpen ? ink : paper);
       draw(polygon([-0.4, -0.6], [0.7, 0], [-0.4, 0.6]), paper);
     }
   }
   for (const [element, priority] of alarms) {
     const ring = new Path2D();
-    disc(ring, placeOf(element), 2 * SYMBOL);
+    disc(ring, placeOf(element), 2 * SYMBOL_RADIUS);
     Object.assign(context, { strokeStyle: colour(priority), lineWidth: 3 });
     context.stroke(ring);
   }
 }
 
-// A burst is placed no closer than its zone, so the whole zone is marked.
-function paintBursts({ context, colour, spacing, at, sees }, { network, bursts }) {
+// The twin locates a burst only to its zone, so every junction of the zone is marked.
+function paintBursts({ context, colour, spacing, at, isVisible }, { network, bursts }) {
   const radius = Math.min(1 + spacing / 5, 11);
   for (const { subject, priority } of bursts) {
     const rings = new Path2D();
     const places = (network.zones.get(subject) ?? []).map((node) => at(network.nodes.points[node]));
-    for (const place of places.filter(sees)) disc(rings, place, radius);
+    for (const place of places.filter(isVisible)) disc(rings, place, radius);
     Object.assign(context, { strokeStyle: colour(priority), lineWidth: 1 });
     context.stroke(rings);
   }
@@ -181,23 +198,26 @@ function paintSelection({ context, colour, at, placeOf }, { network, selected })
   if (!selected) return;
   const halo = new Path2D();
   if (selected.kind === "pipe") trace(halo, network.routes[selected.index].map(at));
-  else disc(halo, placeOf(selected), 2 * SYMBOL);
+  else disc(halo, placeOf(selected), 2 * SYMBOL_RADIUS);
   context.fillStyle = context.strokeStyle = colour("selection");
   context.lineWidth = 14;
   if (selected.kind === "pipe") context.stroke(halo);
   else context.fill(halo);
 }
 
-// The most important are named first, and a name that would cover another is left out.
-function paintLabels({ context, colour, spacing, placeOf, sees }, { network, selected }) {
+// Labels the selected element first, then equipment, then junctions. A label that would cover
+// another is left out.
+function paintLabels({ context, colour, spacing, placeOf, isVisible }, { network, selected }) {
   const junctions =
-    spacing > LABEL_EVERYTHING ? network.elements.filter(({ kind }) => kind === "junction") : [];
-  const symbols = network.plant.map((element) => placeOf(element)).filter(sees);
-  const taken = symbols.map(([x, y]) => ({ left: x - SYMBOL, right: x + SYMBOL, y }));
+    spacing > MIN_SPACING_FOR_LABELS
+      ? network.elements.filter(({ kind }) => kind === "junction")
+      : [];
+  const symbols = network.equipment.map((element) => placeOf(element)).filter(isVisible);
+  const taken = symbols.map(([x, y]) => ({ left: x - SYMBOL_RADIUS, right: x + SYMBOL_RADIUS, y }));
   Object.assign(context, { strokeStyle: colour("surface"), lineWidth: 4, textBaseline: "middle" });
-  for (const element of new Set([selected, ...network.plant, ...junctions].filter(Boolean))) {
+  for (const element of new Set([selected, ...network.equipment, ...junctions].filter(Boolean))) {
     const [x, y] = placeOf(element);
-    if (!sees([x, y])) continue;
+    if (!isVisible([x, y])) continue;
     const { width } = context.measureText(element.id);
     const places = [
       [x + 14, y],

@@ -1,25 +1,33 @@
-// Pans and zooms a canvas by mouse, wheel and touch. While a gesture lasts, a network too large to
-// paint at every frame is moved as a picture, and painted afresh when the gesture rests.
+// Pans and zooms a canvas by mouse, wheel and touch. During a gesture, a network that is too large
+// to repaint at every frame is moved as a bitmap. It is repainted when the gesture pauses.
 
+import { clamp } from "../maths.js";
 import { distance } from "./network.js";
 import { paint } from "./painter.js";
 
-const PADDING = 64;
-const PANEL = 320; // Pixels at the right that the selected element's panel may cover.
-const LEGIBLE = 30; // Pixels between junctions.
-const QUICK_LINKS = 1500; // Up to this many are painted at every frame.
-const REST = 140; // Milliseconds.
-const SLIP = 5; // Pixels that a press may move and still be a click.
+const INSPECTOR_WIDTH = 320; // Pixels at the right that the inspector covers, with its margins.
+
+// The rest are judgements of what looks and feels right.
+const PADDING = 64; // Pixels left around the network when all of it is shown.
+const LEGIBLE_SPACING = 30; // Pixels between junctions at which they can be told apart.
+// Up to this many links are repainted at every frame of a gesture.
+const MAX_LINKS_TO_REPAINT = 1500;
+const REPAINT_DELAY = 140; // Milliseconds without movement before a larger network is repainted.
+const CLICK_TOLERANCE = 5; // Pixels that a press may move and still be a click.
+const MIN_ZOOM = 0.5; // These two multiply the scale at which the whole network fits.
+const MAX_ZOOM = 2000;
+const ZOOM_PER_PIXEL = 0.002; // A browser reports the wheel's movement in pixels or in lines.
+const ZOOM_PER_LINE = 0.05;
 
 export class Viewport {
   #canvas;
   #network;
-  #scene;
+  #content;
   #view = { width: 0, height: 0 };
   #picture = { canvas: document.createElement("canvas") };
   #pointers = new Map();
   #travel = 0;
-  #restTimer = null;
+  #repaintTimer = null;
   #isDue = false;
 
   constructor(canvas, network, onPick) {
@@ -30,7 +38,10 @@ export class Viewport {
       "wheel",
       (event) => {
         event.preventDefault();
-        this.zoom(Math.exp(-event.deltaY * (event.deltaMode ? 0.05 : 0.002)), placeOf(event));
+        this.zoom(
+          Math.exp(-event.deltaY * (event.deltaMode ? ZOOM_PER_LINE : ZOOM_PER_PIXEL)),
+          placeOf(event),
+        );
       },
       { passive: false },
     );
@@ -42,18 +53,19 @@ export class Viewport {
     canvas.addEventListener("pointermove", (event) => this.#drag(event.pointerId, placeOf(event)));
     canvas.addEventListener("pointercancel", (event) => this.#pointers.delete(event.pointerId));
     canvas.addEventListener("pointerup", (event) => {
-      if (!this.#pointers.delete(event.pointerId) || this.#travel > SLIP) return;
+      if (!this.#pointers.delete(event.pointerId) || this.#travel > CLICK_TOLERANCE) return;
       const { x, y, scale } = this.#view;
       onPick(network.pick([(event.offsetX - x) / scale, (event.offsetY - y) / scale], scale));
     });
     this.#measure();
   }
 
-  // `scene.version` lists all that the picture depends on.
-  show(scene) {
-    const isSame = scene.version.every((each, index) => each === this.#scene?.version[index]);
-    this.#scene = scene;
-    if ((this.#measure() || !isSame) && !this.#restTimer) this.#paint();
+  // Paints the content, unless nothing has changed. `content.version` lists everything that the
+  // picture depends on.
+  show(content) {
+    const isSame = content.version.every((each, index) => each === this.#content?.version[index]);
+    this.#content = content;
+    if ((this.#measure() || !isSame) && !this.#repaintTimer) this.#paint();
   }
 
   fit() {
@@ -64,20 +76,20 @@ export class Viewport {
     );
   }
 
-  // Brings an element into sight, near enough to tell it from its neighbours.
+  // Brings an element into view, and zooms in far enough to tell it from its neighbours.
   reveal(element) {
     const { x, y, scale, width, height } = this.#view;
     const place = this.#network.placeOf(element);
-    const nearEnough = LEGIBLE / this.#network.spacing;
+    const nearEnough = LEGIBLE_SPACING / this.#network.spacing;
     const [across, down] = [place[0] * scale + x, place[1] * scale + y];
-    const isInSight = across > 0 && across < width - PANEL && down > 0 && down < height;
+    const isInSight = across > 0 && across < width - INSPECTOR_WIDTH && down > 0 && down < height;
     if (scale < nearEnough || !isInSight) this.#centre(place, Math.max(scale, nearEnough));
   }
 
   zoom(factor, [x, y] = [this.#view.width / 2, this.#view.height / 2]) {
     const view = this.#view;
     const fitting = this.#fittingScale(view.width, view.height);
-    const scale = Math.min(Math.max(view.scale * factor, fitting / 2), fitting * 2000);
+    const scale = clamp(view.scale * factor, fitting * MIN_ZOOM, fitting * MAX_ZOOM);
     Object.assign(view, {
       x: x - ((x - view.x) * scale) / view.scale,
       y: y - ((y - view.y) * scale) / view.scale,
@@ -97,7 +109,7 @@ export class Viewport {
       x: this.#view.width / 2 - x * scale,
       y: this.#view.height / 2 - y * scale,
     });
-    if (this.#scene) this.#paint();
+    if (this.#content) this.#paint();
   }
 
   #measure() {
@@ -136,19 +148,19 @@ export class Viewport {
   }
 
   #moved() {
-    const isQuick = this.#network.routes.length <= QUICK_LINKS;
-    if (!isQuick) {
-      clearTimeout(this.#restTimer);
-      this.#restTimer = setTimeout(() => {
-        this.#restTimer = null;
+    const canRepaint = this.#network.routes.length <= MAX_LINKS_TO_REPAINT;
+    if (!canRepaint) {
+      clearTimeout(this.#repaintTimer);
+      this.#repaintTimer = setTimeout(() => {
+        this.#repaintTimer = null;
         this.#paint();
-      }, REST);
+      }, REPAINT_DELAY);
     }
     if (this.#isDue) return;
     this.#isDue = true;
     requestAnimationFrame(() => {
       this.#isDue = false;
-      if (isQuick) this.#paint();
+      if (canRepaint) this.#paint();
       else this.#copy();
     });
   }
@@ -157,7 +169,7 @@ export class Viewport {
     const context = this.#picture.canvas.getContext("2d");
     context.reset();
     context.scale(devicePixelRatio, devicePixelRatio);
-    paint(context, this.#view, this.#scene);
+    paint(context, this.#view, this.#content);
     this.#picture.view = { ...this.#view };
     this.#copy();
   }

@@ -1,31 +1,24 @@
-// The alarm list, and what has lately happened to it.
+// The Alarms page lists the alarms by state, with their recent journal entries.
 
 import { html } from "../dom.js";
-import { alarmItem, returnedAlarms, shelvedAlarms, standingAlarms } from "../parts/alarms.js";
-import { card, nothing } from "../parts/blocks.js";
-import { journal } from "../parts/commands.js";
+import { activeAlarms, alarmList, returnedAlarms, shelvedAlarms } from "../parts/alarms.js";
+import { card, placeholder } from "../parts/blocks.js";
+import { journalEntries } from "../parts/commands.js";
 import { eventTable } from "./journal.js";
+
+const RECENT_EVENTS = 50; // A judgement. The Journal page has the older ones.
 
 export const alarmsPage = () => ({ view });
 
 function view() {
   const list = (title, alarms) =>
-    alarms.length > 0 &&
-    card(
-      title,
-      String(alarms.length),
-      html(
-        "ul.alarms",
-        {},
-        alarms.map((alarm) => alarmItem(alarm)),
-      ),
-    );
+    alarms.length > 0 && card(title, String(alarms.length), alarmList(alarms));
   return html(
     "div.stack",
     {},
-    list("Standing", standingAlarms()) || card("Standing", null, nothing("No alarm is standing.")),
+    list("Active", activeAlarms()) || card("Active", null, placeholder("No alarm is active.")),
     list("Back to normal, not acknowledged", returnedAlarms()),
     list("Shelved", shelvedAlarms()),
-    card("Lately", null, eventTable(journal("alarm_", 50))),
+    card("Recent events", null, eventTable(journalEntries("alarm_", RECENT_EVENTS))),
   );
 }

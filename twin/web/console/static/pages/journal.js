@@ -1,14 +1,22 @@
-// The journal: commands with their reasons, or every entry; and who runs each link.
+// The Journal page lists commands with their reasons, or all entries. Beside them it shows each
+// commanded link's master, which is whoever controls the link now.
 
 import { html } from "../dom.js";
-import { sentence, stamp } from "../format.js";
-import { card, choices, nothing, table } from "../parts/blocks.js";
-import { deedsIn, headline, journal, outcome, proposals, reasons } from "../parts/commands.js";
+import { keyToLabel, timestamp } from "../format.js";
+import { card, choices, placeholder, table } from "../parts/blocks.js";
+import {
+  commandReasons,
+  commandsIn,
+  commandTitle,
+  journalEntries,
+  outcomeChip,
+  proposals,
+} from "../parts/commands.js";
 import { masterButtons, masterChip, masterReasons } from "../parts/masters.js";
-import { go, redraw, state } from "../state.js";
+import { goTo, redraw, state } from "../state.js";
 
-const PAGE = 250;
-const LONGEST = 1000; // The most that the API gives at once.
+const MAX_ENTRIES = 1000; // The API returns at most this many entries at once.
+const PAGE_SIZE = MAX_ENTRIES / 4;
 const FILTERS = [
   ["commands", "Commands"],
   ["operators", "Operators"],
@@ -16,22 +24,22 @@ const FILTERS = [
 ];
 
 export function journalPage() {
-  let length = PAGE;
+  let length = PAGE_SIZE;
   const lengthen = () => {
-    length += PAGE;
+    length += PAGE_SIZE;
     redraw();
   };
   return {
     view({ show = "commands" }) {
-      const events = journal(show === "commands" ? "command_" : "", length);
+      const events = journalEntries(show === "commands" ? "command_" : "", length);
       const more =
         events?.length >= length &&
-        length < LONGEST &&
+        length < MAX_ENTRIES &&
         html("button.more", { onclick: lengthen }, "Look further back");
-      const filter = choices("Entries", FILTERS, show, (value) => go("journal", { show: value }));
+      const filter = choices("Entries", FILTERS, show, (value) => goTo("journal", { show: value }));
       const body =
         show === "commands"
-          ? deedTable(events)
+          ? commandTable(events)
           : eventTable(events?.filter((event) => show === "all" || event.details.operator));
       return [
         html("div.proposals", {}, proposals()),
@@ -41,31 +49,31 @@ export function journalPage() {
   };
 }
 
-const moment = (time) => html("time.muted", {}, stamp(time));
+const timeCell = (time) => html("time.muted", {}, timestamp(time));
 
-function deedTable(events) {
-  if (!events) return nothing("Reading the journal…");
-  const rows = deedsIn(events).map((deed) => [
-    moment(deed.time),
-    html("b", {}, headline(deed)),
-    reasons(deed),
-    outcome(deed),
+function commandTable(events) {
+  if (!events) return placeholder("Reading the journal…");
+  const rows = commandsIn(events).map((command) => [
+    timeCell(command.time),
+    html("b", {}, commandTitle(command)),
+    commandReasons(command),
+    outcomeChip(command),
   ]);
   return rows.length
     ? table(["When", "Command", "Why", "Outcome"], rows)
-    : nothing("No commands in this part of the journal.");
+    : placeholder("No commands in this part of the journal.");
 }
 
 export function eventTable(events) {
-  if (!events) return nothing("Reading the journal…");
+  if (!events) return placeholder("Reading the journal…");
   const rows = events.map((event) => [
-    moment(event.time),
-    html("b", {}, sentence(event.kind)),
+    timeCell(event.time),
+    html("b", {}, keyToLabel(event.kind)),
     event.message,
   ]);
   return rows.length
     ? table(["When", "What", "Entry"], rows)
-    : nothing("Nothing in this part of the journal.");
+    : placeholder("Nothing in this part of the journal.");
 }
 
 function masters() {
@@ -78,11 +86,16 @@ function masters() {
       masterReasons(id),
       html("div.inline", {}, masterButtons(id)),
     );
-  if (!links.length) return card("Masters", null, nothing("The twin commands nothing here."));
+  if (!links.length)
+    return card("Masters", null, placeholder("The twin commands no pump or valve at this site."));
   return card(
     "Masters",
     null,
-    html("p.muted", {}, "A held link stays as it is. One that is handed back is run by its PLC."),
+    html(
+      "p.muted",
+      {},
+      "Hold stops the twin from commanding a pump or valve. Hand back lets its PLC run it.",
+    ),
     html("ul.masters", {}, links.map(item)),
   );
 }

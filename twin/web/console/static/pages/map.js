@@ -1,22 +1,24 @@
-// The map: the network shaded by pressure or flow, now or at any step of the forecast.
+// The Map page shows the network shaded by pressure or flow, now or at any step of the forecast.
 
-import { failureOf, remote, request } from "../api.js";
+import { cached, cachedError, request } from "../api.js";
 import { html } from "../dom.js";
-import { span, units, when } from "../format.js";
+import { durationText, shortTime, units } from "../format.js";
 import { colouring, SHADES } from "../map/colouring.js";
 import { inspector } from "../map/inspector.js";
 import { loadNetwork } from "../map/network.js";
 import { Viewport } from "../map/viewport.js";
-import { standingAlarms } from "../parts/alarms.js";
-import { choices, nothing } from "../parts/blocks.js";
+import { clamp } from "../maths.js";
+import { activeAlarms } from "../parts/alarms.js";
+import { choices, placeholder } from "../parts/blocks.js";
 import { icon } from "../parts/icons.js";
-import { address, go, redraw, state } from "../state.js";
+import { goTo, pageUrl, redraw, state } from "../state.js";
 
 const QUANTITIES = [
   ["pressure", "Pressure"],
   ["flow", "Flow"],
 ];
-const MOST_MATCHES = 8;
+const MAX_MATCHES = 8; // A judgement: a longer list of search results would hide the map.
+const ZOOM_STEP = 1.6; // A judgement of how far one press of a button should zoom.
 
 export const mapPage = () => new MapPage();
 
@@ -27,16 +29,16 @@ class MapPage {
   colourings = {};
 
   view({ node, link }) {
-    const network = (this.network = remote("network", { load: loadNetwork }));
-    if (!network) return nothing(failureOf("network") ?? "Drawing the network…");
-    const { outlook, time } = state.frame;
-    this.step = Math.min(this.step, outlook?.steps ?? 0);
+    const network = (this.network = cached("network", { load: loadNetwork }));
+    if (!network) return placeholder(cachedError("network") ?? "Drawing the network…");
+    const { forecast, time } = state.frame;
+    this.step = Math.min(this.step, forecast?.steps ?? 0);
     this.values = this.fetchValues();
     if (this.values)
       this.colourings[this.quantity] ??= colouring(this.quantity, network, this.values);
     this.selected = network.find("node", node) ?? network.find("link", link);
-    // The label is that of the values on the map, which may be a moment behind the slider.
-    const moment = this.values?.step ? `forecast for ${when(this.values.time, time)}` : "now";
+    // The label describes the values on the map, which may lag a moment behind the slider.
+    const moment = this.values?.step ? `forecast for ${shortTime(this.values.time, time)}` : "now";
     const zoom = (name, label, onclick) =>
       html("button", { "aria-label": label, onclick }, icon(name));
     const shadeBy = choices("Shade by", QUANTITIES, this.quantity, (quantity) =>
@@ -44,49 +46,53 @@ class MapPage {
     );
     return html(
       "div.map",
-      { class: this.values?.step > 0 && "ahead" },
+      { class: this.values?.step > 0 && "forecast-shown" },
       html(
-        "div.ground",
+        "div.viewport",
         {},
-        html("canvas", { "data-kept": true, role: "img", "aria-label": "Map of the network" }),
+        html("canvas", {
+          "data-self-drawn": true,
+          role: "img",
+          "aria-label": "Map of the network",
+        }),
         html("div.tools", {}, this.searchBox(), shadeBy),
         html(
           "div.zoom",
           {},
-          zoom("plus", "Zoom in", () => this.viewport.zoom(1.6)),
-          zoom("steady", "Zoom out", () => this.viewport.zoom(1 / 1.6)),
+          zoom("plus", "Zoom in", () => this.viewport.zoom(ZOOM_STEP)),
+          zoom("steady", "Zoom out", () => this.viewport.zoom(1 / ZOOM_STEP)),
           zoom("fit", "Show all", () => this.viewport.fit()),
         ),
         this.selected && inspector(this.selected, this.values, moment),
       ),
-      html("footer", {}, this.slider(), this.key()),
+      html("footer", {}, this.slider(), this.legend()),
     );
   }
 
-  shown(root) {
+  afterDraw(root) {
     const { network, values, selected } = this;
     const canvas = root.querySelector("canvas");
     if (!canvas) return;
     this.viewport ??= new Viewport(canvas, network, (element) => {
-      this.revealed = element; // It is under the pointer, and must stay there.
-      go("map", element && { [element.side]: element.id });
+      this.revealed = element; // It is under the pointer, so the map must not move to it.
+      goTo("map", element && { [element.side]: element.id });
     });
-    const alarms = standingAlarms()
+    const alarms = activeAlarms()
       .toReversed()
       .map((alarm) => [
         network.find("node", alarm.node) ?? network.find("link", alarm.link),
         alarm.priority,
       ]);
-    const bursts = standingAlarms().filter((alarm) => alarm.kind === "burst");
-    const tops = new Map(state.frame.tanks.map((tank) => [tank.id, tank.max]));
+    const bursts = activeAlarms().filter((alarm) => alarm.kind === "burst");
+    const maxLevels = new Map(state.frame.tanks.map((tank) => [tank.id, tank.max]));
     const fullness = ({ id, index }) =>
-      Math.min(Math.max(values?.pressures[index] / tops.get(id) || 0, 0), 1);
+      clamp(values?.pressures[index] / maxLevels.get(id) || 0, 0, 1);
     const colours = values && this.colourings[this.quantity];
     const version = [
       values,
       colours,
       selected,
-      standingAlarms()
+      activeAlarms()
         .map(({ id, priority }) => id + priority)
         .join(),
       document.documentElement.dataset.theme,
@@ -112,7 +118,7 @@ class MapPage {
 
   fetchValues() {
     const { step, network } = this;
-    const { outlook, time, network: isSolved } = state.frame;
+    const { forecast, time, network: isSolved } = state.frame;
     if (!isSolved) return undefined;
     const load = async () => {
       const response = await request(`console/values?step=${step}`);
@@ -125,11 +131,11 @@ class MapPage {
       };
       return { step, time: Number(response.headers.get("Twin-Time")), ...columns };
     };
-    return remote("values", { version: `${step} ${step ? outlook.issued : time}`, load });
+    return cached("values", { version: `${step} ${step ? forecast.issued : time}`, load });
   }
 
   searchBox() {
-    const matches = this.network.search(this.searched, MOST_MATCHES);
+    const matches = this.network.search(this.searched, MAX_MATCHES);
     const clear = () => {
       document.querySelector(".search input").value = "";
       this.set({ searched: "", revealed: null });
@@ -140,7 +146,7 @@ class MapPage {
         {},
         html(
           "a",
-          { href: address("map", { [side]: id }), onclick: clear },
+          { href: pageUrl("map", { [side]: id }), onclick: clear },
           id,
           html("span.muted", {}, kind),
         ),
@@ -150,7 +156,7 @@ class MapPage {
       const [best] = this.network.search(this.searched, 1); // The list may be a keystroke behind.
       if (!best) return;
       clear();
-      go("map", { [best.side]: best.id });
+      goTo("map", { [best.side]: best.id });
     };
     return html(
       "form.search",
@@ -165,13 +171,13 @@ class MapPage {
         html(
           "ul.floating",
           {},
-          matches.length ? matches.map(match) : html("li.nothing", {}, "No such id"),
+          matches.length ? matches.map(match) : html("li.placeholder", {}, "No such id"),
         ),
     );
   }
 
   slider() {
-    const { outlook, time } = state.frame;
+    const { forecast, time } = state.frame;
     const ahead = this.values?.step ? this.values.time : null;
     const oninput = (event) => this.set({ step: event.target.valueAsNumber });
     return html(
@@ -180,30 +186,34 @@ class MapPage {
       html(
         "output",
         {},
-        html("b", {}, ahead ? `Forecast ${when(ahead, time)}` : "Now"),
+        html("b", {}, ahead ? `Forecast ${shortTime(ahead, time)}` : "Now"),
         html(
           "span.muted",
           {},
-          ahead ? `in ${span(ahead - time)}` : outlook ? "Slide into the forecast" : "No forecast",
+          ahead
+            ? `in ${durationText(ahead - time)}`
+            : forecast
+              ? "Slide into the forecast"
+              : "No forecast",
         ),
       ),
       html("input", {
         type: "range",
         "aria-label": "Time ahead",
         min: 0,
-        max: outlook?.steps ?? 0,
+        max: forecast?.steps ?? 0,
         value: 0,
-        disabled: !outlook,
+        disabled: !forecast,
         oninput,
       }),
-      html("span.muted.unbroken", {}, `+${span(state.site.horizon)}`),
+      html("span.muted.no-wrap", {}, `+${durationText(state.site.horizon)}`),
     );
   }
 
-  key() {
-    const breaks = this.colourings[this.quantity]?.breaks ?? [];
+  legend() {
+    const thresholds = this.colourings[this.quantity]?.thresholds ?? [];
     const shades = Array.from({ length: SHADES }, (_, shade) =>
-      html(`li.shade-${shade}`, {}, html("span", {}, breaks[shade])),
+      html(`li.shade-${shade}`, {}, html("span", {}, thresholds[shade])),
     );
     return html(
       "div.key",
@@ -212,12 +222,15 @@ class MapPage {
       html("span", {}, units[this.quantity].name),
       html("span", {}, html("b.dry", {}, "✕"), " No pressure"),
       html("span", {}, "╌ Closed"),
-      standingAlarms().some((alarm) => alarm.kind === "burst") &&
+      activeAlarms().some((alarm) => alarm.kind === "burst") &&
         html("span", {}, html("b.dry", {}, "◯"), " Zone with a burst"),
-      !this.network.surveyed &&
+      !this.network.hasCoordinates &&
         html(
           "span.chip",
-          { title: "The model has no coordinates, so this is laid out from its pipes." },
+          {
+            title:
+              "The model has no coordinates, so this map is laid out from how its pipes connect.",
+          },
           "Schematic",
         ),
     );

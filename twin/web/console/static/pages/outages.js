@@ -1,41 +1,49 @@
-// If one pump or source failed now: how long until customers are affected, and how many.
+// The Outages page ranks pumps and sources by what would happen if each failed now: how soon
+// customers would be affected, and how many.
 
-import { failureOf, remote } from "../api.js";
+import { cached, cachedError } from "../api.js";
 import { html, svg } from "../dom.js";
 import {
   amount,
   capitalised,
   count,
   DAY,
+  durationText,
   figure,
   HOUR,
   MINUTE,
-  seconds,
-  span,
+  shortTime,
+  toSeconds,
   units,
-  when,
 } from "../format.js";
-import { card, link, nothing, table } from "../parts/blocks.js";
-import { condition, symbolOf } from "../parts/pumps.js";
-import { state } from "../state.js";
+import { card, link, nodeLink, placeholder, table } from "../parts/blocks.js";
+import { pumpStatus, symbolOf } from "../parts/pumps.js";
+import { findPump, state } from "../state.js";
 
 const ROUTE = "api/v1/outages";
-const TITLE = "If one failed now";
+const TITLE = "If a pump or source failed now";
+// The milliseconds are a judgement, which trades freshness against load on the daemon.
+const REFRESH_INTERVAL = 2000;
 
 export const outagesPage = () => ({ view });
 
 function view() {
-  const ranking = remote(ROUTE, { version: state.frame.time, gap: 2000 });
+  const ranking = cached(ROUTE, { version: state.frame.time, minInterval: REFRESH_INTERVAL });
   if (!ranking) {
-    const why = failureOf(ROUTE);
-    return card(TITLE, null, nothing(why ? `No ranking: ${why}.` : "Loading…"));
+    const why = cachedError(ROUTE);
+    return card(TITLE, null, placeholder(why ? `No ranking: ${why}.` : "Loading…"));
   }
   const pumps = ranking.outages.filter(({ kind }) => kind === "pump");
   const sources = ranking.outages.filter(({ kind }) => kind !== "pump");
   return html(
     "div.stack.outages",
     {},
-    card(TITLE, age(ranking), html("p.muted.prose", {}, meaning(ranking)), doubt(ranking)),
+    card(
+      TITLE,
+      age(ranking),
+      html("p.muted.prose", {}, explanation(ranking)),
+      unknownLevelWarning(ranking),
+    ),
     pumps.length > 0 && group("Pumps", "Pump", pumps, ranking),
     group("Reservoirs and tanks", "Source", sources, ranking),
   );
@@ -43,21 +51,25 @@ function view() {
 
 function age({ time }) {
   const now = state.frame.time;
-  return html("time", {}, `From the state at ${when(time, now)}, ${span(now - seconds(time))} ago`);
+  return html(
+    "time",
+    {},
+    `From the state at ${shortTime(time, now)}, ${durationText(now - toSeconds(time))} ago`,
+  );
 }
 
-function meaning({ service_pressure: pressure, junctions, short_anyway: short }) {
+function explanation({ service_pressure: pressure, junctions, short_anyway: lowInBaseline }) {
   return [
     "Each is taken out of service in turn, under the model's own controls and the forecast demand.",
     `A junction with customers is affected when it is cut off or falls below ${amount(pressure, units.pressure)}.`,
-    short > 0 &&
-      `With no failure, ${short} of ${count(junctions, "junction")} will fall short. Those count only where a failure brings that forward or leaves them dry.`,
+    lowInBaseline > 0 &&
+      `With no failure, ${lowInBaseline} of ${count(junctions, "junction")} will be affected anyway. They are counted only if a failure makes that happen sooner or leaves them without water.`,
   ]
     .filter(Boolean)
     .join(" ");
 }
 
-function doubt({ unknown_tanks: tanks }) {
+function unknownLevelWarning({ unknown_tanks: tanks }) {
   return (
     tanks.length > 0 &&
     html(
@@ -70,9 +82,9 @@ function doubt({ unknown_tanks: tanks }) {
 }
 
 function group(title, heading, outages, ranking) {
-  const harmless = outages.filter(({ verdict }) => verdict === "harmless");
+  const harmless = outages.filter((outage) => outage.verdict === "harmless");
   const rows = outages.filter((each) => !harmless.includes(each)).map((each) => row(each, ranking));
-  const headings = [heading, "Customers affected", "First at", ">Junctions"];
+  const headings = [heading, "Customers affected", "First junction", ">Junctions"];
   return card(
     title,
     null,
@@ -81,7 +93,7 @@ function group(title, heading, outages, ranking) {
       html(
         "div.harmless",
         {},
-        html("p.muted", {}, `Nobody is affected within ${span(ranking.horizon)}`),
+        html("p.muted", {}, `Nobody is affected within ${durationText(ranking.horizon)}`),
         html(
           "ul",
           {},
@@ -93,35 +105,32 @@ function group(title, heading, outages, ranking) {
 
 function row(outage, { horizon, junctions }) {
   const { seconds: after, first_junction: first, junctions_at_first: atFirst } = outage;
-  const unsure = outage.verdict === "not_converged";
-  const chip = unsure && html("span.chip.doubtful", {}, "Did not converge");
+  const isUnconverged = outage.verdict === "not_converged";
+  const chip = isUnconverged && html("span.chip.doubtful", {}, "Did not converge");
   if (after === null) return [name(outage), html("span.inline", {}, "Not known", chip), "", "", ""];
   return [
     name(outage),
-    html("span.lasts", {}, html("b", {}, lasting(after)), bar(after / horizon), chip),
-    [
-      link(first, "map", { node: first }),
-      atFirst > 1 && html("span.muted", {}, ` and ${atFirst - 1} more`),
-    ],
+    html("span.time-to-impact", {}, html("b", {}, timeToImpact(after)), bar(after / horizon), chip),
+    [nodeLink(first), atFirst > 1 && html("span.muted", {}, ` and ${atFirst - 1} more`)],
     [String(outage.junctions), html("span.muted", {}, ` of ${junctions}`)],
     figure(outage.demand, units.flow),
   ];
 }
 
-// Rounded down, so as to promise no more time than there is.
-function lasting(after) {
-  const grain = after < 10 * HOUR ? MINUTE : after < 2 * DAY ? HOUR : DAY;
-  return after < MINUTE ? "At once" : `After ${span(after - (after % grain))}`;
+// Says how soon customers are affected. It rounds down, so that it never promises too much time.
+function timeToImpact(after) {
+  const resolution = after < 10 * HOUR ? MINUTE : after < 2 * DAY ? HOUR : DAY;
+  return after < MINUTE ? "At once" : `After ${durationText(after - (after % resolution))}`;
 }
 
-// The share of the horizon for which customers are still served.
+// Draws the share of the horizon for which customers are still served.
 const bar = (share) =>
   svg("svg", { "aria-hidden": "true" }, svg("rect", { width: `${100 * share}%`, height: "100%" }));
 
 function name({ kind, id }) {
-  const pump = kind === "pump" && state.frame.pumps.find((each) => each.id === id);
-  const note = html("span.muted", {}, pump ? condition(pump) : capitalised(kind));
+  const pump = kind === "pump" && findPump(id);
+  const note = html("span.muted", {}, pump ? pumpStatus(pump) : capitalised(kind));
   return pump
     ? html("span.inline", {}, symbolOf(pump), link(id, "pumps", { id }), note)
-    : html("span.inline", {}, link(id, "map", { node: id }), note);
+    : html("span.inline", {}, nodeLink(id), note);
 }

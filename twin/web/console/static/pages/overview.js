@@ -1,62 +1,84 @@
-// The first page. Its top row answers three questions: is it all right, what is next, what was done.
+// The Overview page. Its top row answers three questions: whether the network is all right now,
+// what is expected next, and what the twin last did.
 
 import { html } from "../dom.js";
-import { amount, count, figure, number, relative, span, units, when } from "../format.js";
 import {
-  alarmItem,
+  amount,
+  costNote,
+  count,
+  durationText,
+  figure,
+  joinNotes,
+  number,
+  relativeTime,
+  shortTime,
+  units,
+} from "../format.js";
+import { sum } from "../maths.js";
+import {
+  activeAlarms,
+  alarmList,
+  alarmText,
   priorityMark,
   returnedAlarms,
   shelvedAlarms,
-  standingAlarms,
-  wording,
 } from "../parts/alarms.js";
-import { card, link, nothing, reading } from "../parts/blocks.js";
+import { card, link, nodeLink, placeholder, reading } from "../parts/blocks.js";
 import {
-  deedItem,
-  deedsIn,
-  headline,
-  journal,
-  outcome,
-  plainly,
+  causeText,
+  commandItem,
+  commandsIn,
+  commandTitle,
+  journalEntries,
+  outcomeChip,
   proposals,
 } from "../parts/commands.js";
-import { icon } from "../parts/icons.js";
 import {
-  forecastDoubt,
-  gravestRisk,
-  odds,
-  outlookItem,
+  chanceText,
+  comingSwitches,
+  forecastItem,
+  forecastWarning,
+  mostSevereRisk,
   risks,
-  switches,
-} from "../parts/outlook.js";
+} from "../parts/forecast.js";
+import { icon } from "../parts/icons.js";
 import { pumpTable } from "../parts/pumps.js";
 import { tankPanel } from "../parts/tanks.js";
-import { trouble } from "../shell.js";
-import { address, state } from "../state.js";
+import { healthIssue } from "../shell.js";
+import { pageUrl, state } from "../state.js";
 
-const MOST_ITEMS = 4;
+// These are judgements of what fits on one screen. The other pages have the full lists.
+const MAX_RISKS = 4;
+const MAX_COMING = MAX_RISKS + 1; // Risks and switches together.
+const MAX_ALARMS = 3;
+const MAX_COMMANDS = 2;
+const JOURNAL_ENTRIES = 40; // Each command has several entries, one for each stage.
+
 const PROTOCOLS = { opcua: "OPC UA", mqtt: "MQTT", sparkplug: "Sparkplug B" };
 
 export const overviewPage = () => ({ view });
 
 function view() {
   const { tanks, pumps } = state.frame;
-  const entries = journal("command_", 40);
-  const deeds = deedsIn(entries ?? []);
-  const noDeeds = entries ? "No commands lately" : "Reading the journal…";
-  const alarms = standingAlarms();
-  const coming = [...risks().slice(0, MOST_ITEMS), ...switches()]
-    .slice(0, MOST_ITEMS + 1)
+  const entries = journalEntries("command_", JOURNAL_ENTRIES);
+  const commands = commandsIn(entries ?? []);
+  const noCommands = entries ? "No recent commands" : "Reading the journal…";
+  const alarms = activeAlarms();
+  const coming = [...risks().slice(0, MAX_RISKS), ...comingSwitches()]
+    .slice(0, MAX_COMING)
     .sort((a, b) => a.time - b.time);
   const list = (items, item, otherwise) =>
-    items.length ? html("ul.timeline", {}, items.map(item)) : nothing(otherwise);
+    items.length ? html("ul.timeline", {}, items.map(item)) : placeholder(otherwise);
   return [
     html(
       "div.answers",
       {},
-      present(alarms),
-      future(),
-      past(deeds.find((deed) => deed.stage === "proposed") ?? deeds[0], noDeeds),
+      currentState(alarms),
+      nextEvent(),
+      lastCommand(
+        commands.find((command) => command.stage === "proposed") ?? commands[0],
+        noCommands,
+      ),
     ),
     html("div.proposals", {}, proposals()),
     html(
@@ -80,29 +102,25 @@ function view() {
         alarms.length > 0 &&
           card(
             "Alarms",
-            link(alarms.length > 3 ? `All ${alarms.length}` : "Details", "alarms"),
-            html(
-              "ul.alarms",
-              {},
-              alarms.slice(0, 3).map((alarm) => alarmItem(alarm, { brief: true })),
-            ),
+            link(alarms.length > MAX_ALARMS ? `All ${alarms.length}` : "Details", "alarms"),
+            alarmList(alarms.slice(0, MAX_ALARMS), { brief: true }),
           ),
         card(
           "Coming up",
           null,
           list(
             coming,
-            outlookItem,
-            state.frame.outlook ? "Nothing is expected to change." : "There is no forecast.",
+            forecastItem,
+            state.frame.forecast ? "Nothing is expected to change." : "There is no forecast.",
           ),
         ),
         card(
           "What the twin did",
           link("Journal", "journal"),
-          list(deeds.slice(0, 2), deedItem, noDeeds),
+          list(commands.slice(0, MAX_COMMANDS), commandItem, noCommands),
         ),
         card(
-          "Links to the plant",
+          "Connections to the plant",
           null,
           html("ul.sources", {}, state.frame.sources.map(sourceItem)),
         ),
@@ -111,7 +129,7 @@ function view() {
   ];
 }
 
-function answer(question, href, tone, symbol, title, detail) {
+function answer({ question, href, tone = "", symbol, title, detail }) {
   return html(
     "a.answer",
     { href, class: tone },
@@ -121,123 +139,103 @@ function answer(question, href, tone, symbol, title, detail) {
   );
 }
 
-function present(alarms) {
+function currentState(alarms) {
   const { network, sources } = state.frame;
-  const [href, problem] = [address("alarms"), trouble()];
-  if (problem && (!alarms.length || !state.connected))
-    return answer("Now", href, "", icon("broken"), "Not known", problem.label);
+  const common = { question: "Now", href: pageUrl("alarms") };
+  const issue = healthIssue();
+  if (issue && (!alarms.length || !state.connected))
+    return answer({ ...common, symbol: icon("broken"), title: "Not known", detail: issue.label });
   if (alarms.length) {
-    const unseen = alarms.filter((alarm) => !alarm.acknowledged).length;
-    const title = `${count(alarms.length, "alarm")}${unseen ? "" : ", acknowledged"}`;
-    return answer(
-      "Now",
-      href,
-      `alarmed ${alarms[0].priority}`,
-      priorityMark(alarms[0]),
-      title,
-      wording(alarms[0]),
-    );
+    const areAcknowledged = alarms.every((alarm) => alarm.acknowledged);
+    return answer({
+      ...common,
+      tone: `alarmed ${alarms[0].priority}`,
+      symbol: priorityMark(alarms[0]),
+      title: `${count(alarms.length, "alarm")}${areAcknowledged ? ", acknowledged" : ""}`,
+      detail: alarmText(alarms[0]),
+    });
   }
   const shelved = shelvedAlarms().length;
   const returned = returnedAlarms().length;
-  const [good, all] = ["good", "tags"].map((key) =>
-    sources.reduce((sum, source) => sum + source[key], 0),
-  );
-  const detail = [
-    returned && `${count(returned, "alarm")} came and went unseen`,
-    shelved && `${count(shelved, "alarm")} shelved`,
-    network.cut_off && `${count(network.cut_off, "junction")} cut off`,
-    `${good} of ${count(all, "reading")} good`,
-  ];
+  const good = sum(sources.map((source) => source.good));
+  const all = sum(sources.map((source) => source.tags));
   const isClear = !returned && !shelved && !network.cut_off && good === all;
-  return answer(
-    "Now",
-    href,
-    "",
-    icon("normal"),
-    isClear ? "All normal" : "No alarms",
-    detail.filter(Boolean).join(" · "),
-  );
+  return answer({
+    ...common,
+    symbol: icon("normal"),
+    title: isClear ? "All normal" : "No alarms",
+    detail: joinNotes([
+      returned && `${count(returned, "alarm")} back to normal, not acknowledged`,
+      shelved && `${count(shelved, "alarm")} shelved`,
+      network.cut_off && `${count(network.cut_off, "junction")} cut off`,
+      `${good} of ${count(all, "reading")} good`,
+    ]),
+  });
 }
 
-function future() {
-  const { outlook, time: now, tanks } = state.frame;
-  const risk = gravestRisk();
-  const doubt = forecastDoubt();
-  if (!outlook)
-    return answer(
-      "Next",
-      address("trends"),
-      "",
-      icon("broken"),
-      "No forecast",
-      "It needs a solved network.",
-    );
+function nextEvent() {
+  const { forecast, time: now, tanks } = state.frame;
+  const common = { question: "Next", href: pageUrl("trends"), symbol: icon("clock") };
+  const risk = mostSevereRisk();
+  const warning = forecastWarning();
+  if (!forecast)
+    return answer({
+      ...common,
+      symbol: icon("broken"),
+      title: "No forecast",
+      detail: "A forecast needs a solved network.",
+    });
   if (risk) {
     const time = Math.max(risk.time, now);
-    const detail = [
-      `At ${when(time, now)}`,
-      odds(risk),
-      risks().length > 1 && `${risks().length - 1} more ahead`,
-      doubt,
-    ];
-    return answer(
-      "Next",
-      address("trends", { node: risk.subject }),
-      "",
-      icon("clock"),
-      `${risk.text} ${relative(time, now)}`,
-      detail.filter(Boolean).join(" · "),
-    );
+    return answer({
+      ...common,
+      href: pageUrl("trends", { node: risk.subject }),
+      title: `${risk.text} ${relativeTime(time, now)}`,
+      detail: joinNotes([
+        `At ${shortTime(time, now)}`,
+        chanceText(risk),
+        risks().length > 1 && `${risks().length - 1} more ahead`,
+        warning,
+      ]),
+    });
   }
-  const blind = tanks.filter((tank) => !tank.ahead).map((tank) => tank.id);
-  const caveat = doubt || (blind.length > 0 && `There is no forecast for ${blind.join(", ")}.`);
-  if (caveat)
-    return answer("Next", address("trends"), "", icon("clock"), "Forecast in doubt", caveat);
-  return answer(
-    "Next",
-    address("trends"),
-    "",
-    icon("clock"),
-    "No trouble foreseen",
-    `No limit is broken in the next ${span(state.site.horizon)}.`,
-  );
+  const omitted = tanks.filter((tank) => !tank.ahead).map((tank) => tank.id);
+  const caveat =
+    warning || (omitted.length > 0 && `There is no forecast for ${omitted.join(", ")}.`);
+  if (caveat) return answer({ ...common, title: "Forecast in doubt", detail: caveat });
+  return answer({
+    ...common,
+    title: "No violation forecast",
+    detail: `Levels and pressures stay within their limits for the next ${durationText(state.site.horizon)}.`,
+  });
 }
 
-function past(deed, noDeeds) {
-  const href = address("journal");
+function lastCommand(command, noCommands) {
+  const common = { question: "The twin", href: pageUrl("journal"), symbol: icon("journal") };
   if (state.site.mode === "monitor")
-    return answer(
-      "The twin",
-      href,
-      "",
-      icon("journal"),
-      "Watching only",
-      "In monitor mode it never writes to the plant.",
-    );
-  if (!deed)
-    return answer(
-      "The twin",
-      href,
-      "",
-      icon("journal"),
-      noDeeds,
-      "It acts when the model's controls, or a plan that is followed, call for it.",
-    );
-  return answer(
-    `The twin, ${relative(deed.time, state.frame.time)}`,
-    href,
-    "",
-    icon("journal"),
-    [headline(deed), " ", outcome(deed)],
-    deed.why || plainly(deed.cause),
-  );
+    return answer({
+      ...common,
+      title: "Monitoring only",
+      detail: "In monitor mode the twin never writes to the plant.",
+    });
+  if (!command)
+    return answer({
+      ...common,
+      title: noCommands,
+      detail: "The twin acts when the model's controls, or a plan that it follows, call for it.",
+    });
+  return answer({
+    ...common,
+    question: `The twin, ${relativeTime(command.time, state.frame.time)}`,
+    title: [commandTitle(command), " ", outcomeChip(command)],
+    detail: command.why || causeText(command.cause),
+  });
 }
 
 function networkCard() {
-  const { network, outlook, pumps } = state.frame;
+  const { network, forecast, pumps } = state.frame;
   if (!network) return null;
-  const power = pumps.reduce((sum, pump) => sum + (pump.power ?? 0), 0);
+  const power = sum(pumps.map((pump) => pump.power ?? 0));
   const { lowest } = network;
   return card(
     "Network",
@@ -254,15 +252,16 @@ function networkCard() {
       lowest &&
         reading("Lowest pressure", figure(lowest.pressure, units.pressure), units.pressure.name, [
           "at ",
-          link(lowest.node, "map", { node: lowest.node }),
+          nodeLink(lowest.node),
         ]),
       reading("Pumping", figure(power, units.power), units.power.name, "now"),
-      outlook &&
+      // Energy and cost come as the 10th, 50th and 90th percentiles, and the median is shown.
+      forecast &&
         reading(
-          `Next ${span(state.site.horizon)}`,
-          number(outlook.kwh[1]),
+          `Next ${durationText(state.site.horizon)}`,
+          number(forecast.kwh[1]),
           "kWh",
-          outlook.cost[1] > 0 && `costing ${number(outlook.cost[1])}`,
+          costNote(forecast.cost[1]),
         ),
     ),
   );

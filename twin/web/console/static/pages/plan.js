@@ -1,25 +1,29 @@
-// The least-cost pump plan: each pump's day over its tariff, and what that does to the tanks.
+// The Plan page shows the least-cost pump plan: each pump's schedule over its tariff, and the tank
+// levels that result.
 
-import { failureOf, remote } from "../api.js";
+import { cached, cachedError } from "../api.js";
 import { html } from "../dom.js";
 import {
   capitalised,
-  clock,
+  clockTime,
   DAY,
+  durationText,
   number,
   percent,
-  relative,
-  seconds,
-  span,
+  relativeTime,
+  shortTime,
+  toSeconds,
   units,
-  when,
 } from "../format.js";
-import { card, nothing, reading, table } from "../parts/blocks.js";
-import { chart, legend, timeAxis, valueAxis } from "../parts/chart.js";
-import { spells, timeline } from "../parts/timeline.js";
-import { state } from "../state.js";
+import { sum } from "../maths.js";
+import { card, placeholder, reading, table } from "../parts/blocks.js";
+import { chart, legend, timeAxis, valueAxis, withHalfTheTicks } from "../parts/chart.js";
+import { intervals, timeline } from "../parts/timeline.js";
+import { findTank, state } from "../state.js";
 
 const ROUTE = "api/v1/plan";
+// The milliseconds are a judgement, which trades freshness against load on the daemon.
+const REFRESH_INTERVAL = 2000;
 
 export const planPage = () => ({ view });
 
@@ -28,19 +32,25 @@ function view() {
     return card(
       "Pump plan",
       null,
-      nothing("This site makes no plan. Add a [planning] table to its site file."),
+      placeholder(
+        "Planning is off at this site. To turn it on, add a [planning] table to the site file.",
+      ),
     );
-  const plan = remote(ROUTE, { version: state.frame.time, gap: 2000 });
+  const plan = cached(ROUTE, { version: state.frame.time, minInterval: REFRESH_INTERVAL });
   if (!plan)
-    return card("Pump plan", null, nothing(`${capitalised(failureOf(ROUTE) ?? "loading")}.`));
-  const from = seconds(plan.reviewed);
+    return card("Pump plan", null, placeholder(`${capitalised(cachedError(ROUTE) ?? "loading")}.`));
+  const from = toSeconds(plan.reviewed);
   const axis = timeAxis(from, from + DAY);
   const tanks = Object.entries(plan.tanks);
   return html(
     "div.stack",
     {},
     summary(plan),
-    card("Timeline", "Darker is dearer", timeline(axis, plan.pumps, state.frame.time)),
+    card(
+      "Timeline",
+      "Darker shading means a higher price",
+      timeline(axis, plan.pumps, state.frame.time),
+    ),
     html(
       "div.plan-tanks",
       {},
@@ -50,15 +60,16 @@ function view() {
   );
 }
 
-function standing(plan) {
-  if (!plan.feasible) return "No plan keeps every limit. This is the nearest, and is not followed.";
+function planStatus(plan) {
+  if (!plan.feasible)
+    return "No plan keeps every limit. This one comes closest, and is not followed.";
   if (plan.followed)
     return state.site.mode === "advise"
       ? "The twin proposes its commands by this plan."
       : "The pumps follow this plan.";
   return plan.why_not_followed
-    ? `The model's controls are in charge, for ${plan.why_not_followed}.`
-    : "This is advice: the model's controls are in charge.";
+    ? `The model's controls are in charge, because ${plan.why_not_followed}.`
+    : "This plan is only advice: the model's controls are in charge.";
 }
 
 function summary(plan) {
@@ -67,14 +78,14 @@ function summary(plan) {
   const notes = [
     ...plan.broken.map(capitalised),
     plan.feasible &&
-      `It holds under every forecast of demand until ${when(plan.robust_until, now)}`,
+      `The plan keeps its limits under every demand forecast until ${shortTime(plan.robust_until, now)}`,
     plan.out_of_service.length > 0 && `Out of service: ${plan.out_of_service.join(", ")}`,
     !plan.priced && "The model has no price, so the plan uses the least energy",
   ];
   return card(
     "Pump plan",
-    `Reviewed ${relative(plan.reviewed, now)} · last changed ${when(plan.changed, now)}`,
-    html("p.plan-standing", { role: "status" }, standing(plan)),
+    `Reviewed ${relativeTime(plan.reviewed, now)} · last changed ${shortTime(plan.changed, now)}`,
+    html("p.plan-status", { role: "status" }, planStatus(plan)),
     html(
       "ul.muted",
       {},
@@ -100,7 +111,7 @@ function summary(plan) {
 
 function levels(axis, times, id, tank) {
   const { name, size } = units.level;
-  const now = state.frame.tanks.find((each) => each.id === id);
+  const now = findTank(id);
   const [low, high] = [tank.min / size, (tank.max ?? now.max) / size];
   return card(
     id,
@@ -111,12 +122,12 @@ function levels(axis, times, id, tank) {
     ]),
     chart({
       title: `Planned level of ${id}`,
-      x: { ...axis, ticks: axis.ticks.filter((_, index) => index % 2 === 0) },
+      x: withHalfTheTicks(axis),
       y: valueAxis([now.min / size, now.max / size]),
       yLabel: name,
       marks: [
         { style: "band", band: [axis.low, axis.high].map((time) => [time, low, high]) },
-        { style: "curve", line: tank.level.map((level, i) => [seconds(times[i]), level / size]) },
+        { style: "curve", line: tank.level.map((level, i) => [toSeconds(times[i]), level / size]) },
         now.level != null &&
           state.frame.time <= axis.high && {
             style: "duty-dot",
@@ -129,11 +140,11 @@ function levels(axis, times, id, tank) {
 
 function runs(plan, axis) {
   const row = ([id, pump]) => {
-    const running = spells(pump.changes, axis.high).filter((spell) => spell.value);
+    const running = intervals(pump.changes, axis.high).filter((interval) => interval.value);
     const words = ({ from, to, value }) =>
-      `${clock(from)}–${clock(to)}${value === 1 ? "" : ` at ${percent(value)}`}`;
-    const total = running.reduce((sum, { from, to }) => sum + to - from, 0);
-    return [html("b", {}, id), running.map(words).join(", ") || "Rests all day", span(total)];
+      `${clockTime(from)}–${clockTime(to)}${value === 1 ? "" : ` at ${percent(value)}`}`;
+    const total = sum(running.map(({ from, to }) => to - from));
+    return [html("b", {}, id), running.map(words).join(", ") || "Off all day", durationText(total)];
   };
-  return table(["Pump", "Runs", ">In all"], Object.entries(plan.pumps).map(row));
+  return table(["Pump", "Runs", ">Total run time"], Object.entries(plan.pumps).map(row));
 }

@@ -1,41 +1,45 @@
-// A pump's page: how it works now, its curves, what it has used, and its properties.
+// The Pumps page shows one pump: its operating point, its curves, its energy use and its
+// properties.
 
-import { query, read, remote } from "../api.js";
+import { cached, query, requestJson } from "../api.js";
 import { html } from "../dom.js";
 import {
   amount,
+  costNote,
   count,
   DAY,
+  durationText,
   figure,
-  iso,
   number,
   percent,
-  span,
+  toIso,
   units,
   UNKNOWN,
 } from "../format.js";
-import { alarmItem, standingAlarms } from "../parts/alarms.js";
-import { card, facts, link, nothing, reading } from "../parts/blocks.js";
+import { activeAlarms, alarmList } from "../parts/alarms.js";
+import { card, facts, link, nodeLink, placeholder, reading } from "../parts/blocks.js";
 import { proposals } from "../parts/commands.js";
 import { masterButtons, masterReasons } from "../parts/masters.js";
 import { efficiencyChart, headChart } from "../parts/pump-curve.js";
-import { condition, nextSwitch, remarks, symbolOf } from "../parts/pumps.js";
-import { address, state } from "../state.js";
+import { nextSwitch, pumpBadges, pumpStatus, symbolOf } from "../parts/pumps.js";
+import { findPump, pageUrl, state } from "../state.js";
+
+// The milliseconds are a judgement, which trades freshness against load on the history.
+const REFRESH_INTERVAL = 3000;
 
 export const pumpPage = () => ({ view });
 
 function view({ id }) {
   const { pumps } = state.frame;
-  const pump = id
-    ? pumps.find((each) => each.id === id)
-    : (pumps.find((each) => each.running) ?? pumps[0]);
-  if (!pump) return nothing(id ? `The model has no pump ${id}.` : "The model has no pumps.");
-  if (!id) location.replace(address("pumps", { id: pump.id })); // Or the page would follow whichever runs.
-  const record = remote(query("console/element", { link: pump.id }));
+  const pump = id ? findPump(id) : (pumps.find((each) => each.running) ?? pumps[0]);
+  if (!pump) return placeholder(id ? `The model has no pump ${id}.` : "The model has no pumps.");
+  // The pump goes into the URL, because otherwise the page would jump to whichever pump is running.
+  if (!id) location.replace(pageUrl("pumps", { id: pump.id }));
+  const record = cached(query("console/element", { link: pump.id }));
   const choice = (each) =>
     html(
       "a",
-      { href: address("pumps", { id: each.id }), "aria-current": each === pump && "page" },
+      { href: pageUrl("pumps", { id: each.id }), "aria-current": each === pump && "page" },
       symbolOf(each),
       each.id,
     );
@@ -66,7 +70,7 @@ function view({ id }) {
 }
 
 function duty(pump) {
-  const alarms = standingAlarms().filter((alarm) => alarm.link === pump.id);
+  const alarms = activeAlarms().filter((alarm) => alarm.link === pump.id);
   const running = (value) => (pump.running ? value : null);
   return html(
     "section.card",
@@ -78,8 +82,8 @@ function duty(pump) {
         "div.inline",
         {},
         html("h2.title", {}, pump.id),
-        condition(pump),
-        remarks(pump),
+        pumpStatus(pump),
+        pumpBadges(pump),
         html("span.muted", {}, nextSwitch(pump)),
       ),
       html(
@@ -91,12 +95,7 @@ function duty(pump) {
       ),
     ),
     html("div.reasons", {}, masterReasons(pump.id)),
-    alarms.length > 0 &&
-      html(
-        "ul.alarms",
-        {},
-        alarms.map((alarm) => alarmItem(alarm, { brief: true })),
-      ),
+    alarms.length > 0 && alarmList(alarms, { brief: true }),
     html(
       "div.readings",
       {},
@@ -115,12 +114,11 @@ function duty(pump) {
 }
 
 function usage(pump, record) {
-  const { time, outlook, commanded } = state.frame;
+  const { time, forecast, commanded } = state.frame;
   const load = () =>
-    read(query("api/v1/history/energy", { pump: pump.id, start: iso(time - DAY) }));
-  const used = remote(`energy ${pump.id}`, { version: time, gap: 3000, load });
-  const ahead = outlook?.pumps[pump.id];
-  const costing = (cost) => cost > 0 && `costing ${number(cost)}`;
+    requestJson(query("api/v1/history/energy", { pump: pump.id, start: toIso(time - DAY) }));
+  const used = cached(`energy ${pump.id}`, { version: time, minInterval: REFRESH_INTERVAL, load });
+  const ahead = forecast?.pumps[pump.id];
   const limit = commanded[pump.id] && record ? ` of ${record.limits.max_starts_per_hour}` : "";
   return card(
     "Energy and starts",
@@ -128,30 +126,34 @@ function usage(pump, record) {
     html(
       "div.readings",
       {},
-      reading("Used in the past day", number(used?.kwh), "kWh", costing(used?.cost)),
-      reading("Ran in the past day", used ? span(used.running) : UNKNOWN),
+      reading("Used in the past day", number(used?.kwh), "kWh", costNote(used?.cost)),
+      reading("Ran in the past day", used ? durationText(used.running) : UNKNOWN),
       reading(
         "Starts in the past day",
         number(used?.starts, 0),
         null,
         pump.starts != null && `${pump.starts}${limit} in the past hour`,
       ),
-      reading(`Next ${span(state.site.horizon)}`, number(ahead?.kwh), "kWh", costing(ahead?.cost)),
+      reading(
+        `Next ${durationText(state.site.horizon)}`,
+        number(ahead?.kwh),
+        "kWh",
+        costNote(ahead?.cost),
+      ),
     ),
   );
 }
 
-// Each property as the model has it, and under it what that comes to now.
+// Lists each property as the model defines it, with its current value underneath.
 function properties(pump, record) {
   const { defaults, head_curve: curve, efficiency_curve: efficiency } = record;
-  const node = (id) => link(id, "map", { node: id });
   const now = (text) => pump.running !== null && `now ${text}`;
   const tariff =
     record.price_pattern ?? (defaults.price_pattern && `${defaults.price_pattern} (global)`);
   return facts([
     ["Id", record.id, record.description],
-    ["Start node", node(record.start), now(amount(pump.suction, units.pressure))],
-    ["End node", node(record.end), now(amount(pump.discharge, units.pressure))],
+    ["Start node", nodeLink(record.start), now(amount(pump.suction, units.pressure))],
+    ["End node", nodeLink(record.end), now(amount(pump.discharge, units.pressure))],
     ["Pump curve", curve ? `${curve.id} (${count(curve.points.length, "point")})` : "None"],
     [
       "Power",
@@ -180,15 +182,15 @@ function properties(pump, record) {
 }
 
 function controls(pump, { controls: causes, limits }) {
-  const guards =
+  const timers =
     state.frame.commanded[pump.id] &&
-    `It runs at least ${span(limits.min_run)}, and rests at least ${span(limits.min_off)}.`;
+    `The minimum run time is ${durationText(limits.min_run)}, and the minimum off time is ${durationText(limits.min_off)}.`;
   return card(
     "Controls",
     null,
     causes.length
       ? causes.map((cause) => html("p.cause", {}, cause))
-      : nothing("No control of the model acts on it."),
-    guards && nothing(guards),
+      : placeholder("None of the model's controls acts on this pump."),
+    timers && placeholder(timers),
   );
 }

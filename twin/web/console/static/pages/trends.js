@@ -1,11 +1,12 @@
-// Trends: what was measured, what the twin made of it, and what it expects, on one axis.
+// The Trends page draws the measured, estimated and forecast values of one quantity on one chart.
 
 import { html } from "../dom.js";
-import { clock, date, DAY, HOUR, isKnown, naturally, number, sentence } from "../format.js";
-import { card, choices, link, nothing } from "../parts/blocks.js";
+import { clockTime, compareIds, date, DAY, HOUR, keyToLabel, number } from "../format.js";
+import { isKnown } from "../maths.js";
+import { card, choices, link, placeholder } from "../parts/blocks.js";
 import { chart, legend, timeAxis, valueAxis } from "../parts/chart.js";
-import { future, past, subject } from "../parts/series.js";
-import { address, go, redraw, state } from "../state.js";
+import { bandOf, forecastOf, historyOf, lineOf, seriesOf } from "../parts/series.js";
+import { findTank, goTo, pageUrl, redraw, state } from "../state.js";
 
 const RANGES = { "1 h": HOUR, "6 h": 6 * HOUR, Day: DAY, Week: 7 * DAY, Month: 30 * DAY };
 const QUANTITIES = [
@@ -20,7 +21,8 @@ const QUANTITIES = [
   "remote",
   "fault",
 ];
-const MOST_LISTED = 200;
+// A judgement: a longer list slows each redraw, and the filter finds the rest.
+const MAX_LISTED = 200;
 
 export const trendsPage = () => new TrendsPage();
 
@@ -31,13 +33,13 @@ class TrendsPage {
   view({ node, link: linkId, quantity, range }) {
     range = Object.hasOwn(RANGES, range) ? range : "Day";
     const listed = QUANTITIES.flatMap((each) =>
-      state.site.recorded.filter(([, what]) => what === each).sort(([a], [b]) => naturally(a, b)),
+      state.site.recorded.filter(([, what]) => what === each).sort(([a], [b]) => compareIds(a, b)),
     );
-    const isTank = state.frame.tanks.some((tank) => tank.id === node);
-    const usual = linkId ? "flow" : isTank ? "level" : "pressure";
-    const named = node || linkId ? [node || linkId, quantity ?? usual] : listed[0];
-    if (!named) return nothing("Nothing is recorded.");
-    const chosen = subject(...named);
+    const isTank = Boolean(findTank(node));
+    const defaultQuantity = linkId ? "flow" : isTank ? "level" : "pressure";
+    const named = node || linkId ? [node || linkId, quantity ?? defaultQuantity] : listed[0];
+    if (!named) return placeholder("Nothing is recorded.");
+    const chosen = seriesOf(...named);
     return html("div.trends", {}, this.list(listed, chosen, range), this.trend(chosen, range));
   }
 
@@ -48,18 +50,18 @@ class TrendsPage {
 
   list(listed, chosen, range) {
     const wanted = this.filter.trim().toLowerCase();
-    const subjects = listed
+    const matches = listed
       .filter(([element, quantity]) => `${element} ${quantity}`.toLowerCase().includes(wanted))
-      .slice(0, MOST_LISTED);
+      .slice(0, MAX_LISTED);
     const item = ([element, quantity], index) => {
       const isChosen = element === chosen.element && quantity === chosen.quantity;
-      const href = address("trends", {
-        [subject(element, quantity).side]: element,
+      const href = pageUrl("trends", {
+        [seriesOf(element, quantity).side]: element,
         quantity,
         range,
       });
       return [
-        quantity !== subjects[index - 1]?.[1] && html("h3", {}, quantity),
+        quantity !== matches[index - 1]?.[1] && html("h3", {}, quantity),
         html("a", { href, "aria-current": isChosen && "page" }, element),
       ];
     };
@@ -68,7 +70,7 @@ class TrendsPage {
       "section.card",
       {},
       html("input", { type: "search", placeholder: "Filter", "aria-label": "Filter", oninput }),
-      html("nav.subjects", { "aria-label": "Trends" }, subjects.map(item)),
+      html("nav.subjects", { "aria-label": "Trends" }, matches.map(item)),
     );
   }
 
@@ -76,24 +78,22 @@ class TrendsPage {
     const { element, quantity, side, tag, unit } = chosen;
     const [now, length] = [state.frame.time, RANGES[range]];
     const x = timeAxis(now - length, now + Math.min(length, state.site.horizon));
-    const history = past(chosen, length);
+    const history = historyOf(chosen, length);
     const { measured = [], estimated = [] } = history ?? {};
-    const ahead = future(chosen).filter((_, step, rows) => !step || rows[step - 1][0] < x.high);
-    const tank = quantity === "level" && state.frame.tanks.find((each) => each.id === element);
+    const ahead = forecastOf(chosen).filter((_, step, rows) => !step || rows[step - 1][0] < x.high);
+    const tank = quantity === "level" && findTank(element);
     const limits = tank
       ? [
           ["Empty", tank.min / unit.size],
           ["Full", tank.max / unit.size],
         ]
       : [];
-    const line = (rows) => rows.map(([time, value]) => [time, value]);
-    const band = (rows) => rows.map(([time, , low, high]) => [time, low, high]);
     const title = `${element} ${quantity}`;
     const ranges = choices(
       "Range",
       Object.keys(RANGES).map((each) => [each, each]),
       range,
-      (each) => go("trends", { [side]: element, quantity, range: each }),
+      (each) => goTo("trends", { [side]: element, quantity, range: each }),
     );
     const picture = chart({
       title,
@@ -105,31 +105,33 @@ class TrendsPage {
       yLabel: unit.name,
       onpoint: (pointedAt) => this.set({ pointedAt }),
       marks: [
-        { style: "band", band: band(ahead) },
-        { style: "estimated", line: line(estimated) },
-        { style: "spread-band", band: band(measured) }, // Thinning must not hide a spike.
-        { style: "measured", line: line(measured) },
-        { style: "forecast", line: line(ahead) },
+        { style: "band", band: bandOf(ahead) },
+        { style: "estimated", line: lineOf(estimated) },
+        // One point can stand for many readings, so their range is drawn too, or a spike would
+        // vanish.
+        { style: "spread-band", band: bandOf(measured) },
+        { style: "measured", line: lineOf(measured) },
+        { style: "forecast", line: lineOf(ahead) },
         ...limits.map(([label, level]) => ({ style: "limit", level, label })),
         { style: "now", moment: now, label: this.pointedAt ? "" : "Now" },
         this.pointedAt && {
           style: "pointer",
           moment: this.pointedAt,
-          label: `${date(this.pointedAt)} ${clock(this.pointedAt)}`,
+          label: `${date(this.pointedAt)} ${clockTime(this.pointedAt)}`,
         },
       ],
     });
-    const source = history ? (tag ? `Tag ${tag}` : "No instrument") : "History is not at hand";
+    const source = history ? (tag ? `Tag ${tag}` : "No instrument") : "History is not available";
     return card(
-      sentence(quantity) + ` of ${element}`,
+      keyToLabel(quantity) + ` of ${element}`,
       [source, link("Map", "map", { [side]: element }), ranges],
       picture,
-      this.key(measured, estimated, ahead, unit),
+      this.legendWithValues(measured, estimated, ahead, unit),
     );
   }
 
-  // The values under the pointer, or else the latest.
-  key(measured, estimated, ahead, unit) {
+  // Draws the legend with the values under the pointer, or else with the latest values.
+  legendWithValues(measured, estimated, ahead, unit) {
     const time = this.pointedAt;
     const isAhead = time > state.frame.time;
     const rowOf = (rows) =>

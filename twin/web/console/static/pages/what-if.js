@@ -1,17 +1,17 @@
-// What if: the forecast with some edits, beside the forecast without them.
+// The What if page compares a forecast that has some edits with the baseline forecast.
 
-import { read, Refusal, remote } from "../api.js";
+import { cached, errorText, requestJson } from "../api.js";
 import { html } from "../dom.js";
-import { capitalised, relative, when } from "../format.js";
+import { capitalised, relativeTime, shortTime } from "../format.js";
 import { loadNetwork } from "../map/network.js";
 import { card } from "../parts/blocks.js";
 import { redraw, state } from "../state.js";
 import { customerCharts, tankChart } from "../what-if/charts.js";
 import { newRow, toEdit } from "../what-if/draft.js";
 import { form } from "../what-if/form.js";
-import { asked, headlines, limits, totals, worstNodes } from "../what-if/verdict.js";
+import { editsApplied, headlines, totals, violationList, worstNodes } from "../what-if/results.js";
 
-// Kept while the tab is open, so that an operator can look an id up on the map and come back.
+// These last while the tab is open, so that an operator can look up an id on the map and come back.
 const rows = [newRow()];
 let last = { answer: null, refusal: "", typed: "" };
 let isBusy = false;
@@ -21,7 +21,7 @@ let runs = 0;
 export const whatIfPage = () => ({ view });
 
 function view() {
-  const network = remote("network", { load: loadNetwork });
+  const network = cached("network", { load: loadNetwork });
   const canRun = state.connected && !isBusy;
   const isEdited = last.typed !== JSON.stringify(rows);
   return html(
@@ -38,14 +38,14 @@ function view() {
 
 function result(answer, isEdited) {
   const now = state.frame.time;
-  const age = relative(answer.issued, now);
-  const origin = `From the state at ${when(answer.issued, now)}${age === "now" ? "" : `, ${age}`}.`;
+  const age = relativeTime(answer.issued, now);
+  const origin = `From the state at ${shortTime(answer.issued, now)}${age === "now" ? "" : `, ${age}`}.`;
   return [
     html(
       "p.inline.muted",
       { role: "status" },
       origin,
-      isEdited && html("span.chip.doubtful", {}, "Edited since: run it again"),
+      isEdited && html("span.chip.doubtful", {}, "The edits have changed: run again"),
     ),
     answer.notes.map((note) => html("p.note", {}, note)),
     headlines(answer),
@@ -59,7 +59,7 @@ function result(answer, isEdited) {
         customerCharts(answer, chosen),
         worstNodes(answer),
       ),
-      html("div.stack", {}, limits(answer), totals(answer), asked(answer)),
+      html("div.stack", {}, violationList(answer), totals(answer), editsApplied(answer)),
     ),
   ];
 }
@@ -70,7 +70,7 @@ async function run() {
   isBusy = true;
   redraw();
   try {
-    const answer = await read("api/v1/what-if", {
+    const answer = await requestJson("api/v1/what-if", {
       method: "POST",
       headers: { "Content-Type": "application/json" },
       body: JSON.stringify({ edits: rows.map(toEdit) }),
@@ -78,9 +78,9 @@ async function run() {
     last = { answer: { ...answer, key: ++runs }, typed };
     chosen = {};
   } catch (error) {
-    // The answer before is dropped, lest it be taken for this one's.
-    const isExplained = error instanceof Refusal || error instanceof RangeError;
-    last = { refusal: isExplained ? capitalised(error.message) : "The twin did not answer", typed };
+    // The previous result is dropped, so that nobody takes it for the result of these edits.
+    const isBadInput = error instanceof RangeError;
+    last = { refusal: isBadInput ? capitalised(error.message) : errorText(error), typed };
   } finally {
     isBusy = false;
     redraw();

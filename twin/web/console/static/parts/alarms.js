@@ -1,11 +1,11 @@
-// Alarms: their order, their marks, and one alarm with what can be done about it.
+// Sorts the alarms, and draws them with their priority marks and their buttons.
 
 import { query } from "../api.js";
 import { html, svg } from "../dom.js";
-import { capitalised, relative, sentence, when } from "../format.js";
-import { change } from "../session.js";
+import { capitalised, joinNotes, keyToLabel, relativeTime, shortTime } from "../format.js";
+import { sendAction } from "../session.js";
 import { state } from "../state.js";
-import { action, link } from "./blocks.js";
+import { actionButton, link } from "./blocks.js";
 
 // Each priority has its own shape as well as its colour.
 const PRIORITIES = {
@@ -13,7 +13,7 @@ const PRIORITIES = {
   medium: { rank: 2, shape: "M10 1l10 17H0z", baseline: 16 },
   low: { rank: 3, shape: "M10 0l10 10-10 10L0 10z", baseline: 14.7 },
 };
-const SHELVINGS = [
+const SHELVE_DURATIONS = [
   ["1h", "1 h"],
   ["8h", "8 h"],
 ];
@@ -25,18 +25,18 @@ function inOrder(isWanted) {
     .sort((a, b) => rank(a) - rank(b) || b.id - a.id);
 }
 
-export const standingAlarms = () => inOrder((alarm) => alarm.active && !alarm.shelved_until);
+export const activeAlarms = () => inOrder((alarm) => alarm.active && !alarm.shelved_until);
 export const returnedAlarms = () => inOrder((alarm) => !alarm.active && !alarm.shelved_until);
 export const shelvedAlarms = () => inOrder((alarm) => alarm.shelved_until);
-export const alarmOn = (side, id) => standingAlarms().find((alarm) => alarm[side] === id);
+export const alarmOn = (side, id) => activeAlarms().find((alarm) => alarm[side] === id);
 
-// Solid until somebody has seen to it.
+// Draws an alarm's priority mark, which is solid until the alarm is acknowledged.
 export function priorityMark({ priority, state: stage }) {
   const { shape, baseline } = PRIORITIES[priority];
   return svg(
     "svg",
     {
-      class: `mark ${priority} ${stage === "unacknowledged" ? "" : "seen"}`,
+      class: `mark ${priority} ${stage === "unacknowledged" ? "" : "hollow"}`,
       viewBox: "0 0 20 20",
       role: "img",
       "aria-label": `${priority} priority alarm`,
@@ -46,35 +46,45 @@ export function priorityMark({ priority, state: stage }) {
   );
 }
 
-// A message often begins with an id, whose letters must stay as they are.
-export const wording = ({ message, subject }) =>
+// Capitalises an alarm's message, unless it begins with an id, whose case must not change.
+export const alarmText = ({ message, subject }) =>
   message.startsWith(subject) ? message : capitalised(message);
 
-export function alarmItem(alarm, { brief = false } = {}) {
+// Draws a list of alarms. A brief list leaves out the advice and the buttons for shelving.
+export function alarmList(alarms, { brief = false } = {}) {
+  return html(
+    "ul.alarms",
+    {},
+    alarms.map((alarm) => alarmItem(alarm, brief)),
+  );
+}
+
+function alarmItem(alarm, brief) {
   const now = state.frame.time;
   const side = ["node", "link"].find((each) => alarm[each]);
   const notes = [
-    `${sentence(alarm.priority)} priority`,
+    `${keyToLabel(alarm.priority)} priority`,
     alarm.due && alarm.active
-      ? `due ${relative(alarm.due, now)}`
-      : `since ${when(alarm.since, now)}`,
+      ? `due ${relativeTime(alarm.due, now)}`
+      : `since ${shortTime(alarm.since, now)}`,
     alarm.count > 1 && `${alarm.count} times`,
-    !alarm.active && alarm.returned && `back to normal at ${when(alarm.returned, now)}`,
+    !alarm.active && alarm.returned && `back to normal at ${shortTime(alarm.returned, now)}`,
     alarm.acknowledged && `acknowledged by ${alarm.acknowledged_by}`,
-    alarm.shelved_until && `shelved by ${alarm.shelved_by} until ${when(alarm.shelved_until, now)}`,
+    alarm.shelved_until &&
+      `shelved by ${alarm.shelved_by} until ${shortTime(alarm.shelved_until, now)}`,
   ];
   return html(
     "li",
-    { class: alarm.state === "unacknowledged" && "unseen", "data-key": alarm.id },
+    { class: alarm.state === "unacknowledged" && "unacknowledged", "data-key": alarm.id },
     priorityMark(alarm),
     html(
       "div",
       {},
-      html("p.message", {}, wording(alarm)),
+      html("p.message", {}, alarmText(alarm)),
       html(
         "p.muted",
         {},
-        notes.filter(Boolean).join(" · "),
+        joinNotes(notes),
         (side || alarm.kind === "burst") && [
           " · ",
           link("Map", "map", side && { [side]: alarm[side] }),
@@ -88,11 +98,11 @@ export function alarmItem(alarm, { brief = false } = {}) {
 
 function buttons(alarm, brief) {
   const button = (text, path, done, primary) =>
-    action(text, () => change(`api/v1/alarms/${alarm.id}/${path}`, done), { primary });
-  if (alarm.shelved_until) return button("Unshelve", "unshelve", "The alarm is off the shelf.");
+    actionButton(text, () => sendAction(`api/v1/alarms/${alarm.id}/${path}`, done), { primary });
+  if (alarm.shelved_until) return button("Unshelve", "unshelve", "The alarm is no longer shelved.");
   return [
     !brief &&
-      SHELVINGS.map(([duration, words]) =>
+      SHELVE_DURATIONS.map(([duration, words]) =>
         button(`Shelve ${words}`, query("shelve", { duration }), `Shelved for ${words}.`),
       ),
     !alarm.acknowledged && button("Acknowledge", "acknowledge", "Acknowledged.", !brief),

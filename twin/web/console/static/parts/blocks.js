@@ -1,7 +1,7 @@
-// The few shapes that every page is built from.
+// Provides the building blocks that all pages share, such as cards, tables and buttons.
 
 import { html } from "../dom.js";
-import { address, state } from "../state.js";
+import { isTwinRunning, pageUrl } from "../state.js";
 
 export function card(title, aside, ...body) {
   return html(
@@ -12,11 +12,16 @@ export function card(title, aside, ...body) {
   );
 }
 
-export const nothing = (text) => html("p.nothing", {}, text);
+export const placeholder = (text) => html("p.placeholder", {}, text);
 export const link = (text, page, parameters) =>
-  html("a", { href: address(page, parameters) }, text);
+  html("a", { href: pageUrl(page, parameters) }, text);
+export const nodeLink = (id) => link(id, "map", { node: id });
 
-// A heading that begins with ">" is that of a column of numbers.
+// Draws one item of a list that has times down its left side.
+export const timedItem = (time, ...body) =>
+  html("li", {}, html("time", {}, time), html("div", {}, body));
+
+// Draws a table. A heading that begins with ">" marks a column of numbers, which is aligned right.
 export function table(headings, rows) {
   const cell = (tag, column, content) =>
     html(tag, { class: headings[column].startsWith(">") && "number" }, content);
@@ -50,7 +55,7 @@ export function table(headings, rows) {
   );
 }
 
-// Rows of [name, value, note]; a row that is false is left out.
+// Draws a list of properties from rows of [name, value, note]. A row that is false is left out.
 export function facts(rows) {
   const pair = ([name, value, note]) =>
     html("div", {}, html("dt", {}, name), html("dd", {}, value, note && html("small", {}, note)));
@@ -77,10 +82,10 @@ export function choices(label, options, chosen, choose) {
   return html("div.choices", { role: "group", "aria-label": label }, options.map(option));
 }
 
-// A button that changes something. Nobody may act on a picture that is out of date.
-export function action(text, act, { key, primary } = {}) {
-  const disabled = !state.connected || ["failed", "late"].includes(state.frame.trouble);
-  // The second half of a double click would land on whatever has moved up in its place.
+// Draws a button for an operator's action. It is disabled while the page is out of date.
+export function actionButton(text, act, { key, primary } = {}) {
+  const disabled = !isTwinRunning();
+  // The second click of a double click is ignored, because another button may have moved under it.
   const onclick = ({ detail: clicks }) => clicks > 1 || act();
   return html(
     "button",

@@ -1,8 +1,9 @@
-// One pair of axes with lines, bands and dots. Positions are percentages, so that a chart fits any
+// Draws a chart of lines, bands and dots. Positions are percentages, so that a chart fits any
 // box without being measured, and its text is never stretched.
 
 import { html, svg } from "../dom.js";
-import { clock, date, DAY, HOUR, isKnown, local, MINUTE, number } from "../format.js";
+import { clockTime, date, DAY, HOUR, localParts, MINUTE, number } from "../format.js";
+import { clamp, isKnown } from "../maths.js";
 
 const TIME_STEPS = [
   MINUTE,
@@ -12,26 +13,34 @@ const TIME_STEPS = [
   ...[1, 2, 3, 6, 12].map((n) => n * HOUR),
   ...[1, 2, 5, 10].map((n) => n * DAY),
 ];
-const MOST_TIME_TICKS = 8;
+// These are judgements of what is legible.
+const MAX_TIME_TICKS = 8;
+const MAX_VALUE_STEPS = 7;
+// An axis spans this share of its top value, so that noise looks flat.
+const MIN_RELATIVE_RANGE = 0.02;
+const MIN_RANGE = 1e-3;
+// A value may pass the last tick by this share of a step without adding one.
+const OVERSHOOT = 0.02;
 
+// Rounds a step up to 1, 2 or 5 times a power of ten.
 export function roundStep(rough) {
   const power = 10 ** Math.floor(Math.log10(rough));
   return [1, 2, 5, 10].find((each) => each * power >= rough) * power;
 }
 
-// An axis that holds these values, and begins and ends on round numbers.
+// Makes an axis that holds these values, and begins and ends on round numbers.
 export function valueAxis(values) {
   const known = values.filter(isKnown);
   let low = known.length ? known.reduce((a, b) => Math.min(a, b)) : 0;
   let high = known.length ? known.reduce((a, b) => Math.max(a, b)) : 1;
-  const lacking = Math.max(0.02 * Math.abs(high), 1e-3) - (high - low);
-  if (lacking > 0)
+  const shortfall = Math.max(MIN_RELATIVE_RANGE * Math.abs(high), MIN_RANGE) - (high - low);
+  if (shortfall > 0)
     [low, high] = [
-      low >= 0 ? Math.max(0, low - lacking / 2) : low - lacking / 2,
-      high + lacking / 2,
+      low >= 0 ? Math.max(0, low - shortfall / 2) : low - shortfall / 2,
+      high + shortfall / 2,
     ];
-  const step = roundStep((high - low) / 7);
-  const [first, last] = [Math.floor(low / step + 0.02), Math.ceil(high / step - 0.02)];
+  const step = roundStep((high - low) / MAX_VALUE_STEPS);
+  const [first, last] = [Math.floor(low / step + OVERSHOOT), Math.ceil(high / step - OVERSHOOT)];
   const decimals = Math.max(0, -Math.floor(Math.log10(step)));
   const tick = (_, index) => [(first + index) * step, number((first + index) * step, decimals)];
   return {
@@ -41,11 +50,14 @@ export function valueAxis(values) {
   };
 }
 
-// Ticks fall on round hours of the site's clock, on both sides of a clock change.
+// Makes a time axis. Its ticks fall on round times of the site's clock, even across a change to or
+// from daylight saving time.
 export function timeAxis(low, high) {
-  const step = TIME_STEPS.find((each) => (high - low) / each <= MOST_TIME_TICKS) ?? 30 * DAY;
+  const step = TIME_STEPS.find((each) => (high - low) / each <= MAX_TIME_TICKS) ?? 30 * DAY;
   const sinceMidnight = (time) =>
-    local(time).hour * HOUR + local(time).minute * MINUTE + Number(local(time).second);
+    localParts(time).hour * HOUR +
+    localParts(time).minute * MINUTE +
+    Number(localParts(time).second);
   const grid = Math.min(step, DAY);
   const rounded = (time) => time - (((sinceMidnight(time) + grid / 2) % grid) - grid / 2);
   const ticks = [];
@@ -54,18 +66,24 @@ export function timeAxis(low, high) {
     time <= high;
     time = Math.max(rounded(time + step), time + step / 2)
   ) {
-    if (time >= low) ticks.push([time, sinceMidnight(time) ? clock(time) : date(time)]);
+    if (time >= low) ticks.push([time, sinceMidnight(time) ? clockTime(time) : date(time)]);
   }
   return { low, high, ticks };
 }
 
-const share = (axis, value) => (100 * (value - axis.low)) / (axis.high - axis.low);
+export const withHalfTheTicks = (axis) => ({
+  ...axis,
+  ticks: axis.ticks.filter((_, index) => index % 2 === 0),
+});
 
-// Marks are {line: [[x, y]]}, {band: [[x, low, high]]}, {dot: [x, y]}, {level: y} or {moment: x},
-// each with a `style`, and the last two with a `label`. A y that is not known breaks a line.
+export const percentAlong = (axis, value) => (100 * (value - axis.low)) / (axis.high - axis.low);
+
+// Draws a chart with its axes. Each mark has a `style`, and is one of {line: [[x, y]]}, {band: [[x,
+// low, high]]}, {dot: [x, y]}, {level: y, label} and {moment: x, label}. A y that is not known
+// leaves a gap in its line.
 export function chart({ title, x, y, xLabel, yLabel, marks, onpoint }) {
-  const across = (value) => `${share(x, value).toFixed(2)}%`;
-  const down = (value) => `${(100 - share(y, value)).toFixed(2)}%`;
+  const across = (value) => `${percentAlong(x, value).toFixed(2)}%`;
+  const down = (value) => `${(100 - percentAlong(y, value)).toFixed(2)}%`;
   const shown = marks.filter(Boolean);
   const label = (mark) => {
     if (mark.dot)
@@ -87,9 +105,7 @@ export function chart({ title, x, y, xLabel, yLabel, marks, onpoint }) {
   };
   const onpointermove = (event) => {
     const box = event.currentTarget.getBoundingClientRect();
-    onpoint(
-      x.low + (x.high - x.low) * Math.min(Math.max((event.clientX - box.left) / box.width, 0), 1),
-    );
+    onpoint(x.low + (x.high - x.low) * clamp((event.clientX - box.left) / box.width, 0, 1));
   };
   return html(
     "div.chart",
@@ -123,17 +139,19 @@ export function chart({ title, x, y, xLabel, yLabel, marks, onpoint }) {
   );
 }
 
-// The lines and bands alone, which is all that a small chart has room for.
+// Draws the lines and bands without axes, which is all that a small chart has room for.
 export function plot(x, y, marks) {
-  const point = (across, up) => `${share(x, across).toFixed(2)},${(100 - share(y, up)).toFixed(2)}`;
-  // Each run begins with a stroke of no length, so that a lone reading still shows.
-  const line = (run) => `M${point(...run[0])}L${run.map((each) => point(...each)).join(" ")}`;
-  const band = (run) =>
-    `M${[...run.map(([at, low]) => point(at, low)), ...run.map(([at, , high]) => point(at, high)).reverse()].join(" ")}Z`;
+  const point = (across, up) =>
+    `${percentAlong(x, across).toFixed(2)},${(100 - percentAlong(y, up)).toFixed(2)}`;
+  // Each segment begins with a stroke of no length, so that a lone reading still shows.
+  const line = (segment) =>
+    `M${point(...segment[0])}L${segment.map((each) => point(...each)).join(" ")}`;
+  const band = (segment) =>
+    `M${[...segment.map(([at, low]) => point(at, low)), ...segment.map(([at, , high]) => point(at, high)).reverse()].join(" ")}Z`;
   const path = (mark) =>
     svg("path", {
       class: mark.style,
-      d: runs(mark.line ?? mark.band)
+      d: segments(mark.line ?? mark.band)
         .map(mark.line ? line : band)
         .join(""),
     });
@@ -144,16 +162,17 @@ export function plot(x, y, marks) {
   );
 }
 
-function runs(points) {
+// Splits points into segments wherever a value is not known.
+function segments(points) {
   const found = [[]];
   for (const point of points) {
     if (point.every(isKnown)) found.at(-1).push(point);
     else found.push([]);
   }
-  return found.filter((run) => run.length);
+  return found.filter((segment) => segment.length);
 }
 
-// Entries are [style, name, value].
+// Draws a legend from entries of [style, name, value].
 export function legend(entries) {
   const swatch = (style) => {
     if (style.includes("dot")) return svg("circle", { class: style, cx: 12, cy: 7 });

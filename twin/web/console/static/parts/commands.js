@@ -1,12 +1,20 @@
-// What the twin wants to do and what it did, each with its reason.
+// Draws the twin's proposed and past commands, each with its reason.
 
-import { query, read, remote } from "../api.js";
+import { cached, query, requestJson } from "../api.js";
 import { html } from "../dom.js";
-import { amount, number, percent, relative, sentence, when } from "../format.js";
-import { change } from "../session.js";
-import { state } from "../state.js";
-import { action } from "./blocks.js";
-import { isPump } from "./pumps.js";
+import {
+  amount,
+  capitalised,
+  keyToLabel,
+  NO_UNIT,
+  number,
+  percent,
+  relativeTime,
+  shortTime,
+} from "../format.js";
+import { sendAction } from "../session.js";
+import { findPump, findTag, state } from "../state.js";
+import { actionButton, timedItem } from "./blocks.js";
 
 const OUTCOMES = {
   proposed: "Waiting for approval",
@@ -21,54 +29,47 @@ const OUTCOMES = {
   refused: "Refused",
 };
 
-// The newest entries of the kinds that begin with `kind`.
-export function journal(kind, limit) {
-  const load = () => read(query("api/v1/events", { kind, limit }));
-  return remote(`journal ${kind}`, { version: `${state.frame.journal} ${limit}`, load });
+// Returns the newest journal entries whose kinds begin with `kind`.
+export function journalEntries(kind, limit) {
+  const load = () => requestJson(query("api/v1/events", { kind, limit }));
+  return cached(`journal ${kind}`, { version: `${state.frame.journal} ${limit}`, load });
 }
 
-// The journal has an entry for each stage of a command; an operator thinks of one deed.
-export function deedsIn(events) {
-  const deeds = new Map();
-  for (const { id, time, kind, subject, message, details } of events.toReversed()) {
+// Merges journal entries into commands, newest first. The journal has one entry for each stage of a
+// command, and an operator wants to see one line with the latest stage.
+export function commandsIn(events) {
+  const commands = new Map();
+  for (const event of events.toReversed()) {
+    const { id, time, kind, subject, details } = event;
     const key = details.command ?? `refusal ${id}`;
-    const deed = {
-      link: subject,
-      time,
-      ...deeds.get(key),
-      ...details,
-      stage: kind.slice("command_".length),
-    };
-    // A message reads "stage: change: why", or for a refusal "will not change: why".
-    const why = message
-      .split(": ")
-      .slice(deed.stage === "refused" ? 1 : 2)
-      .join(": ");
-    deeds.set(key, {
-      ...deed,
-      why: ["proposed", "approved", "sent"].includes(deed.stage) ? "" : explained(deed.stage, why),
-    });
+    const stage = kind.slice("command_".length);
+    const why = outcomeReason(stage, event);
+    commands.set(key, { link: subject, time, ...commands.get(key), ...details, stage, why });
   }
-  return [...deeds.values()].reverse();
+  return [...commands.values()].reverse();
 }
 
-function explained(stage, why) {
-  if (!why) return "";
-  if (stage === "rejected") return `Rejected ${why}`;
-  return `${stage === "refused" ? "A guard refused" : OUTCOMES[stage]}: ${why}`;
+// Says why a command did not go as planned, or nothing if it did.
+function outcomeReason(stage, { message, details }) {
+  if (["proposed", "approved", "sent", "confirmed"].includes(stage)) return "";
+  if (stage === "rejected") return `Rejected by ${details.operator}`;
+  // An entry that has no separate reason gives it as part of its message.
+  if (!details.reason) return capitalised(message);
+  return `${stage === "refused" ? "A guard refused" : OUTCOMES[stage]}: ${details.reason}`;
 }
 
-export function headline({ action: verb, link, value, stage }) {
-  const tag = state.site.tags.find((each) => each.element === link && each.quantity === "setting");
-  const shown = isPump(link) ? percent(value) : amount(value, tag?.unit ?? { name: "", size: 1 });
+export function commandTitle({ action: verb, link, value, stage }) {
+  const tag = findTag(link, "setting");
+  const shown = findPump(link) ? percent(value) : amount(value, tag?.unit ?? NO_UNIT);
   const setting = value == null ? "" : ` ${verb === "adjust" ? "to" : "at"} ${shown}`;
-  return `${stage === "refused" ? `Did not ${verb}` : sentence(verb)} ${link}${setting}`;
+  return `${stage === "refused" ? `Did not ${verb}` : keyToLabel(verb)} ${link}${setting}`;
 }
 
-// A cause that the present model lacks, from before it was changed, is shown as it was journalled.
-export const plainly = (cause) => state.site.reasons[cause] ?? cause;
+// Puts a command's cause into plain words. A cause from an earlier version of the model is shown as
+// the journal recorded it.
+export const causeText = (cause) => state.site.reasons[cause] ?? cause;
 
-export function outcome({ stage, operator }) {
+export function outcomeChip({ stage, operator }) {
   const by = operator && stage !== "rejected" ? `, approved by ${operator}` : "";
   return html(
     "span.chip",
@@ -78,12 +79,12 @@ export function outcome({ stage, operator }) {
   );
 }
 
-export function reasons({ cause, why, readings, safety_stop: harm }) {
+export function commandReasons({ cause, why, readings, safety_stop: safetyStop }) {
   const measured = state.site.tags.filter((tag) => tag.unit.name && readings?.[tag.name] != null);
   return [
     why && html("p", {}, why),
-    harm && html("p", {}, `A safety stop: ${harm}`),
-    cause && html("p", { title: cause }, plainly(cause)),
+    safetyStop && html("p", {}, `A safety stop: ${safetyStop}`),
+    cause && html("p", { title: cause }, causeText(cause)),
     measured.length > 0 &&
       html(
         "p.muted",
@@ -95,29 +96,24 @@ export function reasons({ cause, why, readings, safety_stop: harm }) {
   ];
 }
 
-export function deedItem(deed) {
-  return html(
-    "li",
-    {},
-    html("time", {}, when(deed.time, state.frame.time)),
-    html(
-      "div",
-      {},
-      html("p.inline", {}, html("b", {}, headline(deed)), outcome(deed)),
-      reasons(deed),
-    ),
+export function commandItem(command) {
+  return timedItem(
+    shortTime(command.time, state.frame.time),
+    html("p.inline", {}, html("b", {}, commandTitle(command)), outcomeChip(command)),
+    commandReasons(command),
   );
 }
 
+// Draws the commands that are not sent yet, for one link or for all, with their buttons.
 export function proposals(link) {
   const decide = (command, verb, done) => () =>
-    change(`api/v1/commands/${command.id}/${verb}`, `${done}: ${headline(command)}.`);
+    sendAction(`api/v1/commands/${command.id}/${verb}`, `${done}: ${commandTitle(command)}.`);
   const unsent = state.frame.commands.filter(
     (command) => command.expires && (link ?? command.link) === command.link,
   );
   return unsent.map((command) => {
     const refusal = state.frame.commanded[command.link]?.refusal;
-    const isAsking = command.stage === "proposed";
+    const needsApproval = command.stage === "proposed";
     return html(
       "section.proposal",
       { "data-key": command.id },
@@ -127,16 +123,17 @@ export function proposals(link) {
         html(
           "p.muted",
           {},
-          `${isAsking ? "The twin asks for approval" : "Approved, and not sent yet"} · expires ${relative(command.expires, state.frame.time)}`,
+          `${needsApproval ? "The twin asks for approval" : "Approved, and not sent yet"} · expires ${relativeTime(command.expires, state.frame.time)}`,
         ),
-        html("h2", {}, headline(command)),
-        reasons({ cause: command.cause, why: refusal?.reason }),
+        html("h2", {}, commandTitle(command)),
+        commandReasons({ cause: command.cause, why: refusal?.reason }),
       ),
       html(
         "div.actions",
         {},
-        action("Reject", decide(command, "reject", "Rejected")),
-        isAsking && action("Approve", decide(command, "approve", "Approved"), { primary: true }),
+        actionButton("Reject", decide(command, "reject", "Rejected")),
+        needsApproval &&
+          actionButton("Approve", decide(command, "approve", "Approved"), { primary: true }),
       ),
     );
   });

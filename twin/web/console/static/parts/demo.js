@@ -1,11 +1,16 @@
-// The demo's buttons, which break the simulated plant and mend it.
+// Draws the demo's buttons, which inject faults into the simulated plant and repair them.
 
-import { read, remote } from "../api.js";
+import { cached, requestJson } from "../api.js";
 import { html } from "../dom.js";
-import { change } from "../session.js";
+import { sendAction } from "../session.js";
 import { redraw, state } from "../state.js";
-import { action } from "./blocks.js";
+import { actionButton } from "./blocks.js";
 
+// Another console may inject a fault too, so the list is refreshed. The milliseconds are a
+// judgement.
+const REFRESH_INTERVAL = 5000;
+
+// Each fault has the label that injects it, the label that repairs it, and a notice of its effect.
 const FAULTS = {
   burst: [
     "Burst a main",
@@ -20,18 +25,20 @@ const FAULTS = {
   ],
 };
 
-let standing = {}; // Kept here, so that the bar does not blink when the page changes.
+// The cache is cleared with each change of page, which would make the bar blink.
+let activeFaults = {};
 let changes = 0;
 
 export function demoBar() {
-  const version = `${changes} ${Math.floor(state.heardAt / 5000)}`; // Another console may act too.
-  standing = remote("faults", { version, load: () => read("demo/faults") }) ?? standing;
+  const version = `${changes} ${Math.floor(state.lastFrameAt / REFRESH_INTERVAL)}`;
+  activeFaults =
+    cached("faults", { version, load: () => requestJson("demo/faults") }) ?? activeFaults;
   const button = ([kind, target]) => {
     const [inject, repair, effect] = FAULTS[kind];
-    return action(
+    return actionButton(
       target ? `${repair} ${target}` : inject,
       async () => {
-        await change(
+        await sendAction(
           `demo/faults/${kind}/${target ? "repair" : "inject"}`,
           target ? "Repaired." : effect,
         );
@@ -43,6 +50,6 @@ export function demoBar() {
   };
   return [
     html("p", {}, html("b", {}, "Demo"), " This plant is simulated."),
-    Object.entries(standing).map(button),
+    Object.entries(activeFaults).map(button),
   ];
 }

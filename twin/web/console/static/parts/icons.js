@@ -1,4 +1,4 @@
-// Line icons on a grid of 24.
+// Draws line icons, each on a grid of 24 by 24.
 
 import { svg } from "../dom.js";
 
@@ -35,7 +35,7 @@ export const icon = (name) =>
     svg("path", { d: PATHS[name] }),
   );
 
-// Filled while it runs and hollow while it does not, so that no colour is needed to tell.
+// Draws a pump, filled if it is running and hollow if not, so that its state needs no colour.
 export function pumpSymbol(running) {
   return svg(
     "svg",

@@ -1,28 +1,28 @@
-// Pumps in words, and the table of them all.
+// Describes each pump's state in words, and draws the table of all pumps.
 
 import { html } from "../dom.js";
-import { figure, percent, units, when } from "../format.js";
-import { state } from "../state.js";
+import { figure, percent, shortTime, units } from "../format.js";
+import { findPump, state } from "../state.js";
 import { alarmOn, priorityMark } from "./alarms.js";
 import { link, table } from "./blocks.js";
 import { pumpSymbol } from "./icons.js";
 import { masterChip } from "./masters.js";
 
-export const isPump = (id) => state.frame.pumps.some((pump) => pump.id === id);
+// Says whether a relative speed differs from 1 by enough to be shown as other than 100%.
+export const isOffNominal = (speed) => Math.abs(speed - 1) > 0.005;
+
 export const symbolOf = (pump) => pumpSymbol(pump.basis === "unknown" ? null : pump.running);
 
-export function condition(pump) {
+export function pumpStatus(pump) {
   if (pump.running === null) return "Not known";
   const word = pump.running ? "Running" : "Stopped";
   if (pump.basis === "unknown") return `Last seen ${word.toLowerCase()}`;
   const speed =
-    pump.running && pump.speed && Math.abs(pump.speed - 1) > 0.005
-      ? ` at ${percent(pump.speed)}`
-      : "";
+    pump.running && pump.speed && isOffNominal(pump.speed) ? ` at ${percent(pump.speed)}` : "";
   return `${word}${speed}${pump.basis === "assumed" ? " (assumed)" : ""}`;
 }
 
-export function remarks(pump) {
+export function pumpBadges(pump) {
   const alarm = alarmOn("link", pump.id);
   return [
     alarm && priorityMark(alarm),
@@ -32,35 +32,36 @@ export function remarks(pump) {
 }
 
 export function verbOf({ link: id, status }) {
-  if (isPump(id)) return status === "closed" ? "stops" : "starts";
+  if (findPump(id)) return status === "closed" ? "stops" : "starts";
   return { closed: "closes", open: "opens", active: "is adjusted" }[status];
 }
 
-// Whether its controls can work it: not faulted, in local control or held.
-export function isFree(id) {
-  const pump = state.frame.pumps.find((each) => each.id === id);
+// Says whether the controls can switch a link. They cannot if it is faulted, in local control or
+// held.
+export function isControllable(id) {
+  const pump = findPump(id);
   return !pump?.faulted && !pump?.local && state.frame.commanded[id]?.master !== "held";
 }
 
 export function nextSwitch(pump) {
-  const { outlook, time, commanded } = state.frame;
+  const { forecast, time, commanded } = state.frame;
   const { master, waiting } = commanded[pump.id] ?? {};
   if (waiting && master === "plc") return `Its PLC should ${waiting.action} it`;
-  if (waiting) return `Waits to ${waiting.action}: ${waiting.cause.split(": ")[0]}`;
+  if (waiting) return `Waiting to ${waiting.action}: ${waiting.cause}`;
   const next =
-    isFree(pump.id) &&
-    outlook?.switches.find(
+    isControllable(pump.id) &&
+    forecast?.switches.find(
       (each) => each.link === pump.id && (each.status === "closed") === pump.running,
     );
   return next
-    ? `${pump.running ? "Stops" : "Starts"} ${next.time > time ? when(next.time, time) : "now"}`
+    ? `${pump.running ? "Stops" : "Starts"} ${next.time > time ? shortTime(next.time, time) : "now"}`
     : "";
 }
 
 export function pumpTable(pumps) {
   const row = (pump) => [
     html("span.inline", {}, symbolOf(pump), link(pump.id, "pumps", { id: pump.id })),
-    html("span.inline", {}, condition(pump), remarks(pump)),
+    html("span.inline", {}, pumpStatus(pump), pumpBadges(pump)),
     pump.running && figure(pump.flow, units.flow),
     pump.running && figure(pump.power, units.power),
     pump.running && percent(pump.efficiency),

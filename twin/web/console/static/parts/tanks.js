@@ -1,47 +1,51 @@
-// The tanks: each one's level, where it is heading, and how long it will last.
+// Draws each tank's level, its forecast and its time to empty.
 
 import { html, svg } from "../dom.js";
 import {
   amount,
+  compareIds,
+  durationText,
   figure,
   HOUR,
-  naturally,
   percent,
-  relative,
-  span,
+  relativeTime,
+  shortTime,
   units,
-  when,
 } from "../format.js";
-import { address, state } from "../state.js";
+import { clamp } from "../maths.js";
+import { pageUrl, state } from "../state.js";
 import { alarmOn, priorityMark } from "./alarms.js";
 import { card, link, table } from "./blocks.js";
 import { plot } from "./chart.js";
 import { icon } from "./icons.js";
 
-const STEADY = 0.005; // Metres in an hour.
-const MOST_CARDS = 4; // More would push the pumps off the screen.
+// These are judgements. The first two ignore differences that are too small to matter to an
+// operator.
+const STEADY_RATE = 0.005; // A level that moves by fewer metres in an hour is called steady.
+const EMPTY_MARGIN = 0.01; // A tank within this many metres of its minimum level is called empty.
+const MAX_CARDS = 4; // More cards would push the pumps off the screen, so a table is used.
 
 export function tankPanel(tanks) {
-  if (tanks.length <= MOST_CARDS)
+  if (tanks.length <= MAX_CARDS)
     return html("section.tanks", { "aria-label": "Tanks" }, tanks.map(tankCard));
   const headings = [
     "Tank",
     `>Level, ${units.level.name}`,
     "Trend",
-    `Now and the next ${span(state.site.horizon)}`,
+    `Now and the next ${durationText(state.site.horizon)}`,
     "Time to empty",
   ];
   const row = (tank) => [
-    html("span.inline.unbroken", {}, link(tank.id, "trends", { node: tank.id }), remarks(tank)),
+    html("span.inline.no-wrap", {}, link(tank.id, "trends", { node: tank.id }), tankBadges(tank)),
     html("strong", {}, figure(tank.level, units.level)),
     trend(tank),
-    picture(tank),
-    html("span.endurance", {}, endurance(tank)),
+    levelGraphic(tank),
+    html("span.time-to-empty", {}, timeToEmpty(tank)),
   ];
   return card(
     "Tanks",
     null,
-    table(headings, tanks.toSorted((a, b) => naturally(a.id, b.id)).map(row)),
+    table(headings, tanks.toSorted((a, b) => compareIds(a.id, b.id)).map(row)),
   );
 }
 
@@ -53,8 +57,8 @@ function tankCard(tank) {
       : `${percent(tank.level / tank.max)} of ${amount(tank.max, units.level)}`;
   return html(
     "a.tank",
-    { href: address("trends", { node: tank.id }), class: alarm && `alarmed ${alarm.priority}` },
-    html("header", {}, html("h3", { title: tank.id }, tank.id), remarks(tank), trend(tank)),
+    { href: pageUrl("trends", { node: tank.id }), class: alarm && `alarmed ${alarm.priority}` },
+    html("header", {}, html("h3", { title: tank.id }, tank.id), tankBadges(tank), trend(tank)),
     html(
       "p.level",
       {},
@@ -62,17 +66,17 @@ function tankCard(tank) {
       ` ${units.level.name}`,
       html("span", {}, share),
     ),
-    picture(tank),
+    levelGraphic(tank),
     html(
-      "p.endurance.spread",
+      "p.time-to-empty.spread",
       {},
-      html("span", {}, endurance(tank)),
-      html("span", {}, tank.ahead ? `Next ${span(state.site.horizon)}` : "No forecast"),
+      html("span", {}, timeToEmpty(tank)),
+      html("span", {}, tank.ahead ? `Next ${durationText(state.site.horizon)}` : "No forecast"),
     ),
   );
 }
 
-function remarks({ id, basis }) {
+function tankBadges({ id, basis }) {
   const alarm = alarmOn("node", id);
   return [
     alarm && priorityMark(alarm),
@@ -80,12 +84,12 @@ function remarks({ id, basis }) {
   ];
 }
 
-const picture = (tank) =>
-  html("div.picture", {}, gauge(tank), html("div.spark", {}, tank.ahead && outlook(tank)));
+const levelGraphic = (tank) =>
+  html("div.picture", {}, gauge(tank), html("div.spark", {}, tank.ahead && sparkline(tank)));
 
 function trend({ rate }) {
   if (rate == null) return null;
-  if (Math.abs(rate * HOUR) < STEADY) return html("span.trend", {}, icon("steady"), "Steady");
+  if (Math.abs(rate * HOUR) < STEADY_RATE) return html("span.trend", {}, icon("steady"), "Steady");
   const word = rate > 0 ? "rising" : "falling";
   return html(
     "span.trend",
@@ -97,7 +101,7 @@ function trend({ rate }) {
 
 // The gauge and the forecast share one scale, so the line starts at the water's surface.
 function gauge({ level, max }) {
-  const filled = 100 * Math.min(Math.max((level ?? 0) / max || 0, 0), 1);
+  const filled = 100 * clamp((level ?? 0) / max || 0, 0, 1);
   return svg(
     "svg",
     { class: "gauge", "aria-hidden": "true" },
@@ -105,7 +109,7 @@ function gauge({ level, max }) {
   );
 }
 
-function outlook({ ahead, min, max }) {
+function sparkline({ ahead, min, max }) {
   const last = ahead.band.length - 1;
   const marks = [
     {
@@ -116,20 +120,20 @@ function outlook({ ahead, min, max }) {
       ],
     },
     { style: "band", band: ahead.band.map(([low, , high], step) => [step, low, high]) },
-    { style: "outlook", line: ahead.band.map(([, middle], step) => [step, middle]) },
+    { style: "sparkline", line: ahead.band.map(([, middle], step) => [step, middle]) },
   ];
   return plot({ low: 0, high: last }, { low: 0, high: max || 1 }, marks);
 }
 
-function endurance({ ahead, lasts, level, min }) {
+function timeToEmpty({ ahead, lasts, level, min }) {
   const now = state.frame.time;
-  if (level <= min + 0.01) return html("b", {}, "Empty now");
+  if (level <= min + EMPTY_MARGIN) return html("b", {}, "Empty now");
   if (ahead?.empties)
     return [
-      html("b", {}, `Empty ${relative(ahead.empties, now)}`),
-      ` at ${when(ahead.empties, now)}`,
+      html("b", {}, `Empty ${relativeTime(ahead.empties, now)}`),
+      ` at ${shortTime(ahead.empties, now)}`,
     ];
   if (lasts != null && (lasts < state.site.horizon || !ahead))
-    return `Lasts ${span(lasts)} at this outflow`;
-  return ahead ? `Lasts over ${span(state.site.horizon)}` : "Not known";
+    return `Lasts ${durationText(lasts)} at this outflow`;
+  return ahead ? `Lasts over ${durationText(state.site.horizon)}` : "Not known";
 }

@@ -1,25 +1,26 @@
-// The two futures on one axis. `view` holds the chosen tank and the pointer's time.
+// Draws charts that compare the what-if with the baseline. In each function, `view` holds the
+// chosen tank and the time under the pointer.
 
 import { html } from "../dom.js";
-import { clock, naturally, number, seconds, units } from "../format.js";
-import { card, nothing } from "../parts/blocks.js";
-import { chart, legend, timeAxis, valueAxis } from "../parts/chart.js";
+import { clockTime, compareIds, NO_UNIT, number, toSeconds, units } from "../format.js";
+import { card, placeholder } from "../parts/blocks.js";
+import { chart, legend, timeAxis, valueAxis, withHalfTheTicks } from "../parts/chart.js";
 import { redraw, state } from "../state.js";
 
-const SIDES = [
+const RUNS = [
   ["baseline", "forecast", "Baseline"],
   ["what_if", "edited", "What if"],
 ];
 
 export function tankChart(answer, view) {
-  const level = (side, id) => answer[side].tanks[id].level;
+  const level = (run, id) => answer[run].tanks[id].level;
   const shift = (id) =>
     Math.max(...level("what_if", id).map((at, row) => Math.abs(at - level("baseline", id)[row])));
   const tanks = state.frame.tanks.map((tank) => ({ ...tank, shift: shift(tank.id) }));
   if (!tanks.length) return null;
-  tanks.sort((a, b) => b.shift - a.shift || naturally(a.id, b.id));
-  const wanted =
-    view.tank ?? (answer.first_break?.kind.startsWith("tank") && answer.first_break.subject);
+  tanks.sort((a, b) => b.shift - a.shift || compareIds(a.id, b.id));
+  const { first_break: violation } = answer;
+  const wanted = view.tank ?? (violation?.kind.startsWith("tank") && violation.subject);
   const tank = tanks.find(({ id }) => id === wanted) ?? tanks[0];
   const onchange = (event) => {
     view.tank = event.target.value;
@@ -33,10 +34,17 @@ export function tankChart(answer, view) {
       html("select", { "aria-label": "Tank", "data-key": answer.key, onchange }, tanks.map(option)),
     ],
     answer.unknown_tanks.includes(tank.id)
-      ? nothing(`The level of ${tank.id} is not known.`)
-      : compared(answer, view, `${tank.id} level`, (side) => level(side, tank.id), units.level, {
-          limits: Object.entries({ Empty: tank.min, Full: tank.max }),
-        }),
+      ? placeholder(`The level of ${tank.id} is not known.`)
+      : comparisonChart(
+          answer,
+          view,
+          `${tank.id} level`,
+          (run) => level(run, tank.id),
+          units.level,
+          {
+            limits: Object.entries({ Empty: tank.min, Full: tank.max }),
+          },
+        ),
   );
 }
 
@@ -46,23 +54,23 @@ export function customerCharts(answer, view) {
     card(
       title,
       null,
-      compared(answer, view, title, (side) => answer[side][key], unit, options),
+      comparisonChart(answer, view, title, (run) => answer[run][key], unit, options),
     );
   return html(
     "div.pair",
     {},
-    one("Nodes under pressure", "low_nodes", { name: "", size: 1 }, { holds: true, decimals: 0 }),
-    one("Unserved demand", "unserved", units.flow, { holds: true }),
+    one("Nodes below service pressure", "low_nodes", NO_UNIT, { isStepped: true, decimals: 0 }),
+    one("Unserved demand", "unserved", units.flow, { isStepped: true }),
   );
 }
 
-// A series that `holds` keeps each value until the next, and is drawn in steps.
-function compared(answer, view, title, series, unit, { limits = [], holds, decimals }) {
-  const times = answer.seconds.map((after) => seconds(answer.issued) + after);
-  const values = (side) => series(side).map((value) => value / unit.size);
-  const line = (side) =>
-    values(side).flatMap((value, row) =>
-      (holds ? times.slice(row, row + 2) : [times[row]]).map((time) => [time, value]),
+// Draws one series for both runs. If it `isStepped`, each value lasts until the next.
+function comparisonChart(answer, view, title, series, unit, { limits = [], isStepped, decimals }) {
+  const times = answer.seconds.map((after) => toSeconds(answer.issued) + after);
+  const values = (run) => series(run).map((value) => value / unit.size);
+  const line = (run) =>
+    values(run).flatMap((value, row) =>
+      (isStepped ? times.slice(row, row + 2) : [times[row]]).map((time) => [time, value]),
     );
   const pointed = view.pointedAt ? times.findLastIndex((time) => time <= view.pointedAt) : -1;
   const levels = limits.map(([label, level]) => ({
@@ -70,14 +78,14 @@ function compared(answer, view, title, series, unit, { limits = [], holds, decim
     level: level / unit.size,
     label,
   }));
-  const x = timeAxis(times[0], times.at(-1));
+  const axis = timeAxis(times[0], times.at(-1));
+  const x = isStepped ? withHalfTheTicks(axis) : axis; // The stepped charts are half as wide.
   const y = valueAxis([
-    ...SIDES.flatMap(([side]) => values(side)),
+    ...RUNS.flatMap(([run]) => values(run)),
     ...levels.map(({ level }) => level),
-    ...(holds ? [0, decimals === 0 ? 4 : 0] : []), // Up to 4 at least, a count's ticks are whole.
+    // A count's axis reaches at least 4, because a shorter axis would have fractional ticks.
+    ...(isStepped ? [0, decimals === 0 ? 4 : 0] : []),
   ]);
-  // These charts are half as wide.
-  if (holds) x.ticks = x.ticks.filter((_, index) => index % 2 === 0);
   const onpoint = (time) => {
     view.pointedAt = time;
     redraw();
@@ -90,16 +98,20 @@ function compared(answer, view, title, series, unit, { limits = [], holds, decim
       yLabel: unit.name,
       onpoint,
       marks: [
-        ...SIDES.map(([side, style]) => ({ style, line: line(side) })),
+        ...RUNS.map(([run, style]) => ({ style, line: line(run) })),
         ...levels,
-        pointed >= 0 && { style: "pointer", moment: times[pointed], label: clock(times[pointed]) },
+        pointed >= 0 && {
+          style: "pointer",
+          moment: times[pointed],
+          label: clockTime(times[pointed]),
+        },
       ],
     }),
     legend(
-      SIDES.map(([side, style, name]) => [
+      RUNS.map(([run, style, name]) => [
         style,
         name,
-        pointed >= 0 && `${number(values(side)[pointed], decimals)} ${unit.name}`,
+        pointed >= 0 && `${number(values(run)[pointed], decimals)} ${unit.name}`,
       ]),
     ),
   ];

@@ -1,13 +1,13 @@
-// The rows of edits. What is typed goes straight into its row, so a redraw loses nothing.
+// Draws the form with one row for each edit. Typed text goes straight into its row, so that a
+// redraw loses nothing.
 
 import { html } from "../dom.js";
 import { icon } from "../parts/icons.js";
 import { redraw } from "../state.js";
-import { ACTIONS, newRow, setAction } from "./draft.js";
+import { ACTIONS, newRow, setAction, ZONE } from "./draft.js";
 
-const MOST_EDITS = 12;
-const MOST_OFFERED = 40;
-const KINDS = { Pump: ["pump"], "Pipe or valve": ["valve", "pipe"], Junction: ["junction"] };
+const MAX_EDITS = 12; // The API accepts no more.
+const MAX_SUGGESTIONS = 40; // A judgement: a longer list of ids is slow, and typing narrows it.
 
 export function form(rows, network, { run, canRun, isBusy, refusal }) {
   const onsubmit = (event) => {
@@ -27,7 +27,7 @@ export function form(rows, network, { run, canRun, isBusy, refusal }) {
       {},
       html(
         "button",
-        { type: "button", onclick: add, disabled: rows.length >= MOST_EDITS },
+        { type: "button", onclick: add, disabled: rows.length >= MAX_EDITS },
         icon("plus"),
         "Add an edit",
       ),
@@ -38,13 +38,14 @@ export function form(rows, network, { run, canRun, isBusy, refusal }) {
 }
 
 function editRow(rows, row, index, network) {
-  const { of, value } = ACTIONS[row.action];
+  const { target, value } = ACTIONS[row.action];
   const field = (name, label, attributes) => {
     const oninput = (event) => {
       row[name] = event.target.value;
       redraw();
     };
-    // A field that comes to mean something else is made anew, and so shows its row's text.
+    // When a field's label changes, its key does too. The input is then replaced, and shows the
+    // row's text.
     return html(
       `label.${name}`,
       { "data-key": label },
@@ -61,8 +62,8 @@ function editRow(rows, row, index, network) {
     if (!rows.length) rows.push(newRow());
     redraw();
   };
-  const option = ([action, { words }]) =>
-    html("option", { value: action, selected: action === row.action }, words);
+  const option = ([action, { label }]) =>
+    html("option", { value: action, selected: action === row.action }, label);
   const list = `offered-${row.key}`;
   return html(
     "div.edit",
@@ -73,7 +74,11 @@ function editRow(rows, row, index, network) {
       `Edit ${index + 1}`,
       html("select", { onchange }, Object.entries(ACTIONS).map(option)),
     ),
-    field("element", of, { list, maxlength: 200, placeholder: of === "Zone" ? "all" : "id" }),
+    field("element", target.label, {
+      list,
+      maxlength: 200,
+      placeholder: target === ZONE ? "all" : "id",
+    }),
     value
       ? field("value", `${value.label} (${value.unit().name})`, { inputmode: "decimal" })
       : html("span.value"),
@@ -87,19 +92,19 @@ function editRow(rows, row, index, network) {
     html(
       "datalist",
       { id: list },
-      offered(network, of, row.element).map((id) => html("option", { value: id })),
+      suggestions(network, target, row.element).map((id) => html("option", { value: id })),
     ),
   );
 }
 
-function offered(network, of, typed) {
+function suggestions(network, target, typed) {
   if (!network) return [];
-  if (of === "Zone") return [...network.zones.keys()];
+  if (target === ZONE) return [...network.zones.keys()];
   const wanted = typed.trim().toLowerCase();
-  return KINDS[of]
+  return target.kinds
     .flatMap((kind) =>
-      network.elements.filter((each) => each.kind === kind && each.folded.includes(wanted)),
+      network.elements.filter((each) => each.kind === kind && each.lowerCaseId.includes(wanted)),
     )
-    .slice(0, MOST_OFFERED)
+    .slice(0, MAX_SUGGESTIONS)
     .map(({ id }) => id);
 }
