@@ -53,7 +53,7 @@ class Plc:
         await server.start()
 
     def refuse_timestamps(self):
-        """As Siemens and Kepware servers do."""
+        """Refuse a write that carries a timestamp, as Siemens and Kepware servers do."""
         service = self.server.iserver.attribute_service
         write = service.write
 

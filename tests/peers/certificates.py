@@ -48,7 +48,17 @@ def issue(
     for extension in (
         x509.SubjectAlternativeName(names),
         x509.BasicConstraints(ca=authority, path_length=None),
-        x509.KeyUsage(True, True, True, True, False, signs_certificates, authority, False, False),
+        x509.KeyUsage(
+            digital_signature=True,
+            content_commitment=True,
+            key_encipherment=True,
+            data_encipherment=True,
+            key_agreement=False,
+            key_cert_sign=signs_certificates,
+            crl_sign=authority,
+            encipher_only=False,
+            decipher_only=False,
+        ),
         x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH, ExtendedKeyUsageOID.CLIENT_AUTH]),
         x509.SubjectKeyIdentifier.from_public_key(key.public_key()),
         x509.AuthorityKeyIdentifier.from_issuer_public_key(signer.public_key()),

@@ -36,7 +36,7 @@ class Device:
         return [message.payload for message in self.heard if message.topic == topic]
 
     def die(self) -> None:
-        """Vanish without a goodbye, so that the broker sends the will."""
+        """Drop the connection without a DISCONNECT, so that the broker sends the will."""
         self._client.socket().shutdown(socket.SHUT_RDWR)
 
     def close(self) -> None:

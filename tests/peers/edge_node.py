@@ -28,7 +28,7 @@ class EdgeNode:
         return "spBv1.0/Water/NDEATH/Hill", self.encode({"metrics": [_birth_number(number)]})
 
     def commands(self, topic: str) -> list[tuple]:
-        """The name or alias, type and value of each metric commanded on the topic."""
+        """Return the name or alias, type and value of each metric commanded on the topic."""
         decoded = [ask(self._codec, {"decode": each.hex()}) for each in self.device.payloads(topic)]
         return [
             (metric.get("name", metric.get("alias")), metric["type"], metric["value"])

@@ -1,4 +1,4 @@
-"""Peers that are scripts, told what to do in JSON lines on their standard input."""
+"""Runs the peers that are scripts. Each takes requests as JSON lines on its standard input."""
 
 import fcntl
 import functools
@@ -17,7 +17,7 @@ PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
 
 @functools.cache
 def install_node_packages() -> str | None:
-    """Return why they cannot be had, if they cannot."""
+    """Install the peers' npm packages. Return the reason if that fails, and otherwise None."""
     if not (shutil.which("node") and shutil.which("npm")):
         return "Node.js is not installed (Debian: apt-get install nodejs npm)"
     installed = NODE_FOLDER / "node_modules" / ".installed"
@@ -26,7 +26,7 @@ def install_node_packages() -> str | None:
         fcntl.flock(manifest, fcntl.LOCK_EX)
         wanted = manifest.read()
         if not installed.exists() or installed.read_text() != wanted:
-            shutil.rmtree(installed.parent, ignore_errors=True)  # What a broken install left.
+            shutil.rmtree(installed.parent, ignore_errors=True)  # An install may have broken off.
             command = ["npm", "install", "--ignore-scripts", "--no-package-lock", "--no-audit"]
             result = subprocess.run(command, cwd=NODE_FOLDER, capture_output=True, text=True)
             if result.returncode:

@@ -9,7 +9,7 @@ _OPERATORS = {"AND": operator.and_, "<>": operator.ne, ">=": operator.ge, "<=": 
 
 
 class OnDelay:
-    """The standard TON."""
+    """The on-delay timer of IEC 61131-3, which the standard calls TON."""
 
     def __init__(self) -> None:
         self.Q, self._since = False, None

@@ -1,4 +1,4 @@
-"""Ports, processes and patience."""
+"""Gives tests free ports, server processes, and a way to wait for a condition."""
 
 import asyncio
 import atexit
@@ -14,20 +14,22 @@ from typing import NoReturn
 
 import pytest
 
-# Far longer than anything should take, so that a loaded machine fails no test.
+# Tests wait this many seconds. It is far longer than anything should take, so that a loaded machine
+# fails no test.
 PATIENCE = 40.0
-_STARTING = 3 * PATIENCE  # An OPC UA server takes half of PATIENCE to start on a crowded machine.
+# An OPC UA server takes half of PATIENCE to start on a loaded machine.
+_START_TIMEOUT = 3 * PATIENCE
 
-# Below those that systems give to clients and to port 0, so none is taken while its server is down.
+# These lie below the ephemeral ports, so that no client takes one while its server is down.
 _PORTS = range(20_000, 32_000)
 _claims = ExitStack()
 atexit.register(_claims.close)
 
 
 def free_port() -> int:
-    """A free loopback port for TCP, which no call in any other test process is given too.
+    """Return a free TCP port on loopback, which no other test process will be given.
 
-    The UDP port of the same number is held, as the claim on it, until this process ends.
+    This process claims it by holding the UDP port of the same number until it ends.
     """
     for port in random.SystemRandom().sample(_PORTS, 1000):
         with suppress(OSError), ExitStack() as claim:
@@ -56,7 +58,7 @@ async def until(condition: Callable[[], object], what: object = "", seconds: flo
 
 
 class ServerProcess:
-    """A child process that listens on a loopback port, and the faults that can befall it."""
+    """A child process that listens on a loopback port, and that a test can kill or freeze."""
 
     def __init__(self) -> None:
         self.port = free_port()
@@ -64,7 +66,7 @@ class ServerProcess:
 
     def launch(self, command: list, **options) -> None:
         self.process = subprocess.Popen(command, **options)
-        deadline = time.monotonic() + _STARTING
+        deadline = time.monotonic() + _START_TIMEOUT
         while True:
             assert self.process.poll() is None, f"{command[0]} exited at its start"
             assert time.monotonic() < deadline, f"{command[0]} did not start listening"
