@@ -3,6 +3,7 @@
 from connectors.addresses import check_topic
 from connectors.commands import CommandChecker
 from connectors.duration import Duration, parse_duration
+from connectors.errors import SettingsError
 from connectors.factory import make_connector
 from connectors.interface import (
     Connector,
@@ -27,6 +28,7 @@ __all__ = [
     "Outcome",
     "Quality",
     "Reading",
+    "SettingsError",
     "SourceSettings",
     "SparkplugSettings",
     "TagSettings",

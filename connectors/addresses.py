@@ -6,6 +6,8 @@ import uuid
 from typing import NamedTuple
 from urllib.parse import unquote
 
+from connectors.errors import SettingsError
+
 _NODE = re.compile(r"(?:nsu=(?P<uri>[^;]+);|ns=(?P<index>[0-9]{1,5});)?([isgb])=(.+)", re.DOTALL)
 _PATH_STEP = re.compile(r'\.([^.\[\]"]+)|\[([0-9]{1,9})\]|\["([^"]*)"\]')
 _MAX_TOPIC_BYTES = 65_535
@@ -27,14 +29,17 @@ def parse_node(address: str) -> NodeAddress:
     """Read an OPC UA address such as `nsu=urn:plant:plc;s=Run`."""
     match = _NODE.fullmatch(address)
     if match is None:
-        raise ValueError(
-            f'{address!r} is not an OPC UA address; write it like "nsu=urn:plant:plc;s=Run" or '
-            '"nsu=urn:plant:plc;i=1001", or copy it from `hydrotwin browse`'
+        raise SettingsError(
+            f"{address!r} is not an OPC UA address",
+            remedy=(
+                'write it like "nsu=urn:plant:plc;s=Run" or "nsu=urn:plant:plc;i=1001", '
+                "or copy it from `hydrotwin browse`"
+            ),
         )
     if int(match["index"] or 0):
-        raise ValueError(
-            f"{address!r} has a namespace index, which can point at another tag after a restart; "
-            'name the namespace ("nsu=URI;..."), as `hydrotwin browse` prints it'
+        raise SettingsError(
+            f"{address!r} has a namespace index, which can point at another tag after a restart",
+            remedy='name the namespace ("nsu=URI;..."), as `hydrotwin browse` prints it',
         )
     namespace = unquote(match["uri"]) if match["uri"] else None
     kind, text = match[3], match[4]
@@ -50,7 +55,7 @@ def parse_node(address: str) -> NodeAddress:
     except ValueError:
         pass
     wanted = {"i": "a whole number below 2^32", "g": "a GUID", "b": "base64"}[kind]
-    raise ValueError(f'in {address!r}, "{kind}=" needs {wanted}; use "s=" for a name')
+    raise SettingsError(f'in {address!r}, "{kind}=" needs {wanted}', remedy='use "s=" for a name')
 
 
 def format_node(address: NodeAddress) -> str:
@@ -68,9 +73,9 @@ def parse_metric(address: str) -> MetricAddress:
     owner, _, metric = address.partition(":")
     levels = owner.split("/")
     if not metric or len(levels) not in (2, 3) or not all(levels):
-        raise ValueError(
-            f"{address!r} is not a Sparkplug address; "
-            'write "group/node:metric" or "group/node/device:metric"'
+        raise SettingsError(
+            f"{address!r} is not a Sparkplug address",
+            remedy='write "group/node:metric" or "group/node/device:metric"',
         )
     check_topic(owner)
     return MetricAddress(levels[0], levels[1], levels[2] if len(levels) == 3 else None, metric)
@@ -79,11 +84,17 @@ def parse_metric(address: str) -> MetricAddress:
 def check_topic(topic: str) -> str:
     """Return the topic if it names exactly one MQTT topic."""
     if "+" in topic or "#" in topic:
-        raise ValueError(f'{topic!r} has a wildcard; name one topic, without "+" or "#"')
+        raise SettingsError(
+            f"{topic!r} has a wildcard", remedy='name one topic, without "+" or "#"'
+        )
     if topic.startswith("$"):
-        raise ValueError(f'{topic!r} is reserved for the broker; use a topic without the "$"')
+        raise SettingsError(
+            f"{topic!r} is reserved for the broker", remedy='use a topic without the "$"'
+        )
     if not topic or not topic.isprintable() or len(topic.encode()) > _MAX_TOPIC_BYTES:
-        raise ValueError(f'{topic[:80]!r} is not a topic; write printable text like "tower/level"')
+        raise SettingsError(
+            f"{topic[:80]!r} is not a topic", remedy='write printable text like "tower/level"'
+        )
     return topic
 
 
@@ -92,8 +103,8 @@ def parse_json_path(path: str) -> tuple[str | int, ...]:
     rest = path[1:] if path.startswith(("$.", "$[")) else path if path[:1] == "[" else f".{path}"
     steps = list(_PATH_STEP.finditer(rest))
     if sum(len(step[0]) for step in steps) != len(rest):
-        raise ValueError(
-            f'{path!r} is not a JSON path; write it like "value", "data.levels[0]" '
-            "or '[\"key.with.dots\"]'"
+        raise SettingsError(
+            f"{path!r} is not a JSON path",
+            remedy='write it like "value", "data.levels[0]" or \'["key.with.dots"]\'',
         )
     return tuple(int(step[2]) if step[2] else step[1] or step[3] for step in steps)

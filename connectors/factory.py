@@ -1,7 +1,9 @@
-"""From settings to a connector."""
+"""Makes the connector that a source's settings ask for."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 
+from connectors.errors import SettingsError
 from connectors.interface import Connector, Listener
 from connectors.settings import SourceSettings
 from connectors.tags import TagSettings, check_address
@@ -19,16 +21,15 @@ def make_connector(
 
     It reads `inputs` and writes only `outputs`; a tag may be in both. `on_reading` is told of every
     reading as it comes, and must be quick. A secret, key or certificate that cannot be read raises
-    a ValueError that names the source and says the mend.
+    SettingsError, a ValueError whose `keys` name the source. So does a tag whose address does not
+    suit the protocol, and then they name the tag.
     """
     outputs = outputs or {}
     for tag_name, tag in {**inputs, **outputs}.items():
-        try:
+        with _errors_at("tags", tag_name):
             check_address(source, tag)
-        except ValueError as error:
-            raise ValueError(f"tags.{tag_name}: {error}") from None
     # The protocol libraries are slow to import, so a site pays only for those it uses.
-    try:
+    with _errors_at("sources", name):
         if source.protocol == "opcua":
             from connectors.opcua.connector import OpcUaConnector
 
@@ -40,5 +41,15 @@ def make_connector(
         from connectors.sparkplug.connector import SparkplugConnector
 
         return SparkplugConnector(name, source, inputs, outputs, on_reading)
-    except ValueError as error:
-        raise ValueError(f"sources.{name}: {error}") from None
+
+
+@contextmanager
+def _errors_at(*keys: str) -> Iterator[None]:
+    """Give any error in the settings the keys under which a site file holds them."""
+    try:
+        yield
+    except SettingsError as error:
+        error.keys = keys
+        raise
+    except ValueError as error:  # A protocol library has refused a certificate or a key.
+        raise SettingsError(str(error), keys=keys) from None

@@ -22,6 +22,7 @@ from pydantic import (
 
 from connectors.addresses import check_topic, parse_node
 from connectors.duration import Duration
+from connectors.errors import SettingsError
 
 _LONGEST_SECRET = 65_535  # Bytes, as for an MQTT password.
 
@@ -32,27 +33,33 @@ def _resolve(path: Path, info: ValidationInfo) -> Path:
 
 def _must_exist(path: Path) -> Path:
     if not path.exists():
-        raise ValueError(f"{str(path)!r} does not exist; paths are relative to the site file")
+        raise SettingsError(
+            f"{str(path)!r} does not exist",
+            remedy="paths are relative to the site file",
+            kind="missing",
+        )
     return path
 
 
 def _positive(seconds: float) -> float:
     if seconds <= 0:
-        raise ValueError('must be longer than zero, such as "5s"')
+        raise SettingsError('must be longer than zero, such as "5s"')
     return seconds
 
 
 def check_url(url: str, schemes: tuple[str, ...], example: str) -> str:
     # The URL is never echoed, since a mistaken one may hold a password.
     if "@" in url:
-        raise ValueError("a URL must not hold credentials; use the keys username and password")
+        raise SettingsError(
+            "a URL must not hold credentials", remedy="use the keys username and password"
+        )
     try:
         parts = urlsplit(url)
         valid = parts.scheme in schemes and parts.hostname and parts.port != 0
     except ValueError:
         valid = False
     if not valid or not url.isprintable() or " " in url or "?" in url:
-        raise ValueError(f"is not a URL of this protocol; write it like {example}")
+        raise SettingsError("is not a URL of this protocol", remedy=f"write it like {example}")
     return url
 
 
@@ -68,7 +75,9 @@ class Settings(BaseModel):
     def _require(self, key: str, *others: str) -> None:
         missing = [other for other in others if getattr(self, other) is None]
         if getattr(self, key) is not None and missing:
-            raise ValueError(f"{key} needs {' and '.join(missing)}; add it, or remove {key}")
+            raise SettingsError(
+                f"{key} needs {' and '.join(missing)}", remedy=f"add it, or remove {key}"
+            )
 
 
 class Secret(Settings):
@@ -81,9 +90,9 @@ class Secret(Settings):
     @classmethod
     def _names_one_place(cls, given: Any) -> Any:
         if not isinstance(given, dict) or sum(place is not None for place in given.values()) != 1:
-            raise ValueError(
-                'a secret is never written here; say where it is: { env = "NAME" } '
-                'or { file = "path" }'
+            raise SettingsError(
+                "a secret is never written here",
+                remedy='say where it is: { env = "NAME" } or { file = "path" }',
             )
         return given
 
@@ -91,7 +100,9 @@ class Secret(Settings):
         if self.file is None:
             if secret := os.environ.get(self.env or ""):
                 return secret
-            raise ValueError(f"the environment variable {self.env!r} is not set; set it")
+            raise SettingsError(
+                f"the environment variable {self.env!r} is not set", remedy="set it", kind="missing"
+            )
         try:
             with self.file.open("rb") as file:
                 content = file.read(_LONGEST_SECRET + 1)
@@ -99,14 +110,15 @@ class Secret(Settings):
             is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
             secret = content.decode("utf-16" if is_wide else "utf-8-sig").rstrip("\r\n")
         except (OSError, UnicodeError):
-            raise ValueError(
-                f"the secret in {str(self.file)!r} cannot be read; "
-                "make it a UTF-8 file that this user may read"
+            raise SettingsError(
+                f"the secret in {str(self.file)!r} cannot be read",
+                remedy="make it a UTF-8 file that this user may read",
+                kind="missing",
             ) from None
         if not secret or len(content) > _LONGEST_SECRET:
-            raise ValueError(
-                f"{str(self.file)!r} is empty or over {_LONGEST_SECRET:,} bytes; "
-                "put the secret alone in it"
+            raise SettingsError(
+                f"{str(self.file)!r} is empty or over {_LONGEST_SECRET:,} bytes",
+                remedy="put the secret alone in it",
             )
         return secret
 
@@ -147,8 +159,9 @@ class OpcUaSettings(_Source):
     @classmethod
     def _security_is_spelled_out(cls, given: Any) -> Any:
         if isinstance(given, dict) and "security" not in given:
-            raise ValueError(
-                'security must be spelled out; add security = "sign_and_encrypt", "sign" or "none"'
+            raise SettingsError(
+                "security must be spelled out",
+                remedy='add security = "sign_and_encrypt", "sign" or "none"',
             )
         return given
 
@@ -174,21 +187,25 @@ class OpcUaSettings(_Source):
         self._require("user_certificate", "user_private_key")
         self._require("user_private_key", "user_certificate")
         if self.username and self.user_certificate:
-            raise ValueError("log in one way; remove username or user_certificate")
+            raise SettingsError(
+                "log in one way", remedy="remove username or user_certificate", kind="conflict"
+            )
         if self.security == "none":
             keys = ("certificate", "server_certificate", "trusted_certificates", "user_certificate")
             if unused := [key for key in keys if getattr(self, key)]:
-                raise ValueError(
-                    f'{unused[0]} protects nothing with security = "none"; '
-                    'remove it, or set security = "sign_and_encrypt"'
+                raise SettingsError(
+                    f'{unused[0]} protects nothing with security = "none"',
+                    remedy='remove it, or set security = "sign_and_encrypt"',
+                    kind="conflict",
                 )
             return self
         if self.certificate is None:
-            raise ValueError(
-                f'security = "{self.security}" needs our own certificate and private_key; add them'
+            raise SettingsError(
+                f'security = "{self.security}" needs our own certificate and private_key',
+                remedy="add them",
             )
         if (self.server_certificate is None) == (self.trusted_certificates is None):
-            raise ValueError(
+            raise SettingsError(
                 "say how the server is recognised: set either server_certificate (its own "
                 "certificate) or trusted_certificates (a folder of certificates and authorities)"
             )
@@ -207,7 +224,9 @@ class BrokerSettings(_Source):
     def _is_a_broker(cls, url: str) -> str:
         check_url(url, ("mqtt", "mqtts"), '"mqtts://broker:8883" or "mqtt://127.0.0.1:1883"')
         if urlsplit(url).path.strip("/"):
-            raise ValueError("a broker's URL has no path; topics go in each tag's address")
+            raise SettingsError(
+                "a broker's URL has no path", remedy="topics go in each tag's address"
+            )
         return url
 
     @property
@@ -217,7 +236,9 @@ class BrokerSettings(_Source):
     @model_validator(mode="after")
     def _certificates_are_used(self) -> Self:
         if not self.encrypted and (self.ca_certificate or self.certificate):
-            raise ValueError("certificates protect nothing on mqtt://; use mqtts://")
+            raise SettingsError(
+                "certificates protect nothing on mqtt://", remedy="use mqtts://", kind="conflict"
+            )
         return self
 
 
@@ -240,7 +261,7 @@ class SparkplugSettings(BrokerSettings):
     @classmethod
     def _is_one_level(cls, host_id: str | None) -> str | None:
         if host_id and "/" in host_id:
-            raise ValueError('a host id is one topic level; remove the "/"')
+            raise SettingsError("a host id is one topic level", remedy='remove the "/"')
         return host_id
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, FiniteFloat, model_validator
 
 from connectors.addresses import check_topic, parse_json_path, parse_metric, parse_node
+from connectors.errors import SettingsError
 from connectors.payloads import canonical
 from connectors.settings import Settings, SourceSettings, Topic
 
@@ -45,21 +46,27 @@ class TagSettings(Settings):
         self._require("time_path", "value_path")
         self._require("quality_path", "value_path")
         if self.scale == 0:
-            raise ValueError("scale = 0 would hide every reading; give the size of one raw count")
+            raise SettingsError(
+                "scale = 0 would hide every reading", remedy="give the size of one raw count"
+            )
         if self.words is not None:
             if (self.scale, self.offset) != (1, 0):
-                raise ValueError("words give the value outright; remove scale and offset")
+                raise SettingsError(
+                    "words give the value outright", remedy="remove scale and offset"
+                )
             if not self.words:
-                raise ValueError("words is empty; write it like { RUN = 1, STOP = 0 }")
+                raise SettingsError("words is empty", remedy="write it like { RUN = 1, STOP = 0 }")
             if len(set(map(canonical, self.words))) < len(self.words):
-                raise ValueError("words match in any case, and true is 1; list each of them once")
+                raise SettingsError(
+                    "words match in any case, and true is 1", remedy="list each of them once"
+                )
         return self
 
 
 def check_address(source: SourceSettings, tag: TagSettings) -> None:
     """Raise a ValueError that says the mend if the tag does not suit its source's protocol."""
     if tag.address is None:
-        raise ValueError("a tag with a source needs an address; add one")
+        raise SettingsError("a tag with a source needs an address", remedy="add one")
     if source.protocol == "mqtt":
         check_topic(tag.address)
         return
@@ -69,4 +76,4 @@ def check_address(source: SourceSettings, tag: TagSettings) -> None:
         parse_metric(tag.address)
     for key in _MQTT_ONLY:
         if getattr(tag, key) != TagSettings.model_fields[key].default:
-            raise ValueError(f'{key} is for protocol = "mqtt" only; remove it')
+            raise SettingsError(f'{key} is for protocol = "mqtt" only', remedy="remove it")

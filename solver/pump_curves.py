@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from itertools import pairwise
 
+from solver.errors import BadValueError
 from solver.model import Curve
 
 SHUTOFF_SHARE = 1.33334  # Of the design head, on a one-point curve.
@@ -27,12 +28,14 @@ def fit_head_curve(curve: Curve, fit_three_points: bool = False) -> HeadCurve:
     if len(points) == 1:
         ((flow, head),) = points
         if flow <= 0 or head <= 0:
-            raise ValueError("needs a flow and a head above 0; correct its point")
+            raise BadValueError("needs a flow and a head above 0", remedy="correct its point")
         points = ((0.0, SHUTOFF_SHARE * head), (flow, head), (2 * flow, 0.0))
     if not points or not all(a[0] < b[0] and a[1] > b[1] for a, b in pairwise(points)):
-        raise ValueError("must fall in head as flow rises; correct or reorder its points")
+        raise BadValueError(
+            "must fall in head as flow rises", remedy="correct or reorder its points"
+        )
     if points[0][1] <= 0:
-        raise ValueError("must begin at a head above 0; correct its points")
+        raise BadValueError("must begin at a head above 0", remedy="correct its points")
     if len(points) == 3 and (points[0][0] == 0 or (fit_three_points and points[0][0] > 0)):
         return _power_function(points)
     return HeadCurve(points[0][1], points[-1][0], (points[0][0] + points[-1][0]) / 2)
@@ -48,7 +51,7 @@ def _power_function(points: tuple[tuple[float, float], ...]) -> HeadCurve:
 
     below, above = MIN_EXPONENT, GREATEST_EXPONENT
     if excess(below) > 0 or excess(above) < 0:
-        raise ValueError("bends too sharply for a smooth fit; add a fourth point")
+        raise BadValueError("bends too sharply for a smooth fit", remedy="add a fourth point")
     for _ in range(60):  # Bisection, to the last bit: excess rises with the exponent.
         exponent = (below + above) / 2
         below, above = (exponent, above) if excess(exponent) < 0 else (below, exponent)

@@ -1,10 +1,11 @@
 """Finds what would make a model meaningless, whether it came from a file or from code."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import pairwise
 
-from solver.errors import Problem
+from solver.errors import BadValueError, Problem
 from solver.model import (
     Control,
     Curve,
@@ -24,27 +25,31 @@ LEVEL_TOLERANCE = 1e-9
 
 def find_problems(model: Model, fit_three_points: bool = False) -> Iterator[Problem]:
     if not model.tanks and not model.reservoirs:
-        yield Problem("the model has no source of water; add a reservoir or a tank")
+        yield Problem("the model has no source of water", remedy="add a reservoir or a tank")
     yield from _settings(model)
     yield from _references(model)
     for junction in model.junctions.values():
-        yield from (Problem(m, "JUNCTIONS", junction.id) for m in _junction(junction))
+        yield from _located(_junction(junction), "JUNCTIONS", junction.id)
     for tank in model.tanks.values():
-        yield from (Problem(m, "TANKS", tank.id) for m in _tank(tank))
+        yield from _located(_tank(tank), "TANKS", tank.id)
     regulated: dict[str, str] = {}
     for link in model.links.values():
+        problems: Iterable[Problem]
         if isinstance(link, Pipe):
-            section, messages = "PIPES", _pipe(link, model)
+            section, problems = "PIPES", _pipe(link, model)
         elif isinstance(link, Pump):
-            section, messages = "PUMPS", _pump(link, model, fit_three_points)
+            section, problems = "PUMPS", _pump(link, model, fit_three_points)
         else:
-            section, messages = "VALVES", _valve(link, model, regulated)
+            section, problems = "VALVES", _valve(link, model, regulated)
         if link.start == link.end:
-            messages = iter([f"both ends are '{link.start}'; join two different nodes"])
+            problems = [Problem(f"both ends are '{link.start}'", remedy="join two different nodes")]
         elif link.start not in model.nodes or link.end not in model.nodes:
-            messages = iter(["an end is not a node of the model; add the node"])
-        for message in messages:
-            yield Problem(message, section, link.id)
+            problems = [Problem("an end is not a node of the model", remedy="add the node")]
+        yield from _located(problems, section, link.id)
+
+
+def _located(problems: Iterable[Problem], section: str, element: str) -> Iterator[Problem]:
+    return (replace(problem, section=section, element=element) for problem in problems)
 
 
 def _settings(model: Model) -> Iterator[Problem]:
@@ -61,14 +66,28 @@ def _settings(model: Model) -> Iterator[Problem]:
         ("TIMES", "Pattern Timestep"): times.pattern_step,
         ("TIMES", "Report Timestep"): times.report_step,
     }
-    for place, value in positive.items():
+    for (section, name), value in positive.items():
         if not value > 0:
-            yield Problem("the value must be above 0; correct it, or remove the line", *place)
+            yield Problem(
+                "the value must be above 0",
+                remedy="correct it, or remove the line",
+                section=section,
+                element=name,
+            )
     if options.demand_multiplier < 0:
-        yield Problem("the value is negative; 1 leaves demands as they are", "OPTIONS", "Demand")
+        yield Problem(
+            "the value is negative",
+            remedy="1 leaves demands as they are",
+            section="OPTIONS",
+            element="Demand",
+        )
     if options.pressure_driven and options.required_pressure <= options.minimum_pressure:
-        message = "it must be above the minimum pressure; raise it"
-        yield Problem(message, "OPTIONS", "Required Pressure")
+        yield Problem(
+            "it must be above the minimum pressure",
+            remedy="raise it",
+            section="OPTIONS",
+            element="Required Pressure",
+        )
 
 
 def _references(model: Model) -> Iterator[Problem]:
@@ -87,76 +106,105 @@ def _references(model: Model) -> Iterator[Problem]:
     }
     for kind, names in unknown.items():
         for name in sorted(filter(None, names)):
-            yield Problem(f"the {kind} '{name}' is used but is not in the model; add it")
+            yield Problem(f"the {kind} '{name}' is used but is not in the model", remedy="add it")
     for name, multipliers in model.patterns.items():
         if not multipliers:
-            yield Problem("the pattern is empty; give it a multiplier", "PATTERNS", name)
+            yield Problem(
+                "the pattern is empty",
+                remedy="give it a multiplier",
+                section="PATTERNS",
+                element=name,
+            )
 
 
-def _junction(junction: Junction) -> Iterator[str]:
+def _junction(junction: Junction) -> Iterator[Problem]:
     if not 0 <= junction.emitter < math.inf:
-        yield "the emitter coefficient is negative; use 0 for no emitter"
+        yield Problem("the emitter coefficient is negative", remedy="use 0 for no emitter")
 
 
-def _tank(tank: Tank) -> Iterator[str]:
+def _tank(tank: Tank) -> Iterator[Problem]:
     if not tank.min_level <= tank.initial_level <= tank.max_level:
-        yield "the levels must rise from minimum to initial to maximum; correct them"
+        yield Problem(
+            "the levels must rise from minimum to initial to maximum", remedy="correct them"
+        )
     curve = tank.volume_curve
     if not tank.diameter > 0:
-        yield "the diameter must be above 0, even with a volume curve; correct it"
+        yield Problem("the diameter must be above 0, even with a volume curve", remedy="correct it")
     if curve is None:
         return
     if len(curve.points) < 2 or not _rises(curve, 0) or not _rises(curve, 1):
         yield (
-            f"on its volume curve '{curve.id}', depth and volume must both rise from each point "
-            "to the next; correct the curve"
+            Problem(
+                f"on its volume curve '{curve.id}', depth and volume must both rise from each "
+                "point to the next",
+                remedy="correct the curve",
+            )
         )
     elif not (
         curve.points[0][0] - LEVEL_TOLERANCE <= tank.min_level
         and tank.max_level <= curve.points[-1][0] + LEVEL_TOLERANCE
     ):
-        yield f"its volume curve '{curve.id}' does not span its levels; add points to the curve"
+        yield Problem(
+            f"its volume curve '{curve.id}' does not span its levels",
+            remedy="add points to the curve",
+        )
 
 
-def _pipe(pipe: Pipe, model: Model) -> Iterator[str]:
+def _pipe(pipe: Pipe, model: Model) -> Iterator[Problem]:
     if not (pipe.length > 0 and pipe.diameter > 0):
-        yield "length and diameter must be above 0; correct them"
+        yield Problem("length and diameter must be above 0", remedy="correct them")
     if not (pipe.roughness > 0 or (pipe.roughness == 0 and model.options.headloss == "D-W")):
-        yield "the roughness must be above 0; correct it"
+        yield Problem("the roughness must be above 0", remedy="correct it")
     if min(pipe.minor_loss, pipe.leak_area, pipe.leak_expansion) < 0:
-        yield "minor loss and leakage cannot be negative; use 0 for none"
+        yield Problem("minor loss and leakage cannot be negative", remedy="use 0 for none")
 
 
-def _pump(pump: Pump, model: Model, fit_three_points: bool) -> Iterator[str]:
+def _pump(pump: Pump, model: Model, fit_three_points: bool) -> Iterator[Problem]:
     if pump.head_curve:
         try:
             fit_head_curve(pump.head_curve, fit_three_points)
-        except ValueError as error:
-            yield f"its head curve '{pump.head_curve.id}' {error}"
+        except BadValueError as error:
+            yield Problem(
+                f"its head curve '{pump.head_curve.id}' {error.problem}", remedy=error.remedy
+            )
     elif pump.power is None:
-        yield "the pump has neither HEAD nor POWER; add HEAD and a curve's id, or POWER and a value"
+        yield Problem(
+            "the pump has neither HEAD nor POWER",
+            remedy="add HEAD and a curve's id, or POWER and a value",
+        )
     elif not pump.power > 0:
-        yield "the power must be above 0; correct it"
+        yield Problem("the power must be above 0", remedy="correct it")
     if pump.speed < 0 or min(model.patterns.get(pump.pattern or "", (0,))) < 0:
-        yield "its speed or speed pattern is negative; use 0 for off"
+        yield Problem("its speed or speed pattern is negative", remedy="use 0 for off")
     if pump.efficiency_curve and not _rises(pump.efficiency_curve, 0):
-        yield f"flow must rise along its efficiency curve '{pump.efficiency_curve.id}'; sort it"
+        yield Problem(
+            f"flow must rise along its efficiency curve '{pump.efficiency_curve.id}'",
+            remedy="sort it",
+        )
 
 
-def _valve(valve: Valve, model: Model, regulated: dict[str, str]) -> Iterator[str]:
+def _valve(valve: Valve, model: Model, regulated: dict[str, str]) -> Iterator[Problem]:
     if not valve.diameter > 0 or valve.minor_loss < 0:
-        yield "the diameter must be above 0 and the minor loss not negative; correct them"
+        yield Problem(
+            "the diameter must be above 0 and the minor loss not negative", remedy="correct them"
+        )
     if valve.kind is ValveKind.GPV and (valve.curve is None or len(valve.curve.points) < 2):
-        yield "a GPV needs a head-loss curve of two points or more; add them"
+        yield Problem("a GPV needs a head-loss curve of two points or more", remedy="add them")
     elif valve.curve and not _rises(valve.curve, 0):
-        yield f"x must rise along its curve '{valve.curve.id}'; sort the points"
+        yield Problem(f"x must rise along its curve '{valve.curve.id}'", remedy="sort the points")
     node = {ValveKind.PRV: valve.end, ValveKind.PSV: valve.start}.get(valve.kind)
     if node is None:
         return
     if node not in model.junctions:
-        yield f"a {valve.kind} cannot set the pressure in '{node}'; put a short pipe between them"
+        yield Problem(
+            f"a {valve.kind} cannot set the pressure in '{node}'",
+            remedy="put a short pipe between them",
+        )
     elif regulated.setdefault(node, valve.id) != valve.id:
-        yield f"'{regulated[node]}' sets the pressure at '{node}' too; put a pipe between them"
+        yield Problem(
+            f"'{regulated[node]}' sets the pressure at '{node}' too",
+            remedy="put a pipe between them",
+        )
 
 
 def _rises(curve: Curve, axis: int) -> bool:

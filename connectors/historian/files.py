@@ -27,9 +27,9 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "it is an old or password-protected workbook; save it as xlsx or CSV",
-    b"\x1f\x8b": "it is compressed; unpack it first",
-    b"%PDF": "it is a PDF; export the history as CSV or xlsx",
+    b"\xd0\xcf\x11\xe0": ("it is an old or password-protected workbook", "save it as xlsx or CSV"),
+    b"\x1f\x8b": ("it is compressed", "unpack it first"),
+    b"%PDF": ("it is a PDF", "export the history as CSV or xlsx"),
 }
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?\W*?\n', re.IGNORECASE)
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
@@ -44,19 +44,20 @@ def read_table(path: Path, encoding: str | None, sheet: str | None) -> Table:
         if max(len(data), path.stat().st_size) > MAX_BYTES:
             raise table.too_large(f"{MAX_BYTES // MEGABYTE} MB")
     except OSError as error:
-        raise table.error(None, f"{error.strerror}; check the path") from None
-    for start, problem in _OTHER_FORMATS.items():
+        problem = error.strerror or str(error)
+        raise table.error(None, problem, remedy="check the path", kind="missing") from None
+    for start, (problem, remedy) in _OTHER_FORMATS.items():
         if data.startswith(start):
-            raise table.error(None, problem)
+            raise table.error(None, problem, remedy=remedy)
     if data.startswith(b"PK\x03\x04"):
         _read_workbook(table, data, sheet)
     elif sheet is not None:
-        raise table.error(None, "it is not a workbook; leave out --sheet")
+        raise table.error(None, "it is not a workbook", remedy="leave out --sheet")
     else:
         table.separator = ","
         _read_text(table, _decode(table, data, encoding))
     if not table.rows:
-        raise table.error(None, "it is empty; export the history again")
+        raise table.error(None, "it is empty", remedy="export the history again")
     return table
 
 
@@ -69,11 +70,15 @@ def _decode(table: Table, data: bytes, encoding: str | None) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         if encoding or marked:
-            problem = f"it is not {encoding or marked} text; name its encoding with --encoding"
-            raise table.error(line, f"{problem}, such as cp1252") from None
+            raise table.error(
+                line,
+                f"it is not {encoding or marked} text",
+                remedy="name its encoding with --encoding, such as cp1252",
+            ) from None
     except (LookupError, ValueError):
-        problem = f"--encoding {encoding!r} is not known; try utf-8, cp1252 or utf-16"
-        raise table.error(None, problem) from None
+        raise table.error(
+            None, f"--encoding {encoding!r} is not known", remedy="try utf-8, cp1252 or utf-16"
+        ) from None
     text = data.decode(errors="surrogateescape")
     # UTF-8 seldom occurs by chance, so where it prevails only a few bytes are of a code page.
     if len(_STRAY_BYTE.findall(text)) * 2 <= len(re.findall("[^\0-\x7f]", text)):
@@ -93,7 +98,9 @@ def _read_text(table: Table, text: str) -> None:
     text = _INVISIBLE.sub("", text).rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise table.error(line, "this is not text; export it as CSV or xlsx, or give --encoding")
+        raise table.error(
+            line, "this is not text", remedy="export it as CSV or xlsx, or give --encoding"
+        )
     if declared := _DECLARED_SEPARATOR.match(text):
         table.separator, text = declared[1], text[declared.end() - 1 :]
     else:
@@ -114,8 +121,9 @@ def _read_text(table: Table, text: str) -> None:
                 table.rows.append(Row(line, stripped))
             line = reader.line_num + 1
     except csv.Error:
-        problem = 'a cell does not end; close or remove its quote (")'
-        raise table.error(line, problem) from None
+        raise table.error(
+            line, "a cell does not end", remedy='close or remove its quote (")'
+        ) from None
 
 
 def _holds_rows(cell: str) -> bool:
@@ -157,20 +165,28 @@ def _read_workbook(table: Table, data: bytes, sheet: str | None) -> None:
     except HistoryError:
         raise
     except Exception:  # A damaged archive fails in many ways, in zlib, XML and openpyxl.
-        problem = "it is damaged, or not an xlsx workbook; save it again as xlsx or CSV"
-        raise table.error(None, problem) from None
+        raise table.error(
+            None,
+            "it is damaged, or not an xlsx workbook",
+            remedy="save it again as xlsx or CSV",
+            kind="damaged",
+        ) from None
 
 
 def _choose_sheet(table: Table, samples: dict[str, Iterator[Row]], sheet: str | None) -> str:
     if sheet is not None:
         if sheet not in samples:
             names = ", ".join(map(quoted, samples))
-            raise table.error(None, f"it has no sheet {quoted(sheet)}; give --sheet one of {names}")
+            raise table.error(
+                None, f"it has no sheet {quoted(sheet)}", remedy=f"give --sheet one of {names}"
+            )
         return sheet
     timed = [title for title, rows in samples.items() if sum(map(_has_time, rows)) > 1]
     if len(timed) > 1:
         names = ", ".join(map(quoted, timed))
-        raise table.error(None, f"several sheets hold times ({names}); choose one with --sheet")
+        raise table.error(
+            None, f"several sheets hold times ({names})", remedy="choose one with --sheet"
+        )
     title = (timed or list(samples))[0]
     if len(samples) > 1:
         table.notes.append(f"Read sheet {quoted(title)}. For another, give --sheet.")

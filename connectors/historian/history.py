@@ -40,15 +40,19 @@ def read_history(
     The options settle what a file leaves open. Without them, such a file raises HistoryError.
     """
     if date_order not in (None, *ORDERS):
-        raise HistoryError(f"--date-order {date_order!r} is not known; give dmy, mdy or ymd")
+        raise HistoryError(
+            f"--date-order {date_order!r} is not known", remedy="give dmy, mdy or ymd"
+        )
     if decimal not in (None, ".", ","):
-        raise HistoryError(f"--decimal {decimal!r} is not a decimal mark; give '.' or ','")
+        raise HistoryError(f"--decimal {decimal!r} is not a decimal mark", remedy="give '.' or ','")
     table = read_table(Path(path), encoding, sheet)
     layout = find_layout(table)
     series, tags = read_series(table, layout, decimal)
     if all(np.isnan(one.values).all() for one in series):
         reasons = "".join(f" {note}" for note in table.notes[-3:])
-        raise table.error(None, f"it holds no usable values; export it with numbers.{reasons}")
+        raise table.error(
+            None, "it holds no usable values", remedy=f"export it with numbers.{reasons}"
+        )
     row_times = read_times(
         table, layout.time_heading, layout.lines, layout.stamps, tags, timezone, date_order
     )
@@ -56,8 +60,11 @@ def read_history(
         if (skipped := one.rows[np.isnan(row_times[one.rows]) & ~np.isnan(one.values)]).size:
             raise table.error(
                 layout.rows[skipped[0]].line,
-                f"the clocks skipped {quoted(layout.stamps[skipped[0]])} in {timezone}; if the "
-                "file keeps one time all year, give --timezone UTC, or Etc/GMT-1 for UTC+1",
+                f"the clocks skipped {quoted(layout.stamps[skipped[0]])} in {timezone}",
+                remedy=(
+                    "if the file keeps one time all year, give --timezone UTC, or "
+                    "Etc/GMT-1 for UTC+1"
+                ),
             )
     times, values = _merge(table, layout, row_times, series)
     return History(times, tuple(one.name for one in series), values, tuple(table.notes))
@@ -85,8 +92,11 @@ def _merge(
         if len(lines) > max(MAX_CONFLICTS * len(layout.rows), FEW_CONFLICTS):
             raise table.error(
                 lines[0],
-                f"{stamp} and many other times come again with other values; give the times in "
-                "full, or head the columns time, tag and value if each row is for one tag",
+                f"{stamp} and many other times come again with other values",
+                remedy=(
+                    "give the times in full, or head the columns time, tag and value if "
+                    "each row is for one tag"
+                ),
             )
         table.notes.append(
             f"Where a time such as {stamp} comes again with another value, the later row counts "

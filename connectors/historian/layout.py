@@ -83,11 +83,13 @@ def _time_column(table: Table) -> int:
     if not counts:
         row = table.rows[min(1, len(table.rows) - 1)]
         if len(table.rows) == 1:
-            raise table.error(row.line, "no rows follow the heading; export the history again")
+            raise table.error(
+                row.line, "no rows follow the heading", remedy="export the history again"
+            )
         raise table.error(
             row.line,
-            f"no column holds times (the row starts with {quoted(row.cells[0])}); give each row "
-            "one like 2024-01-31 14:00, under the heading 'time'",
+            f"no column holds times (the row starts with {quoted(row.cells[0])})",
+            remedy="give each row one like 2024-01-31 14:00, under the heading 'time'",
         )
     full = [index for index, count in counts.items() if count > max(counts.values()) / 2]
     # The start and the end of the query may stand in every row too.
@@ -103,7 +105,9 @@ def _first_data_row(table: Table, column: int) -> int:
             while index and _is_meant_as_time(table.rows[index - 1], column):
                 index -= 1
             return index
-    raise table.error(None, "no row has both a time and a number; export the values with the times")
+    raise table.error(
+        None, "no row has both a time and a number", remedy="export the values with the times"
+    )
 
 
 def _header(table: Table, above: list[Row], column: int) -> Row:
@@ -112,7 +116,9 @@ def _header(table: Table, above: list[Row], column: int) -> Row:
 
     if not any(map(names, above)):
         line = table.rows[len(above)].line
-        raise table.error(line, "no heading names the columns; add one above, like 'time,LT1,FT2'")
+        raise table.error(
+            line, "no heading names the columns", remedy="add one above, like 'time,LT1,FT2'"
+        )
 
     def rank(row: Row) -> tuple[bool, bool, int, bool]:
         found = names(row)
@@ -164,8 +170,11 @@ def _data_rows(
         if cell == "" and clock is not None and is_clock(row.at(clock)):
             cell = day  # Reports give the date once a day.
         if cell == header.at(column) != "" and row.cells != header.cells:
-            problem = "a second heading names other columns; put each table in a file of its own"
-            raise table.error(row.line, problem)
+            raise table.error(
+                row.line,
+                "a second heading names other columns",
+                remedy="put each table in a file of its own",
+            )
         if _is_meant_as_time(row, column) or _is_time(cell):
             day = cell
             rows.append(row)
@@ -179,7 +188,7 @@ def _data_rows(
             skipped.append(row.line)
         else:
             problem = f"{quoted(cell)} is not a time" if cell != "" else "the time is missing"
-            raise table.error(row.line, f"{problem}; correct it, or remove the row")
+            raise table.error(row.line, problem, remedy="correct it, or remove the row")
     if skipped:
         table.notes.append(f"Skipped for having no time: {table.lines(skipped)}.")
     return rows, stamps
@@ -198,10 +207,14 @@ def _check_widths(table: Table, header: Row, rows: list[Row]) -> None:
             remedy = "name the column, or remove the cell"
             if table.separator == ",":
                 remedy += "; numbers with a comma need quotes, or semicolons between them"
-            raise table.error(row.line, f"{quoted(extra[0])} stands under no heading; {remedy}")
+            raise table.error(
+                row.line, f"{quoted(extra[0])} stands under no heading", remedy=remedy
+            )
     short = [row.line for row in rows if len(row.cells) < width]
     if short and table.separator == " ":
-        raise table.error(short[0], "a cell is missing; write NaN for a gap, or use commas")
+        raise table.error(
+            short[0], "a cell is missing", remedy="write NaN for a gap, or use commas"
+        )
     if short and table.separator is not None:
         table.notes.append(f"Cells missing at the end of a row are gaps ({table.lines(short)}).")
 
@@ -218,6 +231,6 @@ def _refuse_own_times(table: Table, layout: Layout, column: int) -> None:
         ):
             raise table.error(
                 layout.header.line,
-                f"{quoted(heading)} is a second column of times; export all tags with common "
-                "times, or as rows of time, tag and value",
+                f"{quoted(heading)} is a second column of times",
+                remedy="export all tags with common times, or as rows of time, tag and value",
             )

@@ -65,8 +65,11 @@ def choose_decimal(table: Table, rows: Sequence[Row], columns: Sequence[int]) ->
     if len(shown) == 2:
         both = " and ".join(f"{quoted(c)} on {table.lines([n])}" for n, c in shown.values())
         if doubtful:
-            problem = f"{quoted(doubtful[1])} is ambiguous beside {both}; use one decimal mark"
-            raise table.error(doubtful[0], f"{problem} throughout, and name it with --decimal")
+            raise table.error(
+                doubtful[0],
+                f"{quoted(doubtful[1])} is ambiguous beside {both}",
+                remedy="use one decimal mark throughout, and name it with --decimal",
+            )
         table.notes.append(f"Both decimal marks occur, as in {both}.")
     if doubtful is None:
         return None
@@ -76,7 +79,7 @@ def choose_decimal(table: Table, rows: Sequence[Row], columns: Sequence[int]) ->
     if table.separator == "," and "." in cell:  # Who writes decimal commas uses another separator.
         return "."
     choices = " or ".join(f"--decimal '{mark}' for {value:g}" for mark, value in readings.items())
-    raise table.error(line, f"the number {quoted(cell)} is ambiguous; give {choices}")
+    raise table.error(line, f"the number {quoted(cell)} is ambiguous", remedy=f"give {choices}")
 
 
 def read_values(
@@ -96,8 +99,11 @@ def read_values(
             values[cell] = readings[decimal or next(iter(readings))]
             units.setdefault(unit.lower(), cell)
         elif readings:
-            problem = f"{quoted(cell)} in {quoted(name)} does not have the decimal mark {decimal!r}"
-            raise table.error(lines[cells.index(cell)], f"{problem}; correct it, or --decimal")
+            raise table.error(
+                lines[cells.index(cell)],
+                f"{quoted(cell)} in {quoted(name)} does not have the decimal mark {decimal!r}",
+                remedy="correct it, or --decimal",
+            )
         elif cell.lower() in STATES:
             values[cell] = STATES[cell.lower()]
         elif not is_gap(cell):
@@ -107,13 +113,19 @@ def read_values(
     if (words and not values) or len(broken) > len(values):
         return None
     if broken:
-        problem = f"{quoted(broken[0])} in {quoted(name)} is not a number; correct it or empty it"
-        raise table.error(lines[cells.index(broken[0])], problem)
+        raise table.error(
+            lines[cells.index(broken[0])],
+            f"{quoted(broken[0])} in {quoted(name)} is not a number",
+            remedy="correct it or empty it",
+        )
     units.pop("", None)
     if len(units) > 1:
         first, second, *_ = units.values()
-        problem = f"{quoted(name)} has both {quoted(first)} and {quoted(second)}; use one unit"
-        raise table.error(lines[cells.index(second)], problem)
+        raise table.error(
+            lines[cells.index(second)],
+            f"{quoted(name)} has both {quoted(first)} and {quoted(second)}",
+            remedy="use one unit",
+        )
     for cell in units.values():
         table.notes.append(f"In {quoted(name)}, the letters after {quoted(cell)} are left off.")
     marks = [

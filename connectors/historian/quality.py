@@ -50,8 +50,11 @@ def read_quality(
         table.notes.append(f"{quoted(heading)} is always {quoted(cells[0])}, taken to mean good.")
     elif codes:
         cell = list(codes)[-1]
-        problem = f"the quality {quoted(cell)} could be good or bad; write Good and Bad in"
-        raise table.error(lines[cells.index(cell)], f"{problem} {quoted(heading)}, or remove it")
+        raise table.error(
+            lines[cells.index(cell)],
+            f"the quality {quoted(cell)} could be good or bad",
+            remedy=f"write Good and Bad in {quoted(heading)}, or remove it",
+        )
     vouched = np.array([cell in good for cell in cells])
     if not vouched.all():
         rows = np.flatnonzero(~vouched).tolist()

@@ -92,7 +92,7 @@ def _long(
         if name:
             rows_of[name].append(row)
         elif not is_gap(cells[row]):
-            raise table.error(lines[row], f"{quoted(cells[row])} has no tag; add it")
+            raise table.error(lines[row], f"{quoted(cells[row])} has no tag", remedy="add it")
     for name, rows in rows_of.items():
         own = [cells[row] if vouched[row] else "" for row in rows]
         values = read_values(table, name, [lines[row] for row in rows], own, decimal)
@@ -123,8 +123,11 @@ def _wide(table: Table, layout: Layout, decimal: str | None) -> list[Series]:
         elif (values := read_values(table, heading, lines, cells, decimal)) is None:
             table.notes.append(f"Skipped {quoted(heading)}, which holds text.")
         elif heading in found:
-            problem = f"two columns are named {quoted(heading)}; rename or remove one"
-            raise table.error(layout.header.line, problem)
+            raise table.error(
+                layout.header.line,
+                f"two columns are named {quoted(heading)}",
+                remedy="rename or remove one",
+            )
         else:
             found[heading] = Series(heading, rows, values)
             unjudged.append(found[heading])

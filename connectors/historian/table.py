@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from connectors.errors import BadInputError, ErrorKind
+
 # A float is a workbook's own number, which no decimal mark can change.
 Cell = str | float
 
@@ -11,8 +13,8 @@ MAX_CELLS = 10_000_000
 LONGEST_QUOTE = 60
 
 
-class HistoryError(ValueError):
-    """The file cannot be read with certainty. The message names the place and the mend."""
+class HistoryError(BadInputError):
+    """A history file cannot be read with certainty. This is a kind of ValueError."""
 
 
 class Row(NamedTuple):
@@ -31,12 +33,19 @@ class Table:
     unfinished: bool = False  # The last line has no end, as if it were still being written.
     notes: list[str] = field(default_factory=list)
 
-    def error(self, line: int | None, message: str) -> HistoryError:
+    def error(
+        self, line: int | None, problem: str, *, remedy: str, kind: ErrorKind = "invalid"
+    ) -> HistoryError:
         place = self.source if line is None else f"{self.source}, {self.lines([line])}"
-        return HistoryError(f"{place}: {message}")
+        return HistoryError(problem, remedy=remedy, place=place, kind=kind)
 
     def too_large(self, limit: str) -> HistoryError:
-        return self.error(None, f"it holds more than {limit}; export fewer tags or a shorter time")
+        return self.error(
+            None,
+            f"it holds more than {limit}",
+            remedy="export fewer tags or a shorter time",
+            kind="too_large",
+        )
 
     def lines(self, numbers: Sequence[int]) -> str:
         word = "row" if self.separator is None else "line"

@@ -58,13 +58,19 @@ def read_times(
         elif number := time_number(cell):
             (seconds, local), zone = number, ""
         else:
-            problem = f"{quoted(cell)} is not a time; write it like 2024-01-31 14:00"
-            raise table.error(first_lines[cell], problem)
+            raise table.error(
+                first_lines[cell],
+                f"{quoted(cell)} is not a time",
+                remedy="write it like 2024-01-31 14:00",
+            )
         any_local |= local
         both = _instants(seconds, zone, timezone) if local else (seconds, seconds)
         if both is None:
-            problem = f"{quoted(cell)} is in the zone {zone}; name that zone with --timezone"
-            raise table.error(first_lines[cell], f"{problem}, such as Europe/Rome")
+            raise table.error(
+                first_lines[cell],
+                f"{quoted(cell)} is in the zone {zone}",
+                remedy="name that zone with --timezone, such as Europe/Rome",
+            )
         readings[cell] = both
     if any_local and timezone is None and not _UTC_HINT.search(heading):
         table.notes.append("Times are read as UTC. If they are local, give --timezone.")
@@ -78,7 +84,9 @@ def _refuse_spans(table: Table, stamps: dict[Cell, Stamp], lines: dict[Cell, int
     offsets = {stamp.offset: cell for cell, stamp in stamps.items() if stamp.offset}
     if offsets and (len(offsets) > MAX_OFFSETS or min(offsets) < -DAY / 2):
         cell = offsets[min(offsets)]
-        raise table.error(lines[cell], f"{quoted(cell)} looks like a span; give only its start")
+        raise table.error(
+            lines[cell], f"{quoted(cell)} looks like a span", remedy="give only its start"
+        )
 
 
 def _instants(wall: float, zone: str, timezone: ZoneInfo | None) -> tuple[float, float] | None:
@@ -138,10 +146,12 @@ def _midnights(
         day = days[read[order].index(None)]
         problem = f"{quoted(examples[day])} is not a date"
         if day.order is None:
-            problem += f" with the {ORDERS[order]}; correct it, or give the right --date-order"
+            problem += f" with the {ORDERS[order]}"
+            remedy = "correct it, or give the right --date-order"
         else:
-            problem += " between 1900 and 2200; correct it"
-        raise table.error(lines[examples[day]], problem)
+            problem += " between 1900 and 2200"
+            remedy = "correct it"
+        raise table.error(lines[examples[day]], problem, remedy=remedy)
 
     if len({tuple(counts) for counts in fitting.values()}) > 1:
         likely, reason = _likely_order(fitting, heading, days, len(stamps) >= 2 * len(days))
@@ -151,8 +161,11 @@ def _midnights(
                 f"--date-order {order} for {_EPOCH + timedelta(counts[days.index(day)]):%d %B %Y}"
                 for order, counts in fitting.items()
             )
-            problem = f"the date {quoted(examples[day])} is ambiguous; give {choices}"
-            raise table.error(lines[examples[day]], problem)
+            raise table.error(
+                lines[examples[day]],
+                f"the date {quoted(examples[day])} is ambiguous",
+                remedy=f"give {choices}",
+            )
         table.notes.append(
             f"Dates such as {quoted(examples[day])} are read with the {ORDERS[likely]}, {reason}. "
             "If that is wrong, give --date-order."

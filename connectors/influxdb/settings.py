@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
+from connectors.errors import SettingsError
 from connectors.settings import ExistingPath, Period, Secret, Settings, check_url
 
 Name = Annotated[str, Field(min_length=1, max_length=200)]
@@ -22,5 +23,5 @@ class InfluxSettings(Settings):
     @classmethod
     def _is_http(cls, url: str) -> str:
         if "@" in url:
-            raise ValueError("a URL must not hold credentials; use the key token")
+            raise SettingsError("a URL must not hold credentials", remedy="use the key token")
         return check_url(url, ("http", "https"), '"https://influx.example:8086"')

@@ -21,6 +21,7 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode
 from paho.mqtt.reasoncodes import ReasonCode
 
 from connectors.base import CLOSING_TIME, describe, discard_unsent
+from connectors.errors import SettingsError
 from connectors.interface import Outcome, WriteResult
 from connectors.settings import BrokerSettings
 
@@ -261,15 +262,15 @@ def _tls_context(source: BrokerSettings) -> ssl.SSLContext:
     try:
         context = ssl.create_default_context(cafile=source.ca_certificate)
     except OSError:
-        raise ValueError(f"{str(source.ca_certificate)!r} must hold PEM certificates") from None
+        raise SettingsError(f"{str(source.ca_certificate)!r} must hold PEM certificates") from None
     if source.certificate:
         # Given no password at all, OpenSSL would ask for one at the terminal.
         password = source.private_key_password.read() if source.private_key_password else ""
         try:
             context.load_cert_chain(source.certificate, source.private_key, password)
         except OSError:
-            raise ValueError(
-                "certificate and private_key must be a matching pair in PEM; "
-                "an encrypted key needs the right private_key_password"
+            raise SettingsError(
+                "certificate and private_key must be a matching pair in PEM",
+                remedy="an encrypted key needs the right private_key_password",
             ) from None
     return context

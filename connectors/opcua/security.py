@@ -19,6 +19,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 
+from connectors.errors import SettingsError
 from connectors.settings import OpcUaSettings, Secret
 
 _MODES = {
@@ -39,13 +40,15 @@ class Security:
         self._own = load_pair(source.certificate, source.private_key, source.private_key_password)
         self._user = load_pair(source.user_certificate, source.user_private_key, None)
         if self._own and not alternative_names(self._own[0], x509.UniformResourceIdentifier):
-            raise ValueError(
-                f"{str(source.certificate)!r} has no application URI; make a certificate whose "
-                "subjectAltName holds one, such as URI:urn:hydrotwin"
+            raise SettingsError(
+                f"{str(source.certificate)!r} has no application URI",
+                remedy=(
+                    "make a certificate whose subjectAltName holds one, such as URI:urn:hydrotwin"
+                ),
             )
         folder = source.trusted_certificates
         if folder and not [*folder.glob("*.pem"), *folder.glob("*.der")]:
-            raise ValueError(f"{str(folder)!r} must be a folder with .pem or .der certificates")
+            raise SettingsError(f"{str(folder)!r} must be a folder with .pem or .der certificates")
 
     @property
     def user_certificate(self) -> x509.Certificate | None:
@@ -139,7 +142,9 @@ def load_certificate(path: Path) -> x509.Certificate:
             return x509.load_pem_x509_certificate(content)
         return x509.load_der_x509_certificate(content)
     except (OSError, ValueError):
-        raise ValueError(f"{str(path)!r} must be a readable certificate, in PEM or DER") from None
+        raise SettingsError(
+            f"{str(path)!r} must be a readable certificate, in PEM or DER"
+        ) from None
 
 
 def load_pair(
@@ -156,10 +161,10 @@ def load_pair(
         else:
             key = serialization.load_der_private_key(content, secret)
     except (OSError, ValueError, TypeError):
-        raise ValueError(
-            f"{str(key_path)!r} must be a readable private key, in PEM or DER; "
-            "an encrypted one needs the right private_key_password"
+        raise SettingsError(
+            f"{str(key_path)!r} must be a readable private key, in PEM or DER",
+            remedy="an encrypted one needs the right private_key_password",
         ) from None
     if not isinstance(key, RSAPrivateKey) or key.public_key() != certificate.public_key():
-        raise ValueError(f"{str(key_path)!r} must be the RSA key of {str(certificate_path)!r}")
+        raise SettingsError(f"{str(key_path)!r} must be the RSA key of {str(certificate_path)!r}")
     return certificate, key

@@ -14,6 +14,7 @@ from asyncua.ua.status_codes import StatusCodes
 from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 
+from connectors.errors import SettingsError
 from connectors.opcua.security import alternative_names, load_certificate, load_pair
 
 NAMESPACE = "urn:hydrotwin"
@@ -47,9 +48,12 @@ class Identity:
         assert pair is not None
         self.certificate, self.key = pair
         if not (uris := alternative_names(self.certificate, x509.UniformResourceIdentifier)):
-            raise ValueError(
-                f"{str(certificate)!r} has no application URI; make a certificate whose "
-                "subjectAltName holds one, such as URI:urn:hydrotwin:server"
+            raise SettingsError(
+                f"{str(certificate)!r} has no application URI",
+                remedy=(
+                    "make a certificate whose subjectAltName holds one, such as "
+                    "URI:urn:hydrotwin:server"
+                ),
             )
         self.uri = uris[0]
         self.clients = {
@@ -58,7 +62,7 @@ class Identity:
             for path in clients.glob(pattern)
         }
         if not self.clients:
-            raise ValueError(f"{str(clients)!r} must be a folder with .pem or .der certificates")
+            raise SettingsError(f"{str(clients)!r} must be a folder with .pem or .der certificates")
 
 
 class _Readers(UserManager):

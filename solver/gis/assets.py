@@ -6,7 +6,7 @@ from typing import Any
 
 import shapely
 
-from solver.errors import suggest
+from solver.errors import BadValueError, suggest
 from solver.gis.layer import Layer
 from solver.gis.mapping import FieldMapping, FieldRule
 from solver.gis.report import Named, Report
@@ -142,8 +142,8 @@ class LayerReader:
                     self._report.warn(asset, name, message)
                 else:
                     asset.values[name] = read_value(name, value, rule.scale)
-            except ValueError as error:
-                self._report.refuse(asset, f"{field}: {error}")
+            except BadValueError as error:
+                self._report.refuse(asset, f"{field}: {error.problem}", remedy=error.remedy)
             if name == "id":
                 asset.id = asset.values[name]
 
@@ -163,7 +163,9 @@ class LayerReader:
             if (line := shapely.line_merge(shape, directed=directed)).geom_type == "LineString":
                 asset.line = line
                 return
-        self._report.refuse(asset, "its parts do not form one line; split it into single parts")
+        self._report.refuse(
+            asset, "its parts do not form one line", remedy="split it into single parts"
+        )
 
     def _report_unused_fields(self) -> None:
         used = {

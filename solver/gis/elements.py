@@ -109,7 +109,9 @@ class Elements:
             message = f"{name!r} is not applied; define it in a file given with --operations"
             self._report.warn(asset, "pattern", message)
         else:
-            self._report.refuse(asset, f"its pattern {name!r} is not in the operations; add it")
+            self._report.refuse(
+                asset, f"its pattern {name!r} is not in the operations", remedy="add it"
+            )
         return None
 
     def _curve(self, asset: Asset, name: str, use: str) -> Curve | None:
@@ -186,7 +188,7 @@ class Elements:
         if "status" not in values:
             self._report.note(edge, "status", "none is given, so it is Open (On)")
         elif values["status"] == "cv":
-            self._report.refuse(edge, "a pump's status cannot be CV; write Open or Closed")
+            self._report.refuse(edge, "a pump's status cannot be CV", remedy="write Open or Closed")
         return Pump(
             *(edge.id, edge.start.id, edge.end.id, curve, power),
             speed=values.get("speed", 1.0),

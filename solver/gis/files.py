@@ -59,17 +59,22 @@ def _stem(path: PurePath) -> str:
 
 def read_file(path: Path, report: Report) -> list[Layer]:
     if path.suffix.lower() not in (*_MAIN, ".zip"):
-        refuse_file(path, f"this is not a format that can be imported; give {FORMATS}")
+        refuse_file(path, "this is not a format that can be imported", remedy=f"give {FORMATS}")
     try:
         if not path.is_file():
-            refuse_file(path, "there is no such file on this machine; check the path")
+            refuse_file(
+                path,
+                "there is no such file on this machine",
+                remedy="check the path",
+                kind="missing",
+            )
         if path.suffix.lower() == ".zip":
             return _read_archive(path, report)
         related = [each for each in path.parent.iterdir() if each.stem.lower() == path.stem.lower()]
         files = {each.suffix.lower(): _on_disk(each) for each in related if each.is_file()}
         return list(_read(_on_disk(path), files, report))
     except OSError as error:
-        refuse_file(path, f"the file cannot be read ({error.strerror or error}); check it")
+        refuse_file(path, f"the file cannot be read ({error.strerror or error})", remedy="check it")
 
 
 def _on_disk(path: Path) -> _File:
@@ -81,11 +86,21 @@ def _read_archive(path: Path, report: Report) -> list[Layer]:
     try:
         archive = zipfile.ZipFile(path)
     except _ZIP_FAULTS:
-        refuse_file(path, "this is not a zip archive, or it is damaged; zip the layers again")
+        refuse_file(
+            path,
+            "this is not a zip archive, or it is damaged",
+            remedy="zip the layers again",
+            kind="damaged",
+        )
     with archive:
         members = [member for member in archive.infolist() if not member.is_dir()]
         if len(members) > MAX_MEMBERS:
-            refuse_file(path, f"this is over the limit of {MAX_MEMBERS} files; zip only layers")
+            refuse_file(
+                path,
+                f"this is over the limit of {MAX_MEMBERS} files",
+                remedy="zip only layers",
+                kind="too_large",
+            )
         _check_size(sum(member.file_size for member in members), LARGEST_FILE, f"{path}, unpacked")
         groups: dict[str, dict[str, _File]] = {}
         for member in members:
@@ -94,11 +109,13 @@ def _read_archive(path: Path, report: Report) -> list[Layer]:
                 continue
             if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                 # Python unpacks the others with no bound on memory.
-                refuse_file(path, "it is packed by an unusual method; zip it again with Deflate")
+                refuse_file(
+                    path, "it is packed by an unusual method", remedy="zip it again with Deflate"
+                )
             file = _File(name, f"{path}, {place}", member.file_size, partial(archive.open, member))
             group = groups.setdefault(_stem(name), {})
             if group.setdefault(name.suffix.lower(), file) is not file:
-                refuse_file(file.place, "the archive holds this name twice; remove one")
+                refuse_file(file.place, "the archive holds this name twice", remedy="remove one")
         layers: list[Layer] = []
         for group in groups.values():
             for suffix, file in group.items():
@@ -107,13 +124,18 @@ def _read_archive(path: Path, report: Report) -> list[Layer]:
                 elif suffix not in _COMPANIONS or not group.keys() & _MAIN:
                     report.warn(Named("", file.place), "left out", "this file is not a layer")
     if not layers:
-        refuse_file(path, f"the archive holds no layer; give {FORMATS}")
+        refuse_file(path, "the archive holds no layer", remedy=f"give {FORMATS}")
     return layers
 
 
 def _check_size(size: int, limit: int, place: object) -> None:
     if size > limit:
-        refuse_file(place, f"this is over the limit of {limit // 10**6} MB; split the data")
+        refuse_file(
+            place,
+            f"this is over the limit of {limit // 10**6} MB",
+            remedy="split the data",
+            kind="too_large",
+        )
 
 
 def _read(file: _File, related: Mapping[str, _File], report: Report) -> Iterator[Layer]:
@@ -141,7 +163,12 @@ def _copy(file: _File, target: Path, limit: int) -> None:
         with file.open() as source, target.open("wb") as copy:
             shutil.copyfileobj(source, copy)
     except _ZIP_FAULTS:
-        refuse_file(file.place, "it is damaged or has a password; zip the layers again")
+        refuse_file(
+            file.place,
+            "it is damaged or has a password",
+            remedy="zip the layers again",
+            kind="damaged",
+        )
 
 
 def _head(path: Path) -> bytes:
@@ -151,10 +178,15 @@ def _head(path: Path) -> bytes:
 
 def _read_shapefile(copy: Path, file: _File, report: Report) -> Layer:
     if not _head(copy).startswith(b"\0\0\x27\x0a"):
-        refuse_file(file.place, "this is not a Shapefile; export the layer again")
+        refuse_file(file.place, "this is not a Shapefile", remedy="export the layer again")
     for suffix in (".shx", ".dbf"):
         if not copy.with_suffix(suffix).exists():
-            refuse_file(file.place, f"its {suffix} file is missing; put it beside the .shp")
+            refuse_file(
+                file.place,
+                f"its {suffix} file is missing",
+                remedy="put it beside the .shp",
+                kind="missing",
+            )
     table, encoding = copy.with_suffix(".dbf"), None
     header = _head(table)
     if not copy.with_suffix(".cpg").exists() and header[29] in _VAGUE_CODE_PAGES:
@@ -166,7 +198,12 @@ def _read_shapefile(copy: Path, file: _File, report: Report) -> Layer:
             message = "no .cpg file names the code page, so it is read as cp1252; check names"
             report.warn(Named("", file.place), "encoding", message)
     if int.from_bytes(header[4:8], "little") != (copy.with_suffix(".shx").stat().st_size - 100) / 8:
-        refuse_file(file.place, "its .dbf and .shx count different features; export it again")
+        refuse_file(
+            file.place,
+            "its .dbf and .shx count different features",
+            remedy="export it again",
+            kind="damaged",
+        )
     return _read_with_gdal(copy, file.name.stem, file.place, report, encoding=encoding)
 
 
@@ -186,7 +223,12 @@ def _feature_tables(copy: Path, place: str, report: Report) -> list[str]:
             query = "SELECT CAST(table_name AS TEXT), data_type FROM gpkg_contents"
             contents = database.execute(query).fetchall()
     except (sqlite3.DatabaseError, UnicodeError):
-        refuse_file(place, "this is not a GeoPackage, or it is damaged; export it again")
+        refuse_file(
+            place,
+            "this is not a GeoPackage, or it is damaged",
+            remedy="export it again",
+            kind="damaged",
+        )
     tables = []
     for name, kind in contents:
         if kind == "features" and is_plain.get(str(name).lower()):
@@ -213,7 +255,7 @@ def _read_with_gdal(copy: Path, name: str, place: str, report: Report, **options
             geometries = shapely.from_wkb(shapes)
     except (*_GDAL_FAULTS, ValueError, LookupError, NotImplementedError) as error:
         reason = str(error).replace(str(copy), name)[:200]
-        refuse_file(place, f"the layer cannot be read ({reason}); export it again")
+        refuse_file(place, f"the layer cannot be read ({reason})", remedy="export it again")
     check_count(len(geometries), place)
     for message in dict.fromkeys(str(each.message) for each in complaints):
         report.warn(Named(name, place), "file", message.replace(str(copy), name))

@@ -25,7 +25,9 @@ def read_geojson(data: bytes, name: str, place: str, report: Report) -> Layer:
     if is_object and document.get("type") == "Feature":
         document = document | {"features": [document]}
     if not is_object or not isinstance(document.get("features"), list):
-        refuse_file(place, "this is not a GeoJSON FeatureCollection; export the layer as GeoJSON")
+        refuse_file(
+            place, "this is not a GeoJSON FeatureCollection", remedy="export the layer as GeoJSON"
+        )
     check_count(len(document["features"]), place)
     features, records = document["features"], []
     with np.errstate(invalid="ignore"):  # NaN is refused later, for every format.
@@ -39,7 +41,9 @@ def read_geojson(data: bytes, name: str, place: str, report: Report) -> Layer:
                     geometries[index] = shapely.force_2d(shape(feature["geometry"]))
             except (*_FAULTS, RecursionError):
                 subject = Named("", f"{place}, feature {index + 1}")
-                report.refuse(subject, "this is not a feature with a sound geometry; draw it again")
+                report.refuse(
+                    subject, "this is not a feature with a sound geometry", remedy="draw it again"
+                )
     report.stop_if_wrong()
     return Layer(name, place, _crs(document, place), records, geometries)
 
@@ -66,10 +70,13 @@ def _parse(data: bytes, place: str, report: Report) -> Any:
         # Not strict, since people type tabs and line breaks between controls.
         document = json.loads(text.replace(NO_BREAK, " ").rstrip("\x1a\0"), strict=False)
     except json.JSONDecodeError as error:
-        message = f"this is not valid JSON ({error.msg}); mend it, or export the layer again"
-        refuse_file(f"{place}, line {error.lineno}", message)
+        refuse_file(
+            f"{place}, line {error.lineno}",
+            f"this is not valid JSON ({error.msg})",
+            remedy="mend it, or export the layer again",
+        )
     except (ValueError, RecursionError):
-        refuse_file(place, "this is not JSON text; export the layer as GeoJSON")
+        refuse_file(place, "this is not JSON text", remedy="export the layer as GeoJSON")
     if encoding != "utf-8":
         message = f"the text is not UTF-8, and is read as {encoding}; check accented names"
         report.warn(Named("", place), "encoding", message)
@@ -84,6 +91,8 @@ def _crs(document: dict[str, Any], place: str) -> CRS | None:
             name = f"EPSG:{code}"
         case _:
             refuse_file(
-                place, "its crs has no name, and links are not followed; remove it, and give --crs"
+                place,
+                "its crs has no name, and links are not followed",
+                remedy="remove it, and give --crs",
             )
     return parse_crs(name, place)

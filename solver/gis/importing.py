@@ -135,7 +135,9 @@ def _report_islands(graph: Graph, report: Report) -> None:
 
 def _refuse_sourceless(files: list[Path], report: Report) -> None:
     whole = Named("", ", ".join(map(str, files)))
-    report.refuse(whole, "no pipe meets a tank or supply source; add one, or raise --tolerance")
+    report.refuse(
+        whole, "no pipe meets a tank or supply source", remedy="add one, or raise --tolerance"
+    )
     reasons = {note.message: note for note in reversed(report.notes) if note.topic == "left out"}
     for note in reasons.values():
         report.refuse(Named(note.asset, note.place), f"left out: {note.message}")
@@ -147,7 +149,7 @@ def _validate(model: Model, graph: Graph, operations: str, report: Report) -> No
         is_link = problem.section in ("PIPES", "PUMPS", "VALVES")
         among = graph.edges if is_link else graph.spots
         place = next((each.place for each in among if each.id == problem.element), operations)
-        report.refuse(Named(problem.element, place), problem.message)
+        report.refuse(Named(problem.element, place), problem.problem, remedy=problem.remedy)
     report.stop_if_wrong()
 
 

@@ -26,11 +26,18 @@ def parse_crs(text: str, place: str) -> CRS | None:
     try:
         crs = CRS.from_user_input(text)
     except CRSError:
-        refuse_file(place, f"the coordinate system {text[:60]!r} is not known; use an EPSG code")
+        refuse_file(
+            place, f"the coordinate system {text[:60]!r} is not known", remedy="use an EPSG code"
+        )
     is_placed = (crs.is_geographic or crs.is_projected) and "undefined" not in crs.name.lower()
     return crs.to_2d() if is_placed else None
 
 
 def check_count(features: int, place: str) -> None:
     if features > MAX_FEATURES:
-        refuse_file(place, f"this is over the limit of {MAX_FEATURES:,} features; split the data")
+        refuse_file(
+            place,
+            f"this is over the limit of {MAX_FEATURES:,} features",
+            remedy="split the data",
+            kind="too_large",
+        )

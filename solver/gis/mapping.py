@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationInfo, field_validator
 
-from solver.errors import suggest
+from solver.errors import BadValueError, suggest
 from solver.gis.vocabulary import FIELDS, Kind
 from solver.units import FLOWS
 
@@ -37,14 +37,14 @@ class FieldMapping(_Table):
     @classmethod
     def _is_not_newer(cls, version: object) -> object:
         if isinstance(version, int) and version > 1:
-            raise ValueError(f"format {version} is from a newer hydrotwin; upgrade")
+            raise BadValueError(f"format {version} is from a newer hydrotwin", remedy="upgrade")
         return version
 
     @field_validator("units")
     @classmethod
     def _is_a_flow_unit(cls, units: str) -> str:
         if units.upper() not in FLOWS:
-            raise ValueError(f"{units!r} is not known; use one of {', '.join(FLOWS)}")
+            raise BadValueError(f"{units!r} is not known", remedy=f"use one of {', '.join(FLOWS)}")
         return units.upper()
 
     @field_validator(*FIELDS, mode="before")
@@ -55,7 +55,7 @@ class FieldMapping(_Table):
         known = next(names for kind, names in FIELDS.items() if kind == info.field_name)
         for name in rules.keys() - known.keys():
             remedy = suggest(name, known, f"use one of {', '.join(known)}")
-            raise ValueError(f"a {info.field_name} has no {name!r}; {remedy}")
+            raise BadValueError(f"a {info.field_name} has no {name!r}", remedy=remedy)
         return {name: {"field": r} if isinstance(r, str) else r for name, r in rules.items()}
 
     def rules(self, kind: Kind) -> dict[str, FieldRule]:

@@ -24,7 +24,9 @@ class Names:
         for asset in assets:
             namesakes = self._assets.setdefault(asset.id, []) if asset.id else []
             if twin := next((other for other in namesakes if other.kind == asset.kind), None):
-                report.refuse(asset, f"{twin.place} has this id too; rename one of the two")
+                report.refuse(
+                    asset, f"{twin.place} has this id too", remedy="rename one of the two"
+                )
                 continue
             namesakes.append(asset)
             if asset.id and asset.id == _acceptable(asset.id) and asset.id not in self._taken:

@@ -24,12 +24,17 @@ class Operations:
         if path and not any(
             [*(rows for name, rows in sections.rows.items() if name), *sections.kept]
         ):
-            refuse_file(path, "it has no section of an .inp file; begin with one, like [PATTERNS]")
+            refuse_file(
+                path, "it has no section of an .inp file", remedy="begin with one, like [PATTERNS]"
+            )
         sections.log_notices()
         for name in DRAWN_SECTIONS:
             if rows := sections.rows[name]:
-                message = f"[{name}] comes from the layers; remove the section"
-                refuse_file(f"{path}, line {rows[0].line}", message)
+                refuse_file(
+                    f"{path}, line {rows[0].line}",
+                    f"[{name}] comes from the layers",
+                    remedy="remove the section",
+                )
         defaults = {"Units": mapping.units or "LPS", "Headloss": mapping.headloss or "H-W"}
         sections.rows["OPTIONS"][:0] = [Row(0, list(pair), "", "", ()) for pair in defaults.items()]
         sections.rows["TIMES"].insert(0, Row(0, ["Duration", str(DAY), "SEC"], "", "", ()))
@@ -37,7 +42,12 @@ class Operations:
         stated = {mapping.units: self.units.flow_name, mapping.headloss: self.options.headloss}
         for mapped, found in stated.items():
             if mapped not in (None, found):
-                refuse_file(path, f"it says {found} and the mapping says {mapped}; make them agree")
+                refuse_file(
+                    path,
+                    f"it says {found} and the mapping says {mapped}",
+                    remedy="make them agree",
+                    kind="conflict",
+                )
         self.patterns = {row.words[0] for row in sections.rows["PATTERNS"]} if path else None
         self.curves = {row.words[0] for row in sections.rows["CURVES"]}
 

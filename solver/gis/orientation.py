@@ -65,7 +65,9 @@ def _follow_upstream(graph: Graph, edge: Edge, report: Report) -> None:
             edge.reverse()
             return
     beside = [e.asset.id for spot in (edge.start, edge.end) for e in spot.edges if e is not edge]
-    report.refuse(edge, f"its Upstream {name!r} does not meet it; name one of {', '.join(beside)}")
+    report.refuse(
+        edge, f"its Upstream {name!r} does not meet it", remedy=f"name one of {', '.join(beside)}"
+    )
 
 
 def _is_one_way(edge: Edge) -> bool:

@@ -79,7 +79,9 @@ def _fits_degrees(layer: Layer) -> bool:
 def _report_assumed(layers: list[Layer], crs: CRS | None, report: Report) -> None:
     points = _points_of(layers)
     if not crs and all(map(_fits_degrees, layers)) and 0 < np.ptp(points, axis=0).max() < 1:
-        refuse_file(layers[0].place, "its coordinates look like degrees; give --crs EPSG:4326")
+        refuse_file(
+            layers[0].place, "its coordinates look like degrees", remedy="give --crs EPSG:4326"
+        )
     assumed = f"{crs.name} is assumed" if crs else "coordinates are taken as metres"
     subject = Named(", ".join(layer.id for layer in layers), layers[0].place)
     report.warn(subject, "coordinate system", f"none is named, so {assumed}; or give --crs")
@@ -88,8 +90,11 @@ def _report_assumed(layers: list[Layer], crs: CRS | None, report: Report) -> Non
 def _refuse_points(layer: Layer, shapes: Any, limit: float, fault: str, report: Report) -> None:
     points, owners = shapely.get_coordinates(shapes, return_index=True)
     for index in np.unique(owners[~(np.abs(points) < limit).all(axis=1)]):
-        message = f"its coordinates {fault}; correct them, or the layer's coordinate system"
-        report.refuse(Named("", f"{layer.place}, feature {index + 1}"), message)
+        report.refuse(
+            Named("", f"{layer.place}, feature {index + 1}"),
+            f"its coordinates {fault}",
+            remedy="correct them, or the layer's coordinate system",
+        )
     report.stop_if_wrong()
 
 
@@ -98,7 +103,9 @@ def _centred_on(layer: Layer) -> CRS:
     middle = points[np.argmin(np.abs(points - np.median(points, axis=0)).sum(axis=1))]
     longitude, latitude = _transformer(layer.crs, CRS("OGC:CRS84"), layer.place).transform(*middle)
     if not (abs(latitude) <= 90 and abs(longitude) <= 360):
-        refuse_file(layer.place, "its coordinates do not fit its coordinate system; give --crs")
+        refuse_file(
+            layer.place, "its coordinates do not fit its coordinate system", remedy="give --crs"
+        )
     return CRS(proj="aeqd", lon_0=longitude, lat_0=latitude, datum="WGS84")
 
 
@@ -106,4 +113,4 @@ def _transformer(source: CRS | None, target: CRS, place: str) -> Transformer:
     try:
         return Transformer.from_crs(source, target, always_xy=True)
     except ProjError:
-        refuse_file(place, "its coordinate system cannot be converted; save it in another")
+        refuse_file(place, "its coordinate system cannot be converted", remedy="save it in another")

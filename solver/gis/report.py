@@ -2,7 +2,7 @@
 
 from typing import Literal, NamedTuple, NoReturn, Protocol
 
-from solver.errors import MAX_SHOWN, ModelError, Problem
+from solver.errors import MAX_SHOWN, ModelError, Problem, ProblemKind
 
 
 class Note(NamedTuple):
@@ -34,9 +34,9 @@ class Report:
     def warn(self, subject: Subject, topic: str, message: str) -> None:
         self.notes.append(Note("warning", topic, subject.id, message, subject.place))
 
-    def refuse(self, subject: Subject, message: str) -> None:
+    def refuse(self, subject: Subject, problem: str, *, remedy: str = "") -> None:
         self._problems.append(
-            Problem(": ".join(filter(None, [subject.place, subject.id, message])))
+            Problem(problem, element=subject.id, place=subject.place, remedy=remedy)
         )
         if len(self._problems) > MAX_SHOWN:
             self.stop_if_wrong()
@@ -53,5 +53,7 @@ class Named(NamedTuple):
     place: str
 
 
-def refuse_file(file: object, message: str) -> NoReturn:
-    raise ModelError([Problem(message)], str(file)) from None
+def refuse_file(
+    file: object, problem: str, *, remedy: str = "", kind: ProblemKind = "invalid"
+) -> NoReturn:
+    raise ModelError([Problem(problem, remedy=remedy, kind=kind)], str(file)) from None

@@ -119,7 +119,7 @@ class _Snapper:
             return None  # A pump or valve that is drawn as a point is found by its place.
         fault = "is the id of several nodes" if found else "is not a junction, tank or source"
         remedy = f'correct it, or join by geometry with {field} = "" in a mapping'
-        self._report.refuse(asset, f"its {field} {name!r} {fault}; {remedy}")
+        self._report.refuse(asset, f"its {field} {name!r} {fault}", remedy=remedy)
         return None
 
     def _cell(self, coordinate: float) -> int:

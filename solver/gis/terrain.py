@@ -26,22 +26,35 @@ _ALONE = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO"}
 def ground_levels(path: Path, points: Points, plane: Plane) -> NDArray[np.float64]:
     """In m, at points on the plane; NaN where the raster has none."""
     if not path.is_file():
-        refuse_file(path, "there is no such file on this machine; check the path")
+        refuse_file(
+            path, "there is no such file on this machine", remedy="check the path", kind="missing"
+        )
     try:
         with rasterio.Env(**_ALONE), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # What it warns of is refused below.
             with rasterio.open(path.resolve(), driver="GTiff") as raster:
                 if raster.transform.is_identity or raster.transform.is_degenerate:
-                    refuse_file(path, "the raster has no place on the map; save it as a GeoTIFF")
+                    refuse_file(
+                        path, "the raster has no place on the map", remedy="save it as a GeoTIFF"
+                    )
                 if np.prod(raster.block_shapes[0], dtype=float) > LARGEST_BLOCK:
-                    limit = f"its blocks are over the limit of {LARGEST_BLOCK:,} cells"
-                    refuse_file(path, f"{limit}; save it with tiles")
+                    refuse_file(
+                        path,
+                        f"its blocks are over the limit of {LARGEST_BLOCK:,} cells",
+                        remedy="save it with tiles",
+                        kind="too_large",
+                    )
                 crs = parse_crs(raster.crs.to_wkt(), str(path)) if raster.crs else plane.crs
                 levels = _sample(raster, plane.to_crs(points, crs))
                 levels = levels * raster.scales[0] + raster.offsets[0]
                 levels *= FOOT if (raster.units[0] or "").lower() in _FEET else 1.0
     except (RasterioError, rasterio.errors.CRSError, UnicodeError):
-        refuse_file(path, "this is not a GeoTIFF, or it is damaged; save the terrain as one")
+        refuse_file(
+            path,
+            "this is not a GeoTIFF, or it is damaged",
+            remedy="save the terrain as one",
+            kind="damaged",
+        )
     return np.where((levels > PLAUSIBLE[0]) & (levels < PLAUSIBLE[1]), levels, np.nan)
 
 

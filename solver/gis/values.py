@@ -1,9 +1,10 @@
-"""Reads one field's value. Each function raises a ValueError that says the mend."""
+"""Reads the value of one field. A value that cannot be read raises BadValueError."""
 
 import re
 from typing import Any
 from unicodedata import normalize
 
+from solver.errors import BadValueError
 from solver.gis.vocabulary import CHOICES, TEXTS, plain
 from solver.inp.text import LARGEST_NUMBER, SMALLEST_NUMBER, as_number
 
@@ -39,10 +40,14 @@ def read_value(name: str, value: object, scale: float) -> Any:
 def _number(value: object) -> float:
     text = value.strip() if isinstance(value, str) else repr(value)
     if "," in text and _THOUSANDS_OR_DECIMALS.fullmatch(text):
-        raise ValueError(f"{text!r} may have a decimal comma or a thousands mark; use no comma")
+        raise BadValueError(
+            f"{text!r} may have a decimal comma or a thousands mark", remedy="use no comma"
+        )
     number = as_number(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     if number is None or abs(number) > LARGEST_NUMBER:
-        raise ValueError(f"{text[:60]!r} is not a finite number; correct it, or leave it empty")
+        raise BadValueError(
+            f"{text[:60]!r} is not a finite number", remedy="correct it, or leave it empty"
+        )
     return number if abs(number) > SMALLEST_NUMBER else 0.0
 
 
@@ -51,11 +56,15 @@ def _choice(name: str, text: str) -> str:
     if choice := choices.get(word) or choices.get(word.removesuffix("valve")):
         return choice
     known = ", ".join(dict.fromkeys(choices.values()))
-    raise ValueError(f"{text[:60]!r} is not one of {known}; list it under `values` in a mapping")
+    raise BadValueError(
+        f"{text[:60]!r} is not one of {known}", remedy="list it under `values` in a mapping"
+    )
 
 
 def _curve(text: str) -> tuple[tuple[float, float], ...]:
     points = [point.split() for point in re.split(r"[;\r\n]", text) if point.strip()]
     if not points or any(len(point) != 2 for point in points):
-        raise ValueError(f"{text[:60]!r} is not a curve; write its points like 0 70;30 55;55 25")
+        raise BadValueError(
+            f"{text[:60]!r} is not a curve", remedy="write its points like 0 70;30 55;55 25"
+        )
     return tuple((_number(x), _number(y)) for x, y in points)

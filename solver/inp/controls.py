@@ -98,7 +98,7 @@ def _control(row: Row, model: Model) -> Control:
     link = row.reference(1, "link", model.links)
     state = _link_state(row, 2, model, model.links[link])
     if state == LinkState(Status.ACTIVE):
-        raise RowError("a control cannot say ACTIVE; give the valve's setting instead")
+        raise RowError("a control cannot say ACTIVE", remedy="give the valve's setting instead")
     if row.choice(3, "word after the status", {"AT": True, "IF": False}):
         trigger, node = row.choice(4, "kind of time", TIME_TRIGGERS), None
         value: float = row.seconds(5) % DAY if trigger == "clocktime" else row.seconds(5)
@@ -111,19 +111,21 @@ def _control(row: Row, model: Model) -> Control:
 
 def _link_state(row: Row, index: int, model: Model, link: Link) -> LinkState:
     if isinstance(link, Pipe) and link.check_valve:
-        raise RowError(f"'{link.id}' is a check valve and cannot be controlled; use another link")
+        raise RowError(
+            f"'{link.id}' is a check valve and cannot be controlled", remedy="use another link"
+        )
     if as_number(row.word(index, "status or setting")) is None:
         status = row.choice(index, "status", STATUSES)
         if status is Status.ACTIVE and not isinstance(link, Valve):
-            raise RowError("only a valve can be ACTIVE; write OPEN, CLOSED or a number")
+            raise RowError("only a valve can be ACTIVE", remedy="write OPEN, CLOSED or a number")
         return LinkState(status)
     setting = row.number(index, "setting")
     if isinstance(link, Valve):
         if link.kind is ValveKind.GPV:
-            raise RowError("a GPV has a curve, not a setting; write OPEN or CLOSED")
+            raise RowError("a GPV has a curve, not a setting", remedy="write OPEN or CLOSED")
         return LinkState(Status.ACTIVE, setting * setting_size(model, link.id))
     if setting < 0:
-        raise RowError(f"the setting {setting:g} is negative; use 0 to close the link")
+        raise RowError(f"the setting {setting:g} is negative", remedy="use 0 to close the link")
     status = Status.OPEN if setting else Status.CLOSED
     return LinkState(status, setting if isinstance(link, Pump) else None)
 
@@ -133,8 +135,15 @@ def read_rules(sections: Sections, model: Model) -> tuple[Rule, ...]:
     sections.each("RULES", reader.read)
     if reader.part in ("RULE", "IF"):
         line = sections.rows["RULES"][-1].line
-        message = "the rule ends without an action; add a THEN line"
-        sections.report(Problem(message, "RULES", reader.rules[-1].id, line))
+        sections.report(
+            Problem(
+                "the rule ends without an action",
+                remedy="add a THEN line",
+                section="RULES",
+                element=reader.rules[-1].id,
+                line=line,
+            )
+        )
     return tuple(reader.rules)
 
 
@@ -152,7 +161,7 @@ class _RuleReader:
             self.rules.append(Rule(" ".join(row.words[1:]), (), ()))
             row.word(1, "rule's id")
         if clause not in expected:
-            raise RowError(f"this line is out of place; expected {' or '.join(expected)}")
+            raise RowError("this line is out of place", remedy=f"expected {' or '.join(expected)}")
         self.rules[-1] = self._extended(self.rules[-1], clause, row)
 
     def _extended(self, rule: Rule, clause: str, row: Row) -> Rule:
@@ -181,11 +190,11 @@ class _RuleReader:
         variable = row.choice(index, "attribute", VARIABLES[kind])
         relation = row.choice(index + 1, "comparison", RELATIONS)
         if variable in (Variable.FILLTIME, Variable.DRAINTIME) and node not in model.tanks:
-            raise RowError(f"only a tank has a {variable.name}; name one from [TANKS]")
+            raise RowError(f"only a tank has a {variable.name}", remedy="name one from [TANKS]")
         value: float | Status
         if variable is Variable.STATUS:
             if relation not in ("=", "<>"):
-                raise RowError("a status has no order; compare it with IS or NOT")
+                raise RowError("a status has no order", remedy="compare it with IS or NOT")
             value = row.choice(index + 2, "status", STATUSES)
         elif variable is Variable.TIME:
             value = row.seconds(index + 2)

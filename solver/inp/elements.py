@@ -196,7 +196,7 @@ class ElementReader:
     def _set_status(self, row: Row) -> None:
         link = self.links[row.reference(0, "link", self.links)]
         if isinstance(link, Pipe) and link.check_valve:
-            raise RowError("a check valve sets its own status; remove this row")
+            raise RowError("a check valve sets its own status", remedy="remove this row")
         is_status = as_number(row.word(1, "status or setting")) is None
         setting = None if is_status else row.number(1, "setting")
         changes: dict[str, Any]
@@ -207,7 +207,7 @@ class ElementReader:
                 changes["speed"] = 1.0
         elif isinstance(link, Valve):
             if link.kind is ValveKind.GPV:
-                raise RowError("a GPV has a curve, not a setting; write OPEN or CLOSED")
+                raise RowError("a GPV has a curve, not a setting", remedy="write OPEN or CLOSED")
             changes = {"status": Status.ACTIVE, "setting": setting * self.units.setting(link.kind)}
         elif isinstance(link, Pump):
             changes = {"status": Status.OPEN if setting else Status.CLOSED, "speed": setting}
@@ -234,7 +234,7 @@ class ElementReader:
             return
         pump = self.links[row.reference(1, "pump", self.links)]
         if not isinstance(pump, Pump):
-            raise RowError(f"'{pump.id}' is not a pump; name one from [PUMPS]")
+            raise RowError(f"'{pump.id}' is not a pump", remedy="name one from [PUMPS]")
         self.links[pump.id] = replace(pump, **{name: value})
 
 
@@ -248,4 +248,4 @@ def _open_unless_closed(status: Status) -> Status:
 
 def _add(elements: dict[str, Any], element: Node | Link) -> None:
     if elements.setdefault(element.id, element) is not element:
-        raise RowError("this id is used twice; rename one of the two")
+        raise RowError("this id is used twice", remedy="rename one of the two")

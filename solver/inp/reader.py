@@ -63,8 +63,8 @@ def assemble(elements: ElementReader) -> Model:
 def _parse(text: str, encoding: str, path: str) -> tuple[Model, Sections]:
     sections = Sections(text, path)
     if not any(sections.rows[name] for name in HYDRAULIC_SECTIONS):
-        message = "this is not an EPANET .inp file; in EPANET, use File > Export > Network"
-        raise ModelError([Problem(message)], path)
+        remedy = "in EPANET, use File > Export > Network"
+        raise ModelError([Problem("this is not an EPANET .inp file", remedy=remedy)], path)
     sections.log_notices()
     model = assemble(ElementReader(sections, *read_options(sections)))
     model = replace(model, comments=_comments(sections), encoding=encoding)
@@ -81,12 +81,18 @@ def read_text(path: Path, encoding: str | None = None) -> tuple[str, str]:
             data = b"" if path.stat().st_size > LARGEST_FILE else file.read(LARGEST_FILE + 1)
         if max(path.stat().st_size, len(data)) <= LARGEST_FILE:
             return decode(data, encoding)
-        message = f"the file is over the limit of {LARGEST_FILE // 10**6} MB; split the model"
+        problem = Problem(
+            f"the file is over the limit of {LARGEST_FILE // 10**6} MB",
+            remedy="split the model",
+            kind="too_large",
+        )
     except OSError as error:
-        message = f"the file cannot be read ({error.strerror}); check the path"
+        problem = Problem(
+            f"the file cannot be read ({error.strerror})", remedy="check the path", kind="missing"
+        )
     except (UnicodeError, LookupError) as error:
-        message = f"the text cannot be decoded ({error}); save the file as UTF-8"
-    raise ModelError([Problem(message)], str(path))
+        problem = Problem(f"the text cannot be decoded ({error})", remedy="save the file as UTF-8")
+    raise ModelError([problem], str(path))
 
 
 def _points(

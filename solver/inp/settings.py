@@ -75,7 +75,7 @@ def read_options(sections: Sections) -> tuple[Options, Units]:
         else:
             given[name] = row.number(index, "value")
             if name == "specific_gravity" and given[name] <= 0:
-                raise RowError("the specific gravity must be above 0; water's is 1")
+                raise RowError("the specific gravity must be above 0", remedy="water's is 1")
 
     sections.each("OPTIONS", read)
     sections.stop_if_wrong()
@@ -119,4 +119,6 @@ def _setting(row: Row, names: Names) -> tuple[str | None, int]:
             # "Start 6 AM" leaves out the second word of its name.
             is_short = len(beginnings) == 2 and words[1][:1].isdigit()
             return name, len(beginnings) - is_short
-    raise RowError("this setting is not known; correct its name, or make it a comment with ';'")
+    raise RowError(
+        "this setting is not known", remedy="correct its name, or make it a comment with ';'"
+    )

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import NoReturn, TypeVar
 
-from solver.errors import MAX_SHOWN, ModelError, Problem, suggest
+from solver.errors import MAX_SHOWN, BadValueError, ModelError, Problem, format_problem, suggest
 from solver.units import DAY, HOUR
 
 Choice = TypeVar("Choice")
@@ -37,8 +37,8 @@ QUOTED_WORD = re.compile(r'"([^"]*)"?|([^ \t]+)')
 TIME = re.compile(r"([\d.]+(?:E[+-]?\d+)?(?::[\d.]+){0,2}) ?([A-Z.]*)")
 
 
-class RowError(Exception):
-    """What is wrong with the row being read."""
+class RowError(BadValueError):
+    """The row that is being read is wrong."""
 
 
 @dataclass(slots=True)
@@ -51,7 +51,7 @@ class Row:
 
     def word(self, index: int, name: str) -> str:
         if index >= len(self.words):
-            raise RowError(f"the {name} is missing; add it after '{self.words[-1]}'")
+            raise RowError(f"the {name} is missing", remedy=f"add it after '{self.words[-1]}'")
         return self.words[index]
 
     def optional(self, index: int) -> str | None:
@@ -65,10 +65,10 @@ class Row:
         value = as_number(word)
         if value is None:
             remedy = "use a decimal point, and no commas" if "," in word else "write a number there"
-            raise RowError(f"the {name} '{word}' is not a number; {remedy}")
+            raise RowError(f"the {name} '{word}' is not a number", remedy=remedy)
         if abs(value) > LARGEST_NUMBER:
             raise RowError(
-                f"the {name} '{word}' is over the limit of {LARGEST_NUMBER:g}; correct it"
+                f"the {name} '{word}' is over the limit of {LARGEST_NUMBER:g}", remedy="correct it"
             )
         return value if abs(value) > SMALLEST_NUMBER else 0.0
 
@@ -78,17 +78,21 @@ class Row:
         for keyword in sorted(choices, key=len, reverse=True):
             if word.upper().startswith(keyword):
                 return choices[keyword]
-        raise RowError(f"the {name} '{word}' is not known; use one of {', '.join(choices)}")
+        raise RowError(
+            f"the {name} '{word}' is not known", remedy=f"use one of {', '.join(choices)}"
+        )
 
     def refuse_no_break(self) -> NoReturn:
         """For a row that would be misread, not refused, if that byte stood for a space in it."""
-        raise RowError("this may hold a no-break space; retype it, or save the file as UTF-8")
+        raise RowError(
+            "this may hold a no-break space", remedy="retype it, or save the file as UTF-8"
+        )
 
     def reference(self, index: int, name: str, known: Collection[str]) -> str:
         word = self.word(index, name)
         if word not in known:
             remedy = suggest(word, known, "define it, or correct the id")
-            raise RowError(f"the {name} '{word}' is not in the model; {remedy}")
+            raise RowError(f"the {name} '{word}' is not in the model", remedy=remedy)
         return word
 
     def seconds(self, index: int) -> int:
@@ -97,7 +101,9 @@ class Row:
         text = " ".join(self.words[index : index + 2])
         value = _as_seconds(text.upper())
         if value is None or value > LONGEST_TIME:
-            raise RowError(f"'{text}' is not a time; write it like 1.5, 1:30, 90 MIN or 1:30 PM")
+            raise RowError(
+                f"'{text}' is not a time", remedy="write it like 1.5, 1:30, 90 MIN or 1:30 PM"
+            )
         return round(value)
 
 
@@ -200,10 +206,10 @@ class Sections:
         near = get_close_matches(name[:100], SECTIONS, n=1, cutoff=0.8)
         if near or not is_whole:
             remedy = f"did you mean '{near[0]}'?" if near else "make it a comment with ';'"
-            self.report(Problem(f"the section [{name}] is not known; {remedy}", line=number))
+            self.report(Problem(f"the section [{name}] is not known", remedy=remedy, line=number))
         else:
             message = f"the section [{name}] is not EPANET's, and is passed over"
-            self.notices.append(str(ModelError([Problem(message, line=number)], self.file)))
+            self.notices.append(format_problem(Problem(message, line=number), self.file))
             self.kept[FOREIGN_LINES].append(f";[{name}]")
         return True
 
@@ -212,7 +218,15 @@ class Sections:
             try:
                 read(row)
             except RowError as error:
-                self.report(Problem(str(error), section, row.words[0], row.line))
+                self.report(
+                    Problem(
+                        error.problem,
+                        section=section,
+                        element=row.words[0],
+                        line=row.line,
+                        remedy=error.remedy,
+                    )
+                )
 
     def report(self, problem: Problem) -> None:
         self.problems.append(problem)

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from connectors import TagSettings, check_address, parse_duration
+from connectors import SettingsError, TagSettings, check_address, make_connector, parse_duration
 from connectors.addresses import NodeAddress, format_node, parse_json_path, parse_node
 from connectors.settings import Secret
 from tests.connectors.harness import SOURCE
@@ -54,7 +54,7 @@ def test_what_is_not_a_duration(text):
         (SPARKPLUG | {"host_id": "a/b"}, "one topic level"),
     ],
 )
-def test_a_wrong_source_is_told_the_mend_and_no_secret_is_echoed(keys, message):
+def test_a_wrong_source_is_told_the_remedy_and_no_secret_is_echoed(keys, message):
     with pytest.raises(ValidationError, match=message) as caught:
         SOURCE.validate_python(keys)
     assert not any("sesame" in error["msg"] for error in caught.value.errors())
@@ -95,9 +95,24 @@ def test_a_secret_is_read_from_the_given_folder_however_it_was_saved(tmp_path, e
         (SPARKPLUG, {"address": "Water/#:Level"}, "has a wildcard"),
     ],
 )
-def test_a_wrong_tag_is_told_the_mend(source, keys, message):
+def test_a_wrong_tag_is_told_the_remedy(source, keys, message):
     with pytest.raises(ValueError, match=message):
         check_address(SOURCE.validate_python(source), TagSettings(**keys))
+
+
+def test_a_connector_that_cannot_be_made_names_the_keys_and_the_remedy(monkeypatch):
+    monkeypatch.delenv("BROKER_PASSWORD", raising=False)
+    login = {"username": "me", "password": {"env": "BROKER_PASSWORD"}}
+    with pytest.raises(SettingsError) as caught:
+        make_connector("hill", SOURCE.validate_python(MQTT | login), {})
+    error = caught.value
+    assert (error.keys, error.kind, error.remedy) == (("sources", "hill"), "missing", "set it")
+    assert error.problem == "the environment variable 'BROKER_PASSWORD' is not set"
+    assert str(error) == f"sources.hill: {error.problem}; set it"
+
+    with pytest.raises(ValueError, match=r"^tags\.LT1: a tag with a source needs") as caught:
+        make_connector("hill", SOURCE.validate_python(MQTT), {"LT1": TagSettings()})
+    assert (caught.value.keys, caught.value.remedy) == (("tags", "LT1"), "add one")
 
 
 def test_json_paths():

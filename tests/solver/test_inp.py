@@ -100,11 +100,41 @@ def test_sections_come_in_any_order(read):
         ("PRIORITY 2", "OR TANK Tower LEVEL > 1", "out of place; expected AND or ELSE"),
     ],
 )
-def test_a_mistake_is_reported_with_its_line_and_mend(read, old, new, message):
+def test_a_mistake_is_reported_with_its_line_and_remedy(read, old, new, message):
     line = TOWN[: TOWN.index(old)].count("\n") + 1
     with pytest.raises(ModelError, match=rf"model\.inp, line {line}: .*{message}") as caught:
         read(TOWN.replace(old, new, 1))
-    assert len(caught.value.problems) == 1
+    [problem] = caught.value.problems
+    assert problem.line == line
+    assert problem.remedy
+    assert problem.message == f"{problem.problem}; {problem.remedy}"
+
+
+def test_each_problem_has_its_own_line_and_its_parts_as_data(read, tmp_path):
+    with pytest.raises(ModelError) as caught:
+        read("[JUNCTIONS]\nA x\nB 1,5\n")
+    first, second = caught.value.problems
+    assert (first.section, first.element, first.line, first.kind) == (
+        "JUNCTIONS",
+        "A",
+        2,
+        "invalid",
+    )
+    assert first.problem == "the elevation 'x' is not a number"
+    assert second.remedy == "use a decimal point, and no commas"
+    path = tmp_path / "model.inp"
+    assert caught.value.lines() == [
+        f"{path}, line 2: [JUNCTIONS] A: the elevation 'x' is not a number; write a number there",
+        f"{path}, line 3: [JUNCTIONS] B: {second.message}",
+    ]
+    assert str(caught.value) == "\n".join(caught.value.lines())
+
+
+def test_a_file_that_is_not_there_is_of_the_kind_missing(tmp_path):
+    with pytest.raises(ModelError) as caught:
+        solver.read_inp(tmp_path / "absent.inp")
+    [problem] = caught.value.problems
+    assert (problem.kind, problem.remedy) == ("missing", "check the path")
 
 
 def test_several_mistakes_are_reported_at_once_but_not_without_end(read):

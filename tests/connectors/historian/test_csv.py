@@ -206,9 +206,21 @@ def test_names_in_a_code_page(read):
         ("time,tag,value,quality\n2024-01-30,a,1,0\n2024-01-31,a,2,1\n", {}, "good or bad"),
     ],
 )
-def test_a_refusal_names_the_place_and_the_mend(read, content, options, message):
-    with pytest.raises(HistoryError, match=message):
+def test_a_refusal_names_the_place_and_the_remedy(read, content, options, message):
+    with pytest.raises(HistoryError, match=message) as caught:
         read(content, **options)
+    error = caught.value
+    assert error.remedy
+    assert str(error).endswith(f"{error.problem}; {error.remedy}")
+
+
+def test_a_refusal_has_its_parts_as_data(read, tmp_path):
+    with pytest.raises(HistoryError) as caught:
+        read(cells("1 m", "3 ft"))
+    error = caught.value
+    assert error.place == f"{tmp_path / 'export.csv'}, line 3"
+    assert error.problem == "'a' has both '1 m' and '3 ft'"
+    assert (error.remedy, error.kind) == ("use one unit", "invalid")
 
 
 @pytest.mark.parametrize(
@@ -216,8 +228,9 @@ def test_a_refusal_names_the_place_and_the_mend(read, content, options, message)
 )
 def test_a_file_past_a_limit_is_refused(read, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 3)
-    with pytest.raises(HistoryError, match="export fewer tags"):
+    with pytest.raises(HistoryError, match="export fewer tags") as caught:
         read(PLAIN)
+    assert caught.value.kind == "too_large"
 
 
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(read):

@@ -115,8 +115,12 @@ def test_ids_are_made_fit_for_epanet_and_text_stays_text(build):
 
 def test_ids_may_repeat_across_kinds_but_not_within_one(build):
     assert list(build(works(id="Feed"))[0].pipes) == ["Intake", "Riser", "Feed_pipe"]
-    with pytest.raises(ModelError, match=r"feature 8: Feed: .*feature 7 has this id too"):
+    with pytest.raises(ModelError, match=r"feature 8: Feed: .*feature 7 has this id too") as caught:
         build([*works(), pipe("Feed", 2000, 2100)])
+    [problem] = caught.value.problems
+    assert problem.place.endswith("network.geojson, feature 8")
+    assert (problem.element, problem.remedy) == ("Feed", "rename one of the two")
+    assert problem.message == str(caught.value)
 
 
 def test_named_ends_outrank_the_drawing_and_must_exist(build):
