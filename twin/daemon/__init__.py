@@ -1,4 +1,4 @@
-"""Drives the tick from live connectors: clock, journal, forecaster and HTTP."""
+"""Puts the live loop, the web server and the outlets together into one running twin."""
 
 from twin.daemon.daemon import Daemon
 from twin.live.clock import Clock

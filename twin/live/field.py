@@ -1,4 +1,4 @@
-"""A site's connectors as one: samples in, writes out, and never a wait for either."""
+"""The connections to the field. The loop takes samples and gives writes, and waits for neither."""
 
 import asyncio
 from collections import defaultdict
@@ -15,28 +15,36 @@ from connectors import (
     make_connector,
 )
 from connectors.base import NO_VALUE_YET, NOT_CONNECTED_YET, RETAINED
-from twin.errors import InputError
+from twin.errors import ErrorKind, InputError
 from twin.live.clock import Clock
 from twin.site import Mode, Quantity, Site, Tag
 from twin.site.readings import Sample
 from twin.tick import Tick
 from twin.tick.state.messages import Receipt, Write
 
+# The real seconds between looks at a source that is connecting. It is a judgement: short enough to
+# add nothing that matters to a reload's pause.
 POLL = 0.02
+# A connector gives these reasons for a tag that it has not yet had the chance to read.
+_NOT_READ_YET = (NO_VALUE_YET, NOT_CONNECTED_YET, RETAINED)
 
 
-class Field:
+class FieldConnections:
+    """Reads and writes a site's tags, through one connector for each of its sources."""
+
     def __init__(self, site: Site, clock: Clock) -> None:
         self._site, self._clock = site, clock
         self.connectors = make_connectors(site)
-        self._carried: dict[str, Sample] = {}  # From connectors that a reload has replaced.
+        # These samples were read by connectors that a reload has since replaced.
+        self._carried: dict[str, Sample] = {}
         self._receipts: list[Receipt] = []
         self._sending: set[asyncio.Task[None]] = set()
-        self._beating: set[str] = set()
-        beats = (name for name, tag in site.tags.items() if tag.quantity is Quantity.HEARTBEAT)
-        self.heartbeats: dict[str, str | None] = dict.fromkeys(beats)  # As the tick takes them.
+        self._beating: set[str] = set()  # These heartbeat tags have a write on its way.
+        # Each has why its last write failed, "" if that succeeded, or None if it is not known.
+        self.heartbeats: dict[str, str | None] = dict.fromkeys(_heartbeat_tags(site))
 
     def samples(self) -> dict[str, Sample]:
+        """Return the newest sample of every tag that is read."""
         samples = {}
         at = self._clock.at
         for connector in self.connectors.values():
@@ -48,15 +56,18 @@ class Field:
         self._carried = {
             tag: sample
             for tag, sample in self._carried.items()
-            if samples[tag].reason in (NO_VALUE_YET, NOT_CONNECTED_YET, RETAINED)
+            if samples[tag].reason in _NOT_READ_YET
         }
         return samples | self._carried
 
     def follow(self, site: Site, made: dict[str, Connector]) -> list[Connector]:
-        """Go over to a reloaded site. Returns those of `made` that take the place of others."""
+        """Go over to a reloaded site, keeping each connector whose settings have not changed.
+
+        `made` has the new site's connectors. Return those that replace one that was connected.
+        """
         old, samples, replacing = self._site, self.samples(), []
         for name in made.keys() & self.connectors.keys():
-            if _wiring_of(old, name) == _wiring_of(site, name):
+            if _connector_settings(old, name) == _connector_settings(site, name):
                 made[name] = self.connectors[name]
             elif self.connectors[name].health().connected:
                 replacing.append(made[name])
@@ -65,10 +76,9 @@ class Field:
             for name, tag in site.tags.items()
             if name in samples and _meaning(old, old.tags[name]) == _meaning(site, tag)
         }
-        beats = (name for name, tag in site.tags.items() if tag.quantity is Quantity.HEARTBEAT)
         self.heartbeats = {
             name: self.heartbeats.get(name) if old.tags.get(name) == site.tags[name] else None
-            for name in beats
+            for name in _heartbeat_tags(site)
         }
         self._site, self.connectors = site, made
         return replacing
@@ -77,10 +87,12 @@ class Field:
         return {name: connector.health() for name, connector in self.connectors.items()}
 
     def take_receipts(self) -> list[Receipt]:
+        """Return the writes that have failed since the last call."""
         receipts, self._receipts = self._receipts, []
         return receipts
 
     def send(self, tick: Tick) -> None:
+        """Start to send a tick's commands, heartbeats and warnings, which must be journalled."""
         commands = defaultdict(list)
         self.forget_heartbeats(but={write.tag for write in tick.writes})
         for write in tick.writes:
@@ -95,10 +107,11 @@ class Field:
             self._start(self._publish(tick.publication))
 
     def forget_heartbeats(self, but: Collection[str] = ()) -> None:
-        """A heartbeat that has stood still must be written again before it is counted on."""
+        """Mark heartbeats as not known. One that has paused counts again only once written."""
         self.heartbeats |= {tag: None for tag in self.heartbeats if tag not in but}
 
     def drop(self, tick: Tick, reason: str) -> None:
+        """Send nothing of a tick, and report each of its writes as refused."""
         result = WriteResult(Outcome.REFUSED, reason)
         self.heartbeats |= {each.tag: reason for each in tick.writes if each.tag in self.heartbeats}
         self._receipts += [Receipt(write, result) for write in tick.writes]
@@ -106,10 +119,11 @@ class Field:
             self._receipts.append(Receipt(None, result))
 
     async def finish(self) -> None:
-        """Let what is on its way arrive. Each write ends within its source's timeout."""
+        """Wait for the writes that are on their way. Each ends within its source's timeout."""
         await asyncio.gather(*self._sending)
 
     def abandon(self) -> None:
+        """Cancel the writes that are on their way."""
         for task in self._sending:
             task.cancel()
 
@@ -136,7 +150,7 @@ class Field:
             self._beating.discard(write.tag)
         failure = "" if result.outcome is Outcome.ACCEPTED else result.reason or "no answer"
         if failure and not self.heartbeats.get(write.tag):
-            self._receipts.append(Receipt(write, result))  # Once, not for every beat.
+            self._receipts.append(Receipt(write, result))  # Only the first failure is reported.
         if write.tag in self.heartbeats:
             self.heartbeats[write.tag] = failure
 
@@ -148,8 +162,8 @@ class Field:
                 self._receipts.append(Receipt(None, result))
 
 
-async def connecting(connectors: Collection[Connector], seconds: float) -> None:
-    """Wait until they are all connected, or for at most that long."""
+async def wait_until_connected(connectors: Collection[Connector], seconds: float) -> None:
+    """Wait until all the connectors are connected, but no longer than `seconds`."""
     for _ in range(round(seconds / POLL)):
         if all(connector.health().connected for connector in connectors):
             return
@@ -157,31 +171,44 @@ async def connecting(connectors: Collection[Connector], seconds: float) -> None:
 
 
 def make_connectors(site: Site) -> dict[str, Connector]:
+    """Make a connector for each source, or raise InputError. Nothing is contacted yet."""
     if unsourced := [name for name, tag in site.tags.items() if tag.source is None]:
-        raise InputError(f"tags.{unsourced[0]}: a live tag needs a source and an address; add them")
+        raise InputError(
+            "a live tag needs a source and an address",
+            remedy="add them",
+            keys=("tags", unsourced[0]),
+            kind=ErrorKind.MISSING,
+        )
     connectors = {}
     for name, source in site.sources.items():
         tags = {key: tag for key, tag in site.tags.items() if tag.source == name}
         inputs = {key: tag for key, tag in tags.items() if not tag.quantity.is_written}
-        # In monitor mode a connector has no outputs, so not even a fault of ours could write.
+        # In monitor mode a connector has no outputs, so not even a bug could write.
         outputs = {} if site.mode is Mode.MONITOR else {k: tags[k] for k in tags if k not in inputs}
         try:
             connectors[name] = make_connector(name, source, inputs, outputs)
         except ValueError as error:
-            raise InputError(str(error)) from None
+            # The outer error only puts the source's name in front, which `keys` does here.
+            raise InputError(str(error.__context__ or error), keys=("sources", name)) from None
     return connectors
 
 
-def _wiring_of(site: Site, source: str) -> object:
-    """All that a source's connector is made from."""
+def _heartbeat_tags(site: Site) -> list[str]:
+    return [name for name, tag in site.tags.items() if tag.quantity is Quantity.HEARTBEAT]
+
+
+def _connector_settings(site: Site, source: str) -> object:
+    """Return all that a source's connector is made from, for comparing two sites."""
     tags = {name: tag for name, tag in site.tags.items() if tag.source == source}
     sides = {name: (_field_side(tag), tag.quantity.is_written) for name, tag in tags.items()}
     return site.sources[source], sides, site.mode is Mode.MONITOR
 
 
 def _meaning(site: Site, tag: Tag) -> object:
+    """Return all that decides what a tag's sample means, for comparing two sites."""
     return site.sources.get(tag.source or ""), _field_side(tag), tag.quantity, tag.unit
 
 
 def _field_side(tag: Tag) -> list[object]:
+    """Return those of a tag's settings that its connector uses."""
     return [getattr(tag, key) for key in TagSettings.model_fields]

@@ -1,37 +1,27 @@
-"""Forecasts beside the ticks. The newest state wins, and a tick never waits."""
+"""Keeps the forecast up to date, beside the ticks."""
 
 import asyncio
-import logging
-import time
+from collections.abc import Callable
 
 from twin.forecast import Forecast
+from twin.live.worker import Worker
 from twin.tick import Tick, Twin
 
-log = logging.getLogger("twin")
 
+class ForecastWorker(Worker[Tick, Forecast]):
+    """`on_forecast` is given each new forecast, and None whenever there is none."""
 
-class ForecastWorker:
-    def __init__(self, twin: Twin) -> None:
-        self.latest: Forecast | None = None
-        self.failure = ""
-        self._twin = twin
-        self._waiting: asyncio.Queue[Tick] = asyncio.Queue(maxsize=1)
+    def __init__(self, twin: Twin, on_forecast: Callable[[Forecast | None], None]) -> None:
+        super().__init__("the forecast")
+        self._twin, self._on_forecast = twin, on_forecast
 
-    def offer(self, tick: Tick) -> None:
-        if self._waiting.full():
-            self._waiting.get_nowait()
-        self._waiting.put_nowait(tick)
+    def publish(self, result: Forecast | None) -> None:
+        super().publish(result)
+        self._on_forecast(result)
 
-    async def run(self) -> None:
-        while True:
-            tick = await self._waiting.get()
-            began = time.monotonic()
-            try:
-                self.latest = await asyncio.to_thread(self._twin.forecast, tick)
-                self.failure = ""
-            except Exception as error:
-                if not self.failure:
-                    log.exception("the forecast failed")
-                self.latest, self.failure = None, repr(error)
-            # Resting as long as it worked leaves a small machine time for everything else.
-            await asyncio.sleep(time.monotonic() - began)
+    async def _work(self, tick: Tick) -> None:
+        self.publish(await asyncio.to_thread(self._twin.forecast, tick))
+
+    def _rest_after(self, worked: float) -> float:
+        # Resting as long as it worked leaves a small machine time for everything else.
+        return worked

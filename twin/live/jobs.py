@@ -1,4 +1,4 @@
-"""The daemon's background tasks, of which a reload replaces some."""
+"""The tasks that run beside the ticks. A reload replaces some of them, and leaves the rest."""
 
 import asyncio
 from collections.abc import Callable, Coroutine, Iterable
@@ -7,32 +7,37 @@ from typing import Any, NamedTuple
 
 class Job(NamedTuple):
     name: str
-    owner: object
+    owner: object  # The job goes on running for as long as this same object is wanted.
     run: Callable[[], Coroutine[Any, Any, None]]
 
 
 class Jobs:
-    def __init__(self, group: asyncio.TaskGroup) -> None:
-        self._group = group
-        self._running: list[tuple[Job, asyncio.Task[None]]] = []
+    """Keeps running the jobs that `wanted` returns."""
 
-    def keep(self, wanted: Iterable[Job]) -> None:
-        """Run the jobs of these owners, and cancel the others."""
-        jobs = {id(job.owner): job for job in wanted}
-        ending = [(job, task) for job, task in self._running if id(job.owner) not in jobs]
-        self._running = [
-            (job, task) for job, task in self._running if jobs.pop(id(job.owner), None)
-        ]
+    def __init__(self, group: asyncio.TaskGroup, wanted: Callable[[], Iterable[Job]]) -> None:
+        self._group, self._wanted = group, wanted
+        self._running: dict[int, tuple[Job, asyncio.Task[None]]] = {}  # The key is the owner's id.
+
+    def update(self) -> None:
+        """Cancel the jobs that are no longer wanted, and start those that are new."""
+        wanted = {id(job.owner): job for job in self._wanted()}
+        ending = [self._running.pop(key) for key in list(self._running) if key not in wanted]
         for _, task in ending:
             task.cancel()
-        for job in jobs.values():
-            before = [task for old, task in ending if old.name == job.name]
-            task = self._group.create_task(_after(before, job), name=job.name)
-            self._running.append((job, task))
+        for key, job in wanted.items():
+            if key not in self._running:
+                predecessors = [task for old, task in ending if old.name == job.name]
+                task = self._group.create_task(_run_after(predecessors, job), name=job.name)
+                self._running[key] = job, task
+
+    def cancel_all(self) -> None:
+        for _, task in self._running.values():
+            task.cancel()
+        self._running = {}
 
 
-async def _after(predecessors: list[asyncio.Task[None]], job: Job) -> None:
-    """A job waits for those whose port or client id it takes."""
+async def _run_after(predecessors: list[asyncio.Task[None]], job: Job) -> None:
+    """Run a job once those that it replaces have given up their port or client id."""
     if predecessors:
         await asyncio.wait(predecessors)
     await job.run()

@@ -1,58 +1,44 @@
-"""Keeps the ranking of a running twin's pumps and sources up to date, beside the ticks."""
+"""Ranks the outages of a running twin's pumps, reservoirs and tanks, beside the ticks."""
 
 import asyncio
-import logging
-import time
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from solver import PACK
 from twin.forecast import Forecast
+from twin.live.clock import Clock
+from twin.live.worker import Worker
 from twin.screening.outages import ElementKind, Screening, list_failures
 from twin.screening.study import Conditions, Study
 from twin.site import Site
 
-if TYPE_CHECKING:
-    from twin.daemon.daemon import Daemon
-
-log = logging.getLogger("twin")
-
 KINDS = (ElementKind.PUMP, ElementKind.RESERVOIR, ElementKind.TANK)
-PERIOD = 30.0  # Between rounds, on the twin's clock,
-MIN_REST = 2.0  # but in real seconds no less than this,
-REST_FOR_WORK = 9  # nor than would let the ranking take a tenth of a core.
-SECONDS_BETWEEN_LOOKS = 0.25  # For a forecast to start from.
+# The rest between rounds is the longest of these three. They are judgements, which trade the age
+# of the ranking against processor time.
+PERIOD = 30.0  # In seconds on the twin's clock. Tank levels change little in that time.
+MIN_REST = 2.0  # In real seconds, for a simulated clock that runs fast.
+REST_FOR_WORK = 9  # Resting nine times as long as it worked holds the ranking to a tenth of a core.
 
 
 class Ranked(NamedTuple):
-    time: float  # Of the state that it began from.
+    time: float  # This is the time of the state that the ranking began from.
     unknown_tanks: frozenset[str]
     screening: Screening
 
 
-class OutageWorker:
-    def __init__(self, site: Site) -> None:
-        self.latest: Ranked | None = None
-        self.failure = ""
-        self._site = site
+class OutageWorker(Worker[Forecast | None, Ranked]):
+    """Ranks from the newest forecast. While there is no forecast, there is no ranking."""
 
-    async def run(self, daemon: "Daemon") -> None:
-        """Until cancelled. A fault of ours empties the ranking, and never stops the twin."""
-        while True:
-            if (forecast := daemon.forecast) is None:
-                self.latest = None
-                await asyncio.sleep(SECONDS_BETWEEN_LOOKS)
-                continue
-            began = time.monotonic()
-            try:
-                self.latest, self.failure = await self._rank(forecast), ""
-            except Exception as error:
-                if not self.failure:
-                    log.exception("the outage ranking failed")
-                self.latest, self.failure = None, repr(error)
-            worked = time.monotonic() - began
-            await asyncio.sleep(max(PERIOD / daemon.clock.speed, MIN_REST, REST_FOR_WORK * worked))
+    def __init__(self, site: Site, clock: Clock) -> None:
+        super().__init__("the outage ranking")
+        self._site, self._clock = site, clock
 
-    async def _rank(self, forecast: Forecast) -> Ranked:
+    def _accepts(self, forecast: Forecast | None) -> bool:
+        if forecast is None:
+            self.latest = None
+        return forecast is not None
+
+    async def _work(self, forecast: Forecast | None) -> None:
+        assert forecast is not None
         model, outages = self._site.model, []
         study = await asyncio.to_thread(Study, model, live_conditions(self._site, forecast))
         simulator = await asyncio.to_thread(study.simulator)
@@ -61,18 +47,24 @@ class OutageWorker:
         for first in range(0, len(failures), PACK):
             block = failures[first : first + PACK]
             outages += await asyncio.to_thread(study.assess, block, simulator)
-        return Ranked(forecast.issued, forecast.unknown_tanks, study.sum_up(outages))
+        self.publish(Ranked(forecast.issued, forecast.unknown_tanks, study.sum_up(outages)))
+
+    def _rest_after(self, worked: float) -> float:
+        return max(PERIOD / self._clock.speed, MIN_REST, REST_FOR_WORK * worked)
 
 
 def live_conditions(site: Site, forecast: Forecast) -> Conditions:
-    """With no pump plan: after a failure, the twin falls back on the model's own controls."""
-    outset = forecast.outset
+    """Return the state and the demands that a forecast began from, for a screening.
+
+    They leave out the pump plan, because after an outage the twin falls back on the controls.
+    """
+    initial = forecast.outset
     return Conditions(
-        site.service.pressure(site.model),
-        outset.horizon,
-        outset.state,
-        outset.accuracy,
-        outset.zones,
-        outset.factors[0].tolist(),
-        outset.step,
+        pressure=site.service.pressure(site.model),
+        horizon=initial.horizon,
+        start=initial.state,
+        accuracy=initial.accuracy,
+        zones=initial.zones,
+        factors=initial.factors[0].tolist(),
+        factor_step=initial.step,
     )

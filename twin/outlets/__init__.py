@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from twin.errors import InputError
-from twin.live.outlets import Outlet
+from twin.errors import ErrorKind, InputError
+from twin.outlets.interface import Outlet
 from twin.outlets.systemd import Systemd
 from twin.site import Site
 
@@ -38,6 +38,8 @@ def _extra(name: str) -> Iterator[None]:
         yield
     except ImportError:
         raise InputError(
-            f"{name}: this needs an extra; run `pip install 'hydrotwin[{name}]'`, "
-            f"or remove [{name}]"
+            "this needs an extra",
+            remedy=f"run `pip install 'hydrotwin[{name}]'`, or remove [{name}]",
+            keys=(name,),
+            kind=ErrorKind.MISSING,
         ) from None

@@ -5,8 +5,8 @@ import sqlite3
 
 from connectors.influxdb.client import Influx, PointsRefused, connect, encode
 from connectors.influxdb.settings import InfluxSettings
-from twin.daemon import Daemon
-from twin.errors import InputError
+from twin.errors import ErrorKind, InputError
+from twin.live.loop import LiveLoop
 from twin.site import Site
 from twin.storage.history.database import HistoryError
 from twin.storage.history.outbox import Outbox
@@ -22,20 +22,21 @@ class Forwarder:
         self.troubles = [HealthIssue("influxdb_failed", "influxdb", None)]
         self._settings, self._outbox = settings, Outbox(site, settings.site)
         self._has_refused = False
+        keys = "influxdb", "token"
         try:
             self._token = settings.token.read() if settings.token else None
         except ValueError as error:
-            raise InputError(f"influxdb.token: {error}") from None
+            raise InputError(str(error), keys=keys, kind=ErrorKind.MISSING) from None
         if self._token and not (self._token.isascii() and self._token.isprintable()):
-            raise InputError("influxdb.token: must be one line of ASCII; copy it again")
+            raise InputError("must be one line of ASCII", remedy="copy it again", keys=keys)
 
-    async def run(self, daemon: Daemon) -> None:
+    async def run(self, loop: LiveLoop) -> None:
         wait = SHORTEST_WAIT
         while True:
             try:
                 async with connect(self._settings, self._token) as influx:
                     while True:
-                        has_more = await self._forward(daemon, influx)
+                        has_more = await self._forward(loop, influx)
                         self.troubles, wait = [], SHORTEST_WAIT
                         await asyncio.sleep(BREATH if has_more else SHORTEST_WAIT)
             except (HistoryError, sqlite3.Error):
@@ -47,7 +48,7 @@ class Forwarder:
             await asyncio.sleep(wait)
             wait = min(2 * wait, LONGEST_WAIT)
 
-    async def _forward(self, daemon: Daemon, influx: Influx) -> bool:
+    async def _forward(self, loop: LiveLoop, influx: Influx) -> bool:
         parcel = await asyncio.to_thread(self._outbox.take)
         if parcel.is_empty:
             return False
@@ -57,7 +58,7 @@ class Forwarder:
         except PointsRefused as refusal:
             if not self._has_refused:  # Once, since this entry is itself a point.
                 message = f"InfluxDB refuses some points for good: {printable(refusal)}"
-                daemon.note("influxdb_refused", "influxdb", message)
+                loop.note("influxdb_refused", "influxdb", message)
             self._has_refused = True
         await asyncio.to_thread(self._outbox.strike_off, parcel)
         return True

@@ -7,8 +7,8 @@ from functools import partial
 
 from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType
 
-from twin.daemon import Daemon
-from twin.errors import InputError
+from twin.errors import ErrorKind, InputError
+from twin.live.loop import LiveLoop
 from twin.outlets.notices import Notice, Notices, is_pressing
 from twin.site import Site
 from twin.site.alarms import Recipient
@@ -30,14 +30,16 @@ class Notifier:
         logging.getLogger("apprise").setLevel(logging.CRITICAL + 1)
         asset = AppriseAsset(app_id="hydrotwin", app_desc="hydrotwin", async_mode=False)
         self._apprise = Apprise(asset=asset)
+        keys = "notify", name, "url"
         try:
             url = recipient.url.read().strip()
         except ValueError as error:
-            raise InputError(f"notify.{name}.url: {error}") from None
+            raise InputError(str(error), keys=keys, kind=ErrorKind.MISSING) from None
         if not self._apprise.add(url) or len(self._apprise) != 1:
             raise InputError(
-                f"notify.{name}.url: is not one URL that Apprise knows; try it with "
-                "`apprise -b test URL`, and give each URL a table of its own"
+                "is not one URL that Apprise knows",
+                remedy="try it with `apprise -b test URL`, and give each URL a table of its own",
+                keys=keys,
             )
 
     def adopt(self, successor: object) -> bool:
@@ -47,23 +49,23 @@ class Notifier:
         self._apprise, self._notices = successor._apprise, successor._notices.after(self._notices)
         return True
 
-    async def run(self, daemon: Daemon) -> None:
+    async def run(self, loop: LiveLoop) -> None:
         # A thread of its own, so that a service that hangs holds up no other, and no forecast.
         thread, wait = ThreadPoolExecutor(1, thread_name_prefix="notify"), SHORTEST_WAIT
         try:
             while True:
-                now = daemon.clock.now()
-                if not (notice := self._notices.due(daemon.alarms, now)):
-                    self.troubles = [] if daemon.latest else self.troubles
+                now = loop.clock.now()
+                if not (notice := self._notices.due(loop.alarms, now)):
+                    self.troubles = [] if loop.latest else self.troubles
                     await asyncio.sleep(LOOK_EVERY)
                 elif await self._send(notice, thread):
                     self._notices.delivered(notice, now)
-                    self._record(daemon, "notification_sent", "has been told", notice)
+                    self._record(loop, "notification_sent", "has been told", notice)
                     self.troubles, wait = [], SHORTEST_WAIT
                     await asyncio.sleep(REST)
                 else:
                     if not any(trouble.message for trouble in self.troubles):
-                        self._record(daemon, "notification_failed", "cannot be told", notice)
+                        self._record(loop, "notification_failed", "cannot be told", notice)
                     message = f"messages to {self._name} do not get through"
                     self.troubles = [HealthIssue("notify_failed", self._name, message)]
                     await asyncio.sleep(wait)
@@ -86,7 +88,7 @@ class Notifier:
         except Exception:  # Of one of Apprise's many plugins; its words might hold the URL.
             return False
 
-    def _record(self, daemon: Daemon, kind: str, words: str, notice: Notice) -> None:
+    def _record(self, loop: LiveLoop, kind: str, words: str, notice: Notice) -> None:
         raised, returned = ([alarm.id for alarm in each] for each in notice)
         message = f"{self._name} {words} of {len(raised)} raised and {len(returned)} returned"
-        daemon.note(kind, self._name, message, alarms=raised, returned=returned)
+        loop.note(kind, self._name, message, alarms=raised, returned=returned)

@@ -6,13 +6,13 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 from connectors.opcua.server import Identity, ReadOnlyServer
-from twin.daemon import Daemon
-from twin.errors import InputError
+from twin.errors import ErrorKind, InputError
+from twin.live.addresses import is_loopback
+from twin.live.loop import LiveLoop
 from twin.outlets.scada_points import Points, utc
 from twin.site import Site, parse_listen
 from twin.site.schema import OpcUaServerSettings
 from twin.tick.state.messages import HealthIssue
-from twin.web.access import is_loopback
 
 log = logging.getLogger("twin")
 
@@ -35,11 +35,13 @@ class ScadaServer:
                     settings.certificate, settings.private_key, settings.trusted_certificates
                 )
             except ValueError as error:
-                raise InputError(f"opcua_server: {error}") from None
+                raise InputError(str(error), keys=("opcua_server",)) from None
         elif not is_loopback(parse_listen(settings.listen)[0]):
             raise InputError(
-                f"opcua_server.listen: {settings.listen!r} is open to other machines; "
-                'set security = "sign_and_encrypt", or listen on 127.0.0.1'
+                f"{settings.listen!r} is open to other machines",
+                remedy='set security = "sign_and_encrypt", or listen on 127.0.0.1',
+                keys=("opcua_server", "listen"),
+                kind=ErrorKind.CONFLICT,
             )
 
     def adopt(self, successor: object) -> bool:
@@ -51,9 +53,9 @@ class ScadaServer:
         self._points = successor._points
         return True
 
-    async def run(self, daemon: Daemon) -> None:
+    async def run(self, loop: LiveLoop) -> None:
         thread = ThreadPoolExecutor(1, thread_name_prefix="opcua server")
-        serving = asyncio.get_running_loop().run_in_executor(thread, self._run, daemon)
+        serving = asyncio.get_running_loop().run_in_executor(thread, self._run, loop)
         thread.shutdown(wait=False)
         try:
             await asyncio.shield(serving)
@@ -61,27 +63,27 @@ class ScadaServer:
             self._stopping.set()
             await serving
 
-    def _run(self, daemon: Daemon) -> None:
+    def _run(self, loop: LiveLoop) -> None:
         try:
-            asyncio.run(self._serve(daemon))
+            asyncio.run(self._serve(loop))
         except Exception as error:
             if not isinstance(error, OSError):
                 log.exception("the OPC UA server failed")
             message = f"SCADA is not served on {self._listen}: {error}"
             self.troubles = [HealthIssue("opcua_server_failed", "twin", message)]
 
-    async def _serve(self, daemon: Daemon) -> None:
+    async def _serve(self, loop: LiveLoop) -> None:
         server, shown = ReadOnlyServer(self._listen, self._identity), None
         await server.start(self._points.variables)
         self.troubles = []
         try:
             while not self._stopping.is_set():
                 # Old values must not pass for new ones: with no ticks, every status turns bad.
-                tick = daemon.latest if daemon.pulse.is_beating and not daemon.failure else None
+                tick = loop.latest if loop.tick_health.is_beating and not loop.failure else None
                 if tick is None:
                     await server.show({}, None)
                 elif tick is not shown:
-                    values = self._points.values(tick, daemon.forecast)
+                    values = self._points.values(tick, loop.forecast)
                     await server.show(values, utc(tick.memory.time))
                 shown = tick
                 await asyncio.sleep(EVERY)

@@ -4,7 +4,7 @@ import asyncio
 import socket
 from contextlib import suppress
 
-from twin.daemon import Daemon
+from twin.live.loop import LiveLoop
 from twin.tick.state.messages import HealthIssue
 
 EVERY = 1.0  # Real seconds.
@@ -18,13 +18,13 @@ class Systemd:
     def adopt(self, successor: object) -> bool:
         return isinstance(successor, Systemd)
 
-    async def run(self, daemon: Daemon) -> None:
+    async def run(self, loop: LiveLoop) -> None:
         with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
             channel.setblocking(False)
             try:
                 while True:
                     # Not the event loop's being alive, but whole ticks, keep the watchdog quiet.
-                    if daemon.pulse.is_beating:
+                    if loop.tick_health.is_beating:
                         self._send(channel, b"READY=1\nWATCHDOG=1")
                     await asyncio.sleep(EVERY)
             finally:

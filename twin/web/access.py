@@ -1,12 +1,11 @@
 """Who may read, and who may change."""
 
 from collections.abc import Mapping
-from contextlib import suppress
-from ipaddress import ip_address
 
 from fastapi import HTTPException, Request
 
-from twin.errors import InputError
+from twin.errors import ErrorKind, InputError
+from twin.live.addresses import is_loopback
 from twin.site.schema import Role, User
 from twin.web.gate import host_name
 from twin.web.logins import Logins
@@ -17,7 +16,6 @@ __all__ = [
     "TOKEN_VARIABLE",
     "Access",
     "check_exposure",
-    "is_loopback",
     "operator_token",
 ]
 
@@ -25,18 +23,15 @@ ADD_AN_OPERATOR = f"set {TOKEN_VARIABLE}, or add a user with `hydrotwin token NA
 _PROXY_HEADERS = ("Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Real-IP", "Via")
 
 
-def is_loopback(host: str) -> bool:
-    with suppress(ValueError):
-        return ip_address(host).is_loopback
-    return host == "localhost"
-
-
 def check_exposure(host: str, users: Mapping[str, User] | None = None) -> None:
+    """Raise InputError if other machines could reach `host` while the twin knows no token."""
     if not callers_by_digest(users or {}) and not is_loopback(host):
-        remedy = f"set {TOKEN_VARIABLE}" if users is None else ADD_AN_OPERATOR
+        add_a_token = f"set {TOKEN_VARIABLE}" if users is None else ADD_AN_OPERATOR
         raise InputError(
-            f"http.listen: {host!r} is open to other machines, which needs a token; "
-            f"{remedy}, or listen on 127.0.0.1"
+            f"{host!r} is open to other machines, which needs a token",
+            remedy=f"{add_a_token}, or listen on 127.0.0.1",
+            keys=("http", "listen"),
+            kind=ErrorKind.CONFLICT,
         )
 
 

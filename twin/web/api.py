@@ -1,8 +1,8 @@
 """The routes. Those that build a document are plain functions, so they run off the event loop."""
 
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query
 from fastapi import Request as HttpRequest
@@ -11,6 +11,8 @@ from fastapi.responses import JSONResponse
 from connectors.duration import parse_duration
 from solver import DAY
 from twin.errors import InputError
+from twin.live.loop import LiveLoop
+from twin.live.reload import Reload
 from twin.site import parse_listen
 from twin.storage.history.database import HistoryError
 from twin.storage.journal import read_events
@@ -27,41 +29,40 @@ from twin.web.routes.outages import outages_router
 from twin.web.routes.plan import plan_router
 from twin.web.routes.what_if import what_if_router
 
-if TYPE_CHECKING:
-    from twin.daemon.daemon import Daemon
-
 LONGEST_SHELVING = 7 * DAY
 
 Ids = Annotated[list[str], Query(max_length=200, default_factory=list)]
+ReloadSite = Callable[[str], Awaitable[Reload]]  # It is given the operator's name.
 
 
-def make_app(daemon: "Daemon") -> FastAPI:
+def make_app(loop: LiveLoop, routers: Sequence[APIRouter], reload_site: ReloadSite) -> FastAPI:
+    """Build the app for the loop's present site. `routers` are added to the twin's own."""
     # FastAPI's own OpenAPI route has no guard, and its pages load scripts from the internet.
     app = FastAPI(title="hydrotwin", version=version("hydrotwin"), openapi_url=None)
-    app.add_middleware(Gate, settings=daemon.site.http)
-    app.state.logins = Logins(daemon.site.http.users)
-    access = Access(parse_listen(daemon.site.http.listen)[0])
+    app.add_middleware(Gate, settings=loop.site.http)
+    app.state.logins = Logins(loop.site.http.users)
+    access = Access(parse_listen(loop.site.http.listen)[0])
     reader, operator = [Depends(access.reader)], [Depends(access.operator)]
 
     @app.get("/openapi.json", dependencies=reader, include_in_schema=False)
     def openapi() -> JSONResponse:
         return JSONResponse(app.openapi())
 
-    looking_ahead = what_if_router(daemon), outages_router(daemon), plan_router(daemon)
-    for router in (_readings(daemon), history_router(daemon.site, daemon.clock), *looking_ahead):
+    looking_ahead = what_if_router(loop), outages_router(loop), plan_router(loop)
+    for router in (_readings(loop), history_router(loop.site, loop.clock), *looking_ahead):
         app.include_router(router, prefix="/api/v1", dependencies=reader)
-    app.include_router(_changes(daemon, access), prefix="/api/v1", dependencies=operator)
-    app.include_router(health_router(daemon))
-    app.include_router(metrics_router(daemon), dependencies=reader)
-    for router in daemon.routers:
-        app.include_router(router, dependencies=[Depends(_guard_by_method(daemon, access))])
-    app.include_router(console_router(daemon), dependencies=reader)
+    app.include_router(_changes(loop, access, reload_site), prefix="/api/v1", dependencies=operator)
+    app.include_router(health_router(loop))
+    app.include_router(metrics_router(loop), dependencies=reader)
+    for router in routers:
+        app.include_router(router, dependencies=[Depends(_guard_by_method(loop, access))])
+    app.include_router(console_router(loop, routers), dependencies=reader)
     app.add_exception_handler(HistoryError, _unavailable)
     return app
 
 
 def _guard_by_method(
-    daemon: "Daemon", access: Access
+    loop: LiveLoop, access: Access
 ) -> Callable[[HttpRequest], AsyncIterator[None]]:
     """For added routes, whose changes pass through no tick that would journal them."""
 
@@ -72,7 +73,7 @@ def _guard_by_method(
         else:
             name, path = await access.operator(request), request.url.path
             yield  # A route's refusal is raised here.
-            daemon.note("operator_request", "twin", f"{name} asks for {path}", operator=name)
+            loop.note("operator_request", "twin", f"{name} asks for {path}", operator=name)
 
     return guard
 
@@ -81,15 +82,15 @@ def _unavailable(_: object, error: Exception) -> JSONResponse:
     return JSONResponse({"detail": str(error)}, 503)
 
 
-def _readings(daemon: "Daemon") -> APIRouter:
-    router, site = APIRouter(), daemon.site
+def _readings(loop: LiveLoop) -> APIRouter:
+    router, site = APIRouter(), loop.site
 
     def latest() -> Tick:
-        if daemon.failure:
+        if loop.failure:
             raise HTTPException(503, "the last tick failed; see the log")
-        if daemon.latest is None:
+        if loop.latest is None:
             raise HTTPException(503, "the twin is starting")
-        return daemon.latest
+        return loop.latest
 
     @router.get("/state")
     def state() -> JSONResponse:
@@ -109,7 +110,7 @@ def _readings(daemon: "Daemon") -> APIRouter:
             if name not in known:
                 raise HTTPException(404, f"the model has no {name!r}")
         latest()
-        if (ahead := daemon.forecast) is None:
+        if (ahead := loop.forecast) is None:
             raise HTTPException(503, "there is no forecast of the present state")
         return JSONResponse(documents.forecast(site, ahead, node, link))
 
@@ -126,9 +127,9 @@ def _readings(daemon: "Daemon") -> APIRouter:
     @router.get("/alarms")
     def alarms() -> JSONResponse:
         """The alarms that stand, are shelved, or returned unacknowledged; oldest first."""
-        is_told = any(alarm.kind == "tick_failed" and alarm.active for alarm in daemon.alarms)
+        is_told = any(alarm.kind == "tick_failed" and alarm.active for alarm in loop.alarms)
         listed = sorted(
-            daemon.alarms if is_told else latest().memory.alarms, key=lambda alarm: alarm.id
+            loop.alarms if is_told else latest().memory.alarms, key=lambda alarm: alarm.id
         )
         return JSONResponse([documents.alarm(site, alarm) for alarm in listed])
 
@@ -150,23 +151,23 @@ def _readings(daemon: "Daemon") -> APIRouter:
     @router.get("/links")
     def links() -> JSONResponse:
         """For each commanded link, its master, and the switch that it waits for."""
-        return JSONResponse(documents.links(daemon.twin.tag_map, latest().memory))
+        return JSONResponse(documents.links(loop.twin.tag_map, latest().memory))
 
     return router
 
 
-def _changes(daemon: "Daemon", access: Access) -> APIRouter:
+def _changes(loop: LiveLoop, access: Access, reload_site: ReloadSite) -> APIRouter:
     router, operator = APIRouter(), Depends(access.operator)
 
     async def ask(request: Request) -> None:
-        if refusal := await daemon.request(request):
+        if refusal := await loop.request(request):
             raise HTTPException(409, refusal)
 
     @router.post("/reload")
     async def reload(by: Annotated[str, operator]) -> JSONResponse:
         """Read the site file, the model and the tags again. If they are wrong, nothing changes."""
         try:
-            done = await daemon.reload(by)
+            done = await reload_site(by)
         except InputError as error:
             raise HTTPException(409, str(error)) from None
         return JSONResponse({"changes": done.changes, "needs_restart": done.needs_restart})

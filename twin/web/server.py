@@ -11,9 +11,10 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from twin.errors import InputError, TemporaryError
+from twin.live.addresses import is_loopback
 from twin.site import parse_listen
 from twin.site.schema import HttpSettings
-from twin.web.access import check_exposure, is_loopback
+from twin.web.access import check_exposure
 from twin.web.gate import LARGEST_HEAD
 from twin.web.tls import tls_context
 
@@ -49,7 +50,9 @@ class WebServer:
             # At boot, an address may not have come up yet.
             may_pass = getattr(error, "errno", None) in (errno.EADDRINUSE, errno.EADDRNOTAVAIL)
             raise (TemporaryError if may_pass else InputError)(
-                f"http.listen: cannot listen on {listen!r} ({error}); choose another address"
+                f"cannot listen on {listen!r} ({error})",
+                remedy="choose another address",
+                keys=("http", "listen"),
             ) from None
         scheme = "https" if self._tls else "http"
         self.url = f"{scheme}://{listen.rpartition(':')[0]}:{self._socket.getsockname()[1]}"

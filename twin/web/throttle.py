@@ -3,10 +3,9 @@
 import asyncio
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
-if TYPE_CHECKING:
-    from twin.daemon.daemon import Daemon
+from twin.live.loop import LiveLoop
 
 Result = TypeVar("Result")
 
@@ -40,16 +39,16 @@ class GiveWay:
     A tick lets go of the GIL many times, and would wait for a busy thread at each.
     """
 
-    def __init__(self, daemon: "Daemon") -> None:
-        self._daemon, self._not_before = daemon, 0.0
+    def __init__(self, loop: LiveLoop) -> None:
+        self._loop, self._not_before = loop, 0.0
 
     def __call__(self) -> None:
-        daemon, last, began = self._daemon, self._daemon.latest, time.monotonic()
+        loop, last, began = self._loop, self._loop.latest, time.monotonic()
         if last is None or began < self._not_before:
             return
-        if (last.memory.time + daemon.site.tick - daemon.clock.now()) / daemon.clock.speed > NOTICE:
+        if (last.memory.time + loop.site.tick - loop.clock.now()) / loop.clock.speed > NOTICE:
             return
-        while daemon.latest is last and time.monotonic() - began < LONGEST_PAUSE:
+        while loop.latest is last and time.monotonic() - began < LONGEST_PAUSE:
             time.sleep(POLL)
         # Working as long as it waited, a what-if also ends where ticks follow without a gap.
         self._not_before = 2 * time.monotonic() - began

@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from twin.errors import InputError
+from twin.errors import ErrorKind, InputError
 from twin.site.schema import UNNAMED_OPERATOR, Role, User
 
 TOKEN_VARIABLE = "HYDROTWIN_TOKEN"
@@ -27,7 +27,8 @@ def operator_token() -> str | None:
     if token and (len(token) < SHORTEST_TOKEN or not token.isascii() or token != token.strip()):
         raise InputError(
             f"{TOKEN_VARIABLE} must be {SHORTEST_TOKEN} or more ASCII characters with no space "
-            "around them; make one with `openssl rand -hex 24`"
+            "around them",
+            remedy="make one with `openssl rand -hex 24`",
         )
     return token or None
 
@@ -38,7 +39,9 @@ def callers_by_digest(users: Mapping[str, User]) -> dict[str, Caller]:
         if owner := callers.get(digest(token)):
             raise InputError(
                 f"{TOKEN_VARIABLE} holds the token of http.users.{owner.name}, who could not be "
-                "told apart in the journal; unset it, or give it another"
+                "told apart in the journal",
+                remedy="unset it, or give it another",
+                kind=ErrorKind.CONFLICT,
             )
         callers[digest(token)] = Caller(UNNAMED_OPERATOR, Role.OPERATOR)
     return callers

@@ -15,9 +15,9 @@ from tests.peers.support import PATIENCE, until
 from tests.twin.rig import Rig
 from tests.twin.running import Device, running, write_site
 from twin.cli import app
-from twin.daemon import Daemon
 from twin.errors import InputError
 from twin.live import outage_worker as ranking
+from twin.live.clock import Clock
 
 SECONDS_A_METRE = math.pi * 10**2 / 0.025  # The tower's area, over the town's demand.
 
@@ -70,19 +70,18 @@ async def test_a_fault_empties_the_ranking_until_a_round_succeeds(caplog):
     rig.tick()
     good = rig.twin.forecast(rig.last)
     start = replace(good.outset.state, tank_levels={"Tower": math.nan})
-    daemon = Daemon(rig.twin.tag_map.site)
-    outages, forecaster = daemon.outages, daemon._forecaster
-    forecaster.latest = good
-    task = asyncio.create_task(outages.run(daemon))
+    outages = ranking.OutageWorker(rig.twin.site, Clock())
+    outages.offer(good)
+    task = asyncio.create_task(outages.run())
     try:
         await until(lambda: outages.latest)
-        forecaster.latest = replace(good, outset=replace(good.outset, state=start))
+        outages.offer(replace(good, outset=replace(good.outset, state=start)))
         await until(lambda: outages.failure)
         assert outages.latest is None and "the outage ranking failed" in caplog.text
-        forecaster.latest = good
+        outages.offer(good)
         await until(lambda: outages.latest)
         assert not outages.failure
-        forecaster.latest = None
+        outages.offer(None)
         await until(lambda: outages.latest is None)
     finally:
         task.cancel()

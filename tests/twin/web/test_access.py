@@ -187,7 +187,8 @@ class TestBeyondLoopback:
         assert "needs a token" not in "".join(hydrotwin("check", site_file(VIEWER, BEYOND))[1:])
 
     async def test_every_route_but_health_and_the_consoles_files_needs_a_token(self, site_file):
-        app = make_app(Daemon(load_site(site_file(listen=BEYOND))))
+        daemon = Daemon(load_site(site_file(listen=BEYOND)))
+        app = make_app(daemon, daemon.routers, daemon.reload)
         unlisted = ["stream", "values", "site", "network", "element", "operator"]
         routes = [("get", "/openapi.json"), *(("get", f"/console/{name}") for name in unlisted)]
         routes += [(m, path) for path, methods in app.openapi()["paths"].items() for m in methods]
@@ -204,7 +205,8 @@ class TestBeyondLoopback:
             assert (await client.get("/")).status_code == 200
 
     async def test_a_flood_of_wrong_tokens_shuts_out_only_its_own_address(self, site_file):
-        app = make_app(Daemon(load_site(site_file(listen=BEYOND))))
+        daemon = Daemon(load_site(site_file(listen=BEYOND)))
+        app = make_app(daemon, daemon.routers, daemon.reload)
         async with in_process(app) as flooder, in_process(app, "192.0.2.8") as other:
             replies = [await flooder.get("/metrics", headers=bearer(n)) for n in range(30)]
             assert [reply.status_code for reply in replies] == [401] * 10 + [429] * 20

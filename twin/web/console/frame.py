@@ -2,26 +2,24 @@
 
 import math
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from twin.forecast import Forecast
+from twin.live.loop import LiveLoop
 from twin.text import Document
 from twin.tick import Tick
 from twin.web import documents
 from twin.web.console.equipment import pump_document, tank_document
-
-if TYPE_CHECKING:
-    from twin.daemon import Daemon
 
 LATE_TICKS, LATE_SECONDS = 3, 5.0  # Data is old after both: some ticks, and some real seconds.
 MAX_SWITCHES = 200
 
 
 class Framer:
-    def __init__(self, daemon: "Daemon") -> None:
-        self._daemon, self._site, self._tag_map = daemon, daemon.site, daemon.twin.tag_map
+    def __init__(self, loop: LiveLoop) -> None:
+        self._loop, self._site, self._tag_map = loop, loop.site, loop.twin.tag_map
         self._node_ids = list(self._site.model.nodes)
         self._serves = np.array([name in self._site.model.customers for name in self._node_ids])
         self._sources = {
@@ -29,15 +27,15 @@ class Framer:
         }
 
     def frame(self) -> Document:
-        daemon, site = self._daemon, self._site
-        tick, forecast = daemon.latest, daemon.forecast
+        loop, site = self._loop, self._site
+        tick, forecast = loop.latest, loop.forecast
         if tick is None:
-            return {"time": None, "trouble": "failed" if daemon.failure else "starting"}
+            return {"time": None, "trouble": "failed" if loop.failure else "starting"}
         model, memory = site.model, tick.memory
         frame = {
             "time": memory.time,
             "trouble": self._trouble(tick),
-            "journal": daemon.recent_events[-1].time,  # It changes when there is more to read.
+            "journal": loop.recent_events[-1].time,  # It changes when there is more to read.
             "alarms": [documents.alarm(site, alarm) for alarm in memory.alarms],
             "commands": documents.commands(site, memory),
             "commanded": documents.links(self._tag_map, memory),
@@ -51,11 +49,11 @@ class Framer:
 
     def _trouble(self, tick: Tick) -> str | None:
         """Why the frame must not be taken for the present state, if that is so."""
-        daemon = self._daemon
-        if daemon.failure:
+        loop = self._loop
+        if loop.failure:
             return "failed"
-        patience = LATE_TICKS * self._site.tick + LATE_SECONDS * daemon.clock.speed
-        if daemon.clock.now() - tick.memory.time > patience:
+        patience = LATE_TICKS * self._site.tick + LATE_SECONDS * loop.clock.speed
+        if loop.clock.now() - tick.memory.time > patience:
             return "late"
         if not tick.readings.values:
             return "blind"
@@ -73,7 +71,7 @@ class Framer:
                 "tags": tags[name],
                 "good": good[name],
             }
-            for name, health in self._daemon.sources.items()
+            for name, health in self._loop.sources.items()
             if name in self._site.sources  # A reload connects a new source a moment early.
         ]
 

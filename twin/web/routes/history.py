@@ -2,12 +2,13 @@
 
 from datetime import datetime
 from itertools import chain
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Query
 from fastapi.responses import JSONResponse, StreamingResponse
 
 from solver import DAY
+from twin.live.clock import Clock
 from twin.site import Site
 from twin.site.wall_clock import iso_time
 from twin.storage.history.export import export_csv
@@ -16,11 +17,8 @@ from twin.storage.history.sampling import Series, recorded_series, series_of
 from twin.text import Document
 from twin.web.documents import numbers
 
-if TYPE_CHECKING:
-    from twin.daemon import Clock
 
-
-def history_router(site: Site, clock: "Clock") -> APIRouter:
+def history_router(site: Site, clock: Clock) -> APIRouter:
     router, recorded = APIRouter(prefix="/history"), recorded_series(site)
 
     def period(start: datetime | None = None, end: datetime | None = None) -> tuple[float, float]:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from importlib.metadata import version
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 from fastapi import APIRouter, Response
 from fastapi.responses import JSONResponse
@@ -12,38 +12,36 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.process_collector import ProcessCollector
 from prometheus_client.registry import Collector
 
+from twin.live.loop import LiveLoop
 from twin.site import Site
 from twin.site.alarm_kinds import Priority
 from twin.tick import Tick
 from twin.tick.state.alarms import NEXT_STATES, AlarmState
-
-if TYPE_CHECKING:
-    from twin.daemon import Daemon
 
 Labels = TypeVar("Labels", bound=tuple[str, ...])
 
 _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 
 
-def health_router(daemon: "Daemon") -> APIRouter:
+def health_router(loop: LiveLoop) -> APIRouter:
     router = APIRouter()
 
     @router.get("/healthz")
     async def health() -> JSONResponse:
         """200 while the twin is ticking, else 503. It tells nothing of the plant."""
-        if daemon.failure:
+        if loop.failure:
             status = "failing"
-        elif daemon.latest is None:
+        elif loop.latest is None:
             status = "starting"
         else:
-            status = "ok" if daemon.pulse.is_beating else "stalled"
+            status = "ok" if loop.tick_health.is_beating else "stalled"
         return JSONResponse({"status": status}, 200 if status == "ok" else 503)
 
     return router
 
 
-def metrics_router(daemon: "Daemon") -> APIRouter:
-    router, collector = APIRouter(), _Collector(daemon)
+def metrics_router(loop: LiveLoop) -> APIRouter:
+    router, collector = APIRouter(), _Collector(loop)
 
     @router.get("/metrics", response_class=Response)
     async def metrics() -> Response:  # On the event loop, where what it reads is changed.
@@ -54,31 +52,31 @@ def metrics_router(daemon: "Daemon") -> APIRouter:
 
 
 class _Collector(Collector):
-    def __init__(self, daemon: "Daemon") -> None:
-        self._daemon, self._version = daemon, version("hydrotwin")
+    def __init__(self, loop: LiveLoop) -> None:
+        self._loop, self._version = loop, version("hydrotwin")
         self._process = ProcessCollector(registry=None)
 
     def collect(self) -> Iterable[Metric]:
-        daemon = self._daemon
+        loop = self._loop
         yield from self._process.collect()
-        yield from daemon.pulse.durations.collect()
-        build = {(self._version, daemon.site.mode.value): 1}
+        yield from loop.tick_health.durations.collect()
+        build = {(self._version, loop.site.mode.value): 1}
         yield _gauge("info", "The version and the mode.", build, "version", "mode")
-        up = {(name,): health.connected for name, health in daemon.sources.items()}
+        up = {(name,): health.connected for name, health in loop.sources.items()}
         yield _gauge("source_connected", "1 while the source is connected.", up, "source")
         events = CounterMetricFamily("hydrotwin_events", "Entries from ticks.", labels=["kind"])
-        for kind, count in daemon.pulse.events.items():
+        for kind, count in loop.tick_health.events.items():
             events.add_metric([kind], count)
         yield events
         yield CounterMetricFamily(
             "hydrotwin_history_dropped_ticks",
             "Not stored: the queue was full.",
-            daemon.history.dropped,
+            loop.history.dropped,
         )
-        if forecast := daemon.forecast:
+        if forecast := loop.forecast:
             yield _gauge("forecast_timestamp_seconds", "Of the newest.", {(): forecast.issued})
-        if tick := daemon.latest:
-            yield from _of_tick(daemon.site, tick)
+        if tick := loop.latest:
+            yield from _of_tick(loop.site, tick)
 
 
 def _of_tick(site: Site, tick: Tick) -> Iterator[Metric]:

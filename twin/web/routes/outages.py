@@ -1,41 +1,38 @@
 """The ranking over HTTP, and the live state for a screening that is run elsewhere."""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING
 
 from fastapi import APIRouter, HTTPException
 from fastapi.responses import JSONResponse, Response
 
+from twin.live.loop import LiveLoop
 from twin.live.outage_worker import live_conditions
 from twin.screening.transfer import describe
 from twin.site.wall_clock import iso_time
 
-if TYPE_CHECKING:
-    from twin.daemon.daemon import Daemon
-
 NO_FORECAST = "there is no forecast of the present state"
 
 
-def outages_router(daemon: "Daemon") -> APIRouter:
-    router, site = APIRouter(), daemon.site
+def outages_router(loop: LiveLoop) -> APIRouter:
+    router, site = APIRouter(), loop.site
 
     def check_ticks() -> None:
-        if daemon.failure:
+        if loop.failure:
             raise HTTPException(503, "the last tick failed; see the log")
 
     @router.get("/outages")
     def outages() -> JSONResponse:
         """If each pump, reservoir or tank failed now: when customers would be affected."""
         check_ticks()
-        if daemon.outages.failure:
+        if loop.outages.failure:
             raise HTTPException(503, "the last ranking failed; see the log")
-        if (ranked := daemon.outages.latest) is None:
-            why = "the first ranking is being worked out" if daemon.forecast else NO_FORECAST
+        if (ranked := loop.outages.latest) is None:
+            why = "the first ranking is being worked out" if loop.forecast else NO_FORECAST
             raise HTTPException(503, why)
         return JSONResponse(
             {
                 "time": iso_time(site, ranked.time),
-                "age": daemon.clock.now() - ranked.time,
+                "age": loop.clock.now() - ranked.time,
                 "unknown_tanks": sorted(ranked.unknown_tanks),
                 **asdict(ranked.screening),
             }
@@ -45,7 +42,7 @@ def outages_router(daemon: "Daemon") -> APIRouter:
     def conditions() -> Response:
         """The live state and demand forecast that `hydrotwin screen --twin` starts from."""
         check_ticks()
-        if (forecast := daemon.forecast) is None:
+        if (forecast := loop.forecast) is None:
             raise HTTPException(503, NO_FORECAST)
         time, given = iso_time(site, forecast.issued), live_conditions(site, forecast)
         document = describe(site.model, given, time, forecast.unknown_tanks)

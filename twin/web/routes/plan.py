@@ -1,12 +1,12 @@
 """GET /api/v1/plan."""
 
 import math
-from typing import TYPE_CHECKING
 
 from fastapi import APIRouter, HTTPException
 from fastapi.responses import JSONResponse
 
 from solver import DAY
+from twin.live.loop import LiveLoop
 from twin.planning.plan import Plan
 from twin.planning.tariff import is_priced, priced, prices
 from twin.site import Site
@@ -14,21 +14,18 @@ from twin.site.wall_clock import iso_time
 from twin.text import Document
 from twin.tick.state.memory import Following
 
-if TYPE_CHECKING:
-    from twin.daemon import Daemon
 
-
-def plan_router(daemon: "Daemon") -> APIRouter:
+def plan_router(loop: LiveLoop) -> APIRouter:
     router = APIRouter()
 
     @router.get("/plan")
     def plan() -> JSONResponse:
         """The pump plan for the next day, and whether it is being followed."""
-        if daemon.site.planning is None:
+        if loop.site.planning is None:
             raise HTTPException(404, "this site makes no plan; add a [planning] table to its file")
-        if (latest := daemon.planner.latest) is None or daemon.latest is None:
-            raise HTTPException(503, daemon.planner.failure or "there is no plan yet")
-        return JSONResponse(_document(daemon.site, latest, daemon.latest.memory.following))
+        if (latest := loop.planner.latest) is None or loop.latest is None:
+            raise HTTPException(503, loop.planner.failure or "there is no plan yet")
+        return JSONResponse(_document(loop.site, latest, loop.latest.memory.following))
 
     return router
 

@@ -1,30 +1,26 @@
 """The what-if route. It is a POST for its body's sake, and changes nothing."""
 
-from typing import TYPE_CHECKING
-
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import JSONResponse
 
 from twin.errors import InputError
+from twin.live.loop import LiveLoop
 from twin.web.throttle import BusyError, GiveWay, RequestQueue
 from twin.what_if.edits import Edit, body_schema, read_edits
 from twin.what_if.study import Study
 
-if TYPE_CHECKING:
-    from twin.daemon.daemon import Daemon
 
-
-def what_if_router(daemon: "Daemon") -> APIRouter:
+def what_if_router(loop: LiveLoop) -> APIRouter:
     router, turns = APIRouter(), RequestQueue()
     study: Study | None = None
 
     def answer(edits: list[Edit]) -> JSONResponse:
         nonlocal study
-        if daemon.failure:
+        if loop.failure:
             raise HTTPException(503, "the last tick failed; see the log")
-        if (ahead := daemon.forecast) is None:
+        if (ahead := loop.forecast) is None:
             raise HTTPException(503, "there is no forecast of the present state")
-        study = study or Study(daemon.site, daemon.twin.zones, ahead.outset, GiveWay(daemon))
+        study = study or Study(loop.site, loop.twin.zones, ahead.outset, GiveWay(loop))
         return JSONResponse(study.answer(edits, ahead.outset, ahead.issued, ahead.unknown_tanks))
 
     body = {"required": True, "content": {"application/json": {"schema": body_schema()}}}
