@@ -55,6 +55,11 @@ class Validator:
             if not tag.quantity.is_written
         ]
 
+    def range_of(self, tag: str) -> tuple[float, float] | None:
+        """Return the values that a tag may read, in its own unit, or None if it reads a state."""
+        check = next(each for each in self._checks if each.tag == tag)
+        return None if check.states else (check.low, check.high)
+
     def validate(self, samples: Mapping[str, Sample], now: float) -> Readings:
         values, faults = {}, {}
         for tag, size, max_age, low, high, states in self._checks:
