@@ -1,4 +1,4 @@
-"""Water networks: the model, its file format and the hydraulic engine."""
+"""Reads, writes and simulates models of water networks. `__all__` is the public surface."""
 
 from solver import units
 from solver.arrays import Floats

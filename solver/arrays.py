@@ -1,4 +1,4 @@
-"""The type of the arrays that the solver takes and gives."""
+"""Names the type of the arrays that the solver takes and returns."""
 
 import numpy as np
 from numpy.typing import NDArray

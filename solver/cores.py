@@ -1,4 +1,4 @@
-"""How much can run at once on this machine."""
+"""Finds out how much can run at once on this machine."""
 
 import os
 

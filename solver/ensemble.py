@@ -1,4 +1,4 @@
-"""The results of many scenarios that were run side by side."""
+"""Gives the results of many scenarios that were run side by side."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -16,7 +16,10 @@ from solver.runner import Recording
 
 
 class Ensemble:
-    """Many scenarios. Series are `[member, time]`."""
+    """An ensemble holds the results of many scenarios, which are called its members.
+
+    It has the series that `Results` has, each as `[member, time]`.
+    """
 
     def __init__(self, blocks: Sequence[Recording], count: int) -> None:
         self._blocks, self._count = blocks, count
@@ -61,7 +64,7 @@ class Ensemble:
 
     @property
     def costs(self) -> Floats:
-        """`[member]`, as `Results.cost`."""
+        """The cost of each member, as `Results.cost` gives it."""
         peak = self._gather(lambda block: block.lanes["peak_power"])
         charge = self._blocks[0].layout.model.energy.demand_charge * peak / 1000
         costs: Floats = self._gather(lambda block: block.energy["cost"]).sum(axis=1) + charge
@@ -69,37 +72,37 @@ class Ensemble:
 
     @property
     def seconds_off_curve(self) -> Floats:
-        """`[member, pump]`."""
+        """The time for which each pump ran off its curve, as `[member, pump]`."""
         return self._gather(lambda block: block.energy["seconds_off_curve"])
 
     @property
     def final_levels(self) -> Floats:
-        """`[member, tank]`."""
+        """The tanks' levels at the end of the run, as `[member, tank]`."""
         bottoms = np.array([t.elevation for t in self._blocks[0].layout.model.tanks.values()])
         levels: Floats = self._gather(lambda block: block.final_heads) - bottoms
         return levels
 
     @property
     def step_counts(self) -> NDArray[np.int64]:
-        """`[member]`: the hydraulic steps that each took."""
+        """The number of hydraulic steps that each member took."""
         return self._gather(lambda block: block.lanes["steps"])
 
     @property
     def converged(self) -> NDArray[np.bool_]:
-        """`[member]`: whether every step did."""
+        """For each member, whether every one of its steps converged."""
         return self._gather(_converged)
 
     @cached_property
     def extremes(self) -> Extremes:
         return read_extremes(
             self._blocks[0].limited,
-            self._gather(lambda block: block.logs["lowest"]),
-            self._gather(lambda block: block.logs["highest"]),
-            self._gather(lambda block: block.breaches),
+            lowest=self._gather(lambda block: block.logs["lowest"]),
+            highest=self._gather(lambda block: block.logs["highest"]),
+            violations=self._gather(lambda block: block.violations),
         )
 
     def _gather(self, pick: Callable[[Recording], NDArray[Any]]) -> NDArray[Any]:
-        """From arrays whose last axis is the lane, one whose first is the member."""
+        """Join the blocks' arrays, whose last axis is the lane, with the member as first axis."""
         joined = np.concatenate([pick(block) for block in self._blocks], axis=-1)
         return np.moveaxis(joined, -1, 0)[: self._count]
 

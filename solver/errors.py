@@ -1,4 +1,4 @@
-"""Errors that say what is wrong with a model, where it is, and what to do about it."""
+"""Defines errors that say what is wrong with a model, where it is, and what to do about it."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import KW_ONLY, dataclass
@@ -19,7 +19,7 @@ ProblemKind = Literal["invalid", "missing", "conflict", "too_large", "damaged"]
 
 @dataclass(frozen=True, slots=True)
 class Problem:
-    """One thing that is wrong with a model.
+    """A problem is one thing that is wrong with a model.
 
     In an .inp file it is found by `section`, `element` and `line`. In a GIS import, which reads
     many files, `place` names the file and the feature, and `element` is the asset's id.

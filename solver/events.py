@@ -1,4 +1,4 @@
-"""Warnings and switches, read from the engine's log of events."""
+"""Reads warnings and switches from the engine's log of events."""
 
 from typing import Any, NamedTuple
 
@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from solver.engine import network as codes
 from solver.layout.controls import decode
-from solver.layout.layout import Layout
+from solver.layout.layout import EngineLayout
 from solver.model import LinkState
 
 LINK_WARNINGS = {
@@ -24,18 +24,22 @@ TANK_WARNINGS = {
 
 
 class RunWarning(NamedTuple):
+    """A warning names a condition that began during a run, such as an empty tank."""
+
     time: int
     kind: str
-    element: str  # Empty for not_converged.
+    element: str  # It is empty for not_converged.
 
 
 class Switch(NamedTuple):
+    """A switch records that a control or a schedule gave a link a new state."""
+
     time: int
     link: str
     state: LinkState
 
 
-def read_warnings(layout: Layout, events: NDArray[Any]) -> list[RunWarning]:
+def read_warnings(layout: EngineLayout, events: NDArray[Any]) -> list[RunWarning]:
     warnings, tanks = [], list(layout.model.tanks)
     for time, kind, element, _, _ in events[events["kind"] != codes.SWITCH].tolist():
         if kind in LINK_WARNINGS:
@@ -50,7 +54,7 @@ def read_warnings(layout: Layout, events: NDArray[Any]) -> list[RunWarning]:
     return warnings
 
 
-def read_switches(layout: Layout, events: NDArray[Any]) -> list[Switch]:
+def read_switches(layout: EngineLayout, events: NDArray[Any]) -> list[Switch]:
     return [
         Switch(time, layout.switchables[link].id, decode(layout.switchables[link], status, setting))
         for time, _, link, status, setting in events[events["kind"] == codes.SWITCH].tolist()

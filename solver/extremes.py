@@ -1,4 +1,4 @@
-"""How pressures and levels stood against their limits, at every step and not only at reports."""
+"""Compares pressures and levels with their limits at every step, and not only at reports."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,17 +16,23 @@ Limits = Mapping[str, tuple[float, float]]
 
 @dataclass(frozen=True, slots=True)
 class Extremes:
-    """The last axis is the node, in the order of `nodes`. An ensemble's first is the member."""
+    """These are the lowest and highest pressures of a run, and its violations of the limits.
+
+    The last axis is the node, in the order of `nodes`. In an ensemble, the first is the member.
+    """
 
     nodes: Sequence[str]
-    lowest: Floats  # [time, node]: since the report before. The last row runs to the end.
+    # These two are [time, node]. Each row covers the steps since the report before it, and the last
+    # row runs on to the end.
+    lowest: Floats
     highest: Floats
-    first_below: Floats  # On the model's clock, or NaN.
+    first_below: Floats  # These two are times on the model's clock, or NaN for never.
     first_above: Floats
-    excess: Floats  # Metres outside the limits, times seconds.
+    excess: Floats  # This is the distance outside the limits in m, integrated over seconds.
 
 
 def bounds_of(limits: Limits) -> tuple[Floats, Floats]:
+    """Return the lower and the upper limits as arrays, or raise ValueError if a pair is wrong."""
     lows, highs = (np.array(side, float) for side in zip(*limits.values(), strict=True))
     for wrong in np.flatnonzero(~(lows <= highs) | (lows == math.inf) | (highs == -math.inf)):
         raise ValueError(
@@ -37,9 +43,16 @@ def bounds_of(limits: Limits) -> tuple[Floats, Floats]:
 
 
 def read_extremes(
-    nodes: Sequence[str], lowest: Floats, highest: Floats, breaches: NDArray[Any]
+    nodes: Sequence[str], lowest: Floats, highest: Floats, violations: NDArray[Any]
 ) -> Extremes:
     below, above = (
-        np.where(breaches[side] == NEVER, np.nan, breaches[side]) for side in ("below", "above")
+        np.where(violations[side] == NEVER, np.nan, violations[side]) for side in ("below", "above")
     )
-    return Extremes(nodes, lowest, highest, below, above, breaches["excess"])
+    return Extremes(
+        nodes=nodes,
+        lowest=lowest,
+        highest=highest,
+        first_below=below,
+        first_above=above,
+        excess=violations["excess"],
+    )

@@ -7,13 +7,19 @@ from itertools import pairwise
 from solver.errors import BadValueError
 from solver.model import Curve
 
-SHUTOFF_SHARE = 1.33334  # Of the design head, on a one-point curve.
-MIN_EXPONENT, GREATEST_EXPONENT = 1e-3, 20.0
+# On a one-point curve, EPANET takes the shut-off head to be this share of the design head.
+SHUTOFF_SHARE = 1.33334
+# EPANET accepts an exponent above 0 and up to 20. The lower end only has to be near 0.
+MIN_EXPONENT, MAX_EXPONENT = 1e-3, 20.0
+BISECTIONS = 60  # This many halvings narrow that range to the last bit of a float.
 
 
 @dataclass(frozen=True, slots=True)
 class HeadCurve:
-    """head = shutoff_head - resistance * flow**exponent; with no exponent, straight segments."""
+    """A pump's curve is `head = shutoff_head - resistance * flow**exponent`.
+
+    With no exponent, it consists of straight segments between the given points.
+    """
 
     shutoff_head: float
     max_flow: float
@@ -23,7 +29,11 @@ class HeadCurve:
 
 
 def fit_head_curve(curve: Curve, fit_three_points: bool = False) -> HeadCurve:
-    """Raises ValueError, with a phrase that follows the curve's name."""
+    """Return the curve that a pump follows at full speed, by EPANET's conventions.
+
+    With `fit_three_points`, three points get a smooth fit even if the first is not at zero flow.
+    Points that cannot be used raise a ValueError, whose text is written to follow the curve's name.
+    """
     points = curve.points
     if len(points) == 1:
         ((flow, head),) = points
@@ -38,10 +48,15 @@ def fit_head_curve(curve: Curve, fit_three_points: bool = False) -> HeadCurve:
         raise BadValueError("must begin at a head above 0", remedy="correct its points")
     if len(points) == 3 and (points[0][0] == 0 or (fit_three_points and points[0][0] > 0)):
         return _power_function(points)
-    return HeadCurve(points[0][1], points[-1][0], (points[0][0] + points[-1][0]) / 2)
+    return HeadCurve(
+        shutoff_head=points[0][1],
+        max_flow=points[-1][0],
+        design_flow=(points[0][0] + points[-1][0]) / 2,
+    )
 
 
 def _power_function(points: tuple[tuple[float, float], ...]) -> HeadCurve:
+    """Fit the power function that passes through three points."""
     (low_flow, high_head), (flow, head), (high_flow, low_head) = points
     drop_ratio = (high_head - low_head) / (high_head - head)
 
@@ -49,12 +64,18 @@ def _power_function(points: tuple[tuple[float, float], ...]) -> HeadCurve:
         low, high = math.pow(low_flow / flow, exponent), math.pow(high_flow / flow, exponent)
         return (high - low) / (1 - low) - drop_ratio
 
-    below, above = MIN_EXPONENT, GREATEST_EXPONENT
+    below, above = MIN_EXPONENT, MAX_EXPONENT
     if excess(below) > 0 or excess(above) < 0:
         raise BadValueError("bends too sharply for a smooth fit", remedy="add a fourth point")
-    for _ in range(60):  # Bisection, to the last bit: excess rises with the exponent.
+    for _ in range(BISECTIONS):  # The excess rises with the exponent.
         exponent = (below + above) / 2
         below, above = (exponent, above) if excess(exponent) < 0 else (below, exponent)
     resistance = (high_head - head) / (flow**exponent - low_flow**exponent)
     shutoff = high_head + resistance * low_flow**exponent
-    return HeadCurve(shutoff, (shutoff / resistance) ** (1 / exponent), flow, resistance, exponent)
+    return HeadCurve(
+        shutoff_head=shutoff,
+        max_flow=(shutoff / resistance) ** (1 / exponent),
+        design_flow=flow,
+        resistance=resistance,
+        exponent=exponent,
+    )

@@ -1,4 +1,4 @@
-"""The results of a run, by element and in SI units."""
+"""Gives the results of a run, by element and in SI units."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -21,20 +21,24 @@ from solver.state import State
 
 @dataclass(frozen=True, slots=True)
 class PumpEnergy:
-    """Means are over the time that the pump ran."""
+    """This is the energy that one pump used in a run. Means are over the time that it ran."""
 
-    utilisation: float  # Per cent of the run.
-    mean_efficiency: float  # Per cent.
+    utilisation: float  # In per cent of the run.
+    mean_efficiency: float  # In per cent.
     kwh: float
     kwh_per_m3: float
     mean_kw: float
     peak_kw: float
     cost: float
-    seconds_off_curve: float  # Told to run, but with no flow or past its curve's end.
+    seconds_off_curve: float  # It was told to run, but had no flow or was past its curve's end.
 
 
 class Results:
-    """One scenario. Series are `[time]`; tables are `[time, element]`."""
+    """These are the results of one scenario at its report times.
+
+    A method returns one element's series as `[time]`. A table, such as `heads`, is `[time,
+    element]`.
+    """
 
     def __init__(self, recording: Recording, lane: int = 0) -> None:
         self._recording, self._lane = recording, lane
@@ -64,12 +68,14 @@ class Results:
         return self.demands[:, self._node(node)]
 
     def unserved(self, node: str) -> Floats:
+        """Return the demand that a node asked for but did not get."""
         return self.unserved_demands[:, self._node(node)]
 
     def flow(self, link: str) -> Floats:
         return self.flows[:, self._link(link)]
 
     def status(self, link: str) -> NDArray[np.int8]:
+        """Return a link's statuses: 0 for closed, 1 for open and 2 for active."""
         return self._switchable_series("status", link, np.int8(codes.OPEN))
 
     def setting(self, link: str) -> Floats:
@@ -80,6 +86,7 @@ class Results:
         return self._log("power")[:, self._layout.switchable[pump]]
 
     def _switchable_series(self, log: str, link: str, otherwise: Any) -> NDArray[Any]:
+        """Return a link's logged series, or a constant one for a pipe that cannot close."""
         index = find(self._layout.topology.links, link, "link")
         if index < len(self._layout.switchable):
             return self._log(log)[:, index]
@@ -108,12 +115,13 @@ class Results:
 
     @cached_property
     def _wanted(self) -> Floats:
+        """The demand that each node asked for."""
         base = self._layout.base_demands[self._selection.node_index]
         return np.asarray(base @ self._log("factor").T).T
 
     @cached_property
     def _outflows(self) -> tuple[Floats, Floats]:
-        """What each node drew, and what it wanted but did not get."""
+        """The flow that each node drew, and the demand that it did not get."""
         layout, selection = self._layout, self._selection
         served = np.where(np.isnan(self.heads), 0.0, self._wanted)
         outlets, flows = layout.network.outlets[selection.outlets], self._log("outlet")
@@ -156,13 +164,17 @@ class Results:
 
     @property
     def cost(self) -> float:
-        """Of all pumps' energy, and the demand charge."""
+        """The cost of all pumps' energy, plus the demand charge."""
         return sum(used.cost for used in self.energy.values()) + self.demand_charge
 
     @cached_property
     def extremes(self) -> Extremes:
-        limited, breaches = self._recording.limited, self._recording.breaches[:, self._lane]
-        return read_extremes(limited, self._log("lowest"), self._log("highest"), breaches)
+        return read_extremes(
+            self._recording.limited,
+            lowest=self._log("lowest"),
+            highest=self._log("highest"),
+            violations=self._recording.violations[:, self._lane],
+        )
 
     @property
     def _events(self) -> NDArray[Any]:
@@ -176,7 +188,7 @@ class Results:
         return sorted(warnings, key=lambda warning: warning.time)
 
     def _negative_pressures(self) -> list[RunWarning]:
-        """One warning for each spell, naming the lowest of the junctions that draw water."""
+        """Warn as each period of negative pressure begins, naming the lowest customer."""
         if self._layout.model.options.pressure_driven or not (self.pressures < 0).any():
             return []
         lowest = np.where((self._wanted > 0) & (self.pressures < 0), self.pressures, 0.0)
@@ -193,6 +205,7 @@ class Results:
 
     @cached_property
     def final_state(self) -> State:
+        """The state at the end of the run, from which another run can go on."""
         recording, lane, start = self._recording, self._lane, self._recording.start
         heads = recording.final_heads[:, lane].tolist()
         tanks = self._layout.model.tanks.values()
@@ -200,21 +213,24 @@ class Results:
         states = zip(self._layout.switchables, statuses.tolist(), settings.tolist(), strict=True)
         links = {row[0].id: decode(*row) for row in states if not is_check_valve(row[0])}
         return State(
-            start.time + recording.duration,
-            {tank.id: head - tank.elevation for tank, head in zip(tanks, heads, strict=True)},
-            start.reservoir_heads,
-            {**start.links, **links},
-            start.held_links,
-            start.demand_factors,
-            start.loss_factors,
+            time=start.time + recording.duration,
+            tank_levels={
+                tank.id: head - tank.elevation for tank, head in zip(tanks, heads, strict=True)
+            },
+            reservoir_heads=start.reservoir_heads,
+            links={**start.links, **links},
+            held_links=start.held_links,
+            demand_factors=start.demand_factors,
+            loss_factors=start.loss_factors,
         )
 
     def at(self, index: int) -> "Snapshot":
+        """Return the results at the report time that has this index."""
         return Snapshot(self, range(len(self.times))[index])
 
 
 class Snapshot:
-    """One report time of a run. Tables are `[element]`."""
+    """A snapshot holds the results at one report time of a run. Its tables are `[element]`."""
 
     def __init__(self, results: Results, row: int) -> None:
         self._results, self._row = results, row
@@ -262,7 +278,7 @@ class Snapshot:
 
     @property
     def warnings(self) -> Sequence[RunWarning]:
-        """Those that begin at this time: after `solve`, all that hold."""
+        """The warnings that begin at this time. After `solve`, these are all that hold."""
         return [warning for warning in self._results.warnings if warning.time == self.time]
 
     @property

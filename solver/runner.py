@@ -16,21 +16,26 @@ from solver.engine.work import BREACH, EVENT, LANE, LIMIT, Work
 from solver.errors import suggest
 from solver.extremes import Limits, bounds_of
 from solver.layout.controls import encode, is_check_valve
-from solver.layout.layout import Layout
+from solver.layout.layout import EngineLayout
 from solver.model import Status
 from solver.state import State
 
+# An order imposes a state on a link. It holds the time, the link, the status and the setting.
 Order = tuple[int, int, float, float]
 
-TANK_MARGIN = 1e-3  # Without it, two tanks that fill in turn would take ever shorter steps.
+# A tank within this share of its range from a limit counts as full or empty. Without a margin, two
+# tanks that fill in turn would take ever shorter steps. The size is a judgement: it is a few
+# millimetres of a usual tank.
+TANK_MARGIN = 1e-3
 NO_LIMITS = np.zeros(0, LIMIT)
-MAX_VALUES = 500_000_000  # Recorded by one call: 4 GB.
+# One call may record this many values, which take 4 GB. The limit is a judgement.
+MAX_VALUES = 500_000_000
 
 
 class Selection:
-    """The elements whose heads and flows are recorded."""
+    """A selection names the elements whose heads and flows are recorded."""
 
-    def __init__(self, layout: Layout, nodes: Iterable[str], links: Iterable[str]) -> None:
+    def __init__(self, layout: EngineLayout, nodes: Iterable[str], links: Iterable[str]) -> None:
         topology, network = layout.topology, layout.network
         self.nodes = {name: column for column, name in enumerate(dict.fromkeys(nodes))}
         self.links = {name: column for column, name in enumerate(dict.fromkeys(links))}
@@ -48,9 +53,9 @@ class Selection:
 
 @dataclass(frozen=True)
 class Recording:
-    """What the engine recorded for one block. The last axis of each array is the lane."""
+    """This is what the engine recorded for one block. The last axis of each array is the lane."""
 
-    layout: Layout
+    layout: EngineLayout
     selection: Selection
     start: State
     duration: int
@@ -62,17 +67,18 @@ class Recording:
     final_heads: Floats
     final_statuses: Floats
     final_settings: Floats
-    limited: Sequence[str]
-    breaches: NDArray[Any]
+    limited: Sequence[str]  # These nodes have limits.
+    violations: NDArray[Any]
 
 
 class Runner:
-    """What all members of a run share."""
+    """A runner holds what all members of a run share, and runs them a block at a time."""
 
     def __init__(
         self,
-        layout: Layout,
+        layout: EngineLayout,
         selection: Selection,
+        *,
         start: State,
         duration: int,
         report_step: int | None,
@@ -109,6 +115,7 @@ class Runner:
         self._load_state()
 
     def _report_times(self, report_step: int | None) -> range:
+        """Return the times at the given step, or else the model's own report times."""
         now, end = self.start.time, self.start.time + self.duration
         if report_step:
             return range(now, end + 1, report_step)
@@ -130,6 +137,7 @@ class Runner:
             self.limits_need_unfolding = bool((index >= self.layout.network.first_folded).any())
 
     def _load_state(self) -> None:
+        """Turn the starting state into the engine's heads, statuses, settings and held links."""
         layout, model, start = self.layout, self.layout.model, self.start
         self.heads = layout.source_heads.copy()
         self.statuses, self.settings = layout.statuses.copy(), layout.settings.copy()
@@ -165,9 +173,9 @@ class Runner:
                 self.held.append((start.time, index, self.statuses[index], self.settings[index]))
 
     def run(self, work: Work, factors: Floats, orders: Sequence[Sequence[Order]]) -> Recording:
-        """`factors` is [member, zone, period]. Lanes beyond the members idle."""
+        """Run one block. `factors` is [member, zone, period], and lanes with no member idle."""
         network = self.layout.network
-        self._ask(work)
+        self._configure(work)
         logs = self._attach_logs(work)
         lanes = self._load_members(work, factors, orders)
         # A run that outgrows its log of events is repeated; the next one starts with more room.
@@ -182,13 +190,23 @@ class Runner:
                 break
             work.events = np.zeros((2 * event_count, work.lane_count), EVENT)
         return Recording(
-            *(self.layout, self.selection, self.start, self.duration, self.report_times[:-1]),
-            *(logs, work.events[:event_count].copy(), work.lanes.copy(), work.energy.copy()),
-            work.head[network.first_tank : network.first_reservoir].copy(),
-            *(work.status.copy(), work.setting.copy(), self.limited, work.breaches),
+            layout=self.layout,
+            selection=self.selection,
+            start=self.start,
+            duration=self.duration,
+            times=self.report_times[:-1],
+            logs=logs,
+            events=work.events[:event_count].copy(),
+            lanes=work.lanes.copy(),
+            energy=work.energy.copy(),
+            final_heads=work.head[network.first_tank : network.first_reservoir].copy(),
+            final_statuses=work.status.copy(),
+            final_settings=work.setting.copy(),
+            limited=self.limited,
+            violations=work.breaches,
         )
 
-    def _ask(self, work: Work) -> None:
+    def _configure(self, work: Work) -> None:
         work.start_time, work.end_time = self.start.time, self.start.time + self.duration
         work.grid_step, work.controlled = self.grid_step, self.controlled
         work.tank_margin = TANK_MARGIN if self.duration else 0.0
@@ -208,13 +226,14 @@ class Runner:
         for name, width in self.widths.items():
             shape = len(self.report_times) - 1, width, work.lane_count
             logs[name] = np.empty(shape, np.int8 if name == "status" else float)
-            if width:  # The engine never looks at the others, and a short run feels each one.
+            if width:  # The engine never reads an empty log, and attaching it slows a short run.
                 setattr(work, f"{name}_log", logs[name].reshape(-1, work.lane_count))
         return logs
 
     def _load_members(
         self, work: Work, factors: Floats, orders: Sequence[Sequence[Order]]
     ) -> NDArray[Any]:
+        """Give each lane its demand factors and orders, and return the lanes' initial records."""
         members = len(factors)
         by_lane = np.ones((factors[0].size, work.lane_count))
         by_lane[:, :members] = factors.reshape(members, -1).T
@@ -232,6 +251,7 @@ class Runner:
 
 
 def find(elements: Mapping[str, Any], name: str, kind: str) -> Any:
+    """Return the element with this id, or raise an error that suggests a similar id."""
     try:
         return elements[name]
     except KeyError:
@@ -240,6 +260,8 @@ def find(elements: Mapping[str, Any], name: str, kind: str) -> Any:
 
 
 class UnknownElementError(ValueError, KeyError):
+    """An id is not in the model. Callers may catch it as a ValueError or as a KeyError."""
+
     def __str__(self) -> str:
         return str(self.args[0])
 

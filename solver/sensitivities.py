@@ -1,4 +1,4 @@
-"""Derivatives of a solution, in the model's order."""
+"""Finds the derivatives of a solution, with nodes and links in the model's order."""
 
 from dataclasses import dataclass
 
@@ -7,20 +7,24 @@ import numpy as np
 from solver.arrays import Floats
 from solver.engine.sensitivity import Response, respond
 from solver.engine.work import Work
-from solver.layout.layout import Layout
+from solver.layout.layout import EngineLayout
 
 
 @dataclass(frozen=True)
 class Sensitivities:
-    """`[cause, element]`. The causes are each zone's factor, each tank's level, each direction."""
+    """These are the derivatives of heads and flows, each as `[cause, element]`.
+
+    The causes are each zone's demand factor, then each tank's level, then each loss direction.
+    """
 
     heads: Floats
     flows: Floats
 
 
 def find_sensitivities(
-    layout: Layout, work: Work, zone_count: int, directions: Floats
+    layout: EngineLayout, work: Work, zone_count: int, directions: Floats
 ) -> Sensitivities:
+    """Return the derivatives of the solved step that `work` holds."""
     network, response = layout.network, Response()
     nodes, links = len(network.feeder), len(network.start)
     response.zone_count = zone_count

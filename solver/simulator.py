@@ -1,4 +1,4 @@
-"""Runs a model: once, at an instant, or as an ensemble."""
+"""Runs a model over a period, at an instant, or as an ensemble of scenarios."""
 
 import math
 from collections import deque
@@ -19,7 +19,7 @@ from solver.ensemble import Ensemble
 from solver.errors import ModelError
 from solver.extremes import Limits
 from solver.layout.controls import encode
-from solver.layout.layout import Layout
+from solver.layout.layout import EngineLayout
 from solver.model import LinkState, Model, Reservoir, Status
 from solver.results import Results, Snapshot
 from solver.runner import Order, Recording, Runner, Selection, find
@@ -28,16 +28,26 @@ from solver.state import Decision, State
 from solver.units import DAY
 from solver.validation import find_problems
 
+# For each link, a schedule lists seconds from the start with a speed. A speed of 0 closes the link,
+# and None hands it back to its controls.
 Schedule = Mapping[str, Sequence[tuple[float, float | None]]]
 
+# This is longer than any study, and far within the engine's 64-bit clock.
 LONGEST_TIME = 1000 * 366 * DAY
+# A layout that can close further pipes is kept for the next call. How many are kept is a judgement,
+# which trades memory against the time to make one again.
 KEPT_LAYOUTS = 4
 BEGINNING = State()
 CLOSED = LinkState(Status.CLOSED)
 
 
 class Simulator:
-    """A model made ready to run. It keeps nothing between calls, and threads may share it."""
+    """A simulator runs one model. No call affects another, and threads may share it.
+
+    `accuracy` replaces the model's own. `zones` gives junctions the number of a zone, by which
+    demand factors are applied; the other junctions are in zone 0. A model that cannot be used
+    raises ModelError.
+    """
 
     def __init__(
         self,
@@ -58,9 +68,10 @@ class Simulator:
                 raise ValueError(f"the zone of '{name}' is negative; number zones from 0")
         self.model = model
         self._zone_count = max(zones.values(), default=0) + 1
-        self._options = accuracy or model.options.accuracy, zones, fit_three_point_curves
+        self._accuracy = accuracy or model.options.accuracy
+        self._zones, self._fit_three_points = zones, fit_three_point_curves
         self._plain = self._lay_out(())
-        self._others: deque[tuple[Layout, Selection]] = deque(maxlen=KEPT_LAYOUTS)
+        self._others: deque[tuple[EngineLayout, Selection]] = deque(maxlen=KEPT_LAYOUTS)
 
     def run(
         self,
@@ -77,15 +88,22 @@ class Simulator:
         """Simulate `duration` seconds, recording every head and flow."""
         layout, everything = self._layout_for(start, schedule or ())
         runner = self._runner(
-            layout, everything, start, duration, report_step, factor_step, controls, limits
+            layout,
+            everything,
+            start,
+            duration=duration,
+            report_step=report_step,
+            factor_step=factor_step,
+            controls=controls,
+            limits=limits,
         )
         factors = self._factors(np.asarray(demand_factors, float)[None], start)
-        orders = _orders(layout, runner.start.time, schedule or {}, ())
+        orders = _orders(layout, runner.start.time, schedule or {}, closed=())
         with layout.work(1) as work:
             return Results(runner.run(work, factors, [orders]))
 
     def solve(self, state: State = BEGINNING) -> Snapshot:
-        """The network at one instant, with its links as the state has them."""
+        """Solve the network at one instant, with its links as the state has them."""
         return self.run(0, state, report_step=1, controls=False).at(0)
 
     def linearise(
@@ -96,7 +114,9 @@ class Simulator:
         A row of `loss_directions` gives each link's relative change of loss, or of a pump's head.
         """
         layout, everything = self._layout_for(state, ())
-        runner = self._runner(layout, everything, state, 0, 1, None, controls=False)
+        runner = self._runner(
+            layout, everything, state, duration=0, report_step=1, factor_step=None, controls=False
+        )
         directions = np.asarray(loss_directions, float)
         if directions.size and directions.shape[1:] != (len(self.model.links),):
             raise ValueError("give the loss directions as [direction, link]")
@@ -113,7 +133,11 @@ class Simulator:
         heads: Mapping[str, float] | None = None,
         flows: Mapping[str, float] | None = None,
     ) -> list[Decision]:
-        """What controls, rules and speed patterns want, on measured values where they are given."""
+        """Return the states that the controls, rules and speed patterns ask for at a snapshot.
+
+        A timed control counts if its time has come after `since`. Measured `heads` and `flows` take
+        the place of the solved ones.
+        """
         return decide(snapshot, math.floor(since), heads or {}, flows or {})
 
     def run_ensemble(
@@ -132,7 +156,12 @@ class Simulator:
         patience: int | None = None,
         threads: int | None = None,
     ) -> Ensemble:
-        """Simulate many scenarios side by side, recording tanks, pumps and what else is named."""
+        """Simulate many scenarios side by side.
+
+        Tanks, reservoirs and links that can switch are recorded, and so are `nodes` and `links`. A
+        run with no `report_step` takes EPANET's steps. After `patience` of them, it treats a tank
+        that is nearly full or empty as a forecast does, so that its steps stop shrinking.
+        """
         factors = self._factors(np.asarray(demand_factors, float), start)
         count, model = len(factors), self.model
         schedules, closed_links = schedules or [{}] * count, closed_links or [()] * count
@@ -143,13 +172,21 @@ class Simulator:
             layout, [*model.tanks, *model.reservoirs, *nodes], [*layout.switchable, *links]
         )
         runner = self._runner(
-            layout, selection, start, duration, report_step, factor_step, True, limits, count
+            layout,
+            selection,
+            start,
+            duration=duration,
+            report_step=report_step,
+            factor_step=factor_step,
+            controls=True,
+            limits=limits,
+            members=count,
         )
         if patience is not None:
             runner.patience = patience
         orders = [
-            _orders(layout, runner.start.time, *plan)
-            for plan in zip(schedules, closed_links, strict=True)
+            _orders(layout, runner.start.time, schedule, closed)
+            for schedule, closed in zip(schedules, closed_links, strict=True)
         ]
 
         def run_block(first: int) -> Recording:
@@ -160,9 +197,10 @@ class Simulator:
 
     def _runner(
         self,
-        layout: Layout,
+        layout: EngineLayout,
         selection: Selection,
         start: State,
+        *,
         duration: float,
         report_step: float | None,
         factor_step: float | None,
@@ -175,17 +213,32 @@ class Simulator:
         if factor_step is None:
             factor_step = self.model.times.pattern_step
         return Runner(
-            *(layout, selection, start, _seconds(duration, "duration", 0)),
-            None if report_step is None else _seconds(report_step, "report step", 1),
-            *(_seconds(factor_step, "factor step", 1), controls, limits or {}, members),
+            layout,
+            selection,
+            start=start,
+            duration=_seconds(duration, "duration", 0),
+            report_step=None if report_step is None else _seconds(report_step, "report step", 1),
+            factor_step=_seconds(factor_step, "factor step", 1),
+            controlled=controls,
+            limits=limits or {},
+            members=members,
         )
 
-    def _lay_out(self, closable: Collection[str]) -> tuple[Layout, Selection]:
-        layout = Layout(self.model, *self._options, closable)
+    def _lay_out(self, closable: Collection[str]) -> tuple[EngineLayout, Selection]:
+        layout = EngineLayout(
+            self.model,
+            accuracy=self._accuracy,
+            zones=self._zones,
+            fit_three_points=self._fit_three_points,
+            closable=closable,
+        )
         return layout, Selection(layout, self.model.nodes, self.model.links)
 
-    def _layout_for(self, start: State, ordered: Collection[str]) -> tuple[Layout, Selection]:
-        """Closing a pipe that the usual layout folds away takes another layout."""
+    def _layout_for(self, start: State, ordered: Collection[str]) -> tuple[EngineLayout, Selection]:
+        """Return a layout in which every link that this run may close can be switched.
+
+        The usual layout folds plain pipes away, so closing one of them takes another.
+        """
         closable = {*ordered, *(n for n, s in start.links.items() if s.status == Status.CLOSED)}
         for layout, everything in (self._plain, *self._others):
             if closable <= layout.switchable.keys():
@@ -197,7 +250,7 @@ class Simulator:
         return made
 
     def _factors(self, given: Floats, start: State) -> Floats:
-        """As [member, zone, period]."""
+        """Return the demand factors as [member, zone, period], multiplied by the state's own."""
         factors: Floats = given.reshape(given.shape + (1,) * (3 - given.ndim))
         if not (1 <= given.ndim <= 3 and given.size and factors.shape[1] in (1, self._zone_count)):
             raise ValueError(
@@ -214,7 +267,10 @@ class Simulator:
         return factors.repeat(self._zone_count // factors.shape[1], axis=1)
 
 
-def _orders(layout: Layout, now: int, schedule: Schedule, closed: Collection[str]) -> list[Order]:
+def _orders(
+    layout: EngineLayout, now: int, schedule: Schedule, closed: Collection[str]
+) -> list[Order]:
+    """Turn one member's schedule and closed links into the engine's orders."""
     orders: list[Order] = []
     for name, plan in {**schedule, **dict.fromkeys(closed, ((0, 0),))}.items():
         link, index = layout.model.links[name], layout.switchable[name]
@@ -230,9 +286,9 @@ def _orders(layout: Layout, now: int, schedule: Schedule, closed: Collection[str
     return orders
 
 
-def _seconds(value: float, name: str, least: int) -> int:
-    if not least <= value <= LONGEST_TIME:
-        raise ValueError(f"the {name} is {value} s; give from {least} s up to a thousand years")
+def _seconds(value: float, name: str, minimum: int) -> int:
+    if not minimum <= value <= LONGEST_TIME:
+        raise ValueError(f"the {name} is {value} s; give from {minimum} s up to a thousand years")
     return round(value)
 
 

@@ -1,4 +1,4 @@
-"""Where a run starts, and what the controls ask for."""
+"""Describes the state in which a run starts, and the decisions that controls make."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
@@ -10,22 +10,28 @@ from solver.model import Control, LinkState, Pump, Rule
 
 @dataclass(frozen=True, slots=True)
 class State:
-    """A network at one time on the model's clock. What is left out is as the model begins."""
+    """A state is a network at one time on the model's clock.
+
+    Whatever it leaves out has the model's initial value.
+    """
 
     time: int = 0
     tank_levels: Mapping[str, float] = field(default_factory=dict)
     reservoir_heads: Mapping[str, float] = field(default_factory=dict)
     links: Mapping[str, LinkState] = field(default_factory=dict)
     held_links: Collection[str] = ()  # They stay as they are, whatever their controls ask.
-    # What calibration has found. By zone, on demands; and by link in the model's order, on a
-    # pipe's friction or a pump's head.
+    # Calibration gives these two. The first multiplies the demands of each zone. The second
+    # multiplies each pipe's friction or pump's head, with the links in the model's order.
     demand_factors: ArrayLike | None = field(default=None, compare=False)
     loss_factors: ArrayLike | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
 class Decision:
-    """The state that a link should be in. A Pump as the cause stands for its speed pattern."""
+    """A decision is the state that a link should be in, with the control that asks for it.
+
+    If the cause is a Pump, it stands for that pump's speed pattern.
+    """
 
     link: str
     state: LinkState

@@ -1,4 +1,4 @@
-"""The units of an EPANET file, each as its size in SI."""
+"""Gives the size in SI of each unit that an EPANET file can use."""
 
 from dataclasses import dataclass
 
@@ -36,7 +36,7 @@ PRESSURES = {"PSI": PSI, "KPA": PSI / 6.895, "BAR": PSI / 0.068948, "METERS": 1.
 
 @dataclass(frozen=True, slots=True)
 class Units:
-    """Multiply a number from the file by the matching property to get SI."""
+    """These are a file's units. Multiply a number from it by the matching property to get SI."""
 
     flow_name: str = "GPM"
     pressure_name: str = "PSI"
@@ -56,7 +56,7 @@ class Units:
 
     @property
     def pressure(self) -> float:
-        """Metres of the network's own fluid."""
+        """The size of the pressure unit, in metres of the network's own fluid."""
         is_height = self.pressure_name in ("METERS", "FEET")
         return PRESSURES[self.pressure_name] / (1.0 if is_height else self.specific_gravity)
 
@@ -88,19 +88,21 @@ class Units:
 
     @property
     def leak_area(self) -> float:
-        """mm² for each 100 lengths of pipe."""
+        """A file gives the area of leaks in mm² for each 100 m or ft of pipe."""
         return 1e-6 / (100 * self.length)
 
     def roughness(self, headloss: str) -> float:
+        """Return the size of a roughness. Only Darcy-Weisbach's has a unit: mm or 0.001 ft."""
         return 1e-3 * self.length if headloss == "D-W" else 1.0
 
     def setting(self, valve_kind: str | None) -> float:
+        """Return the size of a valve's setting, or 1 for a pump's speed."""
         if valve_kind in ("PRV", "PSV", "PBV"):
             return self.pressure
         return self.flow if valve_kind == "FCV" else 1.0
 
     def curve(self, use: str) -> tuple[float, float]:
-        """The sizes of x and y on a curve that is put to this use."""
+        """Return the sizes of x and y on a curve that is put to this use."""
         return {
             "head": (self.flow, self.length),
             "efficiency": (self.flow, 1.0),

@@ -20,10 +20,12 @@ from solver.model import (
 )
 from solver.pump_curves import fit_head_curve
 
+# In m. This allows for the round-off of a change of units, and is far below any real level.
 LEVEL_TOLERANCE = 1e-9
 
 
 def find_problems(model: Model, fit_three_points: bool = False) -> Iterator[Problem]:
+    """Yield each problem of a model, with its section and element but without its line."""
     if not model.tanks and not model.reservoirs:
         yield Problem("the model has no source of water", remedy="add a reservoir or a tank")
     yield from _settings(model)
@@ -91,7 +93,7 @@ def _settings(model: Model) -> Iterator[Problem]:
 
 
 def _references(model: Model) -> Iterator[Problem]:
-    """The reader has checked these, with their lines; a model made in code may still be wrong."""
+    """Find unknown names. The reader has checked these, but a model made in code may have some."""
     premises = [p for rule in model.rules for group in rule.premises for p in group]
     actions = [a for rule in model.rules for a in (*rule.then_actions, *rule.else_actions)]
     patterns = {d.pattern for junction in model.junctions.values() for d in junction.demands}
@@ -184,6 +186,7 @@ def _pump(pump: Pump, model: Model, fit_three_points: bool) -> Iterator[Problem]
 
 
 def _valve(valve: Valve, model: Model, regulated: dict[str, str]) -> Iterator[Problem]:
+    """Check a valve. `regulated` collects each node whose pressure is set, with its valve."""
     if not valve.diameter > 0 or valve.minor_loss < 0:
         yield Problem(
             "the diameter must be above 0 and the minor loss not negative", remedy="correct them"

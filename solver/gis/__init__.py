@@ -1,4 +1,4 @@
-"""Models from GIS layers, and layers from models. Needs the `gis` extra."""
+"""Builds models from GIS layers, and writes models as layers. It needs the `gis` extra."""
 
 from solver.gis.exporting import write_layers
 from solver.gis.importing import read_layers

@@ -1,4 +1,4 @@
-"""From a layer's features to assets: a kind, named values, and a point or a line."""
+"""Turns a layer's features into assets."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import shapely
 from solver.errors import BadValueError, suggest
 from solver.gis.layer import Layer
 from solver.gis.mapping import FieldMapping, FieldRule
-from solver.gis.report import Named, Report
+from solver.gis.report import ImportReport, Named
 from solver.gis.values import as_text, is_empty, read_value
 from solver.gis.vocabulary import (
     CHOICES,
@@ -22,25 +22,30 @@ from solver.gis.vocabulary import (
     plain,
 )
 
-SHAPEFILE_TEXT_LENGTH = 254
+SHAPEFILE_TEXT_LENGTH = 254  # A text field of a .dbf file holds this many characters.
 _NO_RULE = FieldRule()
 _HEIGHTS = ("elevation", "head")
-_NO_VALUE_MARKS = (-999, -9999, -99999, -32768)  # What a GIS gives a point that its raster misses.
-_POINT, _LINE = 0, 1  # As shapely counts both dimensions and types of geometry.
+# A GIS gives such a height to a point that its raster does not cover.
+_NO_VALUE_MARKS = (-999, -9999, -99999, -32768)
+_POINT, _LINE = 0, 1  # Shapely uses these numbers both for dimensions and for types of geometry.
 
 
 @dataclass(slots=True, eq=False)
 class Asset:
+    """An asset is one feature, with its kind, its named values, and a point or a line."""
+
     kind: Kind
     id: str
     place: str
-    values: dict[str, Any]  # By the names of `FIELDS`, in the user's units.
+    values: dict[str, Any]  # The keys are those of `FIELDS`, and the units are the user's.
     point: tuple[float, float] | None = None
     line: Any = None
 
 
 class LayerReader:
-    def __init__(self, layer: Layer, mapping: FieldMapping, report: Report) -> None:
+    """This reads the assets of one layer, by the mapping or else by the usual names."""
+
+    def __init__(self, layer: Layer, mapping: FieldMapping, report: ImportReport) -> None:
         self._layer, self._mapping, self._report = layer, mapping, report
         self._fields = list(dict.fromkeys(field for record in layer.records for field in record))
         self._kinds = {plain(name): kind for name, kind in mapping.kinds.items()}
@@ -72,10 +77,12 @@ class LayerReader:
         self._report_unused_fields()
 
     def _called(self, names: Any) -> list[str]:
+        """Return the layer's fields that have one of these names, in the order of the names."""
         found = (field for name in names for field in self._fields if is_called(field, name))
         return list(dict.fromkeys(found))
 
     def _kind(self, record: dict[str, Any], dimension: int, place: str) -> Kind | None:
+        """Return the kind of asset that a feature is, or report why it is left out."""
         names = [as_text(record[f]) for f in self._type_fields if not is_empty(record.get(f))]
         names.append(self._layer.id)
         kinds = [self._kinds.get(plain(name)) or kind_called(name) for name in names]
@@ -98,7 +105,7 @@ class LayerReader:
         return None
 
     def _columns_of(self, kind: Kind) -> dict[str, list[str]]:
-        """The layer's fields for each property. One that the mapping names serves no other."""
+        """Return the layer's fields for each property. A field in the mapping serves no other."""
         if kind not in self._columns:
             rules = self._mapping.rules(kind)
             named = {n: self._called([r.field]) for n, r in rules.items() if r.field is not None}
@@ -154,6 +161,7 @@ class LayerReader:
         return is_mapped or word in ("valve", "valves")
 
     def _simplify(self, asset: Asset, shape: Any) -> None:
+        """Reduce a polygon or a shape with several parts to one point or one line."""
         if shapely.get_dimensions(shape) != _LINE:
             asset.point = shape.centroid.coords[0]
             if shape.geom_type != "MultiPoint" or len(shape.geoms) > 1:
@@ -177,7 +185,10 @@ class LayerReader:
 
 
 def _suits(kind: str | None, dimension: int) -> bool:
-    """A feature with no geometry has the dimension -1, and can be joined by its fields."""
+    """Say whether a kind of asset can be drawn with this dimension.
+
+    A feature with no geometry has the dimension -1, and can be joined by its fields.
+    """
     if kind == "pipe":
         return dimension in (_LINE, -1)
     return kind in ("pump", "valve") or (kind in NODE_KINDS and dimension != _LINE)

@@ -1,17 +1,19 @@
-"""Simple controls from a `control` or `controls` field, in any of their three forms."""
+"""Reads simple controls from a `control` or `controls` field, in any of their three forms."""
 
 import re
 import textwrap
 from collections.abc import Iterator
 
+from solver.errors import BadValueError
 from solver.gis.assets import Asset
 from solver.gis.graph import Graph
 from solver.gis.names import Names
-from solver.gis.report import Report
+from solver.gis.report import ImportReport
 from solver.inp.controls import read_controls
 from solver.inp.text import Sections
 from solver.model import Control, Model
 
+# This is a judgement: it has room for any real control, and bounds the time that matching takes.
 LONGEST_CONTROL = 200
 _CONTROL = re.compile(
     r"(?:(?P<link>.+) )?(?P<state>OPEN|CLOSED|ON|OFF|[-+.\d]+(?:E[-+]?\d+)?) "
@@ -23,12 +25,13 @@ _HAS_CONDITION = re.compile(r"\s(AT|IF)\s", re.IGNORECASE)
 _STATES = {"ON": "OPEN", "OFF": "CLOSED"}
 _LINK_WORDS = ("link", "pipe", "pump", "valve")
 _NODE_WORDS = ("node", "junction", "tank", "reservoir")
+QUOTED_CONTROL = 80  # A warning quotes this many characters, which show most controls whole.
 
 
 def read_field_controls(
-    assets: list[Asset], graph: Graph, model: Model, report: Report
+    assets: list[Asset], graph: Graph, model: Model, report: ImportReport
 ) -> tuple[list[Control], list[str]]:
-    """The controls that hold, and comments for the .inp that keep those that do not."""
+    """Return the controls that can be applied, and comments for the .inp that keep the rest."""
     controls: dict[Control, None] = {}  # Assets often repeat one another's.
     comments = []
     for asset in assets:
@@ -37,7 +40,9 @@ def read_field_controls(
                 try:
                     controls[_parse(text, asset, graph, model)] = None
                 except ValueError as error:
-                    report.warn(asset, "control", f"{text[:80]!r} is not applied: {error}")
+                    report.warn(
+                        asset, "control", f"{text[:QUOTED_CONTROL]!r} is not applied: {error}"
+                    )
                     shown = "".join(
                         filter(str.isprintable, f"Not applied, from {asset.id}: {text}")
                     )
@@ -46,6 +51,7 @@ def read_field_controls(
 
 
 def _separate(field: str) -> Iterator[str]:
+    """Yield each of the controls that one field lists."""
     for line in re.split(r"[;\t\r\n]", field):
         pieces: list[str] = []
         for piece in line.split(","):
@@ -63,13 +69,15 @@ def _separate(field: str) -> Iterator[str]:
 def _parse(text: str, owner: Asset, graph: Graph, model: Model) -> Control:
     found = _CONTROL.fullmatch(text) if len(text) <= LONGEST_CONTROL else None
     if not found:
-        raise ValueError("write it like OPEN AT TIME 3, or CLOSED IF NODE Tower ABOVE 4.5")
+        raise BadValueError("write it like OPEN AT TIME 3, or CLOSED IF NODE Tower ABOVE 4.5")
     if found["link"]:
         link = _find(found["link"], _LINK_WORDS, graph.link_names)
     elif owner.kind in _LINK_WORDS:
         link = owner.id
     else:
-        raise ValueError(f"a {owner.kind} cannot be opened or closed; name a link first")
+        raise BadValueError(
+            f"a {owner.kind} cannot be opened or closed", remedy="name a link first"
+        )
     condition = found["time"]
     if found["node"]:
         node = _find(found["node"], _NODE_WORDS, graph.node_names)
@@ -80,12 +88,12 @@ def _parse(text: str, owner: Asset, graph: Graph, model: Model) -> Control:
     )
     controls = read_controls(sections, model)
     if sections.problems:
-        raise ValueError(sections.problems[0].message)
+        raise BadValueError(sections.problems[0].problem, remedy=sections.problems[0].remedy)
     return controls[0]
 
 
 def _find(words: str, kinds: tuple[str, ...], names: Names) -> str:
-    """`Pump 2` may be the pump with the id `2`, `Pump 2` or `Pump2`."""
+    """Return the id that the words name. `Pump 2` may have the id `2`, `Pump 2` or `Pump2`."""
     words = words.replace('"', "")
     first, _, rest = words.partition(" ")
     kind = first.lower() if rest and first.lower() in kinds else None
@@ -94,5 +102,5 @@ def _find(words: str, kinds: tuple[str, ...], names: Names) -> str:
             if kind in (None, kinds[0], asset.kind):
                 return asset.id
     if kind and (others := names.find(rest)):
-        raise ValueError(f"{rest!r} is a {others[0].kind}, not a {kind}")
+        raise BadValueError(f"{rest!r} is a {others[0].kind}, not a {kind}")
     return rest if kind else words

@@ -5,9 +5,9 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from solver.gis.assets import Asset
-from solver.gis.graph import SHORTEST, Edge, Spot
+from solver.gis.graph import SHORTEST, DraftNode, Edge
 from solver.gis.names import Names
-from solver.gis.report import Report
+from solver.gis.report import ImportReport
 from solver.model import (
     Curve,
     Demand,
@@ -24,42 +24,49 @@ from solver.model import (
 )
 from solver.units import Units
 
-# Defaults, in SI.
+# These defaults are in SI, and each use of one is reported. They are judgements: a common size of
+# main, textbook roughnesses of a pipe in good condition, and a small tank. The pump's 10 W are only
+# a placeholder, which lets the model load.
 DIAMETER = 0.15
 ROUGHNESS = {"H-W": 130.0, "D-W": 1e-4, "C-M": 0.011}
 POWER = 10.0
 TANK_DEPTH, TANK_DIAMETER = 5.0, 10.0
-LONGEST_DESCRIPTION = 200  # EPANET would read the rest of an overlong line as a new one.
-USUAL_DIAMETERS = (0.005, 10.0)
+# EPANET would read the rest of an overlong line as a new one. This leaves room for the row itself.
+LONGEST_DESCRIPTION = 200
+USUAL_DIAMETERS = (0.005, 10.0)  # In m. By judgement, a size outside these has the wrong unit.
 _CURVE_ENDINGS = {"head": "_HC", "volume": "_VC", "GPV": "_LC", "PCV": "_OC"}
+# Real coefficients are far above this, and roughness heights in mm are below it.
+MIN_HAZEN_WILLIAMS = 10
 
 
 class Elements:
+    """This makes the model's nodes and links, and reports each default that it uses."""
+
     def __init__(
         self,
         units: Units,
         headloss: str,
         patterns: Collection[str] | None,
         curve_names: Names,
-        report: Report,
+        report: ImportReport,
     ) -> None:
         """`patterns` is None if there is no operations file to define any."""
         self._units, self._headloss, self._patterns = units, headloss, patterns
         self._curve_names, self._report = curve_names, report
 
-    def node(self, spot: Spot) -> Node:
-        elevation, asset = (spot.elevation or 0.0) * self._units.length, spot.asset
+    def node(self, node: DraftNode) -> Node:
+        elevation, asset = (node.elevation or 0.0) * self._units.length, node.asset
         if asset is None:
-            return Junction(spot.id, elevation)
+            return Junction(node.id, elevation)
         if asset.kind == "tank":
             return self._tank(asset, elevation)
         pattern, description = self._pattern(asset), self._description(asset)
         if asset.kind == "reservoir":
             head = self._value(asset, "head", self._units.length, elevation)
-            return Reservoir(spot.id, head, pattern, description)
+            return Reservoir(node.id, head, pattern, description)
         base = asset.values.get("demand", 0.0) * self._units.flow
         demands = (Demand(base, pattern),) if base or pattern else ()
-        return Junction(spot.id, elevation, demands, description=description)
+        return Junction(node.id, elevation, demands, description=description)
 
     def link(self, edge: Edge) -> Link:
         if edge.asset.kind == "pump":
@@ -79,7 +86,7 @@ class Elements:
         return default
 
     def _size(self, asset: Asset, name: str, size: float, default: float) -> float:
-        """For what cannot be 0, which is how many a GIS stores a number that is not known."""
+        """Return a value that cannot be 0, since a GIS often stores 0 for an unknown number."""
         if not asset.values.get(name):
             self._report.warn(asset, name, f"none is given, so {default / size:.6g} is used")
             asset.values[name] = default / size  # A pipe's other pieces need not say it again.
@@ -127,16 +134,20 @@ class Elements:
     def _tank(self, asset: Asset, elevation: float) -> Tank:
         values, length = asset.values, self._units.length
         curve = self._curve(asset, "volume_curve", "volume")
-        least, most = (curve.points[0][0], curve.points[-1][0]) if curve else (0.0, TANK_DEPTH)
-        low = self._value(asset, "min_level", length, least)
+        lowest, highest = (curve.points[0][0], curve.points[-1][0]) if curve else (0.0, TANK_DEPTH)
+        low = self._value(asset, "min_level", length, lowest)
         high = self._size(
-            asset, "max_level", length, max(most, values.get("initial_level", 0) * length)
+            asset, "max_level", length, max(highest, values.get("initial_level", 0) * length)
         )
         initial = self._value(asset, "initial_level", length, (low + high) / 2)
         volume = curve.points[-1][1] if curve else values.get("volume", 0) * self._units.volume
         fitting = math.sqrt(4 * volume / (math.pi * high)) if min(volume, high) > 0 else None
         return Tank(
-            *(asset.id, elevation, initial, low, high),
+            id=asset.id,
+            elevation=elevation,
+            initial_level=initial,
+            min_level=low,
+            max_level=high,
             diameter=self._size(asset, "diameter", length, fitting or TANK_DIAMETER),
             min_volume=values.get("min_volume", 0.0) * self._units.volume,
             volume_curve=curve,
@@ -158,16 +169,23 @@ class Elements:
         size, usual = units.roughness(self._headloss), ROUGHNESS[self._headloss]
         is_smooth = self._headloss == "D-W" and values.get("roughness") == 0
         roughness = 0.0 if is_smooth else self._size(asset, "roughness", size, usual)
-        if self._headloss == "H-W" and 0 < roughness < 10:
+        if self._headloss == "H-W" and 0 < roughness < MIN_HAZEN_WILLIAMS:
             message = f'{roughness:g} is no Hazen-Williams C; set headloss = "D-W" in a mapping'
             self._report.warn(edge, "roughness", message)
-        piece = edge.id, edge.start.id, edge.end.id, length, self._diameter(edge), roughness
-        if edge.id != asset.id:
-            return Pipe(*piece)
+        pipe = Pipe(
+            id=edge.id,
+            start=edge.start.id,
+            end=edge.end.id,
+            length=length,
+            diameter=self._diameter(edge),
+            roughness=roughness,
+        )
+        if edge.id != asset.id:  # Only the first piece of a split pipe has what follows.
+            return pipe
         is_closed = values.get("status") == "closed"
         is_one_way = not is_closed and (values.get("status") == "cv" or asset.kind == "valve")
-        return Pipe(
-            *piece,
+        return replace(
+            pipe,
             minor_loss=values.get("minor_loss", 0.0),
             status=Status.CLOSED if is_closed else Status.OPEN,
             check_valve=is_one_way,
@@ -190,7 +208,11 @@ class Elements:
         elif values["status"] == "cv":
             self._report.refuse(edge, "a pump's status cannot be CV", remedy="write Open or Closed")
         return Pump(
-            *(edge.id, edge.start.id, edge.end.id, curve, power),
+            id=edge.id,
+            start=edge.start.id,
+            end=edge.end.id,
+            head_curve=curve,
+            power=power,
             speed=values.get("speed", 1.0),
             pattern=self._pattern(asset),
             status=Status.CLOSED if values.get("status") == "closed" else Status.OPEN,
@@ -209,7 +231,11 @@ class Elements:
             self._report.note(edge, "diameter", f"none is given, so its pipes' {widest:g} is used")
         has_curve = kind in (ValveKind.GPV, ValveKind.PCV)
         valve = Valve(
-            *(edge.id, edge.start.id, edge.end.id, self._diameter(edge), kind),
+            id=edge.id,
+            start=edge.start.id,
+            end=edge.end.id,
+            diameter=self._diameter(edge),
+            kind=kind,
             setting=values.get("setting", 0.0) * self._units.setting(kind),
             minor_loss=values.get("minor_loss", 0.0),
             curve=self._curve(asset, "valve_curve", kind) if has_curve else None,

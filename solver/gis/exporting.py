@@ -21,7 +21,7 @@ from solver.inp.spelling import describe, word
 from solver.inp.writer import write_inp
 from solver.model import Curve, Junction, Link, Model, Node, Pipe, Pump, Reservoir, Tank, Valve
 
-Record = dict[str, str | float | None]
+Properties = dict[str, str | float | None]
 
 
 def write_layers(
@@ -35,7 +35,7 @@ def write_layers(
     `crs` says what system the model's coordinates are in.
     """
     system = parse_crs(crs, "crs") if crs else None
-    layers: dict[str, list[tuple[Record, Any]]] = defaultdict(list)
+    layers: dict[str, list[tuple[Properties, Any]]] = defaultdict(list)
     for node in model.nodes.values():
         point = model.coordinates.get(node.id)
         record = {"id": node.id, **_node_fields(model, node), "description": node.description}
@@ -91,7 +91,7 @@ def _curve(model: Model, curve: Curve | None, use: str) -> str | None:
     return ";".join(f"{word(x / x_size)} {word(y / y_size)}" for x, y in curve.points)
 
 
-def _node_fields(model: Model, node: Node) -> Record:
+def _node_fields(model: Model, node: Node) -> Properties:
     units = model.units
     match node:
         case Junction(demands=demands):
@@ -111,7 +111,7 @@ def _node_fields(model: Model, node: Node) -> Record:
             }
 
 
-def _link_fields(model: Model, link: Link) -> Record:
+def _link_fields(model: Model, link: Link) -> Properties:
     units, status = model.units, link.status.capitalize()
     match link:
         case Pipe():
@@ -142,7 +142,7 @@ def _link_fields(model: Model, link: Link) -> Record:
 
 
 def _write_operations(model: Model, path: Path) -> None:
-    """The whole model as an .inp file, less what the layers hold."""
+    """Write the model as an .inp file, without the sections that the layers hold."""
     nodes = {**model.nodes, **{n: replace(t, volume_curve=None) for n, t in model.tanks.items()}}
     links = {**model.links, **{n: replace(p, head_curve=None) for n, p in model.pumps.items()}}
     links |= {name: replace(valve, curve=None) for name, valve in model.valves.items()}

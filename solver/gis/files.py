@@ -22,9 +22,11 @@ from pyogrio import errors, raw
 
 from solver.gis.geojson import read_geojson
 from solver.gis.layer import MAX_FEATURES, Layer, check_count, parse_crs
-from solver.gis.report import Named, Report, refuse_file
+from solver.gis.report import ImportReport, Named, refuse_file
 
-LARGEST_FILE = 1_000_000_000  # An archive counts as what it unpacks to.
+# These three limits are judgements. They allow for a large city's layers, and bound the memory and
+# the disk that a hostile file can take. An archive counts as the bytes that it unpacks to.
+LARGEST_FILE = 1_000_000_000
 LARGEST_GEOJSON = 300_000_000
 MAX_MEMBERS = 1000
 FORMATS = "GeoJSON (.geojson, .json), Shapefile (.shp), GeoPackage (.gpkg), or a .zip of those"
@@ -32,11 +34,14 @@ _MAIN = (".geojson", ".json", ".shp", ".gpkg")
 _SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _COMPANIONS = (
     *_SHAPEFILE[1:],
-    *(".sbn", ".sbx", ".qix", ".qmd", ".qml", ".qpj", ".xml", ".gpkg-wal", ".gpkg-shm"),
-)
-_VAGUE_CODE_PAGES = (0, 87)  # In a .dbf's header: none, and "the system's own".
+    ".sbn", ".sbx", ".qix", ".qmd", ".qml", ".qpj", ".xml", ".gpkg-wal", ".gpkg-shm",
+)  # fmt: skip
+_VAGUE_CODE_PAGES = (0, 87)  # In a .dbf's header, these mean "none" and "the system's own".
 _GDAL_FAULTS = (errors.DataSourceError, errors.DataLayerError, shapely.errors.ShapelyError)
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, ValueError)
+_HEADER_SIZE = 100  # The headers of a .shp, a .shx and an SQLite file all have this many bytes.
+_INDEX_RECORD_SIZE = 8  # A .shx has this many bytes for each feature.
+_MAX_REASON = 200  # GDAL's own message is cut to this many characters, which is a few lines.
 
 
 class _File(NamedTuple):
@@ -47,17 +52,18 @@ class _File(NamedTuple):
 
 
 def without_companions(paths: list[Path]) -> list[Path]:
-    """`layers/*` names every part of a Shapefile, and each is read with its .shp."""
+    """Leave out the files that are read along with a layer, which `layers/*` names too."""
     mains = {_stem(path) for path in paths if path.suffix.lower() in _MAIN}
     return [p for p in paths if p.suffix.lower() not in _COMPANIONS or _stem(p) not in mains]
 
 
 def _stem(path: PurePath) -> str:
-    """What the parts of one layer share. ArcGIS names the metadata `pipes.shp.xml`."""
+    """Return the name that the parts of one layer share. ArcGIS adds a `pipes.shp.xml`."""
     return str(path.parent / path.stem).lower().removesuffix(".shp")
 
 
-def read_file(path: Path, report: Report) -> list[Layer]:
+def read_file(path: Path, report: ImportReport) -> list[Layer]:
+    """Return the layers of one file or archive."""
     if path.suffix.lower() not in (*_MAIN, ".zip"):
         refuse_file(path, "this is not a format that can be imported", remedy=f"give {FORMATS}")
     try:
@@ -81,7 +87,7 @@ def _on_disk(path: Path) -> _File:
     return _File(path, str(path), path.stat().st_size, lambda: path.open("rb"))
 
 
-def _read_archive(path: Path, report: Report) -> list[Layer]:
+def _read_archive(path: Path, report: ImportReport) -> list[Layer]:
     _check_size(path.stat().st_size, LARGEST_FILE, path)
     try:
         archive = zipfile.ZipFile(path)
@@ -138,7 +144,7 @@ def _check_size(size: int, limit: int, place: object) -> None:
         )
 
 
-def _read(file: _File, related: Mapping[str, _File], report: Report) -> Iterator[Layer]:
+def _read(file: _File, related: Mapping[str, _File], report: ImportReport) -> Iterator[Layer]:
     suffix = file.name.suffix.lower()
     with TemporaryDirectory(prefix="hydrotwin-") as folder:
         copy = Path(folder, f"layer{suffix}")
@@ -173,10 +179,10 @@ def _copy(file: _File, target: Path, limit: int) -> None:
 
 def _head(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(100).ljust(100, b"\0")
+        return file.read(_HEADER_SIZE).ljust(_HEADER_SIZE, b"\0")
 
 
-def _read_shapefile(copy: Path, file: _File, report: Report) -> Layer:
+def _read_shapefile(copy: Path, file: _File, report: ImportReport) -> Layer:
     if not _head(copy).startswith(b"\0\0\x27\x0a"):
         refuse_file(file.place, "this is not a Shapefile", remedy="export the layer again")
     for suffix in (".shx", ".dbf"):
@@ -188,6 +194,8 @@ def _read_shapefile(copy: Path, file: _File, report: Report) -> Layer:
                 kind="missing",
             )
     table, encoding = copy.with_suffix(".dbf"), None
+    # A .dbf's header has the count of records at byte 4, its own length at 8, and the code page at
+    # 29.
     header = _head(table)
     if not copy.with_suffix(".cpg").exists() and header[29] in _VAGUE_CODE_PAGES:
         encoding = "UTF-8"
@@ -197,7 +205,8 @@ def _read_shapefile(copy: Path, file: _File, report: Report) -> Layer:
             encoding = "cp1252"
             message = "no .cpg file names the code page, so it is read as cp1252; check names"
             report.warn(Named("", file.place), "encoding", message)
-    if int.from_bytes(header[4:8], "little") != (copy.with_suffix(".shx").stat().st_size - 100) / 8:
+    indexed = (copy.with_suffix(".shx").stat().st_size - _HEADER_SIZE) / _INDEX_RECORD_SIZE
+    if int.from_bytes(header[4:8], "little") != indexed:
         refuse_file(
             file.place,
             "its .dbf and .shx count different features",
@@ -207,8 +216,11 @@ def _read_shapefile(copy: Path, file: _File, report: Report) -> Layer:
     return _read_with_gdal(copy, file.name.stem, file.place, report, encoding=encoding)
 
 
-def _feature_tables(copy: Path, place: str, report: Report) -> list[str]:
-    """Only plain tables: a view is a program, and a virtual table can stand for any other file."""
+def _feature_tables(copy: Path, place: str, report: ImportReport) -> list[str]:
+    """Return the names of a GeoPackage's plain tables of features.
+
+    A view is a program, and a virtual table can stand for any other file, so neither is read.
+    """
     header = _head(copy)
     try:
         if not header.startswith(b"SQLite format 3\0") or header[68:70] != b"GP":
@@ -239,7 +251,9 @@ def _feature_tables(copy: Path, place: str, report: Report) -> list[str]:
     return tables
 
 
-def _read_with_gdal(copy: Path, name: str, place: str, report: Report, **options: Any) -> Layer:
+def _read_with_gdal(
+    copy: Path, name: str, place: str, report: ImportReport, **options: Any
+) -> Layer:
     try:
         with warnings.catch_warnings(record=True) as complaints:
             warnings.simplefilter("always")
@@ -254,7 +268,7 @@ def _read_with_gdal(copy: Path, name: str, place: str, report: Report, **options
                 raise ValueError("it has no geometry")
             geometries = shapely.from_wkb(shapes)
     except (*_GDAL_FAULTS, ValueError, LookupError, NotImplementedError) as error:
-        reason = str(error).replace(str(copy), name)[:200]
+        reason = str(error).replace(str(copy), name)[:_MAX_REASON]
         refuse_file(place, f"the layer cannot be read ({reason})", remedy="export it again")
     check_count(len(geometries), place)
     for message in dict.fromkeys(str(each.message) for each in complaints):

@@ -1,4 +1,4 @@
-"""Reads GeoJSON. Not through GDAL, which takes only UTF-8 and follows links in a file."""
+"""Reads GeoJSON itself, since GDAL takes only UTF-8 and follows the links in a file."""
 
 import json
 from contextlib import suppress
@@ -12,14 +12,14 @@ from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
 from solver.gis.layer import Layer, check_count, parse_crs
-from solver.gis.report import Named, Report, refuse_file
+from solver.gis.report import ImportReport, Named, refuse_file
 from solver.inp.text import NO_BREAK, decode
 
 STANDARD_CRS = "OGC:CRS84"
 _FAULTS = (ShapelyError, ValueError, TypeError, LookupError, AttributeError, ArithmeticError)
 
 
-def read_geojson(data: bytes, name: str, place: str, report: Report) -> Layer:
+def read_geojson(data: bytes, name: str, place: str, report: ImportReport) -> Layer:
     document = _parse(data, place, report)
     is_object = isinstance(document, dict)
     if is_object and document.get("type") == "Feature":
@@ -49,7 +49,10 @@ def read_geojson(data: bytes, name: str, place: str, report: Report) -> Layer:
 
 
 def _plain_geometries(features: list[Any]) -> NDArray[Any]:
-    """Points and lines made all at once, which is far quicker. None for others and for faults."""
+    """Make all points and lines at once, which is far quicker than one by one.
+
+    The result has None for other shapes, and for all of a kind if one of them is faulty.
+    """
     made = np.empty(len(features), object)
     for kind, make in (("Point", shapely.points), ("LineString", shapely.linestrings)):
         with suppress(*_FAULTS):
@@ -64,10 +67,10 @@ def _plain_geometries(features: list[Any]) -> NDArray[Any]:
     return made
 
 
-def _parse(data: bytes, place: str, report: Report) -> Any:
+def _parse(data: bytes, place: str, report: ImportReport) -> Any:
     try:
         text, encoding = decode(data, None)
-        # Not strict, since people type tabs and line breaks between controls.
+        # Parsing is not strict, since people type tabs and line breaks between controls.
         document = json.loads(text.replace(NO_BREAK, " ").rstrip("\x1a\0"), strict=False)
     except json.JSONDecodeError as error:
         refuse_file(

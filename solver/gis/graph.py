@@ -1,4 +1,4 @@
-"""The network while it is being joined up."""
+"""Holds the network while it is being joined up."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -12,12 +12,14 @@ from scipy.sparse.csgraph import connected_components
 from solver.gis.assets import Asset
 from solver.gis.names import Names
 
-SHORTEST = 0.1  # In m: the length of a pipe that only joins two things.
+# A pipe that only joins two things has this length, in m. It is a judgement: short enough to lose
+# next to no head.
+SHORTEST = 0.1
 
 
 @dataclass(slots=True, eq=False)
-class Spot:
-    """A node to be. One that no asset stands on has no id until the network is whole."""
+class DraftNode:
+    """This will become a node. If no asset stands on it, it gets its id only at the end."""
 
     point: tuple[float, float] | None
     asset: Asset | None = None
@@ -36,30 +38,32 @@ class Spot:
 
 @dataclass(slots=True, eq=False)
 class Edge:
-    """A link to be: an asset, or a piece of a pipe."""
+    """An edge will become a link. It is a whole asset, or a piece of a pipe."""
 
     id: str
     asset: Asset
-    start: Spot
-    end: Spot
+    start: DraftNode
+    end: DraftNode
     line: Any = None
-    length: float = 0.0  # On the map, in m.
-    share: float = 1.0  # Of the asset's length.
-    is_named: bool = False  # Its fields name both its ends, so geometry has no say.
+    length: float = 0.0  # In m, on the map.
+    share: float = 1.0  # This is its share of the asset's length.
+    # Its fields name both of its ends, so its geometry is not used to join it.
+    is_named: bool = False
 
     @property
     def place(self) -> str:
         return self.asset.place
 
-    def beyond(self, spot: Spot) -> Spot:
-        return self.end if spot is self.start else self.start
+    def beyond(self, node: DraftNode) -> DraftNode:
+        """Return the node at the other end."""
+        return self.end if node is self.start else self.start
 
     def reverse(self) -> None:
         self.start, self.end = self.end, self.start
         self.line = self.line and self.line.reverse()
 
-    def move(self, old: Spot, new: Spot) -> None:
-        """Take one end from a spot to another."""
+    def move(self, old: DraftNode, new: DraftNode) -> None:
+        """Move one end from a node to another."""
         if self.end is old:
             self.end = new
         else:
@@ -70,14 +74,16 @@ class Edge:
 
 @dataclass
 class Graph:
+    """A graph holds the draft nodes and the edges, and the ids that have been given out."""
+
     node_names: Names = field(default_factory=Names)
     link_names: Names = field(default_factory=Names)
-    spots: list[Spot] = field(default_factory=list)
+    nodes: list[DraftNode] = field(default_factory=list)
     edges: list[Edge] = field(default_factory=list)
 
-    def add_spot(self, point: tuple[float, float] | None, asset: Asset | None = None) -> Spot:
-        self.spots.append(Spot(point, asset, asset.id if asset else ""))
-        return self.spots[-1]
+    def add_node(self, point: tuple[float, float] | None, asset: Asset | None = None) -> DraftNode:
+        self.nodes.append(DraftNode(point, asset, asset.id if asset else ""))
+        return self.nodes[-1]
 
     def add_edge(self, edge: Edge) -> Edge:
         self.edges.append(edge)
@@ -85,22 +91,22 @@ class Graph:
         edge.end.edges.append(edge)
         return edge
 
-    def add_short_pipe(self, cause: Asset, start: Spot, end: Spot) -> Edge:
-        """As wide as the widest link that it joins, so that it loses next to no head."""
+    def add_short_pipe(self, cause: Asset, start: DraftNode, end: DraftNode) -> Edge:
+        """Join two nodes by a pipe as wide as their widest link, so that it loses little head."""
         bores = [edge.asset.values.get("diameter", 0) for edge in (*start.edges, *end.edges)]
         name = self.link_names.new(cause.id, "_join")
         asset = Asset("pipe", name, cause.place, {"diameter": max(bores, default=0)})
         return self.add_edge(Edge(name, asset, start, end, length=SHORTEST))
 
     def matrix(self, edges: Iterable[Edge], weight: Callable[[Edge], float]) -> Any:
-        """Symmetric, with a row for each of `spots`. The weights of parallel edges add up."""
-        rows = {spot: row for row, spot in enumerate(self.spots)}
+        """Return the symmetric adjacency matrix of `nodes`. Parallel edges' weights add up."""
+        rows = {node: row for row, node in enumerate(self.nodes)}
         table = np.array([(rows[e.start], rows[e.end], weight(e)) for e in edges]).reshape(-1, 3)
         ends = table[:, 0].astype(np.int32), table[:, 1].astype(np.int32)
         one_way = csr_array((table[:, 2], ends), shape=(len(rows), len(rows)))
         return one_way + one_way.T
 
-    def parts(self, edges: Iterable[Edge]) -> dict[Spot, int]:
-        """The same number for spots that these edges connect."""
+    def parts(self, edges: Iterable[Edge]) -> dict[DraftNode, int]:
+        """Number the parts that these edges connect, and return each node's number."""
         labels: NDArray[Any] = connected_components(self.matrix(edges, lambda _: 1.0))[1]
-        return dict(zip(self.spots, labels.tolist(), strict=True))
+        return dict(zip(self.nodes, labels.tolist(), strict=True))

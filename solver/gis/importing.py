@@ -1,4 +1,4 @@
-"""The steps from GIS files to a model."""
+"""Takes GIS files through each step to a model."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
@@ -22,14 +22,17 @@ from solver.gis.names import Names
 from solver.gis.operations import Operations
 from solver.gis.orientation import orient
 from solver.gis.plane import Plane
-from solver.gis.report import Named, Note, Report, refuse_file
+from solver.gis.report import MAX_QUOTED, ImportReport, Named, Note, refuse_file
 from solver.gis.snapping import snap
 from solver.gis.tees import split_at_tees
 from solver.model import Model
 from solver.validation import find_problems
 
 FilePath = str | PathLike[str]
+# In m. These bounds are a judgement: coordinates are kept to a millimetre, and a wider tolerance
+# would join the mains of different streets.
 TOLERANCES = (0.001, 50.0)
+DEFAULT_TOLERANCE = 0.5  # In m. This is a judgement of how closely drawn lines usually meet.
 
 
 def read_layers(
@@ -38,17 +41,17 @@ def read_layers(
     mapping: FieldMapping | None = None,
     operations: FilePath | None = None,
     terrain: FilePath | None = None,
-    tolerance: float = 0.5,
+    tolerance: float = DEFAULT_TOLERANCE,
     crs: str | None = None,
 ) -> tuple[Model, list[Note]]:
-    """Build a model, with a note of each default, guess and repair; or raise ModelError.
+    """Build a model from GIS layers, or raise ModelError.
 
-    `tolerance` is how far apart, in m, things may be drawn and still meet. `crs` is the coordinate
-    system of layers that name none.
+    It comes with a note of each default, guess and repair. `tolerance` is how far apart, in m,
+    things may be drawn and still meet. `crs` is the coordinate system of layers that name none.
     """
     if not TOLERANCES[0] <= tolerance <= TOLERANCES[1]:
         refuse_file("tolerance", f"give {TOLERANCES[0]:g} to {TOLERANCES[1]:g} m")
-    report, mapping = Report(), mapping or FieldMapping()
+    report, mapping = ImportReport(), mapping or FieldMapping()
     settings = Operations(Path(operations) if operations else None, mapping)
     files = without_companions([Path(path) for path in paths])
     layers = _read_all(files, report)
@@ -57,7 +60,7 @@ def read_layers(
     report.stop_if_wrong()
 
     graph = _join(assets, tolerance, report)
-    if not any(spot.kind != "junction" for spot in graph.spots):
+    if not any(node.kind != "junction" for node in graph.nodes):
         _refuse_sourceless(files, report)
     elevations.from_fields(graph, report)
     if terrain:
@@ -66,10 +69,12 @@ def read_layers(
 
     headloss, curves = settings.options.headloss, Names(settings.curves)
     elements = Elements(settings.units, headloss, settings.patterns, curves, report)
-    # In the order of an .inp file, so that the model equals the one that is read back.
-    spots = sorted(graph.spots, key=lambda spot: ("junction", "reservoir", "tank").index(spot.kind))
+    # This is the order of an .inp file, so that the model equals the one that is read back.
+    drafts = sorted(
+        graph.nodes, key=lambda node: ("junction", "reservoir", "tank").index(node.kind)
+    )
     links = sorted(map(elements.link, graph.edges), key=lambda link: type(link).__name__)
-    nodes = {spot.id: elements.node(spot) for spot in spots}
+    nodes = {node.id: elements.node(node) for node in drafts}
     report.stop_if_wrong()
     model = settings.apply(nodes, {link.id: link for link in links})
     controls, comments = read_field_controls(assets, graph, model, report)
@@ -79,7 +84,7 @@ def read_layers(
     return _with_map(model, graph, plane), report.notes
 
 
-def _read_all(files: list[Path], report: Report) -> list[Layer]:
+def _read_all(files: list[Path], report: ImportReport) -> list[Layer]:
     layers: list[Layer] = []
     for file in files:
         layers += read_file(file, report)
@@ -87,7 +92,8 @@ def _read_all(files: list[Path], report: Report) -> list[Layer]:
     return layers
 
 
-def _join(assets: list[Asset], tolerance: float, report: Report) -> Graph:
+def _join(assets: list[Asset], tolerance: float, report: ImportReport) -> Graph:
+    """Connect the assets into a network, and leave out those that cannot be connected."""
     graph = Graph()
     devices = snap(assets, graph, tolerance, report)
     split_at_tees(graph, tolerance, report)
@@ -97,12 +103,12 @@ def _join(assets: list[Asset], tolerance: float, report: Report) -> Graph:
             report.warn(edge, "left out", "both its ends are at one node, so no water would pass")
     graph.edges = [edge for edge in graph.edges if edge.start is not edge.end]
     insert_devices(graph, devices, report)
-    for spot in graph.spots:
-        if spot.asset and not spot.edges:  # EPANET refuses a model that has one.
-            demand = spot.asset.values.get("demand")
+    for node in graph.nodes:
+        if node.asset and not node.edges:  # EPANET refuses a node that has no link.
+            demand = node.asset.values.get("demand")
             lost = f", so its demand of {demand:g} is lost" if demand else ""
-            report.warn(spot, "left out", f"no pipe is within the tolerance of it{lost}")
-    graph.spots = [spot for spot in graph.spots if spot.edges]
+            report.warn(node, "left out", f"no pipe is within the tolerance of it{lost}")
+    graph.nodes = [node for node in graph.nodes if node.edges]
     orient(graph, report)
     separate_regulators(graph, report)
     _name_new_junctions(graph, report)
@@ -110,22 +116,22 @@ def _join(assets: list[Asset], tolerance: float, report: Report) -> Graph:
     return graph
 
 
-def _name_new_junctions(graph: Graph, report: Report) -> None:
-    for spot in graph.spots:
-        if spot.id:
+def _name_new_junctions(graph: Graph, report: ImportReport) -> None:
+    for node in graph.nodes:
+        if node.id:
             continue
-        if device := next((edge for edge in spot.edges if edge.asset.kind != "pipe"), None):
-            spot.id = graph.node_names.new(device.id, "_in" if spot is device.start else "_out")
+        if device := next((edge for edge in node.edges if edge.asset.kind != "pipe"), None):
+            node.id = graph.node_names.new(device.id, "_in" if node is device.start else "_out")
         else:
-            spot.id = graph.node_names.numbered("N")
-        links = ", ".join(edge.id for edge in spot.edges)
-        report.note(spot, "new junction", f"added at the end of {links}")
+            node.id = graph.node_names.numbered("N")
+        links = ", ".join(edge.id for edge in node.edges)
+        report.note(node, "new junction", f"added at the end of {links}")
 
 
-def _report_islands(graph: Graph, report: Report) -> None:
+def _report_islands(graph: Graph, report: ImportReport) -> None:
     parts = graph.parts(graph.edges)
     sizes = Counter(parts.values())
-    settled = {parts[spot] for spot in graph.spots if spot.kind != "junction"}
+    settled = {parts[node] for node in graph.nodes if node.kind != "junction"}
     for edge in graph.edges:
         if (part := parts[edge.start]) not in settled:
             settled.add(part)
@@ -133,7 +139,8 @@ def _report_islands(graph: Graph, report: Report) -> None:
             report.warn(edge, "cut off", message)
 
 
-def _refuse_sourceless(files: list[Path], report: Report) -> None:
+def _refuse_sourceless(files: list[Path], report: ImportReport) -> None:
+    """Refuse a network with no source, and list what was left out as the likely cause."""
     whole = Named("", ", ".join(map(str, files)))
     report.refuse(
         whole, "no pipe meets a tank or supply source", remedy="add one, or raise --tolerance"
@@ -144,18 +151,19 @@ def _refuse_sourceless(files: list[Path], report: Report) -> None:
     report.stop_if_wrong()
 
 
-def _validate(model: Model, graph: Graph, operations: str, report: Report) -> None:
+def _validate(model: Model, graph: Graph, operations: str, report: ImportReport) -> None:
     for problem in find_problems(model):
         is_link = problem.section in ("PIPES", "PUMPS", "VALVES")
-        among = graph.edges if is_link else graph.spots
+        among = graph.edges if is_link else graph.nodes
         place = next((each.place for each in among if each.id == problem.element), operations)
         report.refuse(Named(problem.element, place), problem.problem, remedy=problem.remedy)
     report.stop_if_wrong()
 
 
 def _with_map(model: Model, graph: Graph, plane: Plane) -> Model:
-    placed = [spot for spot in graph.spots if spot.point]
-    points = plane.as_drawn(np.array([spot.point for spot in placed]).reshape(-1, 2)).tolist()
+    """Return the model with its coordinates, vertices and title."""
+    placed = [node for node in graph.nodes if node.point]
+    points = plane.as_drawn(np.array([node.point for node in placed]).reshape(-1, 2)).tolist()
     bends, owners = shapely.get_coordinates([e.line for e in graph.edges], return_index=True)
     is_inner = (np.diff(owners, prepend=-1) == 0) & (np.diff(owners, append=-1) == 0)
     vertices = defaultdict(list)
@@ -163,10 +171,14 @@ def _with_map(model: Model, graph: Graph, plane: Plane) -> Model:
         owners[is_inner], plane.as_drawn(bends[is_inner]).tolist(), strict=True
     ):
         vertices[graph.edges[owner].id].append((x, y))
-    system = "".join(filter(str.isprintable, plane.crs.name[:60])) if plane.crs else "a local grid"
+    system = (
+        "".join(filter(str.isprintable, plane.crs.name[:MAX_QUOTED]))
+        if plane.crs
+        else "a local grid"
+    )
     return replace(
         model,
         title=model.title or f"Imported from GIS layers, with coordinates in {system}",
-        coordinates={spot.id: (x, y) for spot, (x, y) in zip(placed, points, strict=True)},
+        coordinates={node.id: (x, y) for node, (x, y) in zip(placed, points, strict=True)},
         vertices={name: tuple(found) for name, found in vertices.items()},
     )

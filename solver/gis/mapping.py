@@ -1,4 +1,4 @@
-"""The mapping file: what a utility's own layers, fields and codes mean."""
+"""Defines the mapping file, which says what a utility's own layers, fields and codes mean."""
 
 from typing import Any, Literal
 

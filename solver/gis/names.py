@@ -1,31 +1,34 @@
-"""Ids that EPANET accepts, and the way back from what the layers call things."""
+"""Gives out ids that EPANET accepts, and finds assets by what the layers call them."""
 
 import re
 from collections.abc import Iterable
 
 from solver.gis.assets import Asset
-from solver.gis.report import Report
+from solver.gis.report import ImportReport
 
-LONGEST_ID = 31  # In bytes.
+LONGEST_ID = 31  # This is EPANET's limit, in bytes.
 _FORBIDDEN = re.compile(r'[\s;"]|^\[')
 
 
 class Names:
-    """One of EPANET's sets of ids: those of nodes, of links or of curves."""
+    """This is one of EPANET's sets of ids: those of nodes, of links or of curves."""
 
     def __init__(self, taken: Iterable[str] = ()) -> None:
         self._taken = set(taken)
         self._counts: dict[str, int] = {}
         self._assets: dict[str, list[Asset]] = {}
 
-    def adopt(self, assets: list[Asset], report: Report) -> None:
-        """Ids that will do are given out first, so that no repair takes one of them."""
+    def adopt(self, assets: list[Asset], report: ImportReport) -> None:
+        """Give each asset a valid id.
+
+        Valid ones are given out first, so that no repair takes one.
+        """
         to_repair = []
         for asset in assets:
             namesakes = self._assets.setdefault(asset.id, []) if asset.id else []
-            if twin := next((other for other in namesakes if other.kind == asset.kind), None):
+            if duplicate := next((other for other in namesakes if other.kind == asset.kind), None):
                 report.refuse(
-                    asset, f"{twin.place} has this id too", remedy="rename one of the two"
+                    asset, f"{duplicate.place} has this id too", remedy="rename one of the two"
                 )
                 continue
             namesakes.append(asset)
@@ -47,10 +50,11 @@ class Names:
             self._assets.setdefault(asset.id, [asset])
 
     def find(self, name: str) -> list[Asset]:
-        """Those with this id, in the layers or in the model."""
+        """Return the assets that have this id, in the layers or in the model."""
         return self._assets.get(name, [])
 
     def new(self, stem: str, ending: str = "") -> str:
+        """Give out an id from a stem and an ending, with a number if that one is taken."""
         name = _acceptable(stem, ending)
         if name in self._taken:
             return self.numbered(stem, f"{ending}_")

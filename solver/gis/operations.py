@@ -1,4 +1,4 @@
-"""What a GIS does not hold: patterns, rules, prices, times and options, as sections of an .inp."""
+"""Reads what a GIS does not hold (patterns, rules, prices and options) from a partial .inp."""
 
 from pathlib import Path
 
@@ -7,16 +7,18 @@ from solver.gis.report import refuse_file
 from solver.inp.elements import ElementReader
 from solver.inp.reader import assemble, read_text
 from solver.inp.settings import read_options
-from solver.inp.text import NO_BREAK, Row, Sections
+from solver.inp.text import NO_BREAK, InpRow, Sections
 from solver.model import Link, Model, Node
 from solver.units import DAY
 
 DRAWN_SECTIONS = (
-    *("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "COORDINATES", "VERTICES"),
-)
+    "JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "COORDINATES", "VERTICES",
+)  # fmt: skip
 
 
 class Operations:
+    """This holds the operations file, or only the defaults if there is none."""
+
     def __init__(self, path: Path | None, mapping: FieldMapping) -> None:
         # As in the layers, whose ids these must match, a no-break space is always a space.
         text = read_text(path)[0].replace(NO_BREAK, " ") if path else ""
@@ -36,8 +38,10 @@ class Operations:
                     remedy="remove the section",
                 )
         defaults = {"Units": mapping.units or "LPS", "Headloss": mapping.headloss or "H-W"}
-        sections.rows["OPTIONS"][:0] = [Row(0, list(pair), "", "", ()) for pair in defaults.items()]
-        sections.rows["TIMES"].insert(0, Row(0, ["Duration", str(DAY), "SEC"], "", "", ()))
+        sections.rows["OPTIONS"][:0] = [
+            _default_row(name, value) for name, value in defaults.items()
+        ]
+        sections.rows["TIMES"].insert(0, _default_row("Duration", str(DAY), "SEC"))
         self.options, self.units = read_options(sections)
         stated = {mapping.units: self.units.flow_name, mapping.headloss: self.options.headloss}
         for mapped, found in stated.items():
@@ -52,8 +56,13 @@ class Operations:
         self.curves = {row.words[0] for row in sections.rows["CURVES"]}
 
     def apply(self, nodes: dict[str, Node], links: dict[str, Link]) -> Model:
+        """Build the model from the layers' nodes and links and the file's other sections."""
         reader = ElementReader(self._sections, self.options, self.units)
         reader.nodes, reader.links = nodes, links
         model = assemble(reader)
         self._sections.stop_if_wrong()
         return model
+
+
+def _default_row(*words: str) -> InpRow:
+    return InpRow(line=0, words=list(words), comment="", text="", comments_above=())

@@ -1,4 +1,4 @@
-"""Which way pumps and one-way valves face."""
+"""Works out which way pumps and one-way valves face."""
 
 import math
 from collections import defaultdict, deque
@@ -7,28 +7,29 @@ from statistics import fmean
 from scipy.sparse.csgraph import dijkstra
 
 from solver.gis.assets import Asset
-from solver.gis.graph import SHORTEST, Edge, Graph, Spot
-from solver.gis.report import Report
+from solver.gis.graph import SHORTEST, DraftNode, Edge, Graph
+from solver.gis.report import ImportReport
 
 _ONE_WAY_VALVES = ("PRV", "PSV", "PBV", "FCV", "CV")
 
 
-def upstream_links(graph: Graph, asset: Asset, spot: Spot) -> list[Edge]:
-    """Those of a spot's links that an asset's `Upstream` field names."""
+def upstream_links(graph: Graph, asset: Asset, node: DraftNode) -> list[Edge]:
+    """Return those of a node's links that an asset's `Upstream` field names."""
     named = graph.link_names.find(asset.values.get("upstream", ""))
-    return [edge for edge in spot.edges if edge.asset in named and edge.asset is not asset]
+    return [edge for edge in node.edges if edge.asset in named and edge.asset is not asset]
 
 
-def distances_from_sources(graph: Graph) -> dict[Spot, float]:
+def distances_from_sources(graph: Graph) -> dict[DraftNode, float]:
     sources = set(_sources(graph))
-    rows = [row for row, spot in enumerate(graph.spots) if spot in sources]
+    rows = [row for row, node in enumerate(graph.nodes) if node in sources]
     if not rows:
-        return dict.fromkeys(graph.spots, math.inf)
+        return dict.fromkeys(graph.nodes, math.inf)
     lengths = graph.matrix(graph.edges, lambda edge: max(edge.length, SHORTEST))
-    return dict(zip(graph.spots, dijkstra(lengths, indices=rows, min_only=True), strict=True))
+    return dict(zip(graph.nodes, dijkstra(lengths, indices=rows, min_only=True), strict=True))
 
 
-def orient(graph: Graph, report: Report) -> None:
+def orient(graph: Graph, report: ImportReport) -> None:
+    """Turn each pump and one-way valve as its fields say, or else as the network suggests."""
     undecided = []
     for edge in graph.edges:
         if edge.id != edge.asset.id:
@@ -55,7 +56,7 @@ def orient(graph: Graph, report: Report) -> None:
         (report.note if is_sure else report.warn)(edge, "direction", message)
 
 
-def _follow_upstream(graph: Graph, edge: Edge, report: Report) -> None:
+def _follow_upstream(graph: Graph, edge: Edge, report: ImportReport) -> None:
     name = edge.asset.values["upstream"]
     nodes = graph.node_names.find(name)
     for names_it in (lambda s: upstream_links(graph, edge.asset, s), lambda s: s.asset in nodes):
@@ -64,7 +65,7 @@ def _follow_upstream(graph: Graph, edge: Edge, report: Report) -> None:
         if names_it(edge.end):
             edge.reverse()
             return
-    beside = [e.asset.id for spot in (edge.start, edge.end) for e in spot.edges if e is not edge]
+    beside = [e.asset.id for node in (edge.start, edge.end) for e in node.edges if e is not edge]
     report.refuse(
         edge, f"its Upstream {name!r} does not meet it", remedy=f"name one of {', '.join(beside)}"
     )
@@ -74,14 +75,14 @@ def _is_one_way(edge: Edge) -> bool:
     return edge.asset.kind == "pump" or edge.asset.values.get("valve_type") in _ONE_WAY_VALVES
 
 
-def _sources(graph: Graph) -> list[Spot]:
-    """Tanks count only in a part of the network that has no supply source."""
+def _sources(graph: Graph) -> list[DraftNode]:
+    """Return the sources. Tanks count only in a part of the network that has no reservoir."""
     parts = graph.parts(graph.edges)
-    supplied = {parts[spot] for spot in graph.spots if spot.kind == "reservoir"}
+    supplied = {parts[node] for node in graph.nodes if node.kind == "reservoir"}
     return [
-        spot
-        for spot in graph.spots
-        if spot.kind == "reservoir" or (spot.kind == "tank" and parts[spot] not in supplied)
+        node
+        for node in graph.nodes
+        if node.kind == "reservoir" or (node.kind == "tank" and parts[node] not in supplied)
     ]
 
 
@@ -89,7 +90,7 @@ _NEARER = "the side of the supply"
 
 
 class _Zones:
-    """The parts within which water moves freely. Pumps and one-way valves lie between them."""
+    """Water moves freely within a zone. Pumps and one-way valves lie between the zones."""
 
     def __init__(self, graph: Graph, undecided: set[Edge]) -> None:
         free = [
@@ -101,18 +102,21 @@ class _Zones:
         self._distances = distances_from_sources(graph)
         self._uses_water: set[int] = set()
         elevations = defaultdict(list)
-        for spot in graph.spots:
-            values = spot.asset.values if spot.asset else {}
-            if spot.kind == "tank" or values.get("demand", 0) > 0:
-                self._uses_water.add(self._zone[spot])
+        for node in graph.nodes:
+            values = node.asset.values if node.asset else {}
+            if node.kind == "tank" or values.get("demand", 0) > 0:
+                self._uses_water.add(self._zone[node])
             if "elevation" in values:
-                elevations[self._zone[spot]].append(values["elevation"])
+                elevations[self._zone[node]].append(values["elevation"])
         self._elevations = {zone: fmean(values) for zone, values in elevations.items()}
         self._steps = self._steps_from_sources(graph, undecided)
 
-    def clues(self, edge: Edge, spot: Spot) -> list[tuple[float, str]]:
-        """The strongest first. The inlet is the side with the lower number."""
-        zone, other = self._zone[spot], self._zone[edge.beyond(spot)]
+    def clues(self, edge: Edge, node: DraftNode) -> list[tuple[float, str]]:
+        """Return the signs that this end is the inlet, each with its reason, the strongest first.
+
+        Of the two ends, the inlet is the one with the lower number.
+        """
+        zone, other = self._zone[node], self._zone[edge.beyond(node)]
         height = self._elevations.get(zone, 0.0) if other in self._elevations else 0.0
         height *= zone in self._elevations
         is_pump = edge.asset.kind == "pump"
@@ -120,10 +124,11 @@ class _Zones:
             (self._steps.get(zone, math.inf), _NEARER),
             (zone in self._uses_water, "the side with no demand"),
             (height, "the lower side") if is_pump else (-height, "the higher side"),
-            (self._distances[spot], "the shorter way to a source"),
+            (self._distances[node], "the shorter way to a source"),
         ]
 
     def _steps_from_sources(self, graph: Graph, undecided: set[Edge]) -> dict[int, int]:
+        """Count the pumps and one-way valves that water must pass to reach each zone."""
         onward = defaultdict(set)
         for edge in graph.edges:
             is_check_valve = edge.asset.values.get("status") == "cv"
@@ -131,7 +136,7 @@ class _Zones:
                 onward[self._zone[edge.start]].add(self._zone[edge.end])
             if edge in undecided:
                 onward[self._zone[edge.end]].add(self._zone[edge.start])
-        steps = {self._zone[spot]: 0 for spot in _sources(graph)}
+        steps = {self._zone[node]: 0 for node in _sources(graph)}
         waiting = deque(steps)
         while waiting:
             zone = waiting.popleft()

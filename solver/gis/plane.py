@@ -1,33 +1,38 @@
-"""One flat map in true metres for all layers, whatever systems they came in."""
+"""Puts all layers on one flat map in true metres, whichever systems they came in."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 from pyproj import CRS, Transformer, network
 from pyproj.exceptions import ProjError
 
+from solver.arrays import Floats
 from solver.gis.layer import Layer
-from solver.gis.report import Named, Report, refuse_file
+from solver.gis.report import ImportReport, Named, refuse_file
 
-Points = NDArray[np.float64]
-FARTHEST = 1_000_000.0  # From the middle, in m. Lengths there are 0.4% too long at worst.
-LARGEST_COORDINATE = 1e12
+# No feature may be further from the middle, in m. Lengths there are 0.4% too long at worst.
+FARTHEST = 1_000_000.0
+LARGEST_COORDINATE = 1e12  # No coordinate system on the earth comes near this.
+# This is a judgement: no water network spans so many degrees, which are about 1,000 km.
 WIDEST_IN_DEGREES = 10
+DEGREE_DECIMALS, METRE_DECIMALS = 8, 3  # Both come to about a millimetre.
 
 
 class Plane:
-    """Lengths in a layer's own system can be far from true: by 41% in Web Mercator at 45°."""
+    """The plane is a local projection on which lengths are true.
 
-    def __init__(self, layers: Sequence[Layer], crs: CRS | None, report: Report) -> None:
-        """Moves the layers' geometries onto the plane. `crs` is for those that name none."""
+    Lengths in a layer's own system can be far from true: by 41% in Web Mercator at 45°.
+    """
+
+    def __init__(self, layers: Sequence[Layer], crs: CRS | None, report: ImportReport) -> None:
+        """Move the layers' geometries onto the plane. `crs` is for the layers that name none."""
         network.set_network_enabled(False)  # type: ignore[attr-defined]
         drawn = [layer for layer in layers if len(shapely.get_coordinates(layer.geometries))]
         for layer in drawn:
             _refuse_points(layer, layer.geometries, LARGEST_COORDINATE, "are not finite", report)
-        _doubt_degrees([layer for layer in drawn if layer.crs and layer.crs.is_geographic])
+        _drop_false_degrees([layer for layer in drawn if layer.crs and layer.crs.is_geographic])
         self.crs = next((layer.crs for layer in drawn if layer.crs), crs)
         unplaced = [layer for layer in drawn if layer.crs is None]
         if unplaced and not crs:
@@ -45,18 +50,24 @@ class Plane:
             )
             _refuse_points(layer, layer.geometries, FARTHEST, "lie far from the rest", report)
 
-    def to_crs(self, points: Points, crs: CRS | None) -> Points:
+    def to_crs(self, points: Floats, crs: CRS | None) -> Floats:
         if self.crs is None or crs is None:
             return points
         return np.column_stack(_transformer(self._local, crs, crs.name).transform(*points.T))
 
-    def as_drawn(self, points: Points) -> Points:
-        """In the first layer's system, to a millimetre."""
-        return self.to_crs(points, self.crs).round(8 if self.crs and self.crs.is_geographic else 3)
+    def as_drawn(self, points: Floats) -> Floats:
+        """Return the points in the first layer's system, rounded to a millimetre."""
+        in_degrees = self.crs and self.crs.is_geographic
+        return self.to_crs(points, self.crs).round(
+            DEGREE_DECIMALS if in_degrees else METRE_DECIMALS
+        )
 
 
-def _doubt_degrees(layers: list[Layer]) -> None:
-    """GeoJSON is often saved in a grid without saying so, and then seems to be in degrees."""
+def _drop_false_degrees(layers: list[Layer]) -> None:
+    """Take the coordinate system off each layer that cannot really be in degrees.
+
+    GeoJSON is often saved in a grid without saying so, and then seems to be in degrees.
+    """
     fitting = [layer for layer in layers if _fits_degrees(layer)]
     if fitting:
         low, high = np.percentile(_points_of(fitting), [25, 75], axis=0)
@@ -66,8 +77,8 @@ def _doubt_degrees(layers: list[Layer]) -> None:
             layer.crs = None
 
 
-def _points_of(layers: list[Layer]) -> Points:
-    points: Points = shapely.get_coordinates(np.concatenate([each.geometries for each in layers]))
+def _points_of(layers: list[Layer]) -> Floats:
+    points: Floats = shapely.get_coordinates(np.concatenate([each.geometries for each in layers]))
     return points
 
 
@@ -76,7 +87,7 @@ def _fits_degrees(layer: Layer) -> bool:
     return bool(longitude <= 360 and latitude <= 90)
 
 
-def _report_assumed(layers: list[Layer], crs: CRS | None, report: Report) -> None:
+def _report_assumed(layers: list[Layer], crs: CRS | None, report: ImportReport) -> None:
     points = _points_of(layers)
     if not crs and all(map(_fits_degrees, layers)) and 0 < np.ptp(points, axis=0).max() < 1:
         refuse_file(
@@ -87,7 +98,9 @@ def _report_assumed(layers: list[Layer], crs: CRS | None, report: Report) -> Non
     report.warn(subject, "coordinate system", f"none is named, so {assumed}; or give --crs")
 
 
-def _refuse_points(layer: Layer, shapes: Any, limit: float, fault: str, report: Report) -> None:
+def _refuse_points(
+    layer: Layer, shapes: Any, limit: float, fault: str, report: ImportReport
+) -> None:
     points, owners = shapely.get_coordinates(shapes, return_index=True)
     for index in np.unique(owners[~(np.abs(points) < limit).all(axis=1)]):
         report.refuse(

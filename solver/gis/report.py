@@ -1,12 +1,14 @@
-"""What an import assumed, and what it refuses."""
+"""Collects what an import has assumed, and what it refuses."""
 
 from typing import Literal, NamedTuple, NoReturn, Protocol
 
 from solver.errors import MAX_SHOWN, ModelError, Problem, ProblemKind
 
+MAX_QUOTED = 60  # A message quotes this many characters of a value, so that it fits a line.
+
 
 class Note(NamedTuple):
-    """A default, guess or repair. A warning is one that is likely to change the results."""
+    """A note tells of a default, guess or repair. A warning is likely to change the results."""
 
     severity: Literal["warning", "note"]
     topic: str
@@ -16,6 +18,8 @@ class Note(NamedTuple):
 
 
 class Subject(Protocol):
+    """A subject is anything that a note or a problem can be about."""
+
     @property
     def id(self) -> str: ...
 
@@ -23,7 +27,9 @@ class Subject(Protocol):
     def place(self) -> str: ...
 
 
-class Report:
+class ImportReport:
+    """This collects an import's notes and problems, so that many can be shown at once."""
+
     def __init__(self) -> None:
         self.notes: list[Note] = []
         self._problems: list[Problem] = []
@@ -47,7 +53,7 @@ class Report:
 
 
 class Named(NamedTuple):
-    """A subject that is no asset: a file, a layer, or a feature that is left out."""
+    """This is a subject that is no asset: a file, a layer, or a feature that is left out."""
 
     id: str
     place: str
@@ -56,4 +62,5 @@ class Named(NamedTuple):
 def refuse_file(
     file: object, problem: str, *, remedy: str = "", kind: ProblemKind = "invalid"
 ) -> NoReturn:
+    """Stop the import at once, for a problem with a whole file or an argument."""
     raise ModelError([Problem(problem, remedy=remedy, kind=kind)], str(file)) from None

@@ -1,4 +1,4 @@
-"""Ground levels from a GeoTIFF."""
+"""Reads ground levels from a GeoTIFF."""
 
 import warnings
 from pathlib import Path
@@ -6,25 +6,29 @@ from typing import Any
 
 import numpy as np
 import rasterio
-from numpy.typing import NDArray
 from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
+from solver.arrays import Floats
 from solver.gis.layer import parse_crs
-from solver.gis.plane import Plane, Points
+from solver.gis.plane import Plane
 from solver.gis.report import refuse_file
 from solver.units import FOOT
 
-TILE = 1024  # Cells are read a tile at a time, so a raster may be of any size.
+# Cells are read a tile at a time, so a raster may be of any size. A tile of floats takes 8 MB.
+TILE = 1024
+# GDAL reads a whole block at once, so this many cells bound its memory. It is a judgement.
 LARGEST_BLOCK = 100_000_000
-PLAUSIBLE = (-500.0, 9000.0)  # Rasters mark gaps with -9999 and the like, often without saying so.
+# All land lies between these heights, in m. Rasters mark gaps with -9999 and the like, often
+# without saying so.
+PLAUSIBLE = (-500.0, 9000.0)
 _FEET = ("ft", "foot", "feet", "us survey foot", "ftus")
 # With these GDAL opens nothing but the file itself; a file beside it could name a URL.
 _ALONE = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO"}
 
 
-def ground_levels(path: Path, points: Points, plane: Plane) -> NDArray[np.float64]:
-    """In m, at points on the plane; NaN where the raster has none."""
+def ground_levels(path: Path, points: Floats, plane: Plane) -> Floats:
+    """Return the ground level in m at points on the plane, or NaN where the raster has none."""
     if not path.is_file():
         refuse_file(
             path, "there is no such file on this machine", remedy="check the path", kind="missing"
@@ -58,7 +62,7 @@ def ground_levels(path: Path, points: Points, plane: Plane) -> NDArray[np.float6
     return np.where((levels > PLAUSIBLE[0]) & (levels < PLAUSIBLE[1]), levels, np.nan)
 
 
-def _sample(raster: Any, points: Points) -> NDArray[np.float64]:
+def _sample(raster: Any, points: Floats) -> Floats:
     inverse = np.array(~raster.transform).reshape(3, 3)
     cells = np.floor(points @ inverse[:2, :2].T + inverse[:2, 2])
     inside = np.flatnonzero(((cells >= 0) & (cells < (raster.width, raster.height))).all(axis=1))
@@ -66,7 +70,8 @@ def _sample(raster: Any, points: Points) -> NDArray[np.float64]:
     levels = np.full(len(points), np.nan)
     for tile in np.unique(tiles, axis=0):
         here = (tiles == tile).all(axis=1)
-        window = Window(*(tile * TILE), TILE, TILE).crop(raster.height, raster.width)
+        column, row = tile * TILE
+        window = Window(column, row, width=TILE, height=TILE).crop(raster.height, raster.width)
         values = raster.read(1, window=window, masked=True).astype(float).filled(np.nan)
         levels[inside[here]] = values[offsets[here, 1], offsets[here, 0]]
     return levels

@@ -5,6 +5,7 @@ from typing import Any
 from unicodedata import normalize
 
 from solver.errors import BadValueError
+from solver.gis.report import MAX_QUOTED
 from solver.gis.vocabulary import CHOICES, TEXTS, plain
 from solver.inp.text import LARGEST_NUMBER, SMALLEST_NUMBER, as_number
 
@@ -17,7 +18,10 @@ def is_empty(value: object) -> bool:
 
 
 def as_text(value: object) -> str:
-    """A whole number has no ".0", since one layer may hold an id as a number and one as text."""
+    """Return a field's value as text.
+
+    A whole number has no ".0", since one layer may hold an id as a number and another as text.
+    """
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     if isinstance(value, list):
@@ -28,6 +32,7 @@ def as_text(value: object) -> str:
 
 
 def read_value(name: str, value: object, scale: float) -> Any:
+    """Read a value as the text, choice, curve or number that the property `name` takes."""
     if name in TEXTS:
         return as_text(value)
     if name in CHOICES:
@@ -46,7 +51,7 @@ def _number(value: object) -> float:
     number = as_number(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     if number is None or abs(number) > LARGEST_NUMBER:
         raise BadValueError(
-            f"{text[:60]!r} is not a finite number", remedy="correct it, or leave it empty"
+            f"{text[:MAX_QUOTED]!r} is not a finite number", remedy="correct it, or leave it empty"
         )
     return number if abs(number) > SMALLEST_NUMBER else 0.0
 
@@ -57,7 +62,7 @@ def _choice(name: str, text: str) -> str:
         return choice
     known = ", ".join(dict.fromkeys(choices.values()))
     raise BadValueError(
-        f"{text[:60]!r} is not one of {known}", remedy="list it under `values` in a mapping"
+        f"{text[:MAX_QUOTED]!r} is not one of {known}", remedy="list it under `values` in a mapping"
     )
 
 
@@ -65,6 +70,6 @@ def _curve(text: str) -> tuple[tuple[float, float], ...]:
     points = [point.split() for point in re.split(r"[;\r\n]", text) if point.strip()]
     if not points or any(len(point) != 2 for point in points):
         raise BadValueError(
-            f"{text[:60]!r} is not a curve", remedy="write its points like 0 70;30 55;55 25"
+            f"{text[:MAX_QUOTED]!r} is not a curve", remedy="write its points like 0 70;30 55;55 25"
         )
     return tuple((_number(x), _number(y)) for x, y in points)

@@ -1,4 +1,4 @@
-"""What utilities call their assets and fields. In each list, an earlier name outranks a later."""
+"""Lists what utilities call their assets and fields. An earlier name outranks a later one."""
 
 import re
 from functools import lru_cache
@@ -6,7 +6,7 @@ from typing import Literal
 
 Kind = Literal["junction", "tank", "reservoir", "pipe", "pump", "valve"]
 NODE_KINDS = ("junction", "tank", "reservoir")
-SHAPEFILE_NAME_LENGTH = 10
+SHAPEFILE_NAME_LENGTH = 10  # A .dbf file cuts a field's name to this many bytes.
 
 _KIND_NAMES: dict[Kind, str] = {
     "junction": "junction node fitting hydrant customer meter tee",
@@ -89,23 +89,32 @@ CHOICES = {
     | dict.fromkeys(_ISOLATING, "TCV"),
 }
 TEXTS = ("id", "description", "controls", "control", "pattern", "from_node", "to_node", "upstream")
+# By judgement, a cut name with fewer letters could be the start of too many others.
+MIN_CUT_LETTERS = 7
+CACHED_NAMES = 4096  # Every feature repeats the same few names, and this is room to spare for them.
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=CACHED_NAMES)
 def plain(name: str) -> str:
-    """Without letter case, spaces or punctuation."""
+    """Return a name without letter case, spaces or punctuation."""
     return "".join(filter(str.isalnum, name.casefold()))
 
 
 def is_called(field: str, name: str) -> bool:
-    """Whether a layer's field has this name, or what a Shapefile leaves of it."""
-    is_cut = len(field.encode(errors="replace")) == SHAPEFILE_NAME_LENGTH and len(plain(field)) > 6
+    """Say whether a layer's field has this name, or what a Shapefile leaves of it."""
+    is_cut = (
+        len(field.encode(errors="replace")) == SHAPEFILE_NAME_LENGTH
+        and len(plain(field)) >= MIN_CUT_LETTERS
+    )
     return plain(name) == plain(field) or (is_cut and plain(name).startswith(plain(field)))
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=CACHED_NAMES)
 def kind_called(name: str) -> Kind | None:
-    """By the whole name, or else by its last known word: `wPumps` and `tank_valves_2024`."""
+    """Return the kind that a name stands for, as a whole or else by its last known word.
+
+    So `wPumps` holds pumps, and `tank_valves_2024` holds valves.
+    """
     words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)
     candidates = (plain(word).removesuffix("s") for word in (name, *reversed(words)))
     return next((KINDS[word] for word in candidates if word in KINDS), None)

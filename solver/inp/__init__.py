@@ -1,1 +1,1 @@
-"""EPANET's .inp format."""
+"""Reads and writes EPANET's .inp format."""

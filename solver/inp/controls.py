@@ -6,7 +6,7 @@ from typing import Literal
 
 from solver.errors import Problem
 from solver.inp.elements import STATUSES
-from solver.inp.text import Row, RowError, Sections, as_number
+from solver.inp.text import InpRow, RowError, Sections, as_number
 from solver.model import (
     Action,
     Control,
@@ -30,9 +30,9 @@ Trigger = Literal["above", "below", "time", "clocktime"]
 LEVEL_TRIGGERS: dict[str, Trigger] = {"ABOVE": "above", "BELOW": "below"}
 TIME_TRIGGERS: dict[str, Trigger] = {"TIME": "time", "CLOCKTIME": "clocktime"}
 RELATIONS: dict[str, Relation] = {
-    **{"=": "=", "<>": "<>", "<": "<", "<=": "<=", ">": ">", ">=": ">="},
-    **{"IS": "=", "NOT": "<>", "BELOW": "<", "ABOVE": ">"},
-}
+    "=": "=", "<>": "<>", "<": "<", "<=": "<=", ">": ">", ">=": ">=",
+    "IS": "=", "NOT": "<>", "BELOW": "<", "ABOVE": ">",
+}  # fmt: skip
 OBJECTS = {
     **dict.fromkeys(("NODE", "JUNC", "RESER", "TANK"), "node"),
     **dict.fromkeys(("LINK", "PIPE", "PUMP", "VALVE"), "link"),
@@ -48,7 +48,7 @@ VARIABLES: dict[str, Mapping[str, Variable]] = {
 }
 VARIABLES["node"] = {**VARIABLES["node"], "GRADE": Variable.HEAD}
 
-# The words that may open the next line of a rule, by the part of it that is being read.
+# For each part of a rule, these are the words that may open its next line.
 NEXT_CLAUSES = {
     "": ("RULE",),
     "RULE": ("IF",),
@@ -61,16 +61,18 @@ NEXT_CLAUSES = {
 
 
 def setting_size(model: Model, link: str) -> float:
+    """Return the size in SI of the unit in which the file gives a link's setting."""
     element = model.links[link]
     return model.units.setting(element.kind if isinstance(element, Valve) else None)
 
 
 def threshold_size(model: Model, node: str) -> float:
-    """A simple control compares a junction's pressure, and any other node's level."""
+    """Return the size of a control's unit: a pressure at a junction, and a level elsewhere."""
     return model.units.pressure if isinstance(model.nodes[node], Junction) else model.units.length
 
 
 def premise_size(model: Model, variable: Variable, link: str | None) -> float:
+    """Return the size in SI of the unit in which the file gives a premise's value."""
     match variable:
         case Variable.DEMAND | Variable.FLOW:
             return model.units.flow
@@ -91,7 +93,7 @@ def read_controls(sections: Sections, model: Model) -> tuple[Control, ...]:
     return tuple(controls)
 
 
-def _control(row: Row, model: Model) -> Control:
+def _control(row: InpRow, model: Model) -> Control:
     enabled = row.words[-1].upper() != "DISABLED"
     if not enabled and len(row.words) > 1:
         row = replace(row, words=row.words[:-1])
@@ -106,10 +108,18 @@ def _control(row: Row, model: Model) -> Control:
         node = row.reference(5, "node", model.nodes)
         trigger = row.choice(6, "comparison", LEVEL_TRIGGERS)
         value = row.number(7, "level or pressure") * threshold_size(model, node)
-    return Control(link, state, trigger, value, node, enabled, row.comment)
+    return Control(
+        link=link,
+        state=state,
+        trigger=trigger,
+        value=value,
+        node=node,
+        enabled=enabled,
+        description=row.comment,
+    )
 
 
-def _link_state(row: Row, index: int, model: Model, link: Link) -> LinkState:
+def _link_state(row: InpRow, index: int, model: Model, link: Link) -> LinkState:
     if isinstance(link, Pipe) and link.check_valve:
         raise RowError(
             f"'{link.id}' is a check valve and cannot be controlled", remedy="use another link"
@@ -148,15 +158,17 @@ def read_rules(sections: Sections, model: Model) -> tuple[Rule, ...]:
 
 
 class _RuleReader:
+    """This reads rules a line at a time. `part` is the clause that it is in."""
+
     def __init__(self, model: Model) -> None:
         self.model = model
         self.rules: list[Rule] = []
         self.part = ""
 
-    def read(self, row: Row) -> None:
+    def read(self, row: InpRow) -> None:
         clause, expected = row.words[0].upper(), NEXT_CLAUSES[self.part]
         if clause in NEXT_CLAUSES and (self.rules or clause == "RULE"):
-            self.part = clause  # Even when out of place, so that the lines after it still read.
+            self.part = clause  # Even a misplaced clause counts, so that later lines still read.
         if clause == "RULE":
             self.rules.append(Rule(" ".join(row.words[1:]), (), ()))
             row.word(1, "rule's id")
@@ -164,7 +176,7 @@ class _RuleReader:
             raise RowError("this line is out of place", remedy=f"expected {' or '.join(expected)}")
         self.rules[-1] = self._extended(self.rules[-1], clause, row)
 
-    def _extended(self, rule: Rule, clause: str, row: Row) -> Rule:
+    def _extended(self, rule: Rule, clause: str, row: InpRow) -> Rule:
         match self.part:
             case "IF" if clause == "OR" and rule.premises:
                 group = (*rule.premises[-1], self._premise(row))
@@ -181,7 +193,7 @@ class _RuleReader:
                 return replace(rule, enabled=False)
         return rule
 
-    def _premise(self, row: Row) -> Premise:
+    def _premise(self, row: InpRow) -> Premise:
         model = self.model
         kind = row.choice(1, "object", OBJECTS)
         node = row.reference(2, "node", model.nodes) if kind == "node" else None
@@ -203,8 +215,8 @@ class _RuleReader:
             value = value % DAY if relation in ("=", "<>") else value
         else:
             value = row.number(index + 2, "value") * premise_size(model, variable, link)
-        return Premise(variable, relation, value, node, link)
+        return Premise(variable, relation, value, node=node, link=link)
 
-    def _action(self, row: Row) -> Action:
+    def _action(self, row: InpRow) -> Action:
         link = row.reference(2, "link", self.model.links)
         return Action(link, _link_state(row, 5, self.model, self.model.links[link]))

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from solver.inp.text import NO_BREAK, Row, RowError, Sections, as_number
+from solver.inp.text import NO_BREAK, InpRow, RowError, Sections, as_number
 from solver.model import (
     Curve,
     Demand,
@@ -31,7 +31,7 @@ ENERGY_KEYWORDS = {"PRICE": "price", "PATT": "price_pattern", "EFFI": "efficienc
 
 
 class ElementReader:
-    """Builds elements from their own rows, then amends them from the sections that add to them."""
+    """This builds elements from their own rows, and then amends them from the other sections."""
 
     def __init__(self, sections: Sections, options: Options, units: Units) -> None:
         self.sections, self.options, self.units = sections, options, units
@@ -62,36 +62,40 @@ class ElementReader:
             row.comments_above = ()
 
     def _first_line(self, section: str) -> int:
+        """Return a key that puts sections in the file's order, but with junctions first."""
         rows = self.sections.rows[section]
         return rows[0].line if rows and section != "JUNCTIONS" else 0
 
-    def _pattern(self, row: Row) -> None:
+    def _pattern(self, row: InpRow) -> None:
         if NO_BREAK in row.words[0] and as_number(row.words[0].split(NO_BREAK)[-1]) is not None:
             row.refuse_no_break()
         factors = [row.number(index, "multiplier") for index in range(1, len(row.words))]
         self.patterns.setdefault(row.words[0], []).extend(factors)
 
-    def _curve_point(self, row: Row) -> None:
+    def _curve_point(self, row: InpRow) -> None:
         point = row.number(1, "x value"), row.number(2, "y value")
         self._points.setdefault(row.words[0], []).append(point)
 
-    def _curve(self, row: Row, index: int, use: str) -> Curve:
+    def _curve(self, row: InpRow, index: int, use: str) -> Curve:
         name = row.reference(index, "curve", self._points)
         self._used_curves.add(name)
         x_size, y_size = self.units.curve(use)
         return Curve(name, tuple((x * x_size, y * y_size) for x, y in self._points[name]))
 
-    def _optional_pattern(self, row: Row, index: int) -> str | None:
+    def _optional_pattern(self, row: InpRow, index: int) -> str | None:
         return row.reference(index, "pattern", self.patterns) if row.optional(index) else None
 
-    def _junction(self, row: Row) -> None:
+    def _junction(self, row: InpRow) -> None:
         elevation = row.number(1, "elevation", 0.0) * self.units.length
         base, pattern = row.number(2, "demand", 0.0), self._optional_pattern(row, 3)
         demands = (Demand(base * self.units.flow, pattern),) if base or pattern else ()
         _add(self.nodes, Junction(row.words[0], elevation, demands, description=row.comment))
 
-    def _source(self, row: Row) -> None:
-        """Either section may hold either kind: the number of columns tells."""
+    def _source(self, row: InpRow) -> None:
+        """Read a tank or a reservoir.
+
+        Either section may hold either, and the columns tell which.
+        """
         name, length = row.words[0], self.units.length
         bottom = row.number(1, "head or elevation") * length
         if len(row.words) <= 3:
@@ -100,19 +104,30 @@ class ElementReader:
         names = ("initial level", "minimum level", "maximum level", "diameter")
         initial, low, high, diameter = (row.number(i, n) * length for i, n in enumerate(names, 2))
         if diameter == 0:  # EPANET takes this for a fixed head, with a volume curve or without.
-            _add(self.nodes, Reservoir(name, bottom + initial, None, row.comment))
+            _add(self.nodes, Reservoir(name, bottom + initial, description=row.comment))
             return
         curve = self._curve(row, 7, "volume") if row.optional(7) else None
         volume = row.number(6, "minimum volume", 0.0) * self.units.volume
         spills = len(row.words) > 8 and row.choice(8, "overflow", {"YES": True, "NO": False})
-        tank = Tank(name, bottom, initial, low, high, diameter, volume, curve, spills, row.comment)
+        tank = Tank(
+            id=name,
+            elevation=bottom,
+            initial_level=initial,
+            min_level=low,
+            max_level=high,
+            diameter=diameter,
+            min_volume=volume,
+            volume_curve=curve,
+            can_overflow=spills,
+            description=row.comment,
+        )
         _add(self.nodes, tank)
 
-    def _ends(self, row: Row) -> tuple[str, str, str]:
+    def _ends(self, row: InpRow) -> tuple[str, str, str]:
         start = row.reference(1, "start node", self.nodes)
         return row.words[0], start, row.reference(2, "end node", self.nodes)
 
-    def _pipe(self, row: Row) -> None:
+    def _pipe(self, row: InpRow) -> None:
         ends, units = self._ends(row), self.units
         has_minor_loss = len(row.words) > 7 or (len(row.words) == 7 and not row.words[6].isalpha())
         column = 6 + has_minor_loss
@@ -134,7 +149,7 @@ class ElementReader:
         )
         _add(self.links, pipe)
 
-    def _pump(self, row: Row) -> None:
+    def _pump(self, row: InpRow) -> None:
         pump = Pump(*self._ends(row), description=row.comment)
         for index in range(3, len(row.words), 2):
             match row.choice(index, "keyword", PUMP_KEYWORDS):
@@ -148,7 +163,7 @@ class ElementReader:
                     pump = replace(pump, pattern=row.reference(index + 1, "pattern", self.patterns))
         _add(self.links, pump)
 
-    def _valve(self, row: Row) -> None:
+    def _valve(self, row: InpRow) -> None:
         ends, diameter = self._ends(row), row.number(3, "diameter") * self.units.diameter
         kind = row.choice(4, "valve type", {kind.name: kind for kind in ValveKind})
         curve: Curve | None
@@ -158,10 +173,18 @@ class ElementReader:
             setting = row.number(5, "setting") * self.units.setting(kind)
             curve = self._curve(row, 7, kind) if kind is ValveKind.PCV and row.optional(7) else None
         minor_loss = row.number(6, "minor loss", 0.0)
-        valve = Valve(*ends, diameter, kind, setting, minor_loss, curve, description=row.comment)
+        valve = Valve(
+            *ends,
+            diameter=diameter,
+            kind=kind,
+            setting=setting,
+            minor_loss=minor_loss,
+            curve=curve,
+            description=row.comment,
+        )
         _add(self.links, valve)
 
-    def _demand(self, row: Row) -> None:
+    def _demand(self, row: InpRow) -> None:
         node = self.nodes[row.reference(0, "junction", self.nodes)]
         base = row.number(1, "demand") * self.units.flow
         demand = Demand(base, self._optional_pattern(row, 2), row.comment)
@@ -170,21 +193,21 @@ class ElementReader:
             self._has_demand_rows.add(node.id)
             self.nodes[node.id] = replace(node, demands=(*earlier, demand))
 
-    def _emitter(self, row: Row) -> None:
+    def _emitter(self, row: InpRow) -> None:
         node = self.nodes[row.reference(0, "junction", self.nodes)]
         size = self.units.flow / self.units.emitter_pressure**self.options.emitter_exponent
         if isinstance(node, Junction):
             self.nodes[node.id] = replace(node, emitter=row.number(1, "coefficient") * size)
 
-    def _leakage(self, row: Row) -> None:
+    def _leakage(self, row: InpRow) -> None:
         link = self.links[row.reference(0, "pipe", self.links)]
         area = row.number(1, "leak area") * self.units.leak_area
         expansion = row.number(2, "leak expansion") * self.units.leak_area
         if isinstance(link, Pipe):
             self.links[link.id] = replace(link, leak_area=area, leak_expansion=expansion)
 
-    def _status(self, row: Row) -> None:
-        if len(row.words) > 2:  # A range of ids: by number if both ends are numbers.
+    def _status(self, row: InpRow) -> None:
+        if len(row.words) > 2:  # It gives a range of ids, compared as numbers if both ends are.
             first, last, status = row.words[:3]
             key: Any = _whole_number if first.isdecimal() and last.isdecimal() else str
             for name in self.links:
@@ -193,7 +216,7 @@ class ElementReader:
         else:
             self._set_status(row)
 
-    def _set_status(self, row: Row) -> None:
+    def _set_status(self, row: InpRow) -> None:
         link = self.links[row.reference(0, "link", self.links)]
         if isinstance(link, Pipe) and link.check_valve:
             raise RowError("a check valve sets its own status", remedy="remove this row")
@@ -215,7 +238,7 @@ class ElementReader:
             changes = {}  # EPANET passes over a number for a pipe.
         self.links[link.id] = replace(link, **changes)
 
-    def _energy(self, row: Row) -> None:
+    def _energy(self, row: InpRow) -> None:
         scope = row.choice(0, "keyword", ENERGY_SCOPES)
         if scope == "demand_charge":
             self.energy = replace(self.energy, demand_charge=row.number(2, "demand charge"))

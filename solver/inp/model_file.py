@@ -1,4 +1,4 @@
-"""A model together with the lines that it came from, for tools that point at a place in a file."""
+"""Keeps a model with the lines that it came from, for tools that point at a place in a file."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -15,7 +15,10 @@ from solver.model import Control, Link, Model, Node, Rule
 
 
 class ModelFile:
-    """`rows` has the rows of each section, each with its `words` and its `line`."""
+    """This is a model together with the rows of its file.
+
+    `rows` has the rows of each section, each with its `words` and its `line`.
+    """
 
     def __init__(self, path: Path, sections: Sections, model: Model) -> None:
         self.path, self.rows, self.model = path, sections.rows, model
@@ -28,7 +31,10 @@ class ModelFile:
 
     @classmethod
     def salvage(cls, path: Path) -> Self | None:
-        """Read as much as possible of a model that was refused, so that checking can go on."""
+        """Read as much as possible of a model that was refused, so that checking can go on.
+
+        The model is not validated. The result is None if its nodes or links cannot be read.
+        """
         with suppress(ModelError):
             sections = Sections(read_text(path)[0], str(path))
             model = assemble(ElementReader(sections, *read_options(sections)))
@@ -41,11 +47,12 @@ class ModelFile:
         return None
 
     def line(self, subject: Node | Link | Control | Rule) -> int | None:
+        """Return the number of the line that defines one of this model's own objects."""
         return self._lines.get(id(subject))
 
     @cached_property
     def _lines(self) -> dict[int, int]:
-        """By identity, since two controls may be equal."""
+        """The line of each object. They are keyed by identity, since two controls may be equal."""
         model, rows = self.model, self.rows
         lines: dict[int, int] = {}
         for elements, sections in (

@@ -9,19 +9,24 @@ from solver.errors import ModelError, Problem
 from solver.inp.controls import read_controls, read_rules
 from solver.inp.elements import ElementReader
 from solver.inp.settings import read_options, read_times
-from solver.inp.text import HYDRAULIC_SECTIONS, NO_BREAK, Row, Sections, as_number, decode
+from solver.inp.text import HYDRAULIC_SECTIONS, NO_BREAK, InpRow, Sections, as_number, decode
 from solver.model import Model
 from solver.validation import find_problems
 
+# In bytes. This is a judgement, which bounds the memory that reading takes.
 LARGEST_FILE = 200_000_000
 
 
 def read_inp(path: str | PathLike[str], encoding: str | None = None) -> Model:
-    """Read a model, or raise ModelError. `encoding` names a code page, for ids to show rightly."""
+    """Read a model from an EPANET .inp file, or raise ModelError.
+
+    `encoding` names the file's code page, so that its ids are shown correctly.
+    """
     return read_with_rows(Path(path), encoding)[0]
 
 
 def read_with_rows(path: Path, encoding: str | None = None) -> tuple[Model, Sections]:
+    """Read a model as `read_inp` does, and also return the rows that it came from."""
     text, encoding = read_text(path, encoding)
     try:
         return _parse(text, encoding, str(path))
@@ -37,9 +42,10 @@ def read_with_rows(path: Path, encoding: str | None = None) -> tuple[Model, Sect
 
 
 def assemble(elements: ElementReader) -> Model:
-    """The model that the reader's sections give, not yet validated.
+    """Build the model that the reader's sections give, without validating it.
 
-    Wrong nodes or links raise ModelError. Other wrong rows are left out, and among the problems.
+    Wrong nodes or links raise ModelError. Other wrong rows are left out, and are listed among the
+    sections' problems.
     """
     sections = elements.sections
     elements.read()
@@ -75,7 +81,7 @@ def _parse(text: str, encoding: str, path: str) -> tuple[Model, Sections]:
 
 
 def read_text(path: Path, encoding: str | None = None) -> tuple[str, str]:
-    """The text and its encoding, or raise ModelError."""
+    """Return a file's text and its encoding, or raise ModelError."""
     try:
         with path.open("rb") as file:
             data = b"" if path.stat().st_size > LARGEST_FILE else file.read(LARGEST_FILE + 1)
@@ -101,7 +107,7 @@ def _points(
     known = model.nodes if section == "COORDINATES" else model.links
     points: dict[str, list[tuple[float, float]]] = defaultdict(list)
 
-    def read(row: Row) -> None:
+    def read(row: InpRow) -> None:
         x, y, *_ = *map(as_number, row.words[1:3]), None, None
         if row.words[0] in known and x is not None and y is not None:
             points[row.words[0]].append((x, y))
@@ -113,6 +119,7 @@ def _points(
 
 
 def _comments(sections: Sections) -> dict[tuple[str, str], tuple[str, ...]]:
+    """Collect the comments that no element carries, so that they can be written back."""
     comments: dict[tuple[str, str], tuple[str, ...]] = {}
     for section, rows in sections.rows.items():
         rule = ""
@@ -131,6 +138,7 @@ def _comments(sections: Sections) -> dict[tuple[str, str], tuple[str, ...]]:
 
 
 def _line_of(problem: Problem, sections: Sections) -> int | None:
+    """Return the line that defines the element or setting which a problem is about."""
     rows = sections.rows[problem.section]
     beginning = problem.element.upper()[:4]
     if problem.section in ("OPTIONS", "ENERGY", "TIMES"):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from solver.inp.text import NO_BREAK, Row, RowError, Sections
+from solver.inp.text import NO_BREAK, InpRow, RowError, Sections
 from solver.model import Options, Times
 from solver.units import DAY, FLOWS, METRIC_FLOWS, PRESSURES, WATER_VISCOSITY, Units
 
@@ -51,14 +51,15 @@ TIME_NAMES: Names = {
     ("STAR", ""): "start_clocktime",
     **{(word,): None for word in ("QUAL", "STAT", "MINI")},
 }
+# By EPANET's default, the required pressure is this far above the minimum, in the file's units.
 MIN_PRESSURE_RANGE = 0.1
-LARGEST_KINEMATIC_VISCOSITY = 1e-3  # A larger number is relative to water.
+LARGEST_KINEMATIC_VISCOSITY = 1e-3  # As in EPANET, a larger number is relative to water.
 
 
 def read_options(sections: Sections) -> tuple[Options, Units]:
     given: dict[str, Any] = {}
 
-    def read(row: Row) -> None:
+    def read(row: InpRow) -> None:
         name, index = _setting(row, OPTION_NAMES)
         if name and NO_BREAK in "".join(row.words[:index]):
             row.refuse_no_break()
@@ -94,7 +95,7 @@ def read_options(sections: Sections) -> tuple[Options, Units]:
 def read_times(sections: Sections) -> Times:
     given: dict[str, int] = {}
 
-    def read(row: Row) -> None:
+    def read(row: InpRow) -> None:
         name, index = _setting(row, TIME_NAMES)
         if name is None:
             sections.kept["TIMES"].append(row.text)
@@ -111,8 +112,8 @@ def read_times(sections: Sections) -> Times:
     return Times(**given)
 
 
-def _setting(row: Row, names: Names) -> tuple[str | None, int]:
-    """The setting that a row gives, and the index of its value."""
+def _setting(row: InpRow, names: Names) -> tuple[str | None, int]:
+    """Return the name of the setting that a row gives, and the index of its value."""
     words = [word.upper() for word in row.words] + [""]
     for beginnings, name in names.items():
         if all(map(str.startswith, words, beginnings)):

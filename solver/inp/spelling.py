@@ -6,18 +6,20 @@ from solver.units import HOUR
 
 
 def word(value: str | float) -> str:
+    """Spell an id or a number as one word of a row."""
     if isinstance(value, str):
         return f'"{value}"' if " " in value or "\t" in value else value
-    return f"{value:.15g}"  # Fewer digits than a float holds, to drop the noise of unit changes.
+    return f"{value:.15g}"  # Fewer digits than a float holds hide the round-off of unit changes.
 
 
 def clock(seconds: float) -> str:
+    """Spell seconds as hours and minutes, with the seconds only if there are any."""
     hours, rest = divmod(round(seconds), HOUR)
     return f"{hours}:{rest // 60:02}" + (f":{rest % 60:02}" if rest % 60 else "")
 
 
 def describe(model: Model, cause: Control | Rule | Pump) -> str:
-    """A control, a rule or a pump's speed pattern on one line, in the model's own units."""
+    """Spell a control, a rule or a pump's speed pattern on one line, in the model's own units."""
     if isinstance(cause, Pump):
         return f"PUMP {word(cause.id)} PATTERN {word(cause.pattern or '')}"
     if isinstance(cause, Rule):

@@ -1,4 +1,4 @@
-"""From the bytes of an .inp file to rows of words, by section."""
+"""Splits the bytes of an .inp file into sections, and each section into rows of words."""
 
 import codecs
 import logging
@@ -10,31 +10,46 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import NoReturn, TypeVar
 
-from solver.errors import MAX_SHOWN, BadValueError, ModelError, Problem, format_problem, suggest
+from solver.errors import (
+    MAX_COMPARED_LENGTH,
+    MAX_SHOWN,
+    BadValueError,
+    ModelError,
+    Problem,
+    format_problem,
+    suggest,
+)
 from solver.units import DAY, HOUR
 
 Choice = TypeVar("Choice")
 
 HYDRAULIC_SECTIONS = (
-    *("JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "DEMANDS", "EMITTERS"),
-    *("LEAKAGE", "STATUS", "PATTERNS", "CURVES", "CONTROLS", "RULES", "ENERGY", "TIMES", "OPTIONS"),
-    *("COORDINATES", "VERTICES"),
-)
+    "JUNCTIONS", "RESERVOIRS", "TANKS", "PIPES", "PUMPS", "VALVES", "DEMANDS", "EMITTERS",
+    "LEAKAGE", "STATUS", "PATTERNS", "CURVES", "CONTROLS", "RULES", "ENERGY", "TIMES", "OPTIONS",
+    "COORDINATES", "VERTICES",
+)  # fmt: skip
 KEPT_SECTIONS = (
-    *("TITLE", "TAGS", "QUALITY", "SOURCES", "REACTIONS", "MIXING", "ROUGHNESS", "REPORT"),
-    *("LABELS", "BACKDROP"),
-)
+    "TITLE", "TAGS", "QUALITY", "SOURCES", "REACTIONS", "MIXING", "ROUGHNESS", "REPORT",
+    "LABELS", "BACKDROP",
+)  # fmt: skip
 SECTIONS = (*HYDRAULIC_SECTIONS, *KEPT_SECTIONS, "END")
-FOREIGN_LINES = "TAGS"  # A vendor's section is written back as comments there: EPANET refuses it.
+# EPANET refuses a vendor's section, so its lines are written back as comments in this one.
+FOREIGN_LINES = "TAGS"
 SMALLEST_NUMBER, LARGEST_NUMBER = 1e-25, 1e15  # Past these, the formulas' powers overflow.
-LONGEST_TIME = 100 * 366 * DAY
+LONGEST_TIME = 100 * 366 * DAY  # A century is longer than any real model runs.
 NO_BREAK = "\N{NO-BREAK SPACE}"
 TIME_UNITS = {"SEC": 1, "MIN": 60, "HOU": HOUR, "HR": HOUR, "DAY": DAY}
 
-# Not str.split: it also splits at bytes that are half of a letter in some code pages.
+# `str.split` will not do, since it also splits at bytes that are half a letter in some code pages.
 WORD = re.compile(r"[^ \t]+")
 QUOTED_WORD = re.compile(r'"([^"]*)"?|([^ \t]+)')
 TIME = re.compile(r"([\d.]+(?:E[+-]?\d+)?(?::[\d.]+){0,2}) ?([A-Z.]*)")
+# A heading that is this similar to one of EPANET's is taken for a typing mistake. The value is a
+# judgement: it catches [PIPE], and lets a vendor's own names pass.
+MIN_SECTION_SIMILARITY = 0.8
+# Plain text in UTF-16 has a zero in every other byte. A file is taken for UTF-16 if over a quarter
+# of this many first bytes are zero. The length is a judgement: a few lines.
+ENCODING_SAMPLE = 200
 
 
 class RowError(BadValueError):
@@ -42,7 +57,12 @@ class RowError(BadValueError):
 
 
 @dataclass(slots=True)
-class Row:
+class InpRow:
+    """This is one line of a section. Its methods read a word by index, or raise RowError.
+
+    Their argument `name` is what an error calls that word.
+    """
+
     line: int
     words: list[str]
     comment: str
@@ -55,7 +75,7 @@ class Row:
         return self.words[index]
 
     def optional(self, index: int) -> str | None:
-        """A word that may be left out, or held in place by an asterisk."""
+        """Return a word, or None if it is left out or an asterisk holds its place."""
         return self.words[index] if index < len(self.words) and self.words[index] != "*" else None
 
     def number(self, index: int, name: str, default: float | None = None) -> float:
@@ -73,7 +93,7 @@ class Row:
         return value if abs(value) > SMALLEST_NUMBER else 0.0
 
     def choice(self, index: int, name: str, choices: Mapping[str, Choice]) -> Choice:
-        """As in EPANET, a keyword is known by how it begins, in any letter case."""
+        """Look a keyword up. As in EPANET, it is known by how it begins, in any letter case."""
         word = self.word(index, name)
         for keyword in sorted(choices, key=len, reverse=True):
             if word.upper().startswith(keyword):
@@ -83,12 +103,13 @@ class Row:
         )
 
     def refuse_no_break(self) -> NoReturn:
-        """For a row that would be misread, not refused, if that byte stood for a space in it."""
+        """Refuse a row that would be misread in silence if a no-break space stood for a space."""
         raise RowError(
             "this may hold a no-break space", remedy="retype it, or save the file as UTF-8"
         )
 
     def reference(self, index: int, name: str, known: Collection[str]) -> str:
+        """Return an id, which must be among the `known` ones."""
         word = self.word(index, name)
         if word not in known:
             remedy = suggest(word, known, "define it, or correct the id")
@@ -96,7 +117,7 @@ class Row:
         return word
 
     def seconds(self, index: int) -> int:
-        """The rest of the row as a time: 1.5, 1:30, 90 MIN or 1:30 PM."""
+        """Read the rest of the row as a time, such as 1.5, 1:30, 90 MIN or 1:30 PM."""
         self.word(index, "time")
         text = " ".join(self.words[index : index + 2])
         value = _as_seconds(text.upper())
@@ -108,6 +129,7 @@ class Row:
 
 
 def as_number(word: str) -> float | None:
+    """Return the finite number that a word spells, or None if it spells none."""
     try:
         value = float(word)
     except ValueError:
@@ -133,14 +155,17 @@ def _as_seconds(text: str) -> float | None:
 
 
 def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
-    """The text, and an encoding in which EPANET can read it with the same ids."""
+    """Return a file's text, and an encoding in which EPANET can read it with the same ids.
+
+    If no encoding is given, it is worked out from the bytes.
+    """
     if encoding:
         return data.decode(encoding), encoding
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         text = data.decode("utf-32")
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = data.decode("utf-16")
-    elif data[:200].count(0) > min(len(data), 200) / 4:
+    elif data[:ENCODING_SAMPLE].count(0) > min(len(data), ENCODING_SAMPLE) / 4:
         text = data.decode("utf-16-le" if data[0] else "utf-16-be")
     else:
         try:
@@ -159,11 +184,11 @@ def _decode_code_page(data: bytes) -> tuple[str, str]:
 
 
 class Sections:
-    """The rows of a file, and the problems met in reading them."""
+    """This holds the rows of a file by section, and the problems that were met in reading them."""
 
     def __init__(self, text: str, file: str) -> None:
         self.file = file
-        self.rows: dict[str, list[Row]] = defaultdict(list)
+        self.rows: dict[str, list[InpRow]] = defaultdict(list)
         self.kept: dict[str, list[str]] = defaultdict(list)
         self.problems: list[Problem] = []
         self.notices: list[str] = []
@@ -189,7 +214,13 @@ class Sections:
                 if words or comment:
                     self.kept[section].append(line.rstrip(" \t"))
             elif words:
-                row = Row(number, words, comment.strip(" \t"), line.strip(" \t"), tuple(comments))
+                row = InpRow(
+                    line=number,
+                    words=words,
+                    comment=comment.strip(" \t"),
+                    text=line.strip(" \t"),
+                    comments_above=tuple(comments),
+                )
                 self.rows[section].append(row)
                 comments = []
             elif comment:
@@ -202,8 +233,10 @@ class Sections:
         is_whole = content.strip().endswith("]")
         if section == "TITLE" and not (is_whole and name.isalpha()):
             return False
-        # What is nearly one of EPANET's is a slip, and passing over it would lose its rows.
-        near = get_close_matches(name[:100], SECTIONS, n=1, cutoff=0.8)
+        # A name that is nearly one of EPANET's is a mistake, and skipping it would lose its rows.
+        near = get_close_matches(
+            name[:MAX_COMPARED_LENGTH], SECTIONS, n=1, cutoff=MIN_SECTION_SIMILARITY
+        )
         if near or not is_whole:
             remedy = f"did you mean '{near[0]}'?" if near else "make it a comment with ';'"
             self.report(Problem(f"the section [{name}] is not known", remedy=remedy, line=number))
@@ -213,7 +246,8 @@ class Sections:
             self.kept[FOREIGN_LINES].append(f";[{name}]")
         return True
 
-    def each(self, section: str, read: Callable[[Row], object]) -> None:
+    def each(self, section: str, read: Callable[[InpRow], object]) -> None:
+        """Call `read` on each row of a section, and record each row that it refuses."""
         for row in self.rows[section]:
             try:
                 read(row)

@@ -10,11 +10,11 @@ from solver.inp.spelling import clock, describe, rule_lines, word
 from solver.inp.text import HYDRAULIC_SECTIONS, KEPT_SECTIONS
 from solver.model import Curve, Junction, Model, Pipe, Pump, Reservoir, Status, Tank, Valve
 
-FACTORS_A_LINE = 6
+FACTORS_A_LINE = 6  # EPANET writes this many of a pattern's multipliers on each line.
 
 
 def write_inp(model: Model, path: str | PathLike[str]) -> None:
-    """Write in the model's own units and encoding."""
+    """Write a model as an EPANET .inp file, in the model's own units and encoding."""
     Path(path).write_bytes(_Writer(model).text().encode(model.encoding))
 
 
@@ -70,6 +70,7 @@ class _Writer:
         self.lines[section].append(" ".join(words).rstrip(" ") + _note(note))
 
     def _curve(self, curve: Curve | None, use: str) -> str | None:
+        """Write a curve's points unless they have been written, and return its id."""
         if curve and curve.id not in self.curves:
             self.curves.add(curve.id)
             x_size, y_size = self.units.curve(use)
@@ -122,7 +123,9 @@ class _Writer:
         units = self.units
         self._row(
             "PIPES",
-            *(pipe.id, pipe.start, pipe.end),
+            pipe.id,
+            pipe.start,
+            pipe.end,
             pipe.length / units.length,
             pipe.diameter / units.diameter,
             pipe.roughness / units.roughness(self.model.options.headloss),
@@ -152,7 +155,11 @@ class _Writer:
         loss = valve.minor_loss
         self._row(
             "VALVES",
-            *(valve.id, valve.start, valve.end, valve.diameter / self.units.diameter, valve.kind),
+            valve.id,
+            valve.start,
+            valve.end,
+            valve.diameter / self.units.diameter,
+            valve.kind,
             *((curve, loss) if valve.kind == "GPV" else (setting, loss, curve)),
             note=valve.description,
         )

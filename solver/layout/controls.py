@@ -1,4 +1,4 @@
-"""Controls, rules and link states in the engine's codes."""
+"""Translates controls, rules and link states into the engine's codes."""
 
 import math
 from collections.abc import Sequence
@@ -24,22 +24,27 @@ from solver.model import (
 )
 
 STATUS_CODES = {Status.CLOSED: codes.CLOSED, Status.OPEN: codes.OPEN, Status.ACTIVE: codes.ACTIVE}
-STATUSES = tuple(STATUS_CODES)  # By code.
+STATUSES = tuple(STATUS_CODES)  # A status code is an index into this.
 RELATIONS = {
-    **{"=": codes.EQUAL, "<>": codes.UNEQUAL, "<": codes.BELOW},
-    **{"<=": codes.AT_MOST, ">": codes.ABOVE, ">=": codes.AT_LEAST},
+    "=": codes.EQUAL,
+    "<>": codes.UNEQUAL,
+    "<": codes.BELOW,
+    "<=": codes.AT_MOST,
+    ">": codes.ABOVE,
+    ">=": codes.AT_LEAST,
 }
-PREMISE_TOLERANCE = 0.001  # In the file's own units, as in EPANET.
+PREMISE_TOLERANCE = 0.001  # This is EPANET's tolerance, which is in the file's own units.
 
 
 def initial_state(link: Link) -> LinkState:
+    """Return the state that the model gives a link before any control acts."""
     if isinstance(link, Pump):
         return LinkState(link.status, link.speed)
     return LinkState(link.status)
 
 
 def encode(link: Link, state: LinkState) -> tuple[float, float]:
-    """The engine's status and setting."""
+    """Return the engine's status and setting for a link's state."""
     setting = state.setting
     if setting is not None and not math.isfinite(setting):
         raise ValueError(f"the setting of '{link.id}' is {setting}; give a finite number, or None")
@@ -56,7 +61,7 @@ def encode(link: Link, state: LinkState) -> tuple[float, float]:
 
 
 def decode(link: Link, status: float, setting: float) -> LinkState:
-    """What the link has been told, whatever the water has made of it."""
+    """Return the state that a link has been told to have, even if the hydraulics have shut it."""
     if isinstance(link, Pump):
         return LinkState(Status.OPEN, setting) if setting else LinkState(Status.CLOSED)
     if not math.isnan(setting):
@@ -95,6 +100,7 @@ def lay_out_controls(
 
 
 def _control(control: Control, model: Model, topology: Topology) -> tuple[Any, ...]:
+    """Return a row of the engine's CONTROL records."""
     action = topology.links[control.link], *encode(model.links[control.link], control.state)
     if control.node is None:
         trigger = codes.AT_TIME if control.trigger == "time" else codes.AT_CLOCKTIME
@@ -106,6 +112,7 @@ def _control(control: Control, model: Model, topology: Topology) -> tuple[Any, .
 
 
 def _premise(premise: Premise, model: Model, topology: Topology) -> tuple[Any, ...]:
+    """Return a row of the engine's PREMISE records, without its first field."""
     variable, element = premise.variable, 0
     value = STATUS_CODES[premise.value] if isinstance(premise.value, Status) else premise.value
     tolerance = PREMISE_TOLERANCE * premise_size(model, variable, premise.link)

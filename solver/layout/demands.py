@@ -1,4 +1,4 @@
-"""Demands as sparse sums over groups that share a pattern and a zone, and the outlets."""
+"""Lays out demands as sums over groups that share a pattern and a zone, and the outlets."""
 
 import math
 from collections import defaultdict
@@ -13,33 +13,52 @@ from solver.engine.network import TERM, Network
 from solver.model import Model
 from solver.units import GRAVITY
 
-DISCHARGE_COEFFICIENT = 0.6
+DISCHARGE_COEFFICIENT = 0.6  # This is the usual value for an orifice, and EPANET's for leaks.
 
 
-class Outlet(NamedTuple):
+class NodeOutlet(NamedTuple):
+    """An outlet is an outflow that depends on pressure. Its fields are the engine's OUTLET's."""
+
     node: str
     datum: float
     span: float
     capacity: float
     exponent: float
     is_demand: bool = False
-    least_share: float = 0.0
-    most_share: float = math.inf
+    min_share: float = 0.0
+    max_share: float = math.inf
 
 
-def find_outlets(model: Model) -> list[Outlet]:
+def find_outlets(model: Model) -> list[NodeOutlet]:
+    """Return an outlet for each pressure-driven demand, emitter and leak."""
     options, outlets = model.options, []
-    least = -math.inf if options.emitter_backflow else 0.0
+    min_share = -math.inf if options.emitter_backflow else 0.0
     span = options.required_pressure - options.minimum_pressure
     for name, junction in model.junctions.items():
         if options.pressure_driven and any(demand.base for demand in junction.demands):
             datum = junction.elevation + options.minimum_pressure
             outlets.append(
-                Outlet(name, datum, span, 0.0, options.pressure_exponent, True, 0.0, 1.0)
+                NodeOutlet(
+                    name,
+                    datum=datum,
+                    span=span,
+                    capacity=0.0,
+                    exponent=options.pressure_exponent,
+                    is_demand=True,
+                    max_share=1.0,
+                )
             )
         if junction.emitter:
-            law = junction.emitter, options.emitter_exponent
-            outlets.append(Outlet(name, junction.elevation, 1.0, *law, least_share=least))
+            outlets.append(
+                NodeOutlet(
+                    name,
+                    datum=junction.elevation,
+                    span=1.0,
+                    capacity=junction.emitter,
+                    exponent=options.emitter_exponent,
+                    min_share=min_share,
+                )
+            )
 
     # A crack of area A + m p leaks Cd (A + m p) sqrt(2 g p), shared among its pipe's junctions.
     leaks: dict[tuple[str, float], float] = defaultdict(float)
@@ -51,7 +70,9 @@ def find_outlets(model: Model) -> list[Outlet]:
                 leaks[node, 0.5] += size * pipe.leak_area
                 leaks[node, 1.5] += size * pipe.leak_expansion
     return outlets + [
-        Outlet(node, model.nodes[node].elevation, 1.0, capacity, exponent)
+        NodeOutlet(
+            node, datum=model.nodes[node].elevation, span=1.0, capacity=capacity, exponent=exponent
+        )
         for (node, exponent), capacity in leaks.items()
         if capacity
     ]
@@ -62,10 +83,10 @@ def lay_out_demands(
     nodes: Mapping[str, int],
     patterns: Mapping[str | None, int],
     zones: Mapping[str, int],
-    outlets: list[Outlet],
+    outlets: list[NodeOutlet],
     network: Network,
 ) -> csr_array:
-    """Returns the base demands as [node, group]."""
+    """Fill in the network's demands and outlets, and return the base demands as [node, group]."""
     default = patterns.get(model.options.default_pattern, 0)
     groups: dict[tuple[int, int], int] = {}
     rows = [

@@ -10,16 +10,24 @@ from dataclasses import dataclass, field
 
 @dataclass
 class Folding:
-    """Links by their index in the model, and oriented away from the nodes that stay."""
+    """This is the reduced network.
+
+    Links go by their index in the model, and point away from the nodes that stay.
+    """
 
     start: list[int]
     end: list[int]
-    series: list[list[int]] = field(default_factory=list)  # Every edge, as its links in order.
+    # Each edge is listed as its links in order.
+    series: list[list[int]] = field(default_factory=list)
     branches: list[int] = field(default_factory=list)  # Each comes after the one that feeds it.
 
 
 def fold(start: Sequence[int], end: Sequence[int], stays: Sequence[bool]) -> Folding:
-    """`stays` marks the nodes that must not be folded: among them both ends of any other link."""
+    """Cut back the dead-end branches, and then join the pipes that are in series.
+
+    `stays` marks the nodes that must not be folded. They include both ends of every link that is
+    not a plain pipe.
+    """
     folding = Folding(list(start), list(end))
     links_at: list[list[int]] = [[] for _ in stays]
     for link, ends in enumerate(zip(start, end, strict=True)):

@@ -1,12 +1,12 @@
-"""A model made ready for the engine, with the maps that lead back to its names."""
+"""Makes a model ready for the engine, and keeps the maps that lead back to its names."""
 
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import accumulate, chain
 
 import numpy as np
-from numpy.typing import NDArray
 
+from solver.arrays import Floats
 from solver.engine.network import Network
 from solver.engine.work import Work
 from solver.layout.controls import encode, initial_state, lay_out_controls
@@ -15,12 +15,20 @@ from solver.layout.links import lay_out_equipment, lay_out_pipes
 from solver.layout.topology import Topology, switchable_links
 from solver.model import Model
 
-MIN_TRIALS = 200  # Trials are cheap here, and an answer is worth more than a warning.
-MAX_TRIALS = 1000
+# This is EPANET's default. Trials are cheap here, and an answer is worth more than a warning.
+MIN_TRIALS = 200
+MAX_TRIALS = 1000  # This is a judgement, which bounds the time that an unsolvable step takes.
+# These are judgements. A looser answer means nothing, and round-off prevents a tighter one.
 LOOSEST_ACCURACY, TIGHTEST_ACCURACY = 0.1, 1e-10
+RULE_STEPS = 10  # By EPANET's default, rules are tested this many times in a hydraulic step.
 
 
-class Layout:
+class EngineLayout:
+    """A layout holds a model as the engine's arrays.
+
+    `closable` names pipes that a run may close, although the model never closes them.
+    """
+
     def __init__(
         self,
         model: Model,
@@ -29,7 +37,6 @@ class Layout:
         fit_three_points: bool,
         closable: Collection[str] = (),
     ) -> None:
-        """`closable` names pipes that may be closed, though the model never closes them."""
         self.model = model
         self.network = network = Network()
         self.switchable = {name: i for i, name in enumerate(switchable_links(model, closable))}
@@ -55,12 +62,12 @@ class Layout:
         self.source_heads = np.array(tank_heads + [np.nan] * len(model.reservoirs))
         self.node_names = list(model.nodes)
         elevations = np.array([node.elevation for node in model.nodes.values()])
-        self.elevations: NDArray[np.float64] = elevations[self.topology.node_order]
+        self.elevations: Floats = elevations[self.topology.node_order]
         self._idle: dict[int, list[Work]] = {}
 
     @contextmanager
     def work(self, lane_count: int) -> Iterator[Work]:
-        """Lends a workspace. Making one takes longer than running a small model."""
+        """Lend a workspace for reuse, since making one takes longer than running a small model."""
         idle = self._idle.setdefault(lane_count, [])
         try:
             work = idle.pop()
@@ -70,6 +77,7 @@ class Layout:
         idle.append(work)
 
     def _lay_out_patterns(self) -> dict[str | None, int]:
+        """Fill in the patterns, and return the index of each. None stands for a constant 1."""
         patterns = [(1.0,), *self.model.patterns.values()]
         lengths = [len(pattern) for pattern in patterns]
         self.network.patterns = list(zip(accumulate([0, *lengths]), lengths, strict=False))
@@ -80,7 +88,7 @@ class Layout:
         network, times, options = self.network, self.model.times, self.model.options
         step = min(times.hydraulic_step, times.pattern_step, times.report_step)
         network.hydraulic_step = step
-        network.rule_step = max(min(times.rule_step or step // 10, step), 1)
+        network.rule_step = max(min(times.rule_step or step // RULE_STEPS, step), 1)
         network.pattern_step, network.pattern_start = times.pattern_step, times.pattern_start
         network.start_clocktime = times.start_clocktime
         network.accuracy = min(max(accuracy, TIGHTEST_ACCURACY), LOOSEST_ACCURACY)

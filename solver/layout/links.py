@@ -1,4 +1,4 @@
-"""The coefficients of pipes, pumps, valves and tanks."""
+"""Works out the coefficients of pipes, pumps, valves and tanks."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -15,21 +15,24 @@ from solver.pump_curves import fit_head_curve
 from solver.units import FOOT, GRAVITY, WATER_VISCOSITY, WATER_WEIGHT
 
 FORMULAS = {"H-W": codes.HAZEN_WILLIAMS, "D-W": codes.DARCY_WEISBACH, "C-M": codes.CHEZY_MANNING}
-# The manual's coefficients, which are for feet and cubic feet a second.
+# These are the coefficients of EPANET's manual, converted from feet and cubic feet a second.
 HAZEN_WILLIAMS = 4.727 * FOOT ** (4.871 - 3 * HAZEN_WILLIAMS_EXPONENT)
 MANNING = (4 / (1.49 * math.pi)) ** 2 * 4**1.333 * FOOT ** (5.333 - 6)
-VELOCITY_HEAD = 0.02517 / FOOT  # 8 / (g π²)
-FIRST_VELOCITY = FOOT
+VELOCITY_HEAD = 0.02517 / FOOT  # This is 8 / (g π²), as EPANET rounds it.
+FIRST_VELOCITY = FOOT  # As in EPANET, the first guess at each flow is 1 ft/s.
+# The first guess at a constant-power pump's flow is the one at this head, in m. It is a judgement
+# of a usual lift, and only sets where the iteration starts.
 FIRST_POWER_PUMP_HEAD = 50.0
 
 
-class Points:
-    """Gathers all curves into two columns."""
+class CurvePoints:
+    """This gathers the points of all curves in one list."""
 
     def __init__(self) -> None:
         self.points: list[tuple[float, float]] = []
 
     def add(self, points: Iterable[tuple[float, float]]) -> tuple[int, int]:
+        """Append a curve, and return the range of its points in the list."""
         first = len(self.points)
         self.points += points
         return first, len(self.points)
@@ -65,7 +68,7 @@ def lay_out_equipment(
     fit_three_points: bool,
     network: Network,
 ) -> None:
-    points = Points()
+    points = CurvePoints()
     rows, pumps = [], []
     for index, link in enumerate(switchables):
         if isinstance(link, Pump):
@@ -103,9 +106,9 @@ def _pump(
     model: Model,
     patterns: Mapping[str | None, int],
     fit_three_points: bool,
-    points: Points,
+    points: CurvePoints,
 ) -> tuple[tuple[Any, ...], float]:
-    """The pump's record, and a first guess at its flow."""
+    """Return the pump's record, and a first guess at its flow."""
     if pump.head_curve:
         curve = fit_head_curve(pump.head_curve, fit_three_points)
         shape = codes.POWER_FUNCTION if curve.exponent else codes.PIECEWISE
@@ -122,12 +125,14 @@ def _pump(
         hydraulics = codes.CONSTANT_POWER, math.inf, math.inf, head_times_flow, 0
         flow = head_times_flow / FIRST_POWER_PUMP_HEAD
     efficiency = points.add(_points(pump.efficiency_curve))
-    price = pump.price or model.energy.price  # As in EPANET, a price of 0 is none given.
+    price = pump.price or model.energy.price  # As in EPANET, a price of 0 means none is given.
     price_pattern = patterns[pump.price_pattern or model.energy.price_pattern]
     return (*hydraulics, patterns[pump.pattern], *efficiency, price, price_pattern), flow
 
 
-def _valve(valve: Valve, model: Model, points: Points) -> tuple[int, float, float, int, int, float]:
+def _valve(
+    valve: Valve, model: Model, points: CurvePoints
+) -> tuple[int, float, float, int, int, float]:
     curve = _points(valve.curve)
     if valve.kind is ValveKind.PCV:
         curve = tuple(sorted(({0.0: 0.0, 100.0: 100.0} | dict(curve)).items()))
@@ -138,13 +143,7 @@ def _valve(valve: Valve, model: Model, points: Points) -> tuple[int, float, floa
     return kind, minor_loss, velocity_head, *points.add(curve), regulated.elevation
 
 
-def volume_curve(tank: Tank) -> list[tuple[float, float]]:
-    """Volume by head. Only differences count, so a cylinder's minimum volume is left out."""
-    area = math.pi / 4 * tank.diameter**2
-    by_level = _points(tank.volume_curve) or ((0.0, 0.0), (1.0, area))
-    return [(tank.elevation + level, volume) for level, volume in by_level]
-
-
-def _tank(tank: Tank, points: Points) -> tuple[float, float, bool, int, int]:
+def _tank(tank: Tank, points: CurvePoints) -> tuple[float, float, bool, int, int]:
     limits = tank.volume(tank.min_level), tank.volume(tank.max_level)
-    return *limits, tank.can_overflow, *points.add(volume_curve(tank))
+    by_head = [(tank.elevation + level, volume) for level, volume in tank.volume_points]
+    return *limits, tank.can_overflow, *points.add(by_head)

@@ -15,17 +15,20 @@ Indices = NDArray[np.int64]
 
 @dataclass(frozen=True)
 class Sparsity:
-    """Slots below `column_start[0]` are conductances to fixed heads; `row` is indexed by slot."""
+    """This says where each entry of the factor is stored.
 
-    rank: Indices  # Each junction's place in the order.
+    The slots below `column_start[0]` hold conductances to fixed heads. `row` is indexed by slot.
+    """
+
+    rank: Indices  # This is each junction's place in the order of elimination.
     column_start: Indices
     row: Indices
     fill_slot: Indices
-    pair_slot: Indices  # For each of the pairs that were given.
+    pair_slot: Indices  # This is the slot of each pair that was given.
 
 
 def analyse(count: int, a: Indices, b: Indices) -> Sparsity:
-    """`a` and `b` list the pairs of different junctions that an edge joins."""
+    """Find the factor's structure. `a` and `b` list the pairs of junctions that edges join."""
     rank = _minimum_degree(count, a, b)
     columns = _factor_columns(count, rank[a], rank[b])
     lengths = np.array([len(column) for column in columns], dtype=np.int64)
@@ -56,11 +59,20 @@ def analyse(count: int, a: Indices, b: Indices) -> Sparsity:
         chosen = np.flatnonzero(lengths == length)[:, None]
         first, second = (column_start[chosen] + index for index in np.triu_indices(length, 1))
         fill_slot[fill_start[chosen] + np.arange(first.shape[1])] = slots(row[first], row[second])
-    return Sparsity(rank, column_start, row, fill_slot, slots(rank[a], rank[b]))
+    return Sparsity(
+        rank=rank,
+        column_start=column_start,
+        row=row,
+        fill_slot=fill_slot,
+        pair_slot=slots(rank[a], rank[b]),
+    )
 
 
 def _minimum_degree(count: int, a: Indices, b: Indices) -> Indices:
-    """SciPy offers this ordering only as a step of a factorisation, so give it one to do."""
+    """Return each junction's place in a minimum-degree ordering.
+
+    SciPy offers this ordering only as a step of a factorisation, so it is given one to do.
+    """
     if count == 0:
         return np.zeros(0, np.int64)
     pattern = coo_array((np.ones(len(a)), (a, b)), shape=(count, count))
@@ -70,6 +82,7 @@ def _minimum_degree(count: int, a: Indices, b: Indices) -> Indices:
 
 
 def _factor_columns(count: int, a: Indices, b: Indices) -> list[set[int]]:
+    """Return the rows that each column of the factor has, with the fill-in."""
     columns: list[set[int]] = [set() for _ in range(count)]
     for low, high in zip(np.minimum(a, b).tolist(), np.maximum(a, b).tolist(), strict=True):
         columns[low].add(high)

@@ -14,7 +14,7 @@ from solver.model import Model, Status, Variable
 
 
 def switchable_links(model: Model, also: Collection[str]) -> list[str]:
-    """Pumps, valves, then every pipe that may close or that a rule watches."""
+    """Return the pumps, the valves, and then every pipe that may close or that a rule watches."""
     premises = [p for rule in model.rules for group in rule.premises for p in group]
     named = {*also, *(control.link for control in model.controls), *(p.link for p in premises)}
     named.update(a.link for rule in model.rules for a in (*rule.then_actions, *rule.else_actions))
@@ -33,7 +33,7 @@ def switchable_links(model: Model, also: Collection[str]) -> list[str]:
 
 
 class Topology:
-    """Fills in the network's structure. Arrays are in the engine's order unless they say not."""
+    """This fills in the network's structure. Arrays are in the engine's order unless noted."""
 
     def __init__(
         self, model: Model, switchable: list[str], outlets: Collection[str], network: Network
@@ -56,7 +56,7 @@ class Topology:
         network.first_pipe = len(model.pumps) + len(model.valves)
         self._find_districts(network, len(switchables))
 
-        # The engine's index of each element, in the model's order.
+        # These give the engine's index of each element, in the model's order.
         self.node_index, self.link_index = np.argsort(self.node_order), np.argsort(self.link_order)
         self.sign = np.where(np.equal(folding.start, start), 1.0, -1.0)  # In the model's order.
         self.nodes = dict(zip(model.nodes, self.node_index.tolist(), strict=True))
@@ -83,7 +83,8 @@ class Topology:
         number = np.cumsum(unknown) - 1
         coupled = unknown[tails] & unknown[heads] & (tails != heads)
         sparsity = analyse(len(junctions), number[tails[coupled]], number[heads[coupled]])
-        slots = np.full(len(tails), len(junctions))  # The spare, for edges that join no junction.
+        # An edge that joins no junction uses a spare slot.
+        slots = np.full(len(tails), len(junctions))
         slots[coupled] = sparsity.pair_slot
         grounded = unknown[tails] != unknown[heads]
         slots[grounded] = sparsity.rank[number[np.where(unknown[tails], tails, heads)[grounded]]]
@@ -93,7 +94,8 @@ class Topology:
             [place.get(s[0], len(place)) for s in folding.series], kind="stable"
         )
         series = [folding.series[edge] for edge in edge_order]
-        # All second pipes, then all third: neighbours in this order do not wait for each other.
+        # All second pipes come first, then all third ones, so that neighbours in this order do not
+        # wait for each other's results.
         followers = sorted(
             (step, edge, link)
             for edge, links in enumerate(series)
@@ -129,6 +131,7 @@ class Topology:
 
     @staticmethod
     def _find_districts(network: Network, switchable_count: int) -> None:
+        """Number the groups of nodes that no closure can part. The sources are in district 0."""
         count = len(network.feeder)
         sources = np.arange(network.first_tank, network.first_folded)
         a = np.concatenate([network.start[switchable_count:], sources])
