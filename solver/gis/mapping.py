@@ -14,6 +14,8 @@ class _Table(BaseModel):
 
 
 class FieldRule(_Table):
+    """A rule says how one property of an asset is read from a layer."""
+
     field: str | None = None  # None goes by the usual names, and "" reads no field.
     scale: FiniteFloat = Field(default=1.0, gt=0)
     values: dict[str, Any] = Field(default_factory=dict)
@@ -21,6 +23,8 @@ class FieldRule(_Table):
 
 
 class FieldMapping(_Table):
+    """A mapping says what a utility's layers, fields and codes mean, as its TOML file does."""
+
     version: Literal[1] = 1
     units: str | None = None
     headloss: Literal["H-W", "D-W", "C-M"] | None = None
@@ -59,5 +63,6 @@ class FieldMapping(_Table):
         return {name: {"field": r} if isinstance(r, str) else r for name, r in rules.items()}
 
     def rules(self, kind: Kind) -> dict[str, FieldRule]:
+        """Return the rules for one kind of asset, by the name of the property."""
         rules: dict[str, FieldRule] = getattr(self, kind)
         return rules

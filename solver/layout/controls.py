@@ -7,6 +7,7 @@ from typing import Any
 from solver.engine import network as codes
 from solver.engine.network import Network
 from solver.inp.controls import premise_size
+from solver.layout.links import engine_volume
 from solver.layout.topology import Topology
 from solver.model import (
     Control,
@@ -107,7 +108,7 @@ def _control(control: Control, model: Model, topology: Topology) -> tuple[Any, .
         return *action, trigger, 0, 0.0, control.value
     node, sign = topology.nodes[control.node], 1.0 if control.trigger == "above" else -1.0
     if tank := model.tanks.get(control.node):
-        return *action, codes.TANK_VOLUME, node, sign, tank.volume(control.value)
+        return *action, codes.TANK_VOLUME, node, sign, engine_volume(tank, control.value)
     return *action, codes.NODE_HEAD, node, sign, model.nodes[control.node].elevation + control.value
 
 

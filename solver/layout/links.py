@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -143,7 +144,19 @@ def _valve(
     return kind, minor_loss, velocity_head, *points.add(curve), regulated.elevation
 
 
+def engine_volume(tank: Tank, level: float) -> float:
+    """Return a tank's volume at a level, worked out by head as the engine does it.
+
+    The engine compares this with volumes of its own, so the two must round alike.
+    """
+    return replace(tank, volume_curve=_volume_by_head(tank)).volume(tank.elevation + level)
+
+
+def _volume_by_head(tank: Tank) -> Curve:
+    points = tuple((tank.elevation + level, volume) for level, volume in tank.volume_points)
+    return Curve(tank.id, points)
+
+
 def _tank(tank: Tank, points: CurvePoints) -> tuple[float, float, bool, int, int]:
-    limits = tank.volume(tank.min_level), tank.volume(tank.max_level)
-    by_head = [(tank.elevation + level, volume) for level, volume in tank.volume_points]
-    return *limits, tank.can_overflow, *points.add(by_head)
+    limits = engine_volume(tank, tank.min_level), engine_volume(tank, tank.max_level)
+    return *limits, tank.can_overflow, *points.add(_volume_by_head(tank).points)
