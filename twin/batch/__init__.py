@@ -1,4 +1,4 @@
-"""Many independent jobs, on this machine's cores or on a Dask cluster, with the same results."""
+"""Runs many independent jobs on this machine's cores or a Dask cluster, with the same results."""
 
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, TypeVar
@@ -19,11 +19,15 @@ def __getattr__(name: str) -> Any:
 def run_batch(
     work: Callable[[Job], Result], jobs: Sequence[Job], scheduler: str | None = None
 ) -> Generator[tuple[int, Result | Lost], None, None]:
-    """Each job's index with `work(job)`, as they finish. Closing it abandons the rest.
+    """Yield each job's index and `work(job)`, in the order in which the jobs finish.
 
-    A worker may be on another machine, so `work`, jobs and results are pickled and must name no
-    file. Put what the jobs share in `work`, which is sent only once, and which threads may call
-    at the same time. Raises InputError if the cluster cannot be used.
+    A job that raises an exception, or whose process dies, gives `Lost`. Closing the generator
+    abandons the jobs that are left. `scheduler` is the address of a Dask cluster, and InputError
+    is raised if that cannot be used.
+
+    A worker may be on another machine, so `work`, the jobs and the results are pickled, and must
+    not refer to files. Put what the jobs share in `work`, which is sent only once. Several threads
+    may call it at the same time.
     """
     if scheduler is None:
         from twin.batch.cores import run_on_cores

@@ -1,4 +1,7 @@
-"""A batch on this machine. The standard pool would lose every job when one process dies."""
+"""Runs a batch on this machine's cores.
+
+The standard library's process pool is not used, since it loses every job when one process dies.
+"""
 
 import multiprocessing
 import os
@@ -20,7 +23,8 @@ DIED = Lost("its process died, perhaps for lack of memory")
 def run_on_cores(
     work: Callable[[Any], Any], jobs: Sequence[Any]
 ) -> Generator[tuple[int, Any], None, None]:
-    if len(jobs) == 1:  # Starting a process takes longer than many a job.
+    """Run the jobs with one process for each core, and yield each index with its result."""
+    if len(jobs) == 1:  # Starting a process often takes longer than the job itself.
         yield 0, attempt(work, jobs[0])
         return
     shared, waiting = pickle.dumps(work), deque(enumerate(jobs))
@@ -29,8 +33,8 @@ def run_on_cores(
         for worker in workers:
             worker.begin(*waiting.popleft())
         while workers:
-            ready = wait([worker.line for worker in workers])
-            worker = next(worker for worker in workers if worker.line in ready)
+            ready = wait([worker.pipe for worker in workers])
+            worker = next(worker for worker in workers if worker.pipe in ready)
             finished = worker.finish()
             if waiting:
                 worker.begin(*waiting.popleft())
@@ -52,7 +56,7 @@ class _Worker:
 
     def _start(self) -> None:
         context = multiprocessing.get_context("spawn")  # A fork would copy other threads' locks.
-        self.line, theirs = context.Pipe()
+        self.pipe, theirs = context.Pipe()
         self._process = context.Process(target=_serve, args=(theirs,), daemon=True)
         self._process.start()
         self._has_work = False
@@ -65,13 +69,14 @@ class _Worker:
             self._start()
         with suppress(OSError):  # If it dies now, `finish` will say so.
             if not self._has_work:
-                self.line.send_bytes(self._work)
+                self.pipe.send_bytes(self._work)
                 self._has_work = True
-            self.line.send_bytes(pickle.dumps(job))
+            self.pipe.send_bytes(pickle.dumps(job))
 
     def finish(self) -> tuple[int, Any]:
+        """Wait for the job in hand, and return its index and its result."""
         try:
-            return self._index, pickle.loads(self.line.recv_bytes())
+            return self._index, pickle.loads(self.pipe.recv_bytes())
         except (EOFError, OSError):
             self.stop()
             return self._index, DIED
@@ -79,16 +84,17 @@ class _Worker:
     def stop(self) -> None:
         self._process.kill()
         self._process.join()
-        self.line.close()
+        self.pipe.close()
 
 
-def _serve(line: Connection) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent hears it too, and ends us.
+def _serve(pipe: Connection) -> None:
+    """Run in a worker process: receive the work once, and then answer one job after another."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent gets Ctrl-C too, and ends this one.
     threading.Thread(target=_end_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):
-        work = line.recv_bytes()
+        work = pipe.recv_bytes()
         while True:
-            line.send_bytes(attempt_pickled(work, line.recv_bytes()))
+            pipe.send_bytes(attempt_pickled(work, pipe.recv_bytes()))
 
 
 def _end_with_parent() -> None:

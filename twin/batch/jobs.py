@@ -1,4 +1,4 @@
-"""One job, as any worker does it."""
+"""Runs one job of a batch, in the same way on every kind of worker."""
 
 import pickle
 from collections.abc import Callable
@@ -15,6 +15,7 @@ class Lost:
 
 
 def attempt(work: Callable[[Any], Any], job: Any) -> Any:
+    """Return the job's result, or `Lost` if it raises an exception."""
     try:
         return work(job)
     except Exception as error:
@@ -22,10 +23,13 @@ def attempt(work: Callable[[Any], Any], job: Any) -> Any:
 
 
 def attempt_pickled(work: bytes, job: bytes) -> bytes:
-    """As bytes, a job is safe from Dask, which looks for its own keys in lists and records."""
+    """Attempt a pickled job, and return its result pickled.
+
+    Jobs travel as bytes because Dask would otherwise search their lists and records for its keys.
+    """
     return pickle.dumps(attempt(_unpickled(work), pickle.loads(job)))
 
 
-@lru_cache(maxsize=1)  # A large model takes long to unpickle, and the next job wants the same.
+@lru_cache(maxsize=1)  # A large model takes long to unpickle, and the next job needs it too.
 def _unpickled(work: bytes) -> Any:
     return pickle.loads(work)

@@ -38,7 +38,7 @@ def wait_for(condition):
 
 
 class Cluster:
-    """Its processes work in a folder of their own, where no relative path of ours leads."""
+    """A Dask cluster that works in a folder of its own, so that our relative paths fail there."""
 
     def __init__(self, folder):
         from distributed import Client
@@ -105,8 +105,8 @@ def test_a_job_that_fails_on_a_cluster_loses_no_other(cluster):
 
 
 @dataclass
-class Doomed:
-    """Does its jobs, except that one process hangs in its second. The other waits for that."""
+class HangingWork:
+    """Work in which the process `victim` hangs in its second job. The other waits until then."""
 
     work: object
     victim: int
@@ -130,7 +130,9 @@ def test_a_worker_killed_midway_changes_no_result(cluster, tmp_path):
     jobs = [failures[first : first + 4] for first in range(0, len(failures), 4)]
     cluster.wait_for_workers(2)
 
-    batch = run_batch(Doomed(study.assess, victim.pid, tmp_path), jobs, cluster.address)
+    batch = run_batch(
+        HangingWork(work=study.assess, victim=victim.pid, folder=tmp_path), jobs, cluster.address
+    )
     results = dict([next(batch)])
     marker = tmp_path / "hanging"
     in_hand = wait_for(lambda: marker.exists() and marker.read_text())
@@ -151,10 +153,10 @@ def test_a_screening_of_many_jobs_is_the_same_on_a_cluster(cluster, tmp_path):
     ]
     source = "[RESERVOIRS]\nR 50\n[PIPES]\nFeed R J0 9 300 100\n[OPTIONS]\nUnits LPS\n"
     (tmp_path / "ring.inp").write_text(source + "\n".join(ring))
-    model, heard = solver.read_inp(tmp_path / "ring.inp"), []
+    model, progress = solver.read_inp(tmp_path / "ring.inp"), []
     given = model, Conditions(14.0, 60), list_failures(model, ElementKind)
-    there = screen_failures(*given, cluster.address, lambda count, lost: heard.append(count))
-    assert len(heard) > 1 and sum(heard) == len(there.outages) == 602
+    there = screen_failures(*given, cluster.address, lambda count, lost: progress.append(count))
+    assert len(progress) > 1 and sum(progress) == len(there.outages) == 602
     assert there == screen_failures(*given)
     assert {each.verdict for each in there.outages} == {Impact.AFFECTS_CUSTOMERS, Impact.HARMLESS}
 
