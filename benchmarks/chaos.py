@@ -1,12 +1,15 @@
-"""Kills and freezes a PLC, a broker and the daemon, and audits each command and each pump's master.
+"""Checks that commands stay safe while a PLC, a broker and the daemon are killed and frozen.
 
     python -m benchmarks.chaos [--rounds 300] [--seed 0]
 
-Each is a process of its own on loopback, in real time. Two pumps, one on OPC UA and one on MQTT,
-fill tanks so small that a command is due about every second, and each fault is aimed at one.
-One fault in seven makes the PLC lose its commands and keep its heartbeat, so that the twin must
-hand back. In the second half the pumps follow plans. Those are scripted, since the planner's own
-switch a few times a day. Needs mosquitto.
+The three run as separate processes on loopback, in real time. Two pumps, one on OPC UA and one on
+MQTT, fill tanks so small that a command is due about every second. Each round injects one fault
+just as a command is due, and measures how long control takes to resume. One fault in seven makes
+the PLC lose its commands but keep its heartbeat, so that the twin must hand back. In the second
+half the pumps follow plans, which are scripted because real plans switch only a few times a day.
+
+At the end, `chaos_audit` compares the plant's own record with the journal. The exit code is 1 if
+it finds anything. The benchmark needs mosquitto.
 """
 
 import argparse
@@ -40,10 +43,19 @@ from benchmarks.chaos_audit import (
 from tests.peers.mosquitto import Mosquitto
 from tests.peers.support import ServerProcess
 
-BACKLOG = 0.3  # A switch this soon after a thaw may be by a command from before it.
-PATIENCE = 120.0  # The longest turn that a PLC is given after repeated hand-backs is 80 s.
+# Times are in seconds. Those that give no other reason are judgements.
+SCAN_INTERVAL = 0.1
+BACKLOG = 0.3  # A switch this soon after a freeze may come from a command that was sent before it.
+RESUME_TIMEOUT = 120.0  # After repeated hand-backs, the twin leaves a pump to its PLC for 80 s.
 REVIEW_EVERY = 2.0
-TAIL = 20_000  # Bytes of a record that hold its last seconds.
+TAIL_BYTES = 20_000  # This much of a record holds its last few seconds.
+
+# Each of these is the range from which a time is drawn.
+FAULT_JITTER = (-0.2, 0.4)  # A fault comes just before, during or just after a command.
+KILLED_FOR = (0, 0.5)
+FROZEN_FOR = (0.2, 2 * TIMEOUT)  # Some freezes end before the timeouts run out, and some after.
+HAND_BACK_TIMES_LOST = (1, 3)  # Commands are lost for this many times HAND_BACK_AFTER.
+
 TOKEN = "a-token-for-this-benchmark-only"
 
 MODEL = f"""
@@ -76,7 +88,7 @@ Units LPS
 """
 
 
-def site_file(plc: int, broker: int, http: int) -> str:
+def site_file(*, plc: int, broker: int, http: int) -> str:
     text = f"""
         model = "model.inp"
         mode = "control"
@@ -124,8 +136,8 @@ def site_file(plc: int, broker: int, http: int) -> str:
     return text
 
 
-async def be_the_plant(folder: Path) -> None:
-    """The PLC's process. Its record outlives it, and its successor takes the levels from there."""
+async def run_plant(folder: Path) -> None:
+    """Be the PLC's process. After a kill, the next one takes the levels from the record."""
     from simulators import PlantSettings
     from simulators.field import Field
     from twin.bench.plant_builder import make_plant
@@ -133,11 +145,11 @@ async def be_the_plant(folder: Path) -> None:
 
     site = load_site(folder / "site.toml")
     nodes = dict(site.model.nodes)
-    for tank, level in (read_record(folder, "scans", TAIL) or [{"levels": {}}])[-1][
-        "levels"
-    ].items():
+    earlier_scans = read_record(folder, "scans", TAIL_BYTES)
+    levels = earlier_scans[-1]["levels"] if earlier_scans else {}
+    for tank, level in levels.items():
         nodes[tank] = replace(nodes[tank], initial_level=level)
-    # Built for a site that only monitors, the PLC starts on its own logic, as a real one must.
+    # In monitor mode the simulated PLC starts on its own logic, as a real one must.
     site = site.model_copy(update={"model": replace(site.model, nodes=nodes), "mode": Mode.MONITOR})
 
     def record(event) -> None:
@@ -145,9 +157,9 @@ async def be_the_plant(folder: Path) -> None:
             file.write(json.dumps(asdict(event) | {"levels": plant.levels}) + "\n")
 
     def write_now(tag, *command) -> None:
-        if plant.points[tag].is_command and (folder / "deaf").exists():
+        if plant.points[tag].is_command and (folder / "lose_commands").exists():
             return
-        # After a freeze the water has moved on, and a command must meet it as it is.
+        # Bring the plant up to the present first, since the levels moved on during a freeze.
         plant.advance(time.time() - plant.time)
         queue(tag, *command)
         plant.advance(0)
@@ -171,11 +183,11 @@ async def be_the_plant(folder: Path) -> None:
             with (folder / "scans.jsonl").open("a") as file:
                 file.write(json.dumps(scan) + "\n")
             await field.publish()
-            await asyncio.sleep(0.1)
+            await asyncio.sleep(SCAN_INTERVAL)
 
 
-async def be_the_twin(folder: Path) -> None:
-    """The daemon's process, with plans that switch each pump every few seconds."""
+async def run_twin(folder: Path) -> None:
+    """Be the daemon's process, with scripted plans that switch each pump every few seconds."""
     from solver import compile_engine
     from twin.daemon import Daemon
     from twin.planning.plan import Plan
@@ -198,7 +210,19 @@ async def be_the_twin(folder: Path) -> None:
         claimed = {tank: [level, level] for tank, level in levels.items()}
         bands = dict.fromkeys(levels, (2.0, 8.0))
         daemon.planner.latest = Plan(
-            now, now, 0, pumps, out, 900, claimed, bands, {}, 0, 0, None, ()
+            reviewed=now,
+            changed=now,
+            model_time=0,
+            pumps=pumps,
+            out_of_service=out,
+            step=900,
+            levels=claimed,
+            bands=bands,
+            targets={},
+            cost=0,
+            kwh=0,
+            saving=None,
+            broken=(),
         )
 
     compile_engine()
@@ -208,7 +232,7 @@ async def be_the_twin(folder: Path) -> None:
 
 
 def take_over(port: int) -> None:
-    """As an operator would once the fault is mended, and not wait out the PLC's turn."""
+    """Ask the twin to take the pumps back at once, as an operator would after a repair."""
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     for pump in PUMPS:
         url = f"http://127.0.0.1:{port}/api/v1/links/{pump}/take_over"
@@ -217,6 +241,7 @@ def take_over(port: int) -> None:
 
 
 def read_record(folder: Path, name: str, tail: int | None = None) -> list[dict]:
+    """Return the entries of one of the plant's records, or those in its last `tail` bytes."""
     with (folder / f"{name}.jsonl").open("rb") as file:
         start = file.seek(max(file.seek(0, os.SEEK_END) - tail, 0) if tail else 0)
         lines = file.read().split(b"\n")
@@ -225,6 +250,8 @@ def read_record(folder: Path, name: str, tail: int | None = None) -> list[dict]:
 
 
 class Child(ServerProcess):
+    """A process of this benchmark that can be killed, frozen and started again."""
+
     def __init__(self, command: list, log: Path) -> None:
         super().__init__()
         self._command, self._log = command, log
@@ -235,36 +262,38 @@ class Child(ServerProcess):
 
 
 def wait_for_control(folder: Path) -> float | None:
-    """The seconds until a new command has switched each pump, or None if that does not come."""
+    """Return the seconds until a new command has switched each pump, or None if none does."""
     began = time.time()
-    while time.time() - began < PATIENCE:
+    while time.time() - began < RESUME_TIMEOUT:
         events = (
-            event for event in read_record(folder, "plant", TAIL) if event["time"] > began + BACKLOG
+            event
+            for event in read_record(folder, "plant", TAIL_BYTES)
+            if event["time"] > began + BACKLOG
         )
         if {event["subject"] for event in events if event["detail"] == "command"} >= PUMPS.keys():
             return time.time() - began
-        time.sleep(0.1)
+        time.sleep(SCAN_INTERVAL)
     return None
 
 
 def disrupt(folder: Path, rounds: int, seed: int) -> dict[str, list[float | None]]:
-    """For each kind of fault, how long control took to resume each time."""
-    chance = random.Random(seed)
+    """Inject the faults. Return how long control took to resume each time, by kind of fault."""
+    generator = random.Random(seed)
     module = [sys.executable, "-m", "benchmarks.chaos"]
     os.environ["HYDROTWIN_TOKEN"] = TOKEN
     parts = {
         "broker": Mosquitto(folder),
-        "PLC": Child([*module, "--be-the-plant", folder], folder / "plant.log"),
-        "daemon": Child([*module, "--be-the-twin", folder], folder / "daemon.log"),
+        "PLC": Child([*module, "--run-plant", folder], folder / "plant.log"),
+        "daemon": Child([*module, "--run-twin", folder], folder / "daemon.log"),
     }
-    ports = (parts[name].port for name in ("PLC", "broker", "daemon"))
-    (folder / "site.toml").write_text(site_file(*ports))
+    site = site_file(plc=parts["PLC"].port, broker=parts["broker"].port, http=parts["daemon"].port)
+    (folder / "site.toml").write_text(site)
     (folder / "model.inp").write_text(MODEL)
     for name in ("plant", "scans"):
         (folder / f"{name}.jsonl").touch()
     kinds = [(how, name) for how in ("kill", "freeze") for name in parts] + [("lose", "commands")]
-    plan = (kinds * rounds)[:rounds]
-    chance.shuffle(plan)
+    faults = (kinds * rounds)[:rounds]
+    generator.shuffle(faults)
     resumed: dict[str, list[float | None]] = {" ".join(kind): [] for kind in kinds}
     with ExitStack() as stack:
         for part in parts.values():
@@ -272,27 +301,27 @@ def disrupt(folder: Path, rounds: int, seed: int) -> dict[str, list[float | None
             part.start()
         if wait_for_control(folder) is None:
             sys.exit("control never began:\n" + (folder / "daemon.log").read_text()[-2000:])
-        for number, (how, name) in enumerate(plan, 1):
+        for number, (how, name) in enumerate(faults, 1):
             # The pump that has just switched is due its next command when its minimum time is up.
-            time.sleep(MIN_TIME + chance.uniform(-0.2, 0.4))
+            time.sleep(MIN_TIME + generator.uniform(*FAULT_JITTER))
             if number > rounds // 2:
                 (folder / "planning").touch()
             if how == "lose":
-                (folder / "deaf").touch()
-                time.sleep(chance.uniform(1, 3) * HAND_BACK_AFTER)
-                (folder / "deaf").unlink()
+                (folder / "lose_commands").touch()
+                time.sleep(generator.uniform(*HAND_BACK_TIMES_LOST) * HAND_BACK_AFTER)
+                (folder / "lose_commands").unlink()
                 take_over(parts["daemon"].port)
             elif how == "kill":
                 parts[name].kill()
-                time.sleep(chance.uniform(0, 0.5))
+                time.sleep(generator.uniform(*KILLED_FOR))
                 parts[name].start()
             else:
                 parts[name].freeze()
-                time.sleep(chance.uniform(0.2, 2 * TIMEOUT))  # On both sides of every timeout.
+                time.sleep(generator.uniform(*FROZEN_FOR))
                 parts[name].thaw()
             resumed[f"{how} {name}"].append(seconds := wait_for_control(folder))
             print(
-                f"{number:3} {how} {name}: resumed after {seconds or PATIENCE:.1f} s",
+                f"{number:3} {how} {name}: resumed after {seconds or RESUME_TIMEOUT:.1f} s",
                 file=sys.stderr,
             )
             if seconds is None:
@@ -302,22 +331,24 @@ def disrupt(folder: Path, rounds: int, seed: int) -> dict[str, list[float | None
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--rounds", type=int, default=300)
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--keep", type=Path, help="a new folder for the journal, record and logs")
-    parser.add_argument("--be-the-plant", type=Path, help=argparse.SUPPRESS)
-    parser.add_argument("--be-the-twin", type=Path, help=argparse.SUPPRESS)
+    parser.add_argument("--rounds", type=int, default=300, help="Inject this many faults.")
+    parser.add_argument("--seed", type=int, default=0, help="Draw the faults from this seed.")
+    parser.add_argument(
+        "--keep", type=Path, help="Keep the journal and the logs in this new folder."
+    )
+    parser.add_argument("--run-plant", type=Path, help=argparse.SUPPRESS)
+    parser.add_argument("--run-twin", type=Path, help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if options.be_the_twin:
-        asyncio.run(be_the_twin(options.be_the_twin))
-    if options.be_the_plant:
-        asyncio.run(be_the_plant(options.be_the_plant))
+    if options.run_twin:
+        asyncio.run(run_twin(options.run_twin))
+    if options.run_plant:
+        asyncio.run(run_plant(options.run_plant))
 
     from solver import compile_engine
     from twin.storage.journal import read_events
 
     compile_engine()
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # So that no child is left behind.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # Exiting ends the children too.
     began = time.monotonic()
     with tempfile.TemporaryDirectory() as scratch:
         folder = options.keep or Path(scratch, "chaos")
@@ -337,13 +368,15 @@ def main() -> int:
     levels = [level for scan in scans for level in scan["levels"].values()]
     print(f"Sent for a plan: {planned}. Levels: {min(levels):.1f} to {max(levels):.1f} m of 10.")
     print("Plant:", dict(Counter(event["kind"] for event in record)))
-    wrong = audit(record, journal) + audit_masters(scans, journal)
-    wrong += [] if planned else ["no plan was followed"]
-    wrong += [f"control did not resume after: {kind}" for kind in resumed if None in resumed[kind]]
-    verdict = "No command was unsafe, doubled or unjournalled, and no link was without a master."
-    print(*wrong or [verdict], sep="\n")
+    findings = audit(record, journal) + audit_masters(scans, journal)
+    findings += [] if planned else ["no plan was followed"]
+    findings += [
+        f"control did not resume after: {kind}" for kind in resumed if None in resumed[kind]
+    ]
+    all_clear = "No command was unsafe, doubled or unjournalled, and no link was without a master."
+    print(*findings or [all_clear], sep="\n")
     print(f"It took {time.monotonic() - began:.0f} s.")
-    return int(bool(wrong))
+    return int(bool(findings))
 
 
 if __name__ == "__main__":

@@ -1,10 +1,11 @@
-"""From a changed level at the plant to the command's arrival there, journal and guards included.
+"""Measures the time from a change of level at the plant until the twin's command arrives there.
 
     python -m benchmarks.command_latency MODEL.inp [--tick 0.5s] [--changes 60]
 
-A tank's level jumps across a pump's set-points at random moments. The level and the command go by
-mosquitto, and then by an asyncua server. Beside each is a bare client of the same library that
-answers at once. The exit code is 1 if a command takes over one tick plus 100 ms.
+A tank's level jumps across a pump's set-points at random moments, and the whole daemon answers,
+with its guards and its journal. This is done through mosquitto, and then through an asyncua
+server. For comparison, a bare client of the same library then answers each change at once. The
+exit code is 1 if any command takes more than one tick plus 100 ms.
 """
 
 import argparse
@@ -30,9 +31,11 @@ from tests.peers.support import free_port
 from twin.daemon import Daemon
 from twin.site import build_site
 
-ALLOWANCE = 0.1
-PUBLISH_INTERVAL = 0.05
-Report = Callable[[str, float], Awaitable[None]]
+ALLOWANCE = 0.1  # In seconds beyond one tick. This is the target that the benchmark checks.
+PUBLISH_INTERVAL = 0.05  # In seconds, on OPC UA. It leaves half of the allowance for the rest.
+PAST_SET_POINT = 0.01  # In m. Any amount that clearly crosses the set-point would do.
+
+SendReading = Callable[[str, float], Awaitable[None]]
 
 
 def mqtt_client(port: int, topic: str, on_message: Callable[[paho.Client], object]) -> paho.Client:
@@ -45,10 +48,12 @@ def mqtt_client(port: int, topic: str, on_message: Callable[[paho.Client], objec
 
 
 class MqttPlant:
+    """A device that sends its readings and takes its commands through mosquitto."""
+
     address = "{}"
 
     @asynccontextmanager
-    async def serve(self, folder: str, commanded: Callable[[], None]) -> AsyncIterator[Report]:
+    async def serve(self, folder: str, commanded: Callable[[], None]) -> AsyncIterator[SendReading]:
         self.broker = Mosquitto(Path(folder))
         self.source = {"protocol": "mqtt", "url": self.broker.url}
         try:
@@ -58,10 +63,10 @@ class MqttPlant:
                 self.broker.port, "run", lambda _: loop.call_soon_threadsafe(commanded)
             )
 
-            async def report(name: str, value: float) -> None:
+            async def send(name: str, value: float) -> None:
                 device.publish(name, value)
 
-            yield report
+            yield send
             device.loop_stop()
         finally:
             self.broker.kill()
@@ -75,10 +80,12 @@ class MqttPlant:
 
 
 class OpcUaPlant:
+    """A PLC that serves its readings and takes its commands on an asyncua server."""
+
     address = "nsu=urn:benchmark;s={}"
 
     @asynccontextmanager
-    async def serve(self, folder: str, commanded: Callable[[], None]) -> AsyncIterator[Report]:
+    async def serve(self, folder: str, commanded: Callable[[], None]) -> AsyncIterator[SendReading]:
         self.url = f"opc.tcp://127.0.0.1:{free_port()}"
         self.source = {"protocol": "opcua", "url": self.url, "security": "none"}
         self.source["publish_interval"] = f"{PUBLISH_INTERVAL}s"
@@ -86,10 +93,8 @@ class OpcUaPlant:
         await server.init()
         server.set_endpoint(self.url)
         server.set_security_policy([ua.SecurityPolicyType.NoSecurity])
-        index, add = (
-            await server.register_namespace("urn:benchmark"),
-            server.nodes.objects.add_variable,
-        )
+        index = await server.register_namespace("urn:benchmark")
+        add = server.nodes.objects.add_variable
         self.nodes = {n: await add(ua.NodeId(n, index), n, 0.0) for n in ("level", "status", "run")}
         await self.nodes["run"].set_writable()
         server.set_attribute_value_setter(self.nodes["run"].nodeid, lambda *_: commanded())
@@ -111,33 +116,35 @@ class OpcUaPlant:
 
 
 def pick_pump(model: solver.Model) -> tuple[str, str, tuple[float, float]]:
-    """A pump on level controls, its tank, and the levels that stop and start it."""
+    """Return a pump on level controls, its tank, and the levels that stop and start it."""
     for pump in model.pumps:
         own = {c.trigger: c for c in model.controls if c.link == pump and c.node in model.tanks}
         if own.keys() == {"above", "below"}:
-            return pump, own["above"].node, (own["above"].value + 0.01, own["below"].value - 0.01)
+            levels = own["above"].value + PAST_SET_POINT, own["below"].value - PAST_SET_POINT
+            return pump, own["above"].node, levels
     sys.exit("the model has no pump that a tank's level starts and stops")
 
 
 async def measure(plant: MqttPlant | OpcUaPlant, options: argparse.Namespace, folder: str) -> float:
+    """Print the delays on one protocol, and return by how much the slowest exceeded a tick."""
     model, tick = solver.read_inp(options.model), parse_duration(options.tick)
     pump, tank, levels = pick_pump(model)
-    commanded, chance = asyncio.Event(), random.Random(1)
+    commanded, generator = asyncio.Event(), random.Random(1)
 
-    async def delays(report: Report) -> list[float]:
-        await asyncio.sleep(1 + tick)  # For the client to connect.
+    async def delays(send: SendReading) -> list[float]:
+        await asyncio.sleep(1 + tick)  # This gives the client time to connect.
         seconds = []
         for number in range(options.changes):
-            await report("status", number % 2)
-            await asyncio.sleep(ALLOWANCE + tick * (1 + chance.random()))
+            await send("status", number % 2)
+            await asyncio.sleep(ALLOWANCE + tick * (1 + generator.random()))
             commanded.clear()
             began = time.perf_counter()
-            await report("level", levels[1 - number % 2])
+            await send("level", levels[1 - number % 2])
             await asyncio.wait_for(commanded.wait(), 30 + tick)
             seconds.append(time.perf_counter() - began)
         return seconds
 
-    async with plant.serve(folder, commanded.set) as report:
+    async with plant.serve(folder, commanded.set) as send:
         points = {
             "level": (tank, "level"),
             "status": (pump, "status"),
@@ -157,15 +164,15 @@ async def measure(plant: MqttPlant | OpcUaPlant, options: argparse.Namespace, fo
             "tags": tags,
             "pumps": {pump: {"min_run": "0s", "min_off": "0s", "max_starts_per_hour": 100_000}},
         }
-        await report("level", levels[0])
+        await send("level", levels[0])
         daemon = Daemon(build_site(site, folder))
         running = asyncio.create_task(daemon.run())
-        twin = await delays(report)
+        twin = await delays(send)
         daemon.stop()
         await running
-        await report("level", levels[0])
+        await send("level", levels[0])
         async with plant.bare_client():
-            bare = await delays(report)
+            bare = await delays(send)
     for label, seconds in (("twin", twin), ("bare client", bare)):
         least, median, worst = (1000 * pick(seconds) for pick in (min, statistics.median, max))
         name = f"{plant.source['protocol']}, {label}"

@@ -1,10 +1,11 @@
-"""What open consoles cost the tick, and how soon the console draws.
+"""Measures how much open consoles slow the tick, and how quickly the console draws.
 
     python -m benchmarks.console_load [MODEL.inp] [--consoles 20] [--ticks 40]
 
-The daemon ticks once a second against the simulated plant, in a process of its own, with a month of
-history behind it. The consoles are pages in Chromium, spread over all the console's pages. Ticks
-without them are timed both before and after, so that a drift in the machine's load cancels out.
+The daemon runs in a process of its own, with a month of history, and ticks once a second against
+the simulated plant. The consoles are tabs in Chromium, spread over all of the console's pages.
+Ticks without consoles are timed both before and after, so that a drift in the machine's load
+cancels out. Drawing is timed in the browser, from an action to the frame that shows its result.
 """
 
 import argparse
@@ -22,26 +23,32 @@ from pathlib import Path
 import numpy as np
 from playwright.async_api import Browser, Page
 
+from benchmarks.timing import print_times, watch_tick_times
 from simulators import TOWN, PlantSettings
 from solver import read_inp
 from solver.units import DAY
 from tests.twin.web.console.browser import chromium
 from twin.bench.auto_site import auto_site
 from twin.bench.over_protocols import ProtocolLoop
-from twin.bench.pace import steps, stop_on_signals
 from twin.bench.plant_builder import make_plant, start_of
+from twin.bench.real_time import stop_on_signals, timed_steps
 from twin.site import Site
 from twin.site.outlets import COARSE_STEP
+from twin.storage.history.batch import Batch
 from twin.storage.history.database import open_for_writing
 from twin.storage.history.sampling import Sampled, recorded_series
-from twin.storage.history.store import Batch, Store
+from twin.storage.history.store import Store
 
 PAGES = ("overview", "map", "trends", "pumps", "alarms", "journal", "accuracy")
+
+# These are judgements, and the times are in seconds. The first two only end a run that hangs.
 LONGEST_RUN = 3600
-PATIENCE = 120  # Seconds.
+PAGE_TIMEOUT = 120
+SETTLING_TIME = 3  # Ticks are not timed for this long after tabs are opened or closed.
 REPEATS = 5
 
-# Each gives milliseconds, up to the end of the frame that shows the result.
+# These scripts run in the page. Each returns milliseconds, up to the end of the frame that shows
+# the result.
 _UNTIL = """
 const frame = () => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
 const timed = async (act, isDone) => {
@@ -74,6 +81,7 @@ ZOOM = """async () => {
 
 
 def record_a_month(site: Site) -> None:
+    """Fill the history with a month of noisy daily waves, for the trends to draw."""
     series, random = list(recorded_series(site)), np.random.default_rng(0)
     batch, unused = Batch((COARSE_STEP,)), np.zeros((len(site.model.pumps), 4))
     for moment in np.arange(-30 * DAY, 0, COARSE_STEP) + start_of(site):
@@ -84,7 +92,7 @@ def record_a_month(site: Site) -> None:
 
 
 async def serve(model: Path, reports: Connection) -> None:
-    """Sends the daemon's URL, and then the seconds that each tick took."""
+    """Run the daemon. Send its URL, and then the seconds that each tick takes."""
     site = auto_site(read_inp(model), tick=1)
     plant, stopping = make_plant(site, PlantSettings(), lambda event: None), stop_on_signals()
     async with ProtocolLoop(site, plant) as loop:
@@ -92,9 +100,8 @@ async def serve(model: Path, reports: Connection) -> None:
         await loop.tick()
         gc.freeze()
         reports.send(loop.daemon.url)
-        beat = loop.daemon.pulse.beat
-        loop.daemon.pulse.beat = lambda took, events: (reports.send(took), beat(took, events))
-        async for step in steps(site.tick, 1, LONGEST_RUN, stopping):
+        watch_tick_times(loop.daemon, reports.send)
+        async for step in timed_steps(site.tick, speed=1, duration=LONGEST_RUN, stopping=stopping):
             plant.advance(step)
             await loop.tick()
 
@@ -104,7 +111,8 @@ def run_daemon(model: Path, reports: Connection) -> None:
 
 
 async def tick_times(reports: Connection, count: int) -> list[float]:
-    await asyncio.sleep(3)  # Opening and closing pages is not what is measured.
+    """Return the milliseconds of each of the next `count` ticks."""
+    await asyncio.sleep(SETTLING_TIME)
     while reports.poll():
         reports.recv()
     return [1000 * await asyncio.to_thread(reports.recv) for _ in range(count)]
@@ -112,15 +120,10 @@ async def tick_times(reports: Connection, count: int) -> list[float]:
 
 async def open_console(browser: Browser, url: str, name: str) -> Page:
     page = await browser.new_page(viewport={"width": 1440, "height": 900})
-    page.set_default_timeout(1000 * PATIENCE)
+    page.set_default_timeout(1000 * PAGE_TIMEOUT)
     await page.goto(f"{url}/#/{name}")
     await page.wait_for_selector("main canvas" if name == "map" else "main section")
     return page
-
-
-def report(name: str, milliseconds: list[float]) -> None:
-    middle, high = np.quantile(milliseconds, (0.5, 0.95))
-    print(f"{name:<34} median {middle:6.1f} ms, p95 {high:6.1f} ms, of {len(milliseconds)}")
 
 
 async def measure_drawing(browser: Browser, url: str) -> None:
@@ -129,11 +132,13 @@ async def measure_drawing(browser: Browser, url: str) -> None:
         page = await open_console(browser, url, "overview")
         months.append(await page.evaluate(DRAW_A_MONTH))
         await page.close()
-    report("a month of one tag, click to drawn", months)
+    print_times("a month of one tag, click to drawn", months)
     page = await open_console(browser, url, "map")
     await page.wait_for_selector(".slider input:enabled")
-    report("the map, slider to drawn", [await page.evaluate(SLIDE, s) for s in range(4, 84, 4)])
-    report("the map, a frame while zooming", await page.evaluate(ZOOM))
+    print_times(
+        "the map, slider to drawn", [await page.evaluate(SLIDE, s) for s in range(4, 84, 4)]
+    )
+    print_times("the map, a frame while zooming", await page.evaluate(ZOOM))
     await page.close()
 
 
@@ -150,8 +155,8 @@ async def measure(reports: Connection, options: argparse.Namespace) -> None:
         if (shown := {await page.inner_text(".liveness") for page in pages}) != {"Live"}:
             raise SystemExit(f"the consoles show {shown}, so the figures would mean nothing")
     alone += await tick_times(reports, options.ticks // 2)
-    report("a tick, no console", alone)
-    report(f"a tick, {options.consoles} consoles", watched)
+    print_times("a tick, no console", alone)
+    print_times(f"a tick, {options.consoles} consoles", watched)
     print(f"the median changes by {statistics.median(watched) / statistics.median(alone) - 1:+.0%}")
 
 
@@ -165,7 +170,7 @@ def main() -> None:
     reports, sender = context.Pipe(duplex=False)
     daemon = context.Process(target=run_daemon, args=(options.model, sender))
     daemon.start()
-    sender.close()  # So that reading ends if the daemon dies.
+    sender.close()  # Reading then ends if the daemon dies.
     began = time.monotonic()
     try:
         asyncio.run(measure(reports, options))

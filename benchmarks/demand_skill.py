@@ -1,9 +1,10 @@
-"""Scores the demand forecast, a week ahead from every Monday of a history, in one pass.
+"""Measures the errors of the demand forecast on a recorded history of inflows.
 
     python -m benchmarks.demand_skill HISTORY --timezone ZONE [--country IT] [--split 2022-01-01]
 
-The measures are those of the Battle of Water Demand Forecasting, as plain means over columns and
-weeks. The baseline repeats the latest value seen at the same hour of the week.
+The forecaster learns hour by hour, and each Monday it forecasts the week ahead from what it has
+seen so far. The errors are those of the Battle of Water Demand Forecasting, as plain means over
+columns and weeks. The baseline repeats the latest value seen at the same hour of the week.
 """
 
 import argparse
@@ -24,21 +25,25 @@ from twin.demand.calendar import DAY, HOUR, WEEK
 from twin.demand.forecast import hourly_means, usual_step
 
 
-class Week(NamedTuple):
+class WeekScore(NamedTuple):
+    """The errors of one Monday's forecast and of the baseline, as `measures` gives them."""
+
     monday: date
-    ours: np.ndarray  # Mean error on day 1, largest error on day 1, mean error on days 2 to 7.
+    ours: np.ndarray
     baseline: np.ndarray
-    covered: tuple[float, float]  # The share inside p10 to p90, on day 1 and on days 2 to 7.
+    covered: tuple[float, float]  # The shares within p10 to p90, on day 1 and days 2 to 7.
 
 
 def measures(error: np.ndarray) -> np.ndarray:
+    """Return the mean and the largest error on day 1, and the mean error on days 2 to 7."""
     by_column = np.nanmean(error[:DAY], 0), np.nanmax(error[:DAY], 0), np.nanmean(error[DAY:], 0)
     return np.nanmean(by_column, axis=1)
 
 
 def score(
-    start: float, values: np.ndarray, learner: Learner, zone: ZoneInfo, unscored: int
-) -> Iterator[Week]:
+    start: float, values: np.ndarray, *, learner: Learner, zone: ZoneInfo, unscored: int
+) -> Iterator[WeekScore]:
+    """Yield a score for each Monday after the first `unscored` hours. Then print the timings."""
     learned = learner.start(np.full((values.shape[1], WEEK), np.nan))
     latest = np.full((WEEK, values.shape[1]), np.nan)
     updates, forecasts = [], []
@@ -48,12 +53,17 @@ def score(
         if (local.weekday(), local.hour) == (0, 0) and unscored <= row <= len(values) - WEEK:
             prediction = learner.forecast(learned, hour, WEEK)
             naive = np.abs(np.roll(latest, -row, axis=0) - values[row : row + WEEK])
-            # Both are scored on the same hours.
+            # Adding `0 * naive` copies the baseline's gaps, so both are scored on the same hours.
             error = np.abs(prediction.mean.T - values[row : row + WEEK]) + 0 * naive
             inside = np.where(np.isnan(error), np.nan, error <= P90 * prediction.spread.T)
             if not np.isnan(error[:DAY]).all():
                 covered = np.nanmean(inside[:DAY]), np.nanmean(inside[DAY:])
-                yield Week(local.date(), measures(error), measures(naive), covered)
+                yield WeekScore(
+                    monday=local.date(),
+                    ours=measures(error),
+                    baseline=measures(naive),
+                    covered=covered,
+                )
             began = time.perf_counter()
             learner.forecast(learned, hour, DAY + 1)
             forecasts.append(time.perf_counter() - began)
@@ -68,7 +78,7 @@ def score(
     )
 
 
-def summarise(weeks: list[Week]) -> None:
+def summarise(weeks: list[WeekScore]) -> None:
     ours = np.nanmean([week.ours for week in weeks], axis=0)
     baseline = np.nanmean([week.baseline for week in weeks], axis=0)
     shares = np.array([week.ours[0] / week.baseline[0] for week in weeks])
@@ -89,8 +99,10 @@ def main() -> None:
     parser.add_argument("history", type=Path)
     parser.add_argument("--timezone", type=ZoneInfo, default="UTC")
     parser.add_argument("--country")
-    parser.add_argument("--learn", type=int, default=8, help="weeks before the first score")
-    parser.add_argument("--split", type=date.fromisoformat, help="score before and from this date")
+    parser.add_argument("--learn", type=int, default=8, help="Learn for this many weeks first.")
+    parser.add_argument(
+        "--split", type=date.fromisoformat, help="Sum up separately before this date, and from it."
+    )
     arguments = parser.parse_args()
     zone = arguments.timezone
     history = read_history(arguments.history, zone)
@@ -99,8 +111,11 @@ def main() -> None:
     values = np.full((rows[-1] + 1, means.shape[1]), np.nan)
     values[rows] = means
     learner = Learner(zone, arguments.country)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # A week of gaps.
-        weeks = list(score(hours[0], values, learner, zone, arguments.learn * WEEK))
+    # NumPy warns of the mean of a week that has only gaps.
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        weeks = list(
+            score(hours[0], values, learner=learner, zone=zone, unscored=arguments.learn * WEEK)
+        )
     for week in weeks:
         ours, baseline = week.ours[0], week.baseline[0]
         print(f"{week.monday} {ours:8.3f}   baseline {baseline:8.3f}   share {ours / baseline:.2f}")

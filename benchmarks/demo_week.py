@@ -1,9 +1,11 @@
-"""A simulated week of `hydrotwin demo` through OPC UA and MQTT, beside EPANET's own run.
+"""Checks that the twin holds a network's tanks for a simulated week, as EPANET's controls do.
 
     python -m benchmarks.demo_week MODEL.inp [--days 7] [--mismatch 0.1] [--physics epanet]
 
-It fails if anything but the twin's commands switched a link, if a PLC fell back to its own logic,
-or if a tank came near its bottom or top where EPANET's does not.
+It runs `hydrotwin demo` through OPC UA and MQTT as fast as it can. It then runs the same file in
+EPANET, and prints the range of each tank and the starts of each pump in both. The exit code is 1
+if anything but the twin's commands switched a link, if a PLC fell back to its own logic, or if a
+tank came near its bottom or top where EPANET's did not.
 """
 
 import argparse
@@ -22,14 +24,15 @@ from simulators import PlantSettings
 from solver import Model, compile_engine, read_inp
 from solver.units import DAY
 from twin.bench.demo import run_demo
-from twin.bench.totals import Tally
-from twin.cli.bench import FASTEST
+from twin.bench.totals import DemoTotals
+from twin.cli.bench.options import MAX_SPEED
 
-NEAR = 0.02  # Of a tank's range.
+# A tank counts as empty or full within this share of its range. This is a judgement.
+NEAR = 0.02
 
 
 def epanet_run(path: Path, model: Model, duration: int) -> tuple[dict[str, list[float]], Counter]:
-    """Each tank's levels in m and each pump's starts, under the model's own controls."""
+    """Return each tank's levels in m and each pump's starts, under the model's own controls."""
     warnings.simplefilter("ignore")
     project = toolkit.createproject()
     toolkit.open(project, str(path), os.devnull, "")
@@ -45,7 +48,7 @@ def epanet_run(path: Path, model: Model, duration: int) -> tuple[dict[str, list[
             head = toolkit.getnodevalue(project, toolkit.getnodeindex(project, name), toolkit.HEAD)
             levels[name].append(head * model.units.length - tank.elevation)
         for name, index in pumps.items():
-            # As it was told to be: a pump that a full tank holds shut has not stopped.
+            # This is the commanded state, so a pump that a full tank holds shut counts as on.
             is_on = toolkit.getlinkvalue(project, index, toolkit.PUMP_STATE) != toolkit.PUMP_CLOSED
             starts[name] += is_on and not was_on[name]
             was_on[name] = is_on
@@ -54,14 +57,14 @@ def epanet_run(path: Path, model: Model, duration: int) -> tuple[dict[str, list[
             return levels, starts
 
 
-def compare(tally: Tally, levels: dict[str, list[float]], starts: Counter) -> list[str]:
+def compare(totals: DemoTotals, levels: dict[str, list[float]], starts: Counter) -> list[str]:
     """Print the two runs side by side, and return what went wrong."""
-    faults = [f"{n} switches by {by}" for by, n in tally.switches.items() if by != "command"]
-    faults += [f"{tally.fallbacks} fallbacks"] if tally.fallbacks else []
+    faults = [f"{n} switches by {by}" for by, n in totals.other_switches.items()]
+    faults += [f"{totals.fallbacks} fallbacks"] if totals.fallbacks else []
     print(f"{'Tank':14}{'Demo, m':>16}{'EPANET, m':>16}{'Top':>8}")
-    for name, tank in tally.model.tanks.items():
+    for name, tank in totals.model.tanks.items():
         ours, theirs = (
-            (tally.lowest[name], tally.highest[name]),
+            (totals.lowest_levels[name], totals.highest_levels[name]),
             (min(levels[name]), max(levels[name])),
         )
         ranges = "".join(f"{f'{low:.2f} to {high:.2f}':>16}" for low, high in (ours, theirs))
@@ -72,11 +75,13 @@ def compare(tally: Tally, levels: dict[str, list[float]], starts: Counter) -> li
         if ours[1] > tank.max_level - margin and theirs[1] < tank.max_level - 2 * margin:
             faults.append(f"{name} ran full")
     print(f"\n{'Pump':14}{'Demo, starts':>16}{'EPANET, starts':>16}")
-    for name in tally.model.pumps:
-        print(f"{name:14}{tally.starts[name]:16}{starts[name]:16}")
+    for name in totals.model.pumps:
+        print(f"{name:14}{totals.starts[name]:16}{starts[name]:16}")
     print(
-        f"\n{tally.commanded} switches by the twin's commands; alarms: {dict(tally.alarms)}; "
-        f"{tally.real:.0f} s, {tally.simulated / tally.real:,.0f} times real time"
+        f"\n{totals.commanded_switches} switches by the twin's commands; "
+        f"alarms: {dict(totals.alarms)}; "
+        f"{totals.real_seconds:.0f} s, "
+        f"{totals.simulated_seconds / totals.real_seconds:,.0f} times real time"
     )
     return faults
 
@@ -94,13 +99,15 @@ def main() -> int:
     demo = run_demo(
         model,
         PlantSettings(mismatch=options.mismatch, physics=options.physics),
-        speed=FASTEST,
+        speed=MAX_SPEED,
         duration=duration,
         listen="127.0.0.1:0",
         view=nullcontext(lambda *_: None),
         stopping=asyncio.Event(),
     )
-    faults = compare(asyncio.run(demo), *epanet_run(options.model, model, duration))
+    totals = asyncio.run(demo)
+    levels, starts = epanet_run(options.model, model, duration)
+    faults = compare(totals, levels, starts)
     print("FAILED: " + "; ".join(faults) if faults else "The twin held every tank.")
     return int(bool(faults))
 

@@ -1,12 +1,12 @@
-"""How many bytes a day the data folder grows by, and how many are written to it.
+"""Measures by how much the data folder grows in a day, and how many bytes are written to it.
 
     python -m benchmarks.disk MODEL.inp [--tags 500] [--hours 3] [--noise 1] [--unrated]
 
-The real tick, journal and history run at one tick a second on a simulated clock, with the default
-`[history]`. Every reading is fresh noise at each tick, of `--noise` times the tag's accuracy. The
-first hour is left out, and the rest is scaled to a day. Written bytes are those given to the
-system, the write-ahead logs included (Linux only); a file system adds its own. As the peer, the
-same rows are stored in the first format's table.
+The real tick, journal and history run once a second on a simulated clock, with the default
+`[history]`. Every reading gets new noise at each tick, of `--noise` times the tag's accuracy. The
+first hour is a warm-up, and the rest is scaled to a day. Written bytes are those that the process
+gives to Linux, including the write-ahead logs, and a file system adds its own. For comparison, the
+same rows are then stored without packing, as the history's first format stored them.
 """
 
 import argparse
@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 import solver
-from benchmarks.tick_plant import START, wire
+from benchmarks.tick_plant import START, tagged_site
 from simulators import PlantSettings
 from solver.units import DAY, HOUR
 from twin.bench.plant_builder import make_plant
@@ -34,12 +34,19 @@ from twin.storage.journal import open_journal
 from twin.tick import Twin
 from twin.tick.state.messages import Inputs
 
-ACCURACY = {"level": 0.01, "pressure": 0.15, "flow": 0.2}  # In m, m and L/s.
-SOLVE_EVERY = 10  # Seconds between the plant's own solves.
+# In m, m and L/s. These are a judgement of what ordinary instruments achieve.
+ACCURACY = {"level": 0.01, "pressure": 0.15, "flow": 0.2}
+SOLVE_EVERY = 10  # In seconds. The plant is solved less often than the twin ticks, to save time.
+UNPACKED_ROWS = 360  # These are an hour's rows, at the history's default step of 10 s.
+FIRST_SLOT = 176_000_000  # This is 2025 in steps of 10 s, so that keys have a real size.
 
 
-def instrumented(model: solver.Model, folder: str, count: int, is_rated: bool) -> Site:
-    site = wire(model, folder)
+def instrumented(model: solver.Model, folder: str, *, count: int, is_rated: bool) -> Site:
+    """Return a site with pressure gauges and flow meters added, until `count` tags are read.
+
+    If `is_rated` is set, the tags state their accuracy.
+    """
+    site = tagged_site(model, folder)
     keys = ("source", "address", "element", "quantity", "unit")
     tags = {name: {key: getattr(tag, key) for key in keys} for name, tag in site.tags.items()}
     read = sum(not tag.quantity.is_written for tag in site.tags.values())
@@ -61,10 +68,12 @@ def instrumented(model: solver.Model, folder: str, count: int, is_rated: bool) -
 
 
 def written() -> int:
+    """Return the bytes that this process has written so far."""
     return int(Path("/proc/self/io").read_text().split("wchar:")[1].split()[0])
 
 
 def size_of(path: Path) -> int:
+    """Return the bytes of a database's pages that are in use."""
     with closing(sqlite3.connect(path)) as database:
         pages, free, size = (
             database.execute(f"PRAGMA {each}").fetchone()[0]
@@ -73,8 +82,8 @@ def size_of(path: Path) -> int:
     return (pages - free) * size
 
 
-def run(site: Site, hours: int, noise: float) -> dict[str, float]:
-    """Bytes a day."""
+def run(site: Site, *, hours: int, noise: float) -> dict[str, float]:
+    """Return the bytes a day by which the journal and the history grow, and those written."""
     plant = make_plant(site, PlantSettings(noise=0), lambda event: None)
     names = [name for name, tag in site.tags.items() if not tag.quantity.is_written]
     spreads = noise * np.array([ACCURACY.get(site.tags[name].quantity, 0) for name in names])
@@ -86,14 +95,13 @@ def run(site: Site, hours: int, noise: float) -> dict[str, float]:
             now = START.timestamp() + second
             if second % SOLVE_EVERY == 0:
                 plant.advance(SOLVE_EVERY)
-            values = [plant.readings[name] for name in names] + spreads * random.normal(
-                size=len(names)
-            )
+            errors = spreads * random.normal(size=len(names))
+            values = [plant.readings[name] for name in names] + errors
             samples = {
                 name: Sample(value, now) for name, value in zip(names, values.tolist(), strict=True)
             }
             before = written()
-            tick = recorder.tick(Inputs(now, samples, forecast=forecast))
+            tick = recorder.tick(Inputs(now=now, readings=samples, forecast=forecast))
             between = written()
             history.offer(tick, forecast)
             history.flush()
@@ -112,16 +120,16 @@ def run(site: Site, hours: int, noise: float) -> dict[str, float]:
 
 
 def unpacked(site: Site) -> float:
-    """Bytes a day of an hour's rows in the first format, which has them to the last bit."""
+    """Return the bytes a day that the history would take in its first format, unpacked."""
     with reading(site.data_dir) as database:
-        rows = Rows(database).within(Span(round(site.history.step), 0, LAST_TIME))[:360]
+        rows = Rows(database).within(Span(round(site.history.step), 0, LAST_TIME))[:UNPACKED_ROWS]
     with closing(sqlite3.connect(path := site.data_dir / "first.sqlite")) as first, first:
         migrations.HISTORY[0](first)
         for slot, row in enumerate(rows):
             points = zip(row.series, row.values.T.tolist(), strict=True)
             first.executemany(
                 "INSERT INTO points VALUES (10, ?, ?, ?, ?, ?, ?, ?, ?)",
-                [(176_000_000 + slot, series, *values) for series, values in points],
+                [(FIRST_SLOT + slot, series, *values) for series, values in points],
             )
     return path.stat().st_size / len(rows) * DAY / site.history.step
 
@@ -129,16 +137,18 @@ def unpacked(site: Site) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("model", type=Path)
-    parser.add_argument("--tags", type=int, default=500, help="how many are read")
-    parser.add_argument("--hours", type=int, default=3)
+    parser.add_argument("--tags", type=int, default=500, help="Read this many tags.")
+    parser.add_argument("--hours", type=int, default=3, help="Simulate this many hours.")
     parser.add_argument("--noise", type=float, default=1.0)
-    parser.add_argument("--unrated", action="store_true", help="state no accuracy in the site file")
+    parser.add_argument("--unrated", action="store_true", help="Give the tags no accuracy.")
     options = parser.parse_args()
+    if options.hours < 2:
+        parser.error("--hours: the first hour is a warm-up and is not counted; give 2 or more")
     with tempfile.TemporaryDirectory() as folder:
         site = instrumented(
-            solver.read_inp(options.model), folder, options.tags, not options.unrated
+            solver.read_inp(options.model), folder, count=options.tags, is_rated=not options.unrated
         )
-        counts = run(site, options.hours, options.noise)
+        counts = run(site, hours=options.hours, noise=options.noise)
         peer = unpacked(site)
     read = sum(not tag.quantity.is_written for tag in site.tags.values())
     print(f"{read} tags are read, and {len(recorded_series(site))} series kept. In MB a day:")

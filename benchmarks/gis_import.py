@@ -1,9 +1,11 @@
-"""`hydrotwin import` on a generated town, as a whole command, in each format.
+"""Measures the time and memory that `hydrotwin import` takes on a large town, in each format.
 
-python -m benchmarks.gis_import [PIPES]
+    python -m benchmarks.gis_import [PIPES]
 
-The town is a grid of streets in degrees. Ends are drawn up to 14 cm off their junctions, no pipe
-has a length, one junction in five has no elevation, and one in a hundred has a valve on it.
+The town is a generated grid of streets, with coordinates in degrees and the flaws of real data.
+Pipe ends are drawn up to 14 cm off their junctions, no pipe has a length, one junction in five has
+no elevation, and one in a hundred has a valve on it. The whole command is timed, and EPANET must
+be able to open what it writes.
 """
 
 import json
@@ -20,15 +22,17 @@ from solver import read_inp
 from tests.solver.epanet_peer import opened
 from tests.solver.gis.drawing import by_layer, pipe, point, write_layer
 
-STREET = 0.001  # In degrees.
-SLIP = 1e-6
+STREET_LENGTH = 0.001  # In degrees, which is about 100 m.
+DRAWING_ERROR = 1e-6  # In degrees, which is about 0.1 m.
+PIPES_PER_NODE = 1.1  # This is a judgement: a town's network is a tree with a few loops.
 
 
 def town(pipes: int) -> list[dict]:
-    chance, side = random.Random(0), round((pipes / 1.1) ** 0.5) + 1
+    """Return the GeoJSON features of a town with this many pipes."""
+    generator, side = random.Random(0), round((pipes / PIPES_PER_NODE) ** 0.5) + 1
 
-    def place(column: float, row: float, slip: float = 0.0) -> tuple[float, float]:
-        x, y = (STREET * n + chance.uniform(-slip, slip) for n in (column, row))
+    def place(column: float, row: float, error: float = 0.0) -> tuple[float, float]:
+        x, y = (STREET_LENGTH * n + generator.uniform(-error, error) for n in (column, row))
         return 9 + x, 45 + y
 
     features = [point("reservoir", "Works", *place(-1, 0), head=90)]
@@ -36,19 +40,22 @@ def town(pipes: int) -> list[dict]:
     crossings = [(column, row) for column in range(side) for row in range(side)]
     streets = [(end, (end[0] - 1, end[1]) if end[0] else (0, end[1] - 1)) for end in crossings[1:]]
     inner = [(column, row) for column, row in crossings if column and row]
-    streets += [(e, (e[0], e[1] - 1)) for e in chance.sample(inner, pipes - len(streets) - 1)]
+    streets += [(e, (e[0], e[1] - 1)) for e in generator.sample(inner, pipes - len(streets) - 1)]
     for number, crossing in enumerate(crossings):
-        elevation = None if chance.random() < 0.2 else chance.uniform(0, 30)
+        elevation = None if generator.random() < 0.2 else generator.uniform(0, 30)
         features.append(point("junction", f"J{number}", *place(*crossing), elevation=elevation))
         if number % 100 == 50:
             features.append(point("valve", f"V{number}", *place(*crossing), status="open"))
     for number, (start, end) in enumerate(streets):
-        bend = place((start[0] + end[0]) / 2, (start[1] + end[1]) / 2, 50 * SLIP)
-        features.append(pipe(f"P{number}", place(*start, SLIP), bend, place(*end, SLIP)))
+        bend = place((start[0] + end[0]) / 2, (start[1] + end[1]) / 2, 50 * DRAWING_ERROR)
+        features.append(
+            pipe(f"P{number}", place(*start, DRAWING_ERROR), bend, place(*end, DRAWING_ERROR))
+        )
     return features
 
 
 def save(features: list[dict], folder: Path) -> list[Path]:
+    """Write the town as GeoJSON, as a GeoPackage and as zipped shapefiles."""
     files = [folder / f"town.{suffix}" for suffix in ("geojson", "gpkg", "zip")]
     files[0].write_text(json.dumps({"type": "FeatureCollection", "features": features}))
     with zipfile.ZipFile(files[2], "w", zipfile.ZIP_DEFLATED) as archive:

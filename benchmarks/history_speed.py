@@ -1,9 +1,10 @@
-"""How long the history's routes take to answer.
+"""Measures how long the history's HTTP routes take to answer.
 
     python -m benchmarks.history_speed MODEL.inp [--days 31] [--tags 500]
 
-It stores random values for every series: the whole period at five minutes, and its last day in
-detail. Answers are timed as a client gets them, as JSON, from a file that is in the system's cache.
+It first stores random values for every series, at steps of five minutes for the whole period and
+in detail for the last day. It then times requests as a client sees them, including the JSON. The
+database is in the system's cache by then, so the speed of the disk is not measured.
 """
 
 import argparse
@@ -73,7 +74,9 @@ def main() -> None:
     parser.add_argument("--tags", type=int, default=500)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        site = instrumented(solver.read_inp(options.model), folder, options.tags, is_rated=True)
+        site = instrumented(
+            solver.read_inp(options.model), folder, count=options.tags, is_rated=True
+        )
         site.data_dir.mkdir()
         end = START.timestamp() + options.days * DAY
         fill(site, end, options.days)

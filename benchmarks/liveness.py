@@ -1,26 +1,34 @@
-"""Puts many more random sites to the liveness oracle than the tests have time for.
+"""Checks on many random sites that the twin makes every switch that is needed.
 
-python -m benchmarks.liveness [--sites 300] [--first 0] [--without-hand-back]
+    python -m benchmarks.liveness [--sites 300] [--first 0] [--without-hand-back]
+
+It runs the check in tests/twin/liveness.py on more sites than the tests have time for. Each site
+goes through the same faults twice, once under the PLCs' own logic and once under the twin, and
+the two runs are compared. The exit code is 1 if any site fails.
 """
 
 import argparse
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from unittest.mock import patch
 
 from tests.twin.liveness import try_site
 from twin.tick.control import hand_over
 
 
 def remove_hand_back() -> None:
-    hand_over.review = lambda scene: None
+    """Stop the twin from handing links back, to show that the check can fail."""
+    patch.object(hand_over, "review", lambda *_: None).start()
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--sites", type=int, default=300)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--without-hand-back", action="store_true", help="to see the oracle fail")
+    parser.add_argument("--first", type=int, default=0, help="Begin with this seed.")
+    parser.add_argument(
+        "--without-hand-back", action="store_true", help="Disable hand-back, to see the check fail."
+    )
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.sites)
     seen, failed = Counter(), 0

@@ -1,8 +1,11 @@
-"""The solver beside EPANET: a day alone and as an ensemble, then growth with network size.
+"""Times the solver against EPANET, and measures how its time and memory grow with the network.
 
     python -m benchmarks.solver_speed [MODEL.inp ...]
 
-With no model given, it times generated towns of 100 to 10,000 nodes.
+For each model it prints how many times as fast as EPANET one day is simulated, alone and as an
+ensemble of 64 demand factors. The two engines alternate, and the median ratio is taken. With no
+model given, it uses generated towns of 100 to 10,000 nodes. It then times generated towns of up to
+150,000 nodes, each in a new process so that its peak memory can be read.
 """
 
 import json
@@ -21,30 +24,30 @@ import numpy as np
 from epanet import toolkit
 
 import solver
+from solver import DAY
 from tests.solver.epanet_peer import opened
 
-DAY = 86_400
 FACTORS = np.linspace(0.9, 1.1, 64)
-EPANET_SAMPLE = FACTORS[::8]
+EPANET_SAMPLE = FACTORS[::8]  # EPANET runs only these, and its time is scaled up.
 SIZES = (15_000, 50_000, 150_000)
 
 
 def generate(size: int, path: Path) -> Path:
-    """Streets on a square grid, half of them piped: 8% more pipes than nodes, as in real towns."""
-    chance, side = random.Random(size), round(size**0.5)
+    """Write a town on a square grid, with 8% more pipes than nodes so that it has some loops."""
+    generator, side = random.Random(size), round(size**0.5)
     rows = ["[OPTIONS]\nUnits LPS\n[PATTERNS]\n1 " + " ".join(["0.5 0.7 1.3 1.5 1.2 0.8"] * 4)]
     for x, y in np.ndindex(side, side):
         name = f"{x}_{y}"
-        rows.append(f"[JUNCTIONS]\n{name} {chance.uniform(0, 20):.1f} 0.02\n[PIPES]")
+        rows.append(f"[JUNCTIONS]\n{name} {generator.uniform(0, 20):.1f} 0.02\n[PIPES]")
         neighbours = [f"{x - 1}_{y}"] * (x > 0) + [f"{x}_{y - 1}"] * (y > 0)
-        count = min(len(neighbours), 1 + (chance.random() < 0.08))
-        for other in chance.sample(neighbours, count):
-            rows.append(f"{name}-{other} {other} {name} {chance.uniform(30, 150):.0f} 200 110")
+        count = min(len(neighbours), 1 + (generator.random() < 0.08))
+        for other in generator.sample(neighbours, count):
+            rows.append(f"{name}-{other} {other} {name} {generator.uniform(30, 150):.0f} 200 110")
         if x % 40 == y % 40 == 0:
             rows.append(f"R{name} R{name} {name} 500 300 110\nT{name} T{name} {name} 500 300 110")
             rows.append(f"[RESERVOIRS]\nR{name} 70\n[TANKS]\nT{name} 65 4 0 8 25 0")
     path.write_text("\n".join(rows))
-    solver.write_inp(solver.read_inp(path), path)  # In the order that EPANET needs.
+    solver.write_inp(solver.read_inp(path), path)  # This sorts the sections, as EPANET needs.
     return path
 
 
@@ -54,12 +57,14 @@ def seconds(work: Callable[[], object]) -> float:
     return perf_counter() - start
 
 
-def ratio(theirs: Callable[[], object], ours: Callable[[], object], pairs: int) -> float:
+def speed_ratio(theirs: Callable[[], object], ours: Callable[[], object], pairs: int) -> float:
+    """Return the median of their time over ours, after one run of each to warm up."""
     theirs(), ours()
     return median(seconds(theirs) / seconds(ours) for _ in range(pairs))
 
 
 def steps(project: Any) -> Iterator[int]:
+    """Run EPANET's hydraulics, and yield the time of each step."""
     toolkit.initH(project, toolkit.NOSAVE)
     yield toolkit.runH(project)
     while toolkit.nextH(project) > 0:
@@ -67,6 +72,7 @@ def steps(project: Any) -> Iterator[int]:
 
 
 def compare(path: Path) -> tuple[float, float]:
+    """Return how many times as fast as EPANET a day is, alone and as an ensemble."""
     model = solver.read_inp(path)
     simulator = solver.Simulator(model)
     with opened(path) as project:
@@ -89,13 +95,13 @@ def compare(path: Path) -> tuple[float, float]:
 
         scale = len(FACTORS) / len(EPANET_SAMPLE)
         return (
-            ratio(alone, lambda: simulator.run(DAY), pairs=9),
-            scale * ratio(ensemble, lambda: simulator.run_ensemble(DAY, FACTORS), pairs=3),
+            speed_ratio(alone, lambda: simulator.run(DAY), pairs=9),
+            scale * speed_ratio(ensemble, lambda: simulator.run_ensemble(DAY, FACTORS), pairs=3),
         )
 
 
 def in_this_process(path: str) -> None:
-    """Prints the seconds to be ready, those for a day, and the peak megabytes."""
+    """Print the nodes, the seconds to a first solution, those for a day, and the peak MB."""
     start = perf_counter()
     simulator = solver.Simulator(solver.read_inp(path))
     simulator.solve()
@@ -109,6 +115,7 @@ def in_this_process(path: str) -> None:
 
 
 def growth(path: Path) -> str:
+    """Return a line with both engines' times on one model, and our peak memory."""
     command = [sys.executable, "-m", __spec__.name, "--in-this-process", str(path)]
     nodes, ready, day, megabytes = json.loads(subprocess.check_output(command))
     start = perf_counter()

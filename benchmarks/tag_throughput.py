@@ -1,10 +1,11 @@
-"""Many tags changing each second: what is lost, how late it comes, and what it costs.
+"""Measures the losses, delays and processor time of each connector when many tags change at once.
 
     python -m benchmarks.tag_throughput [--tags 10000] [--seconds 10] [opcua] [mqtt] [sparkplug]
 
-Each connector is measured, then a bare client of the same library that only counts what it gets.
-The servers are node-opcua and mosquitto on loopback, fed by another process. Each value is the time
-of its change. The exit code is 1 if a connector loses a value.
+Every tag changes once a second. Its value is the time of its change, which gives the delay when it
+arrives. The servers are node-opcua and mosquitto on loopback, fed by another process. After each
+connector, a bare client of the same library is measured for comparison. The exit code is 1 if a
+connector loses a value.
 """
 
 import argparse
@@ -32,8 +33,8 @@ from tests.peers.mosquitto import Mosquitto
 from tests.peers.scripts import OpcUaServer
 from tests.peers.support import until
 
-BATCH = 100  # Tags that change together; a Sparkplug message holds one batch.
-DOUBLE = 10
+BATCH = 100  # This many tags change together, and one Sparkplug message holds them all.
+DOUBLE = 10  # This is Sparkplug's code for the data type.
 ADDRESSES = {
     "opcua": "nsu=urn:test:tags;s=Bulk{}",
     "mqtt": "bulk/{}",
@@ -41,7 +42,9 @@ ADDRESSES = {
 }
 
 
-class Tally:
+class Arrivals:
+    """Counts the values that arrive for each tag and their delays, from the time `since`."""
+
     def __init__(self) -> None:
         self.since = float("inf")
         self.counts: Counter[object] = Counter()
@@ -53,8 +56,8 @@ class Tally:
             self.delays.append(time.time() - value)
 
 
-def paced_batches(tags: int, seconds: int) -> Iterator[range]:
-    """Every tag once a second, spread evenly over it."""
+def timed_batches(tags: int, seconds: int) -> Iterator[range]:
+    """Yield each batch of tags when it is due, so that the changes spread over each second."""
     began = time.monotonic()
     for second in range(seconds):
         for first in range(0, tags, BATCH):
@@ -63,7 +66,7 @@ def paced_batches(tags: int, seconds: int) -> Iterator[range]:
 
 
 def feed_opcua(server: OpcUaServer, tags: int, seconds: int) -> None:
-    for batch in paced_batches(tags, seconds):
+    for batch in timed_batches(tags, seconds):
         server.do("stamp", first=batch.start, count=len(batch))
 
 
@@ -75,7 +78,7 @@ def feed_broker(protocol: str, port: int, tags: int, seconds: int) -> None:
         for number in range(tags):
             birth.metrics.add(name=f"Bulk{number}", alias=number, datatype=DOUBLE, double_value=0)
         client.publish("spBv1.0/Water/NBIRTH/Hill", birth.SerializeToString())
-    for sequence, batch in enumerate(paced_batches(tags, seconds), start=1):
+    for sequence, batch in enumerate(timed_batches(tags, seconds), start=1):
         if protocol == "sparkplug":
             data = Payload(seq=sequence % 256, timestamp=round(1000 * time.time()))
             for number in batch:
@@ -91,7 +94,7 @@ def feed_broker(protocol: str, port: int, tags: int, seconds: int) -> None:
 
 
 @asynccontextmanager
-async def connector(protocol: str, url: str, tags: int, tally: Tally) -> AsyncIterator[None]:
+async def connector(protocol: str, url: str, tags: int, arrivals: Arrivals) -> AsyncIterator[None]:
     keys = {"protocol": protocol, "url": url}
     if protocol == "opcua":  # node-opcua cannot poll this many tags ten times a second.
         keys |= {"security": "none", "sampling_interval": "0s"}
@@ -100,7 +103,7 @@ async def connector(protocol: str, url: str, tags: int, tally: Tally) -> AsyncIt
         protocol,
         TypeAdapter(SourceSettings).validate_python(keys),
         {address: TagSettings(address=address) for address in addresses},
-        on_reading=lambda tag, reading: tally.add(tag, reading.value),
+        on_reading=lambda tag, reading: arrivals.add(tag, reading.value),
     )
 
     async def tick() -> None:
@@ -122,8 +125,10 @@ async def connector(protocol: str, url: str, tags: int, tally: Tally) -> AsyncIt
 
 
 @asynccontextmanager
-async def bare_asyncua(_: str, url: str, tags: int, tally: Tally) -> AsyncIterator[None]:
-    handler = SimpleNamespace(datachange_notification=lambda node, value, _: tally.add(node, value))
+async def bare_asyncua(_: str, url: str, tags: int, arrivals: Arrivals) -> AsyncIterator[None]:
+    handler = SimpleNamespace(
+        datachange_notification=lambda node, value, _: arrivals.add(node, value)
+    )
     async with Client(url, timeout=30, watchdog_intervall=30) as client:
         index = await client.get_namespace_index("urn:test:tags")
         nodes = [client.get_node(f"ns={index};s=Bulk{number}") for number in range(tags)]
@@ -136,13 +141,13 @@ async def bare_asyncua(_: str, url: str, tags: int, tally: Tally) -> AsyncIterat
 
 
 @asynccontextmanager
-async def bare_paho(protocol: str, url: str, tags: int, tally: Tally) -> AsyncIterator[None]:
+async def bare_paho(protocol: str, url: str, tags: int, arrivals: Arrivals) -> AsyncIterator[None]:
     def on_message(_client: object, _data: object, message: paho.MQTTMessage) -> None:
         if protocol == "mqtt":
-            tally.add(message.topic, float(message.payload))
+            arrivals.add(message.topic, float(message.payload))
         else:
             for metric in Payload.FromString(message.payload).metrics:
-                tally.add(metric.alias, metric.double_value)
+                arrivals.add(metric.alias, metric.double_value)
 
     subscribed = []
     client = paho.Client(paho.CallbackAPIVersion.VERSION2)
@@ -159,32 +164,32 @@ async def bare_paho(protocol: str, url: str, tags: int, tally: Tally) -> AsyncIt
 
 
 async def measure(
-    client: Callable[[Tally], AbstractAsyncContextManager[None]],
+    client: Callable[[Arrivals], AbstractAsyncContextManager[None]],
     feed: Callable[[], None],
     tags: int,
     seconds: int,
 ) -> tuple[int, str]:
     """Return how many values were lost, and the row's figures."""
-    tally = Tally()
-    async with client(tally):
+    arrivals = Arrivals()
+    async with client(arrivals):
         await asyncio.sleep(1)
-        # Forked, so that it can use the server's pipes and its time is not counted as ours.
+        # A forked feeder can use the server's pipes, and its time is not counted as ours.
         feeder = multiprocessing.get_context("fork").Process(target=feed, daemon=True)
-        tally.since, began, used = time.time() - 0.001, time.monotonic(), time.process_time()
+        arrivals.since, began, used = time.time() - 0.001, time.monotonic(), time.process_time()
         feeder.start()
         await asyncio.to_thread(feeder.join, 10 * seconds + 30)
         feeder.kill()
         rate = tags * seconds / max(time.monotonic() - began, seconds)
         with suppress(AssertionError):
-            await until(lambda: len(tally.delays) >= tags * seconds, seconds=5)
+            await until(lambda: len(arrivals.delays) >= tags * seconds, seconds=5)
         used = time.process_time() - used
-    lost = tags * seconds - sum(min(count, seconds) for count in tally.counts.values())
-    if len(tally.delays) < 2:
+    lost = tags * seconds - sum(min(count, seconds) for count in arrivals.counts.values())
+    if len(arrivals.delays) < 2:
         return lost, "nothing came"
-    percentiles = statistics.quantiles(tally.delays, n=100)
+    percentiles = statistics.quantiles(arrivals.delays, n=100)
     return lost, (
         f"{rate:9.0f} {lost:6} {1e3 * percentiles[49]:9.1f} {1e3 * percentiles[98]:9.1f} "
-        f"{1e6 * used / len(tally.delays):13.1f}"
+        f"{1e6 * used / len(arrivals.delays):13.1f}"
     )
 
 
@@ -193,17 +198,17 @@ def compare(protocol: str, tags: int, seconds: int, folder: Path) -> int:
     if protocol == "opcua":
         server = OpcUaServer("node-opcua", folder)
         start, bare = partial(server.start, bulk=tags), bare_asyncua
-        feed = partial(feed_opcua, server, tags, seconds)
+        feed = partial(feed_opcua, server, tags=tags, seconds=seconds)
     else:
         server = Mosquitto(folder)
         start, bare = server.start, bare_paho
-        feed = partial(feed_broker, protocol, server.port, tags, seconds)
+        feed = partial(feed_broker, protocol, port=server.port, tags=tags, seconds=seconds)
     losses = []
     try:
         start()
         for client in (connector, bare):
             listening = partial(client, protocol, server.url, tags)
-            lost, figures = asyncio.run(measure(listening, feed, tags, seconds))
+            lost, figures = asyncio.run(measure(listening, feed, tags=tags, seconds=seconds))
             print(f"{protocol:10} {client.__name__.replace('_', ' '):13} {figures}", flush=True)
             losses.append(lost)
     finally:
@@ -223,7 +228,7 @@ def main() -> int:
     print("protocol   client         values/s   lost median ms    p99 ms  CPU µs/value")
     with tempfile.TemporaryDirectory() as folder:
         losses = [
-            compare(protocol, arguments.tags, arguments.seconds, Path(folder))
+            compare(protocol, tags=arguments.tags, seconds=arguments.seconds, folder=Path(folder))
             for protocol in arguments.protocols or ADDRESSES
         ]
     return int(any(losses))

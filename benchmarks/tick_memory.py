@@ -1,8 +1,10 @@
-"""Whether the daemon's memory stays flat, with a real broker, journal, forecaster and API in use.
+"""Checks that the daemon's memory stops growing over a long run.
 
     python -m benchmarks.tick_memory MODEL.inp [--ticks 100000]
 
-The exit code is 1 if resident memory grows by over 5 MB after the first fifth of the run.
+The whole daemon ticks as fast as it can, with a real broker, journal and forecaster, while its API
+is polled. Resident memory is read ten times. The exit code is 1 if it grows by more than 5 MB
+after the first fifth of the run.
 """
 
 import argparse
@@ -17,21 +19,27 @@ import psutil
 from paho.mqtt import client as paho
 
 import solver
-from benchmarks.tick_plant import START, Plant, wire
+from benchmarks.tick_plant import START, SimplePlant, tagged_site
 from tests.peers.mosquitto import Mosquitto
 from twin.daemon import Clock, Daemon
 from twin.storage.journal import read_events
 
-ALLOWED_GROWTH = 5.0  # MB
+ALLOWED_GROWTH = 5.0  # In MB. This is a judgement, which leaves room for caches to fill.
+READINGS = 10
 
 
 async def measure(model: solver.Model, count: int, broker: Mosquitto, folder: str) -> list[float]:
+    """Return the resident memory in MB, after each tenth of the ticks."""
     # A tick is due each millisecond, so they run back to back.
-    site = wire(model, folder, broker.url, tick="1s", commands={"confirm_within": "10m"})
-    daemon, plant = Daemon(site, Clock(speed=1000, start=START.timestamp())), Plant(site)
+    site = tagged_site(model, folder, broker.url, tick="1s", commands={"confirm_within": "10m"})
+    daemon, plant = Daemon(site, Clock(speed=1000, start=START.timestamp())), SimplePlant(site)
     radio = paho.Client(paho.CallbackAPIVersion.VERSION2)
     radio.on_connect = lambda *_: radio.subscribe("out/#")
-    radio.on_message = lambda _, __, m: plant.obey(m.topic[4:], json.loads(m.payload)["value"])
+
+    def on_command(_client: object, _data: object, message: paho.MQTTMessage) -> None:
+        plant.obey(message.topic.removeprefix("out/"), json.loads(message.payload)["value"])
+
+    radio.on_message = on_command
     radio.connect("127.0.0.1", broker.port)
     radio.loop_start()
     ticks, tick, sizes = 0, daemon.twin.tick, []
@@ -44,14 +52,14 @@ async def measure(model: solver.Model, count: int, broker: Mosquitto, folder: st
     daemon.twin.tick = counted
     running = asyncio.create_task(daemon.run())
     async with asyncio.timeout(60 + count / 20), httpx.AsyncClient(trust_env=False) as api:
-        while len(sizes) < 10 and not running.done():
+        while len(sizes) < READINGS and not running.done():
             await asyncio.sleep(0.2)
             if daemon.latest:
                 plant.follow(daemon.latest)
                 await api.get(f"{daemon.url}/api/v1/state")
             for name, value in list(plant.values.items()):
                 radio.publish(f"in/{name}", value)
-            if ticks >= count * (len(sizes) + 1) / 10:
+            if ticks >= count * (len(sizes) + 1) / READINGS:
                 sizes.append(psutil.Process().memory_info().rss / 1e6)
                 entries = max(read_events(site.data_dir, 1))
                 print(f"{ticks:>8} ticks {sizes[-1]:7.1f} MB {entries:>7} entries", flush=True)

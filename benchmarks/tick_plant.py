@@ -1,4 +1,4 @@
-"""For the tick's benchmarks: any model wired in full, and the cheapest plant that keeps it busy."""
+"""A site for any model and a plant that costs little to run, for the benchmarks of the tick."""
 
 import random
 from collections.abc import Mapping
@@ -9,11 +9,20 @@ from twin.site import Site, build_site
 from twin.tick import Tick
 
 START = datetime(2026, 1, 5, tzinfo=UTC)
+
+# These are judgements. They give the estimator as much to do as a well-instrumented site would.
 PRESSURE_TAGS = 50
+DEMAND_FACTOR = 1.1
+GAUGE_NOISE = 0.1  # This is a standard deviation, in m.
 
 
-def wire(model: solver.Model, folder: str, url: str = "mqtt://127.0.0.1", **keys: object) -> Site:
-    """Tags for every tank, pump and controlled link, and some pressures, named element/quantity."""
+def tagged_site(
+    model: solver.Model, folder: str, url: str = "mqtt://127.0.0.1", **keys: object
+) -> Site:
+    """Return a site with tags for every tank, pump and controlled link, and for some pressures.
+
+    Tags are named `element/quantity`. `keys` are further keys of the site file.
+    """
     points = [
         (tank, q) for tank in model.tanks for q in ("level", "empty_warning", "overflow_warning")
     ]
@@ -39,8 +48,8 @@ def wire(model: solver.Model, folder: str, url: str = "mqtt://127.0.0.1", **keys
     return build_site(site | keys, folder)
 
 
-class Plant:
-    """Obeys at once. It is the model itself with a tenth more demand, and noisy gauges."""
+class SimplePlant:
+    """The model itself, with more demand and with noisy gauges. It obeys commands at once."""
 
     def __init__(self, site: Site) -> None:
         self.model = model = site.model
@@ -64,17 +73,24 @@ class Plant:
             self.values[f"{tag.rpartition('/')[0]}/status"] = value
 
     def follow(self, tick: Tick) -> None:
+        """Move on to the tick's time, with the links in the states that the twin estimated."""
         seconds, self.time = tick.memory.time - self.time, tick.memory.time
         if tick.estimate:
             self._move(seconds, tick.estimate.state.links)
 
     def _move(self, seconds: float, links: Mapping[str, solver.LinkState]) -> None:
         levels = {name: self.values[f"{name}/level"] for name in self.model.tanks}
-        state = solver.State(round(self.time - START.timestamp()), levels, {}, links)
-        options = {"report_step": max(seconds, 1), "controls": False, "demand_factors": 1.1}
-        snapshot = self._simulator.run(seconds, state, **options).at(-1)
+        model_time = round(self.time - START.timestamp())
+        state = solver.State(time=model_time, tank_levels=levels, links=links)
+        snapshot = self._simulator.run(
+            seconds,
+            state,
+            report_step=max(seconds, 1),
+            controls=False,
+            demand_factors=DEMAND_FACTOR,
+        ).at(-1)
         for name in self.model.tanks:
             self.values[f"{name}/level"] = snapshot.level(name)
         for name, node in self._gauges:
-            pressure = snapshot.pressure(node) + self._random.gauss(0, 0.1)
+            pressure = snapshot.pressure(node) + self._random.gauss(0, GAUGE_NOISE)
             self.values[name] = pressure if pressure > 0 else 0.0

@@ -1,11 +1,13 @@
-"""How long a tick takes, journal included, beside EPANET's solve of the same state.
+"""Measures how long a whole tick takes, including the journal.
 
     python -m benchmarks.tick_speed MODEL.inp... [--ticks 2000] [--overlap]
 
-Ticks are a second apart on the twin's clock, as by default, so one in 300 is a lesson for the
-estimator and the diagnosis; those are also shown by themselves.
-The daemon begins a forecast as a tick ends, so here too they take turns. With --overlap a thread
-forecasts during the ticks, as happens when a forecast takes longer than a tick.
+Ticks are a second apart on the twin's clock, as they are by default. One in 300 therefore includes
+a filter update and the diagnosis, and those ticks are also shown separately. For comparison,
+EPANET then solves the state of each tick.
+
+Forecasts are made between ticks, as the daemon begins one when a tick ends. With --overlap, a
+thread forecasts during the ticks, as happens when a forecast takes longer than a tick.
 """
 
 import argparse
@@ -23,21 +25,24 @@ import numpy as np
 from epanet import toolkit
 
 import solver
-from benchmarks.tick_plant import START, Plant, wire
+from benchmarks.tick_plant import START, SimplePlant, tagged_site
 from twin.live.recorder import Recorder
 from twin.site.readings import Sample
 from twin.storage.journal import open_journal
 from twin.tick import Twin
 from twin.tick.state.messages import Inputs
 
-PERIOD = 1
+PERIOD = 1  # In seconds. This is a site's default tick.
+TICKS_PER_UPDATE = 300  # The filter is updated every five minutes.
+TICKS_PER_FORECAST = 100  # This is a judgement: enough forecasts to time, without a long run.
+INSIDE_TANK = 1e-4  # In m. EPANET refuses a level that rounding has put outside the tank.
 
 
 @contextmanager
 def epanet(
     path: Path, model: solver.Model, folder: str
 ) -> Iterator[Callable[[solver.State], None]]:
-    """A function that imposes a state and solves it, from the flows of the solve before."""
+    """Give a function that solves a state in EPANET, starting from the previous flows."""
     project = toolkit.createproject()
     toolkit.open(project, str(path), f"{folder}/report.txt", "")
     for index in range(toolkit.getcount(project, toolkit.CONTROLCOUNT), 0, -1):
@@ -48,7 +53,7 @@ def epanet(
         toolkit.settimeparam(project, toolkit.PATTERNSTART, model.times.pattern_start + state.time)
         for name, level in state.tank_levels.items():
             tank = model.tanks[name]
-            level = min(max(level, tank.min_level + 1e-4), tank.max_level - 1e-4)
+            level = min(max(level, tank.min_level + INSIDE_TANK), tank.max_level - INSIDE_TANK)
             index = toolkit.getnodeindex(project, name)
             toolkit.setnodevalue(project, index, toolkit.TANKLEVEL, level / model.units.length)
         toolkit.initH(project, toolkit.NOSAVE)
@@ -64,9 +69,9 @@ def epanet(
         toolkit.deleteproject(project)
 
 
-def measure(path: Path, count: int, overlap: bool, folder: str) -> None:
-    site = wire(solver.read_inp(path), folder)
-    twin, plant, done = Twin(site), Plant(site), threading.Event()
+def measure(path: Path, *, count: int, overlap: bool, folder: str) -> None:
+    site = tagged_site(solver.read_inp(path), folder)
+    twin, plant, done = Twin(site), SimplePlant(site), threading.Event()
     ticks, forecasts, peers, kinds = [], [], [], Counter()
     tick = forecast = None
 
@@ -76,7 +81,7 @@ def measure(path: Path, count: int, overlap: bool, folder: str) -> None:
             forecast = twin.forecast(tick) if tick and overlap else forecast
 
     forecaster = threading.Thread(target=keep_forecasting)
-    gc.freeze()  # As `hydrotwin run` does.
+    gc.freeze()  # `hydrotwin run` does the same.
     with open_journal(site.data_dir) as (journal, memory), epanet(path, site.model, folder) as peer:
         recorder, states = Recorder(twin, journal, memory), []
         forecaster.start()
@@ -85,9 +90,9 @@ def measure(path: Path, count: int, overlap: bool, folder: str) -> None:
                 now = START.timestamp() + number * PERIOD
                 readings = {name: Sample(value, now) for name, value in plant.values.items()}
                 began = time.perf_counter()
-                tick = recorder.tick(Inputs(now, readings, forecast=forecast))
+                tick = recorder.tick(Inputs(now=now, readings=readings, forecast=forecast))
                 ticks.append(time.perf_counter() - began)
-                if not overlap and number % 100 == 0:
+                if not overlap and number % TICKS_PER_FORECAST == 0:
                     began = time.perf_counter()
                     forecast = twin.forecast(tick)
                     forecasts.append(time.perf_counter() - began)
@@ -99,7 +104,8 @@ def measure(path: Path, count: int, overlap: bool, folder: str) -> None:
         finally:
             done.set()
             forecaster.join()
-        for state in states:  # Apart from the ticks, since it holds the GIL against the forecaster.
+        # EPANET is timed afterwards, since it holds the GIL and would slow the forecaster.
+        for state in states:
             began = time.perf_counter()
             peer(state)
             peers.append(time.perf_counter() - began)
@@ -110,7 +116,7 @@ def measure(path: Path, count: int, overlap: bool, folder: str) -> None:
     )
     for label, seconds in (
         ("whole tick", ticks),
-        ("lessons only", ticks[300::300] or ticks),
+        ("with filter update", ticks[TICKS_PER_UPDATE::TICKS_PER_UPDATE] or ticks),
         *([("forecast", forecasts)] if forecasts else []),
         ("EPANET solve alone", peers),
     ):
@@ -124,11 +130,11 @@ def main() -> None:
     parser.add_argument("--ticks", type=int, default=2000)
     parser.add_argument("--overlap", action="store_true")
     options = parser.parse_args()
-    warnings.simplefilter("ignore")  # EPANET's, such as of negative pressures.
+    warnings.simplefilter("ignore")  # EPANET warns of negative pressures, for example.
     solver.compile_engine()
     for path in options.models:
         with tempfile.TemporaryDirectory() as folder:
-            measure(path, options.ticks, options.overlap, folder)
+            measure(path, count=options.ticks, overlap=options.overlap, folder=folder)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,13 @@
-"""A what-if beside EPANET's runs of the same two days, and ticks while what-ifs run.
+"""Times what-ifs against EPANET, and measures how much they slow the ticks of a running twin.
 
     python -m benchmarks.what_if_speed MODEL.inp [--ticks 30]
 
-The comparison is of processor time. Ours includes any new layout, the summing up and the JSON;
-EPANET's is of solving alone, on a file that is open already. With --ticks, a daemon that ticks once
-a second is then asked over HTTP, and those times are by the clock.
+A what-if simulates a day with its edits and a day without, and EPANET runs the same two days. The
+comparison is of processor time. Ours includes preparing the edited network, the summary and the
+JSON, while EPANET's is only that of solving, with the file already open.
+
+With --ticks, a daemon that ticks once a second is then asked what-ifs over HTTP, one after
+another. Its ticks and its answers are measured in elapsed time.
 """
 
 import argparse
@@ -24,8 +27,8 @@ from epanet import toolkit
 from paho.mqtt import publish
 
 import solver
-from benchmarks.console_load import report
-from benchmarks.tick_plant import Plant, wire
+from benchmarks.tick_plant import SimplePlant, tagged_site
+from benchmarks.timing import print_times, watch_tick_times
 from solver.units import DAY, HOUR
 from tests.peers.mosquitto import Mosquitto
 from tests.peers.support import until
@@ -37,12 +40,13 @@ from twin.site.service_pressure import service_pressure
 from twin.what_if.edits import read_edits
 from twin.what_if.study import Study, initial_conditions
 
+# These are judgements: enough repeats for a median, and a fire that a few hydrants would fight.
 REPEATS = 5
-FIRE = 0.03
+FIRE_FLOW = 0.03  # In m³/s.
 
 
 def cases(model: solver.Model, repeat: int) -> dict[str, list[dict]]:
-    """Each repeat closes other pipes, so that none finds its layout ready."""
+    """Return the edits of each case. Each repeat closes other pipes, so nothing is cached."""
     now = solver.Simulator(model).solve()
     inner = [
         name
@@ -53,10 +57,10 @@ def cases(model: solver.Model, repeat: int) -> dict[str, list[dict]]:
     nodes = sorted(model.junctions, key=lambda name: -now.demand(name))
     pumps = sorted(model.pumps, key=lambda name: -now.flow(name))
     closures = [{"action": "close", "element": name} for name in pipes[:7]]
-    fires = [{"action": "fire", "element": name, "value": FIRE} for name in nodes[:6]]
+    fires = [{"action": "fire", "element": name, "value": FIRE_FLOW} for name in nodes[:6]]
 
     def staggered(edits: list[dict]) -> list[dict]:
-        """The dearest timing: each begins and ends at its own time, between two reports."""
+        """Give each edit its own start and end between two reports, which costs the most."""
         return [
             edit | {"after": 60 + 6000 * index, "duration": HOUR + 120}
             for index, edit in enumerate(edits)
@@ -73,7 +77,7 @@ def cases(model: solver.Model, repeat: int) -> dict[str, list[dict]]:
 
 
 def epanet(path: Path, model: solver.Model, edits: list[dict]) -> tuple[float, list[float]]:
-    """The seconds that a day takes, and the tanks' last levels."""
+    """Return the processor seconds that EPANET takes for a day, and the tanks' last levels."""
     units, accuracy = model.units, min(model.options.accuracy, 1e-4)
     with opened(path) as project:
         peer, due = Epanet(project), []
@@ -81,7 +85,7 @@ def epanet(path: Path, model: solver.Model, edits: list[dict]) -> tuple[float, l
             start, name = edit.get("after", 0), edit["element"]
             for when, is_on in ((start, True), (start + edit.get("duration", 2 * DAY), False)):
                 if edit["action"] == "fire":
-                    flow = is_on * FIRE / units.flow / model.options.demand_multiplier
+                    flow = is_on * FIRE_FLOW / units.flow / model.options.demand_multiplier
                     due.append((when, peer.set_fire, name, flow))
                 else:
                     due.append((when, peer.set_link, name, toolkit.STATUS, not is_on, not is_on))
@@ -115,16 +119,16 @@ def epanet(path: Path, model: solver.Model, edits: list[dict]) -> tuple[float, l
 
 def compare(path: Path, model: solver.Model) -> None:
     site = build_site({"model": model, "tags": {}})
-    outset, began = initial_conditions(site), time.process_time()
-    study = Study(site, (), outset)
+    initial, began = initial_conditions(site), time.process_time()
+    study = Study(site, (), initial)
     print(f"{path.stem}: {len(model.nodes)} nodes, set up in {time.process_time() - began:.2f} s")
-    gc.freeze()  # As `hydrotwin run` does.
+    gc.freeze()  # `hydrotwin run` does the same.
     rows: dict[str, list[tuple[float, float, float]]] = {}
     for repeat in range(REPEATS):
         untouched, _ = epanet(path, model, [])
         for name, edits in cases(model, repeat).items():
             began = time.process_time()
-            answer = study.answer(read_edits(json.dumps({"edits": edits})), outset)
+            answer = study.answer(read_edits(json.dumps({"edits": edits})), initial)
             json.dumps(answer)
             ours = time.process_time() - began
             edited, levels = epanet(path, model, edits)
@@ -141,12 +145,12 @@ def compare(path: Path, model: solver.Model) -> None:
 
 
 async def watch_ticks(model: solver.Model, broker: Mosquitto, folder: str, count: int) -> None:
-    site = wire(model, folder, broker.url, mode="monitor")
+    """Print the times of a daemon's ticks with and without what-ifs, and of the answers."""
+    site = tagged_site(model, folder, broker.url, mode="monitor")
     daemon, ticks, answers = Daemon(site), [], {}
-    beat = daemon.pulse.beat
-    daemon.pulse.beat = lambda took, events: (ticks.append(1000 * took), beat(took, events))
+    watch_tick_times(daemon, lambda seconds: ticks.append(1000 * seconds))
     questions = [case for repeat in range(REPEATS) for case in cases(model, repeat).items()]
-    readings = [(f"in/{tag}", value) for tag, value in Plant(site).values.items()]
+    readings = [(f"in/{tag}", value) for tag, value in SimplePlant(site).values.items()]
 
     async def next_ticks(many: int) -> list[float]:
         first = len(ticks)
@@ -165,7 +169,7 @@ async def watch_ticks(model: solver.Model, broker: Mosquitto, folder: str, count
         await next_ticks(2)
         await asyncio.to_thread(publish.multiple, readings, "127.0.0.1", broker.port)
         await until(lambda: daemon.forecast)
-        gc.freeze()  # As `hydrotwin run` does.
+        gc.freeze()  # `hydrotwin run` does the same.
         await next_ticks(3)
         alone = await next_ticks(count // 2)
         async with httpx.AsyncClient(trust_env=False, timeout=60) as client:
@@ -174,13 +178,13 @@ async def watch_ticks(model: solver.Model, broker: Mosquitto, folder: str, count
             if not asking.cancel():
                 asking.result()
         await next_ticks(2)
-        report("a tick, no what-if", alone + await next_ticks(count // 2))
+        print_times("a tick, no what-if", alone + await next_ticks(count // 2))
     finally:
         daemon.stop()
         await running
-    report("a tick, what-ifs back to back", busy)
+    print_times("a tick, what-ifs back to back", busy)
     for name, milliseconds in answers.items():
-        report(f"over HTTP, {name}", milliseconds)
+        print_times(f"over HTTP, {name}", milliseconds)
 
 
 def main() -> None:

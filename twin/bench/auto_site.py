@@ -1,44 +1,67 @@
-"""A site for any model, instrumented as a utility might do it, for those who have no site file.
+"""Makes a site for a model that has no site file, instrumented as a utility might do it.
 
-Tags are named `ELEMENT.quantity`. Levels and pressures come by radio (MQTT). Links that follow the
-same tanks form a station with one heartbeat, and stations take turns between the PLC (OPC UA) and
-the radio, so that both protocols carry commands.
+Tags are named `ELEMENT.quantity`. Levels and pressures come by radio (MQTT). Links whose controls
+follow the same nodes form a station with one heartbeat. Stations alternate between the PLC
+(OPC UA) and the radio, so that both protocols carry commands.
 """
 
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 from simulators.drive import TOP_SPEED, states_asked_of
-from solver import Model, Pump, Status, Valve, Variable, controlled_links
-from twin.bench.names import flow_unit
-from twin.errors import InputError
+from solver import Model, Pump, Status, Units, Valve, Variable, controlled_links
+from twin.errors import ErrorKind, InputError
 from twin.planning.tariff import is_priced
 from twin.site import PumpLimits, Quantity, Site, build_site
 from twin.site.planning import PlannedPump, PlanningSettings
 from twin.site.tag_map import premises_of
 
 PLC, RADIO = "plc", "radio"
-_A_MONDAY = datetime(2026, 1, 5)
+_A_MONDAY = datetime(2026, 1, 5)  # The date is fixed so that runs repeat. Any Monday would do.
+
+# This is a judgement: enough loggers to show low pressure, and as few as a small utility has.
 _PRESSURE_LOGGERS = 3
 
-Tag = tuple[str, str | None, Quantity]  # Source, element, quantity.
+# A reading is stale, and a command has failed, after this many ticks or this many seconds,
+# whichever is longer. The seconds are the default of `commands.confirm_within`. The ticks are a
+# judgement, so that one late reading raises no alarm when ticks are long.
+_TIMEOUT_TICKS = 3
+_SHORTEST_TIMEOUT = 30
+
+_METRIC_FLOW_UNITS = {
+    "LPS": "L/s",
+    "LPM": "L/min",
+    "MLD": "ML/d",
+    "CMS": "m3/s",
+    "CMH": "m3/h",
+    "CMD": "m3/d",
+}
+
+
+class _Instrument(NamedTuple):
+    source: str
+    element: str
+    quantity: Quantity
 
 
 def auto_site(model: Model, tick: float) -> Site:
-    """In control mode. The sources' URLs are placeholders until `on_loopback` gives them ports."""
-    patience = f"{max(30, 3 * tick):.3f}s"
+    """Return a site in control mode, with tags for every tank, pump and controlled link.
+
+    The sources' URLs are placeholders until `on_loopback` gives them ports.
+    """
+    timeout = f"{max(_SHORTEST_TIMEOUT, _TIMEOUT_TICKS * tick):.3f}s"
     tags = {}
-    for source, element, quantity in (*_node_tags(model), *_link_tags(model)):
-        tags[f"{element}.{quantity}"] = _table(source, element or "", quantity) | {
+    for source, element, quantity in (*_node_instruments(model), *_link_instruments(model)):
+        tags[f"{element}.{quantity}"] = _tag_table(source, element, quantity) | {
             "element": element,
-            "unit": _unit(model, element or "", quantity),
-            "max_age": patience,
+            "unit": _unit(model, element, quantity),
+            "max_age": timeout,
         }
     for source, links in _stations(model):
-        tags[f"{links[0]}.heartbeat"] = _table(source, links[0], Quantity.HEARTBEAT) | {
+        tags[f"{links[0]}.heartbeat"] = _tag_table(source, links[0], Quantity.HEARTBEAT) | {
             "covers": links
         }
     limits = {
@@ -52,7 +75,7 @@ def auto_site(model: Model, tick: float) -> Site:
             "mode": "control",
             "tick": f"{tick:.3f}s",
             "model_start": _A_MONDAY + timedelta(seconds=model.times.start_clocktime),
-            "commands": {"confirm_within": patience},
+            "commands": {"confirm_within": timeout},
             "warnings": {"source": RADIO, "topic": "town/warnings"},
             "sources": {
                 PLC: {"protocol": "opcua", "url": "opc.tcp://127.0.0.1", "security": "none"},
@@ -64,25 +87,37 @@ def auto_site(model: Model, tick: float) -> Site:
     )
 
 
-def with_planning(site: Site, follows: bool) -> Site:
-    """With a plan, if there is a tariff to plan by or the pumps are to follow one."""
+def with_planning(site: Site, *, follows: bool) -> Site:
+    """Return the site with planning on, if the model has prices or the pumps are to follow a plan.
+
+    Unless `follows` is set, the plan is only shown.
+    """
     model = site.model
     controlled = [pump for name, pump in model.pumps.items() if name in controlled_links(model)]
     if follows and not (controlled and model.tanks):
-        raise InputError("--follow-plan: the model needs a tank, and a pump that has controls")
+        raise InputError(
+            "the model needs a tank, and a pump that has controls",
+            place="--follow-plan",
+            kind=ErrorKind.CONFLICT,
+        )
     if not (model.pumps and model.tanks and (follows or is_priced(model))):
         return site
     pumps = {
         pump.id: PlannedPump(follow=follows, variable=bool(_speeds(model, pump)))
         for pump in controlled
     }
-    # The demo's clock runs fast, and a plan must not be old before it is made.
+    # The demo's clock runs fast, so a longer search would give a plan that is out of date already.
     planning = PlanningSettings.model_validate({"time_limit": "1s", "every": "1h", "pumps": pumps})
     return site.model_copy(update={"planning": planning})
 
 
-def _table(source: str, element: str, quantity: Quantity) -> dict[str, Any]:
-    # An id may hold what a topic or an address must not: "#", "+", "/" or ";".
+def flow_unit(units: Units) -> str:
+    """Return the model's unit of flow, as a site file spells it."""
+    return _METRIC_FLOW_UNITS.get(units.flow_name, units.flow_name.lower())
+
+
+def _tag_table(source: str, element: str, quantity: Quantity) -> dict[str, Any]:
+    # An id may contain characters that a topic or an address must not: "#", "+", "/" or ";".
     name = quote(element, safe="", errors="backslashreplace")
     address = f"nsu=urn:hydrotwin:plant;s={name}.{quantity}"
     return {
@@ -92,28 +127,29 @@ def _table(source: str, element: str, quantity: Quantity) -> dict[str, Any]:
     }
 
 
-def _node_tags(model: Model) -> Iterator[Tag]:
+def _node_instruments(model: Model) -> Iterator[_Instrument]:
     for tank in model.tanks:
-        yield RADIO, tank, Quantity.LEVEL
-        yield PLC, tank, Quantity.EMPTY_WARNING
-        yield PLC, tank, Quantity.OVERFLOW_WARNING
-    # Where a control looks, and where pressure is first lost: at the highest customers.
+        yield _Instrument(RADIO, tank, Quantity.LEVEL)
+        yield _Instrument(PLC, tank, Quantity.EMPTY_WARNING)
+        yield _Instrument(PLC, tank, Quantity.OVERFLOW_WARNING)
+    # Pressure is measured where a control needs it, and at the highest customers, who lose it
+    # first.
     watched = set().union(*_nodes_followed(model).values())
     served = sorted(model.customers.values(), key=lambda node: -node.elevation)
     watched.update(node.id for node in served[:_PRESSURE_LOGGERS])
     for junction in model.junctions:
         if junction in watched:
-            yield RADIO, junction, Quantity.PRESSURE
+            yield _Instrument(RADIO, junction, Quantity.PRESSURE)
     for reservoir in model.reservoirs:
         if reservoir in watched:
-            yield RADIO, reservoir, Quantity.HEAD
+            yield _Instrument(RADIO, reservoir, Quantity.HEAD)
 
 
-def _link_tags(model: Model) -> Iterator[Tag]:
+def _link_instruments(model: Model) -> Iterator[_Instrument]:
     sources = {link: source for source, links in _stations(model) for link in links}
-    looked_at = defaultdict(set)
+    used_by_rules = defaultdict(set)
     for premise in (premise for rule in model.rules for premise in premises_of(rule)):
-        looked_at[premise.link].add(premise.variable)
+        used_by_rules[premise.link].add(premise.variable)
     for name, link in model.links.items():
         quantities = []
         if isinstance(link, Pump):
@@ -127,15 +163,16 @@ def _link_tags(model: Model) -> Iterator[Tag]:
             quantities += [Quantity.STATUS, Quantity.REMOTE, Quantity.OPEN_COMMAND]
             if any(state.status is Status.ACTIVE for state in states_asked_of(model, name)):
                 quantities += [Quantity.SETTING, Quantity.SETTING_COMMAND]
-        if name in looked_at:
+        if name in used_by_rules:
             quantities.append(Quantity.STATUS)
-        if Variable.SETTING in looked_at.get(name, ()):
+        if Variable.SETTING in used_by_rules.get(name, ()):
             quantities.append(Quantity.SPEED if isinstance(link, Pump) else Quantity.SETTING)
         for quantity in dict.fromkeys(quantities):
-            yield sources.get(name, PLC), name, quantity
+            yield _Instrument(sources.get(name, PLC), name, quantity)
 
 
 def _stations(model: Model) -> list[tuple[str, list[str]]]:
+    """Return the source and the links of each station."""
     followed, stations = _nodes_followed(model), defaultdict(list)
     for link in controlled_links(model):
         stations[frozenset(followed[link])].append(link)
@@ -143,6 +180,7 @@ def _stations(model: Model) -> list[tuple[str, list[str]]]:
 
 
 def _nodes_followed(model: Model) -> defaultdict[str, set[str]]:
+    """Return, for each link, the nodes that its controls and rules depend on."""
     followed = defaultdict(set)
     for control in model.controls:
         if control.node:
@@ -154,7 +192,7 @@ def _nodes_followed(model: Model) -> defaultdict[str, set[str]]:
 
 
 def _speeds(model: Model, pump: Pump) -> list[float]:
-    """The speeds other than off and full that the model runs a pump at."""
+    """Return the speeds at which the model runs a pump, other than zero and full speed."""
     speeds = [state.setting for state in states_asked_of(model, pump.id)]
     speeds += [pump.speed, *model.patterns.get(pump.pattern or "", ())]
     return [min(speed, TOP_SPEED) for speed in speeds if speed and speed != 1 and speed > 0]

@@ -1,6 +1,7 @@
-"""What a scenario expects. Each is judged on the plant's truth, never on the twin's belief.
+"""The `[expect.NAME]` tables of a scenario, with one class for each kind.
 
-Levels and pressures are written in the model's own units.
+Levels, pressures and the states of links are taken from the simulated plant, never from the twin's
+estimate. Bounds are written in the model's own units.
 """
 
 from abc import abstractmethod
@@ -15,57 +16,74 @@ from connectors import Duration
 from connectors.settings import Period, Settings
 from simulators import EventKind
 from solver import HOUR
-from twin.bench.names import JunctionId, PumpId, Subject, SwitchedId, TankId
-from twin.bench.record import CUSTOMERS, AlarmSpell, Record, elapsed
+from twin.bench.record import CUSTOMERS, AlarmPeriod, RehearsalRecord, elapsed
+from twin.bench.scenario_names import JunctionId, PumpId, Subject, SwitchedId, TankId
 from twin.planning.tariff import stored_lift
 from twin.site.alarms import AlarmKind
 
 
-class Verdict(NamedTuple):
+class ExpectationResult(NamedTuple):
+    """Whether an expectation was met, with words for what it asked and what happened."""
+
     passed: bool
     expected: str
     found: str
 
 
 class _Expectation(Settings):
+    """Something that must be true of a run, from the time `after` onwards."""
+
     after: Duration = 0.0
 
     @property
     @abstractmethod
     def end(self) -> float | None:
-        """When it stops applying; None is the end of the run."""
+        """The time at which it stops applying, or None if it applies to the end of the run."""
 
     @abstractmethod
-    def evaluator(self, record: Record) -> Verdict: ...
+    def evaluate(self, record: RehearsalRecord) -> ExpectationResult:
+        """Compare the record of a run with this expectation."""
+
+    def judge(self, record: RehearsalRecord) -> ExpectationResult:
+        """Do the same as `evaluate`, under the name that earlier releases gave it."""
+        return self.evaluate(record)
 
     def covers(self, time: float) -> bool:
         return self.after <= time and (self.end is None or time <= self.end)
 
-    def ticks(self, record: Record) -> slice:
+    def ticks(self, record: RehearsalRecord) -> slice:
+        """Return the part of the record's series to which this expectation applies."""
         last = len(record.times) if self.end is None else bisect_right(record.times, self.end)
         return slice(bisect_left(record.times, self.after), last)
 
 
 class _Throughout(_Expectation):
+    """An expectation that must hold for the whole time from `after` to `before`."""
+
     before: Period | None = None
 
     @property
     def end(self) -> float | None:
         return self.before
 
-    def _verdict(self, passed: bool, expected: str, found: str) -> Verdict:
+    def _result(self, passed: bool, expected: str, found: str) -> ExpectationResult:
+        """Return a result whose `expected` also says for what time it was expected."""
         expected += f" from {elapsed(self.after)}" if self.after else ""
         expected += f" until {elapsed(self.before)}" if self.before else ""
-        return Verdict(passed, expected, found)
+        return ExpectationResult(passed, expected, found)
 
-    def _always(self, record: Record, holds: Sequence[bool], expected: str) -> Verdict:
+    def _always(
+        self, record: RehearsalRecord, holds: Sequence[bool], expected: str
+    ) -> ExpectationResult:
         ticks = self.ticks(record)
         broken = [t for t, ok in zip(record.times[ticks], holds[ticks], strict=True) if not ok]
         found = f"not so at {elapsed(broken[0])}" if broken else "so at every tick"
-        return self._verdict(not broken, expected, found)
+        return self._result(not broken, expected, found)
 
 
 class _Bounded(_Throughout):
+    """An expectation that a value stays between `min` and `max`."""
+
     min: FiniteFloat | None = None
     max: FiniteFloat | None = None
 
@@ -77,37 +95,43 @@ class _Bounded(_Throughout):
             raise ValueError("min and max are the wrong way round; swap them")
         return self
 
-    def _within(self, what: str, unit: str, low: float, high: float, found: str) -> Verdict:
+    def _within(
+        self, what: str, *, unit: str, low: float, high: float, found: str
+    ) -> ExpectationResult:
         limits = [f"at least {self.min:g} {unit}"] if self.min is not None else []
         limits += [f"at most {self.max:g} {unit}"] if self.max is not None else []
         passed = (self.min is None or low >= self.min) and (self.max is None or high <= self.max)
-        return self._verdict(passed, f"{what} is {' and '.join(limits)}", found)
+        return self._result(passed, f"{what} is {' and '.join(limits)}", found)
 
 
-class Level(_Bounded):
+class ExpectLevel(_Bounded):
+    """A tank's level stays within its bounds."""
+
     kind: Literal["level"] = "level"
     tank: TankId
 
-    def evaluator(self, record: Record) -> Verdict:
+    def evaluate(self, record: RehearsalRecord) -> ExpectationResult:
         ticks, units = self.ticks(record), record.model.units
-        times, levels = (
-            record.times[ticks],
-            np.array(record.levels[self.tank][ticks]) / units.length,
-        )
+        times = record.times[ticks]
+        levels = np.array(record.levels[self.tank][ticks]) / units.length
         low, high, unit = int(levels.argmin()), int(levels.argmax()), units.length_name
         found = (
             f"lowest {levels[low]:.2f} {unit} at {elapsed(times[low])}, "
             f"highest {levels[high]:.2f} {unit} at {elapsed(times[high])}"
         )
         what = f"the level of {self.tank}"
-        return self._within(what, unit, float(levels[low]), float(levels[high]), found)
+        return self._within(
+            what, unit=unit, low=float(levels[low]), high=float(levels[high]), found=found
+        )
 
 
-class Pressure(_Bounded):
+class ExpectPressure(_Bounded):
+    """The pressure stays within its bounds at some nodes, or by default at every customer."""
+
     kind: Literal["pressure"] = "pressure"
     nodes: tuple[JunctionId, ...] = CUSTOMERS
 
-    def evaluator(self, record: Record) -> Verdict:
+    def evaluate(self, record: RehearsalRecord) -> ExpectationResult:
         ticks, units = self.ticks(record), record.model.units
         unit, values, found = units.pressure_symbol, [], []
         for word, extreme, pick in (
@@ -119,15 +143,17 @@ class Pressure(_Bounded):
             place = f"{extreme.nodes[at]}, {elapsed(record.times[at])}"
             found.append(f"{word} {values[-1]:.1f} {unit} ({place})")
         what = f"the pressure at {', '.join(self.nodes) or 'every customer'}"
-        return self._within(what, unit, values[0], values[1], ", ".join(found))
+        return self._within(what, unit=unit, low=values[0], high=values[1], found=", ".join(found))
 
 
-class Starts(_Throughout):
+class ExpectStarts(_Throughout):
+    """A pump starts no more often than this in any hour, whoever starts it."""
+
     kind: Literal["starts"] = "starts"
     pump: PumpId
     max_per_hour: Annotated[StrictInt, Field(ge=0)]
 
-    def evaluator(self, record: Record) -> Verdict:
+    def evaluate(self, record: RehearsalRecord) -> ExpectationResult:
         starts = [
             event.time
             for event in record.plant_events
@@ -137,35 +163,41 @@ class Starts(_Throughout):
         most = max((bisect_left(starts, t + HOUR) - n for n, t in enumerate(starts)), default=0)
         expected = f"starts of {self.pump} in any hour are at most {self.max_per_hour}"
         found = f"{most} in the busiest hour, {len(starts)} in all"
-        return self._verdict(most <= self.max_per_hour, expected, found)
+        return self._result(most <= self.max_per_hour, expected, found)
 
 
-class Status(_Throughout):
+class ExpectStatus(_Throughout):
+    """A link stays on, or stays off."""
+
     kind: Literal["status"] = "status"
     link: SwitchedId
     on: StrictBool
 
-    def evaluator(self, record: Record) -> Verdict:
+    def evaluate(self, record: RehearsalRecord) -> ExpectationResult:
         holds = [bool(position) == self.on for position in record.positions[self.link]]
         return self._always(record, holds, f"{self.link} is {'on' if self.on else 'off'}")
 
 
-class Control(_Throughout):
+class ExpectControl(_Throughout):
+    """A link stays under the twin's commands, or under its PLC's own logic."""
+
     kind: Literal["control"] = "control"
     link: SwitchedId
     by: Literal["twin", "plc"]
 
-    def evaluator(self, record: Record) -> Verdict:
+    def evaluate(self, record: RehearsalRecord) -> ExpectationResult:
         holds = [bool(each) == (self.by == "twin") for each in record.supervised[self.link]]
         who = "the twin" if self.by == "twin" else "its PLC"
         return self._always(record, holds, f"{self.link} is run by {who}")
 
 
-class NoCommand(_Throughout):
+class ExpectNoCommand(_Throughout):
+    """The twin sends no command to a link, or by default to any link."""
+
     kind: Literal["no_command"] = "no_command"
     link: SwitchedId | None = None
 
-    def evaluator(self, record: Record) -> Verdict:
+    def evaluate(self, record: RehearsalRecord) -> ExpectationResult:
         sent = [
             event
             for event in record.twin_events
@@ -174,10 +206,12 @@ class NoCommand(_Throughout):
             and self.covers(event.time)
         ]
         found = f"at {elapsed(sent[0].time)}, {sent[0].message}" if sent else "none was sent"
-        return self._verdict(not sent, f"no command to {self.link or 'any link'}", found)
+        return self._result(not sent, f"no command to {self.link or 'any link'}", found)
 
 
-class Alarm(_Expectation):
+class ExpectAlarm(_Expectation):
+    """An alarm is raised no later than `within` after the time `after`."""
+
     kind: Literal["alarm"] = "alarm"
     alarm: AlarmKind
     subject: Subject | None = None
@@ -187,39 +221,45 @@ class Alarm(_Expectation):
     def end(self) -> float:
         return self.after + self.within
 
-    def evaluator(self, record: Record) -> Verdict:
+    def evaluate(self, record: RehearsalRecord) -> ExpectationResult:
         expected = (
             f"{_alarm_words(self.alarm, self.subject)} is raised "
             f"between {elapsed(self.after)} and {elapsed(self.end)}"
         )
-        spells = _spells(record, self.alarm, self.subject)
-        in_time = [spell for spell in spells if self.covers(spell.raised)]
-        first = next(iter(in_time or spells), None)
+        periods = _alarm_periods(record, self.alarm, self.subject)
+        in_time = [period for period in periods if self.covers(period.raised)]
+        first = next(iter(in_time or periods), None)
         found = f"raised at {elapsed(first.raised)}: {first.message}" if first else "never raised"
-        return Verdict(bool(in_time), expected, found)
+        return ExpectationResult(bool(in_time), expected, found)
 
 
-class NoAlarm(_Throughout):
+class ExpectNoAlarm(_Throughout):
+    """No alarm is active, or none of a given kind or subject."""
+
     kind: Literal["no_alarm"] = "no_alarm"
     alarm: AlarmKind | None = None
     subject: Subject | None = None
 
-    def evaluator(self, record: Record) -> Verdict:
+    def evaluate(self, record: RehearsalRecord) -> ExpectationResult:
         standing = [
-            spell
-            for spell in _spells(record, self.alarm, self.subject)
-            if (self.before is None or spell.raised <= self.before)
-            and (spell.cleared is None or spell.cleared > self.after)
+            period
+            for period in _alarm_periods(record, self.alarm, self.subject)
+            if (self.before is None or period.raised <= self.before)
+            and (period.cleared is None or period.cleared > self.after)
         ]
         found = "none stood"
         if standing:
             found = f"raised at {elapsed(standing[0].raised)}: {standing[0].message}"
         expected = f"no {_alarm_words(self.alarm, self.subject)} stands"
-        return self._verdict(not standing, expected, found)
+        return self._result(not standing, expected, found)
 
 
-class Saving(_Expectation):
-    """On the same run under the model's controls, at equal final storage."""
+class ExpectSaving(_Expectation):
+    """The plan costs less, by the share `min`, than the same run under the model's controls.
+
+    The two runs end with different amounts in the tanks. To make them comparable, the cost under
+    the controls is scaled to include the pumping that would make up that difference.
+    """
 
     kind: Literal["saving"] = "saving"
     min: Annotated[FiniteFloat, Field(lt=1)]
@@ -229,27 +269,37 @@ class Saving(_Expectation):
     def end(self) -> None:
         return None
 
-    def evaluator(self, record: Record) -> Verdict:
+    def evaluate(self, record: RehearsalRecord) -> ExpectationResult:
         controlled, model = record.under_controls, record.model
         assert controlled is not None
         ends = [{tank: own[-1] for tank, own in run.levels.items()} for run in (record, controlled)]
-        fuller = stored_lift(model, ends[0]) - stored_lift(model, ends[1])
+        extra_lift = stored_lift(model, ends[0]) - stored_lift(model, ends[1])
         expected = f"the plan saves at least {self.min:.1%}"
         if min(controlled.cost, controlled.lifted) <= 0:
-            return Verdict(False, expected, "the controls cost nothing")
-        equal = controlled.cost * (1 + fuller / controlled.lifted)
-        share = 1 - record.cost / equal
-        found = f"{share:.1%}: {record.cost:,.2f} against {equal:,.2f} at equal final storage"
-        return Verdict(share >= self.min, expected, found)
+            return ExpectationResult(False, expected, "the controls cost nothing")
+        baseline = controlled.cost * (1 + extra_lift / controlled.lifted)
+        share = 1 - record.cost / baseline
+        found = f"{share:.1%}: {record.cost:,.2f} against {baseline:,.2f} at equal final storage"
+        return ExpectationResult(share >= self.min, expected, found)
 
 
 Expectation = Annotated[
-    Level | Pressure | Starts | Status | Control | NoCommand | Alarm | NoAlarm | Saving,
+    ExpectLevel
+    | ExpectPressure
+    | ExpectStarts
+    | ExpectStatus
+    | ExpectControl
+    | ExpectNoCommand
+    | ExpectAlarm
+    | ExpectNoAlarm
+    | ExpectSaving,
     Field(discriminator="kind"),
 ]
 
 
-def _spells(record: Record, kind: str | None, subject: str | None) -> list[AlarmSpell]:
+def _alarm_periods(
+    record: RehearsalRecord, kind: str | None, subject: str | None
+) -> list[AlarmPeriod]:
     return [a for a in record.alarms() if kind in (None, a.kind) and subject in (None, a.subject)]
 
 

@@ -1,4 +1,4 @@
-"""The twin's tick joined straight to the plant: seeded, repeatable and fast."""
+"""Joins the twin's tick directly to the plant, so that a rehearsal is fast and repeats exactly."""
 
 import math
 from typing import Self
@@ -14,29 +14,40 @@ from twin.tick import Tick, Twin
 from twin.tick.state.memory import Memory
 from twin.tick.state.messages import Inputs, Receipt
 
-FORECAST_EVERY = 900.0  # A forecast costs many ticks, and its alarms look hours ahead.
-_DOWN = "the link is down"
+# In simulated seconds. This is a judgement: a forecast takes as long as many ticks, and its alarms
+# look hours ahead, so one that is a quarter of an hour old loses little.
+_FORECAST_INTERVAL = 900.0
+
+_DOWN = "the connection is down"
 
 
 class InProcessLoop:
-    """It shows the twin what each kind of connector would, without the sockets."""
+    """Gives the twin the readings that its connectors would give it, but uses no sockets.
+
+    It has the same methods as `ProtocolLoop`, so that a rehearsal can run on either.
+    """
 
     def __init__(self, site: Site, plant: Plant) -> None:
         self._site, self._plant, self._twin = site, plant, Twin(site)
         self._start = start_of(site)
         self._memory = Memory()
-        self._inputs = {name: tag for name, tag in site.tags.items() if not tag.quantity.is_written}
-        # On plain MQTT nothing says that a value is bad: the last one only grows old.
-        self._silent = {name for name, each in site.sources.items() if each.protocol == "mqtt"}
-        self._begin_afresh()
+        self._read_tags = {
+            name: tag for name, tag in site.tags.items() if not tag.quantity.is_written
+        }
+        # Plain MQTT has no quality flag. When a sensor fails, its last value only grows old.
+        self._mqtt_sources = {
+            name for name, each in site.sources.items() if each.protocol == "mqtt"
+        }
+        self._reset()
 
-    def _begin_afresh(self) -> None:
+    def _reset(self) -> None:
+        """Forget everything that a daemon does not keep across a restart."""
         self._forecast: Forecast | None = None
         self._planner = SteppedPlanner(self._twin)
         self._samples: dict[str, Sample] = {}
         self._receipts: list[Receipt] = []
         self._heartbeats: dict[str, str | None] = dict.fromkeys(self._twin.tag_map.heartbeats)
-        self._health = dict.fromkeys(self._site.sources, LinkHealth(False, _DOWN))
+        self._health = dict.fromkeys(self._site.sources, LinkHealth(connected=False, reason=_DOWN))
 
     async def __aenter__(self) -> Self:
         return self
@@ -45,44 +56,47 @@ class InProcessLoop:
         pass
 
     async def stop_twin(self) -> None:
+        """Stop the twin. The next tick starts it again, from its memory."""
         self._memory = self._memory.restarted()
-        self._begin_afresh()
+        self._reset()
 
     async def tick(self) -> Tick:
+        """Tick once at the plant's present time, and give the plant the tick's writes."""
         now = self._start + self._plant.time
-        self._listen(now)
+        self._read_plant(now)
         inputs = Inputs(
-            now,
-            self._samples,
-            (),
-            self._forecast,
-            self._health,
-            self._receipts,
+            now=now,
+            readings=self._samples,
+            forecast=self._forecast,
+            sources=self._health,
+            receipts=self._receipts,
             plan=self._planner.latest,
             heartbeats=self._heartbeats,
         )
         tick = self._twin.tick(self._memory, inputs)
         self._memory, self._receipts = tick.memory, []
         self._send(tick)
-        if now - (self._forecast.issued if self._forecast else -math.inf) >= FORECAST_EVERY:
+        if now - (self._forecast.issued if self._forecast else -math.inf) >= _FORECAST_INTERVAL:
             self._forecast = self._twin.forecast(tick)
         self._planner.offer(tick)
         return tick
 
-    def _listen(self, now: float) -> None:
+    def _read_plant(self, now: float) -> None:
         plant = self._plant
         for name, health in self._health.items():
             if (up := is_connected(self._site, plant, name)) != health.connected:
-                self._health[name] = LinkHealth(up, "" if up else _DOWN, health.connections + up)
+                self._health[name] = LinkHealth(
+                    connected=up, reason="" if up else _DOWN, connections=health.connections + up
+                )
         lost = {name for name in self._health if not plant.is_reachable(name)}
-        for name, tag in self._inputs.items():
+        for name, tag in self._read_tags.items():
             value = plant.readings[name]
             if not self._is_up(tag.source):
-                self._samples[name] = Sample(None, None, _DOWN)
+                self._samples[name] = Sample(value=None, time=None, reason=_DOWN)
             elif value is not None and tag.source not in lost:
                 self._samples[name] = Sample(value, now)
-            elif tag.source not in self._silent:
-                self._samples[name] = Sample(None, now, "BadSensorFailure")
+            elif tag.source not in self._mqtt_sources:
+                self._samples[name] = Sample(value=None, time=now, reason="BadSensorFailure")
 
     def _send(self, tick: Tick) -> None:
         self._heartbeats = dict.fromkeys(self._heartbeats)

@@ -1,4 +1,4 @@
-"""The demo's routes, which break the simulated plant and mend it. `hydrotwin run` has none."""
+"""HTTP routes that inject faults into the demo's plant and repair them. Only the demo has them."""
 
 from collections.abc import Callable
 
@@ -7,16 +7,18 @@ from fastapi import APIRouter, HTTPException
 from simulators import Fault, FaultKind, Plant
 from twin.site import Quantity, Site
 
-BURST_SHARE = 0.5  # Of the base demand. A much smaller one is lost in its ordinary swings.
+# A burst's flow, as a share of the network's base demand. It must be found while someone watches,
+# and in the demo town a burst of a fifth went undetected for four hours.
+BURST_SHARE = 0.5
 
 
 class Saboteur:
-    """At most one fault of each kind, aimed where it will soon show."""
+    """Injects at most one fault of each kind, at a place where its effect will soon show."""
 
     def __init__(self, site: Site, plant: Plant) -> None:
         self._site, self._plant = site, plant
-        self._standing: dict[str, Fault] = {}
-        self._aims: dict[str, Callable[[], Fault | None]] = {
+        self._active: dict[str, Fault] = {}
+        self._makers: dict[str, Callable[[], Fault | None]] = {
             FaultKind.BURST: self._burst,
             FaultKind.PUMP_TRIPS: self._trip,
             FaultKind.SENSOR_STUCK: self._stuck_sensor,
@@ -28,28 +30,29 @@ class Saboteur:
 
         @router.get("")
         async def faults() -> dict[str, str | None]:
-            """The target of each kind of fault, while it stands."""
-            targets = {kind: fault.target for kind, fault in self._standing.items()}
-            return {kind: targets.get(kind) for kind in self._aims}
+            """Return each kind of fault with its target, or with None if it is not active."""
+            targets = {kind: fault.target for kind, fault in self._active.items()}
+            return {kind: targets.get(kind) for kind in self._makers}
 
         @router.post("/{kind}/inject", status_code=204)
         async def inject(kind: str) -> None:
-            if kind in self._standing:
-                raise HTTPException(409, "that fault is standing already")
-            if kind not in self._aims or (fault := self._aims[kind]()) is None:
+            if kind in self._active:
+                raise HTTPException(409, "that fault is active already")
+            if kind not in self._makers or (fault := self._makers[kind]()) is None:
                 raise HTTPException(409, "this plant has nowhere to put that fault")
             self._plant.begin(fault)
-            self._standing[kind] = fault
+            self._active[kind] = fault
 
         @router.post("/{kind}/repair", status_code=204)
         async def repair(kind: str) -> None:
-            if kind not in self._standing:
-                raise HTTPException(409, "that fault is not standing")
-            self._plant.end(self._standing.pop(kind))
+            if kind not in self._active:
+                raise HTTPException(409, "that fault is not active")
+            self._plant.end(self._active.pop(kind))
 
         return router
 
     def _burst(self) -> Fault | None:
+        """Return a burst at the junction with the largest demand."""
         demands = {
             name: sum(each.base for each in junction.demands)
             for name, junction in self._site.model.junctions.items()
@@ -61,6 +64,7 @@ class Saboteur:
         return Fault(FaultKind.BURST, max(served, key=demands.__getitem__), size)
 
     def _trip(self) -> Fault | None:
+        """Return a trip of the first running pump, or of the first pump if none is running."""
         water, pumps = self._plant.water, self._site.model.pumps
         running = [pump for pump in pumps if water.flow(pump) > 0]
         target = next(iter(running or pumps), None)

@@ -1,7 +1,8 @@
-"""The daemon joined to the plant by OPC UA and MQTT, both on one simulated clock.
+"""Joins the daemon to the plant by OPC UA and MQTT, with both on one simulated clock.
 
-They take turns: the plant steps, the twin ticks once every reading has reached it, and the plant
-steps again once every command has. A slow machine slows the clock, and changes no outcome.
+They alternate. The plant steps, the twin ticks once every reading has reached it, and the plant
+steps again once every command has arrived. A slow machine therefore slows the clock, but changes
+no result.
 """
 
 import asyncio
@@ -27,15 +28,20 @@ from twin.live.recorder import Recorder
 from twin.site import Site
 from twin.tick import Tick
 
-# In real seconds.
-_POLL = 0.001
-_REPEAT = 0.5  # What was published before the twin had subscribed is lost, and must go again.
-_PATIENCE = 180.0
+# These three are in real seconds, and are judgements. Polling must add little to a tick. Readings
+# are published again because those sent before the twin had subscribed are lost. The timeout only
+# ends a run that hangs, so it is long enough for a very busy machine.
+_POLL_INTERVAL = 0.001
+_REPUBLISH_INTERVAL = 0.5
+_DELIVERY_TIMEOUT = 180.0
+
+# The clock keeps its past steps, to give each reading the time at which it arrived. This many is a
+# judgement: it bounds the memory, and an older reading has long been stale.
 _STEPS_REMEMBERED = 10_000
 
 
 class SteppedClock(Clock):
-    """It stands still until it is set."""
+    """A clock that stands still until it is set."""
 
     def __init__(self, start: float) -> None:
         super().__init__(start=start)
@@ -52,36 +58,39 @@ class SteppedClock(Clock):
 
 
 class SteppedDaemon(Daemon):
-    """The daemon in all but its timer: it ticks when it is told to."""
+    """A daemon without its timer. It ticks only when `step` is called."""
 
-    _means: tuple[Recorder, ThreadPoolExecutor] | None = None
+    _tick_arguments: tuple[Recorder, ThreadPoolExecutor] | None = None
 
     @property
     def is_ready(self) -> bool:
-        return self._means is not None
+        return self._tick_arguments is not None
 
     @property
     def connectors(self) -> Mapping[str, Connector]:
         return self._field.connectors
 
     async def step(self) -> Tick:
-        assert self._means is not None
-        await self._tick(*self._means)
+        assert self._tick_arguments is not None
+        recorder, thread = self._tick_arguments
+        await self._tick(recorder, thread)
         await self._field.finish()
         if self.failure or self.latest is None:
             raise RuntimeError(f"the twin's tick failed: {self.failure}")
         return self.latest
 
     async def _keep_ticking(self, recorder: Recorder, thread: ThreadPoolExecutor) -> None:
-        self._means = recorder, thread
+        """Keep what a tick needs for `step`, and then only wait to be stopped."""
+        self._tick_arguments = recorder, thread
         while not self._stopping:
             self._wake.clear()
             await self._wake.wait()
 
 
 class ProtocolLoop:
-    """Only the site's model, tags and limits are used: never its addresses or its data folder.
+    """Runs the daemon against the plant's own servers, on free ports of the loopback address.
 
+    The site's addresses and its data folder are never used. `listen` is the address for HTTP.
     `broker` is the URL of a running broker, to use in place of the embedded one.
     """
 
@@ -97,8 +106,9 @@ class ProtocolLoop:
         )
         self.site = site.model_copy(update={"sources": sources, "http": http})
         self.daemon: SteppedDaemon | None = None
-        self.routers: list[APIRouter] = []  # For each daemon that it starts.
-        self.waits_for_plans = True  # If not, the planner keeps its own pace, as on a real site.
+        self.routers: list[APIRouter] = []  # These are added to each daemon that it starts.
+        # If this is off, the planner works in the background, as it does on a real site.
+        self.waits_for_plans = True
         self._plant, self._start = plant, start_of(site)
         self._field = Field(plant, sources, [broker] if broker else [])
         self._clock = SteppedClock(self._start + plant.time)
@@ -118,13 +128,14 @@ class ProtocolLoop:
         await self._resources.aclose()
 
     async def stop_twin(self) -> None:
-        """The next tick starts it again, from its journal."""
+        """Stop the daemon. The next tick starts it again, from its journal."""
         daemon, running, self.daemon, self._running = self.daemon, self._running, None, None
         if daemon and running and not running.done():
             daemon.stop()
             await running
 
     async def tick(self) -> Tick:
+        """Tick once at the plant's present time, and wait until the writes have reached it."""
         self._clock.set(self._start + self._plant.time)
         if (daemon := self.daemon) is None:
             daemon = self.daemon = SteppedDaemon(self.site, self._clock)
@@ -139,26 +150,27 @@ class ProtocolLoop:
         return tick
 
     async def _publish_until(self, unseen: Callable[[], str | None]) -> None:
+        """Keep publishing the plant's readings until `unseen` finds nothing missing."""
         began = due = time.monotonic()
         while True:
             if time.monotonic() >= due:
                 await self._field.publish()
-                due = time.monotonic() + _REPEAT
-            await asyncio.sleep(_POLL)
+                due = time.monotonic() + _REPUBLISH_INTERVAL
+            await asyncio.sleep(_POLL_INTERVAL)
             if self._running and self._running.done():
                 self._running.result()
             if (missing := unseen()) is None:
                 return
-            if time.monotonic() - began > _PATIENCE:
-                raise TimeoutError(f"the twin has not seen {missing} in {_PATIENCE:g} s")
+            if time.monotonic() - began > _DELIVERY_TIMEOUT:
+                raise TimeoutError(f"the twin has not seen {missing} in {_DELIVERY_TIMEOUT:g} s")
 
     def _unseen(self, daemon: SteppedDaemon, published_at: float) -> str | None:
-        """Something of the plant's present state that has yet to reach the twin, if anything."""
+        """Name a part of the plant's present state that has not reached the twin, if any."""
         if not daemon.is_ready:
             return "its own start"
         for name, connector in daemon.connectors.items():
             if connector.health().connected != is_connected(self.site, self._plant, name):
-                return f"the state of the link to {name}"
+                return f"the state of the connection to {name}"
             if not self._plant.is_reachable(name):
                 continue
             devices = self._field.devices.get(self.site.sources[name].url)

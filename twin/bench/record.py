@@ -1,20 +1,20 @@
-"""What a rehearsal leaves behind: the plant's truth at each tick, beside what the twin said."""
+"""Records a rehearsal: the plant's true state at each tick, and what the twin read and did."""
 
 from array import array
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from simulators import Event, Plant
 from solver import HOUR, Model
-from twin.planning.tariff import priced, prices
+from twin.planning.tariff import price_at, priced
 from twin.site import Quantity, Site
 from twin.tick import Tick
 from twin.tick.state import messages
 
 Nodes = tuple[str, ...]
-CUSTOMERS: Nodes = ()  # Stands for every junction with a demand.
+CUSTOMERS: Nodes = ()  # An empty group of nodes stands for every junction with a demand.
 
 
 def _series() -> "array[float]":
@@ -22,15 +22,17 @@ def _series() -> "array[float]":
 
 
 @dataclass(slots=True)
-class Extreme:
-    """At each tick, the lowest or the highest pressure among some nodes, and where it was."""
+class PressureExtreme:
+    """The lowest or the highest pressure among some nodes at each tick, and where it was."""
 
     pressures: "array[float]" = field(default_factory=_series)
     nodes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)
-class AlarmSpell:
+class AlarmPeriod:
+    """One alarm, from when it was raised until it cleared, if it did."""
+
     kind: str
     subject: str
     message: str
@@ -38,34 +40,44 @@ class AlarmSpell:
     cleared: float | None
 
 
-class Record:
-    """Times are seconds from the start, and all else is SI."""
+class RehearsalRecord:
+    """The series and events of one run. Times are seconds from its start, and all else is SI.
+
+    `start` is the start of the run on the twin's clock. `watched` has the groups of nodes whose
+    lowest and highest pressures are kept, besides those of the customers.
+    """
 
     def __init__(self, site: Site, start: float, watched: Iterable[Nodes]) -> None:
         model = self.model = site.model
         self.times = _series()
         self.levels = {tank: _series() for tank in model.tanks}
-        self.levels_read = {tank: _series() for tank in model.tanks}  # NaN if the twin had none.
-        self.positions: dict[str, array[float]] = {}  # 0 when off; a pump's speed, or 1.
-        self.supervised: dict[str, array[float]] = {}  # 1 while the twin's commands run the link.
+        # These are the levels that the twin read, with NaN where it had no reading.
+        self.levels_read = {tank: _series() for tank in model.tanks}
+        # A link's position is 0 when it is off. Otherwise it is a pump's speed, or 1.
+        self.positions: dict[str, array[float]] = {}
+        # This is 1 while a link obeys the twin's commands, and 0 while its PLC runs it.
+        self.supervised: dict[str, array[float]] = {}
         self.plant_events: list[Event] = []
         self.twin_events: list[messages.Event] = []
-        self.cost = self.lifted = 0.0  # Of the pumps' energy; and their work, in m³·m.
-        self.under_controls: Record | None = None  # The same run with no plan, if that is asked.
-        self._start, self._priced, self._peak = start, priced(model), 0.0
+        self.cost = 0.0  # This is what the pumps' energy has cost, with the demand charge.
+        self.lifted = 0.0  # This is the volume pumped times the head gained, in m³·m.
+        # The same run is made again with no plan, if the scenario expects a saving.
+        self.under_controls: RehearsalRecord | None = None
+        self._start, self._priced, self._peak_kilowatts = start, priced(model), 0.0
         self._level_tags = {
             tag.element: name for name, tag in site.tags.items() if tag.quantity is Quantity.LEVEL
         }
         self._names = list(model.nodes)
         index = {name: number for number, name in enumerate(self._names)}
         self._watched = {
-            nodes: np.array([index[node] for node in nodes or customers(model)])
+            nodes: np.array([index[node] for node in nodes or _customers(model)])
             for nodes in (CUSTOMERS, *watched)
         }
-        self.lowest = {nodes: Extreme() for nodes in self._watched}
-        self.highest = {nodes: Extreme() for nodes in self._watched}
+        self.lowest = {nodes: PressureExtreme() for nodes in self._watched}
+        self.highest = {nodes: PressureExtreme() for nodes in self._watched}
 
     def add(self, plant: Plant, tick: Tick | None) -> None:
+        """Append the present state. `tick` is None while the twin is down."""
         if self.times:
             self._add_energy(plant, self.times[-1])
         self.times.append(plant.time)
@@ -83,39 +95,44 @@ class Record:
                 extremes[nodes].pressures.append(among[at])
                 extremes[nodes].nodes.append(self._names[indexes[at]])
         for event in tick.events if tick else ():
-            time = round(event.time - self._start, 3)
-            self.twin_events.append(
-                messages.Event(time, event.kind, event.subject, event.message, event.details)
-            )
+            self.twin_events.append(replace(event, time=round(event.time - self._start, 3)))
 
     def _add_energy(self, plant: Plant, since: float) -> None:
-        """Commands act at the start of a tick, so the state at its end is the one that held."""
+        """Add the pumps' cost and work since the last tick.
+
+        Commands act at the start of that interval, so the present state is taken for all of it.
+        """
         water, seconds, total = plant.water, plant.time - since, 0.0
         for name, pump in self._priced.pumps.items():
             if kilowatts := water.power(name) / 1000:
                 total += kilowatts
-                self.cost += (
-                    kilowatts * seconds / HOUR * prices(self._priced, pump, int(since), 1)[0][1]
-                )
+                self.cost += kilowatts * seconds / HOUR * price_at(self._priced, pump, int(since))
                 lift = water.head(pump.end) - water.head(pump.start)
                 self.lifted += abs(water.flow(name) * lift) * seconds
-        self.cost += self.model.energy.demand_charge * max(total - self._peak, 0)
-        self._peak = max(self._peak, total)
+        self.cost += self.model.energy.demand_charge * max(total - self._peak_kilowatts, 0)
+        self._peak_kilowatts = max(self._peak_kilowatts, total)
 
-    def alarms(self) -> Iterator[AlarmSpell]:
+    def alarms(self) -> Iterator[AlarmPeriod]:
+        """Yield every alarm of the run, in the order in which they were raised."""
         events = self.twin_events
         cleared = {e.details["alarm"]: e.time for e in events if e.kind == "alarm_cleared"}
         for event in events:
             if event.kind == "alarm_raised":
-                kind, until = event.details["alarm_kind"], cleared.get(event.details["alarm"])
-                yield AlarmSpell(kind, event.subject, event.message, event.time, until)
+                yield AlarmPeriod(
+                    kind=event.details["alarm_kind"],
+                    subject=event.subject,
+                    message=event.message,
+                    raised=event.time,
+                    cleared=cleared.get(event.details["alarm"]),
+                )
 
 
-def customers(model: Model) -> list[str]:
+def _customers(model: Model) -> list[str]:
+    """Return the junctions with a demand, or other nodes if the model has no such junction."""
     return list(model.customers or model.junctions or model.nodes)
 
 
 def elapsed(seconds: float) -> str:
-    """Hours, minutes and seconds from the start, such as 26:05:00."""
+    """Return a time from the start as hours, minutes and seconds, such as "26:05:00"."""
     minutes, second = divmod(round(seconds), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{second:02}"

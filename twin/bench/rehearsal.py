@@ -1,17 +1,17 @@
-"""Runs a scenario, and judges it."""
+"""Runs a scenario against the simulated plant, and evaluates its expectations."""
 
 import asyncio
 import math
 import time
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from simulators import Plant, PlantSettings
-from twin.bench.expectations import Pressure, Saving, Verdict
+from simulators import Fault, Plant, PlantSettings
+from twin.bench.expectations import ExpectationResult, ExpectPressure, ExpectSaving
 from twin.bench.in_process import InProcessLoop
 from twin.bench.plant_builder import make_plant, start_of
-from twin.bench.record import Record
+from twin.bench.record import RehearsalRecord
 from twin.bench.scenario import Scenario, load_scenario
 from twin.errors import InputError
 from twin.site import Site
@@ -20,17 +20,21 @@ from twin.text import printable
 if TYPE_CHECKING:
     from twin.bench.over_protocols import ProtocolLoop
 
-_ROUNDING = 1e-6  # A sum of ticks of 0.1 s is not quite the time that it should be.
+# A duration divided by a tick of 0.1 s can come out just above a whole number, which would add a
+# tick. This is far more than that rounding error, and far less than a tick.
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
 class Rehearsal:
+    """One run of a scenario: what happened, and whether each expectation was met."""
+
     scenario: Scenario
     settings: PlantSettings
-    protocols: bool
-    record: Record
-    verdicts: dict[str, Verdict]  # By the name of the expectation's table.
-    seconds: float  # Real ones.
+    protocols: bool  # Whether it ran over OPC UA and MQTT, and not in-process.
+    record: RehearsalRecord
+    verdicts: dict[str, ExpectationResult]  # The keys are the names of the `expect` tables.
+    seconds: float  # This is the real time that the run took.
 
     @property
     def passed(self) -> bool:
@@ -38,11 +42,20 @@ class Rehearsal:
 
     @property
     def failures(self) -> list[str]:
+        """One line for each expectation that was not met."""
         return [
-            printable(f"{name}: expected {verdict.expected}; found {verdict.found}")
-            for name, verdict in self.verdicts.items()
-            if not verdict.passed
+            printable(f"{name}: expected {result.expected}; found {result.found}")
+            for name, result in self.verdicts.items()
+            if not result.passed
         ]
+
+
+class _FaultChange(NamedTuple):
+    """The moment at which a fault begins or ends."""
+
+    time: float
+    begins: bool
+    fault: Fault | None  # None stands for a restart of the twin.
 
 
 def rehearse(
@@ -60,54 +73,69 @@ def rehearse(
         watchdog=file.plant.watchdog or site.watchdog,
         **file.plant.model_dump(exclude={"watchdog"}),
     )
-    watched = [each.nodes for each in file.expect.values() if isinstance(each, Pressure)]
-
-    def run(scenario: Scenario) -> Record:
-        record = Record(site, start_of(site), watched)
-        try:
-            plant = make_plant(site, settings, record.plant_events.append)
-            asyncio.run(_run(scenario, plant, record, protocols))
-        except InputError as error:
-            raise InputError(f"{scenario.path}: {error}") from None
-        return record
-
-    record = run(scenario)
-    if any(isinstance(each, Saving) for each in file.expect.values()):
-        unplanned = site.model_copy(update={"planning": None})
-        record.under_controls = run(replace(scenario, site=unplanned))
-    verdicts = {name: expectation.evaluator(record) for name, expectation in file.expect.items()}
-    return Rehearsal(scenario, settings, protocols, record, verdicts, time.perf_counter() - began)
+    record = _record_run(scenario, settings, protocols=protocols)
+    if any(isinstance(each, ExpectSaving) for each in file.expect.values()):
+        unplanned = replace(scenario, site=site.model_copy(update={"planning": None}))
+        record.under_controls = _record_run(unplanned, settings, protocols=protocols)
+    return Rehearsal(
+        scenario=scenario,
+        settings=settings,
+        protocols=protocols,
+        record=record,
+        verdicts={name: expectation.evaluate(record) for name, expectation in file.expect.items()},
+        seconds=time.perf_counter() - began,
+    )
 
 
-def _over_protocols(site: Site, plant: Plant) -> "ProtocolLoop":
-    from twin.bench.over_protocols import ProtocolLoop  # Its servers take a second to import.
+def _record_run(scenario: Scenario, settings: PlantSettings, *, protocols: bool) -> RehearsalRecord:
+    site, expectations = scenario.site, scenario.file.expect.values()
+    watched = [each.nodes for each in expectations if isinstance(each, ExpectPressure)]
+    record = RehearsalRecord(site, start_of(site), watched)
+    try:
+        plant = make_plant(site, settings, record.plant_events.append)
+        asyncio.run(_run_ticks(scenario, plant, record, protocols=protocols))
+    except InputError as error:
+        raise error.within(scenario.path) from None
+    return record
 
-    return ProtocolLoop(site, plant)
 
-
-async def _run(scenario: Scenario, plant: Plant, record: Record, protocols: bool) -> None:
+async def _run_ticks(
+    scenario: Scenario, plant: Plant, record: RehearsalRecord, *, protocols: bool
+) -> None:
     site, duration = scenario.site, scenario.file.duration
-    loop = _over_protocols(site, plant) if protocols else InProcessLoop(site, plant)
-    # Each fault begins, and ends, at the first tick that is not before its time.
-    changes = [
-        (when, begins, fault)
-        for timed in scenario.file.faults.values()
-        for fault in [timed.fault(site.model.units)]
-        for when, begins in ((timed.at, True), (timed.at + (timed.lasts or math.inf), False))
-    ]
-    changes.sort(key=lambda change: change[0])
-    twin_outages = 0
+    loop = _protocol_loop(site, plant) if protocols else InProcessLoop(site, plant)
+    changes = _fault_changes(scenario)
+    twin_outages = 0  # Restarts of the twin may overlap, and it is down until all have ended.
     async with loop:
         for number in range(math.ceil(duration / site.tick - _ROUNDING) + 1):
             now = min(round(number * site.tick, 3), duration)
             if number:
                 plant.advance(now - plant.time)
-            while changes and changes[0][0] <= now:
-                _, begins, fault = changes.pop(0)
-                if fault:
-                    (plant.begin if begins else plant.end)(fault)
-                else:
-                    twin_outages += 1 if begins else -1
+            # A fault begins, and ends, at the first tick that is at or after its time.
+            while changes and changes[0].time <= now:
+                change = changes.pop(0)
+                if change.fault is None:
+                    twin_outages += 1 if change.begins else -1
                     await loop.stop_twin()
+                elif change.begins:
+                    plant.begin(change.fault)
+                else:
+                    plant.end(change.fault)
             record.add(plant, None if twin_outages else await loop.tick())
-            await asyncio.sleep(0)  # So that Ctrl-C is heard.
+            await asyncio.sleep(0)  # This lets the event loop act on Ctrl-C.
+
+
+def _protocol_loop(site: Site, plant: Plant) -> "ProtocolLoop":
+    from twin.bench.over_protocols import ProtocolLoop  # Its servers take a second to import.
+
+    return ProtocolLoop(site, plant)
+
+
+def _fault_changes(scenario: Scenario) -> list[_FaultChange]:
+    """Return the beginning and the end of every fault, in order of time."""
+    changes = []
+    for timed in scenario.file.faults.values():
+        fault, end = timed.fault(scenario.site.model.units), timed.at + (timed.lasts or math.inf)
+        changes.append(_FaultChange(time=timed.at, begins=True, fault=fault))
+        changes.append(_FaultChange(time=end, begins=False, fault=fault))
+    return sorted(changes, key=lambda change: change.time)

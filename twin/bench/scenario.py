@@ -1,4 +1,4 @@
-"""The scenario file: a site, timed faults and expectations."""
+"""Reads and checks a scenario file, which holds a site, timed faults and expectations."""
 
 import os
 from collections.abc import Iterator
@@ -22,21 +22,33 @@ from simulators import TOWN, Fault, FaultKind, PlantSettings
 from simulators.physics import Engine
 from solver import HOUR, Units, read_inp, suggest
 from twin.bench.auto_site import auto_site
-from twin.bench.expectations import Expectation, Saving
-from twin.bench.names import JunctionId, PumpId, SensorName, SourceName, SwitchedId
+from twin.bench.expectations import Expectation, ExpectSaving
+from twin.bench.scenario_names import JunctionId, PumpId, SensorName, SourceName, SwitchedId
 from twin.site import Mode, Site, load_site
 from twin.site.planning import PlanningSettings
 from twin.site.problems import Problem, explain, report
 from twin.site.toml_file import TomlFile
 
+# The limits on a scenario are judgements. A run keeps its state at every tick in memory, and a
+# slow connection keeps every reading that is on its way.
 MAX_TICKS = 1_000_000
 MAX_TABLES = 1000
-LONGEST_DELAY = 600
-DEFAULT_TICK = 30.0  # For a model with no site file.
-TWIN_RESTARTS = "twin_restarts"  # The one fault that is not the plant's.
+LONGEST_DELAY = 600  # In seconds.
+SHORTEST_TICK, LONGEST_TICK = 0.1, HOUR
+
+# These are judgements too. They refuse what is more likely a slip than a plant.
+MAX_NUMBER = 1e9
+MAX_PUMP_LOSS = 0.9
+MAX_MISMATCH = 0.5
+MAX_NOISE = 100
+
+# In seconds, for a model that has no site file. It is the tick of the demo at its default speed.
+DEFAULT_TICK = 30.0
+
+TWIN_RESTARTS = "twin_restarts"  # This is the one fault that does not happen to the plant.
 
 # For each kind of fault, the key that names its target, and the key that gives its size.
-_KEYS: dict[str, tuple[str, ...]] = {
+_FAULT_KEYS: dict[str, tuple[str, ...]] = {
     FaultKind.PUMP_TRIPS: ("pump",),
     FaultKind.PUMP_FAILS_TO_START: ("pump",),
     FaultKind.PUMP_WEARS: ("pump", "loss"),
@@ -55,43 +67,45 @@ _KEYS: dict[str, tuple[str, ...]] = {
     TWIN_RESTARTS: (),
 }
 
-Number = Annotated[FiniteFloat, Field(strict=True, gt=-1e9, lt=1e9)]
+Number = Annotated[FiniteFloat, Field(strict=True, gt=-MAX_NUMBER, lt=MAX_NUMBER)]
 Positive = Annotated[Number, Field(gt=0)]
 
 
-def _is_a_delay(seconds: float) -> float:
+def _check_delay(seconds: float) -> float:
     if seconds > LONGEST_DELAY:
         raise ValueError('is over the limit of "10m"; shorten it, or use link_lost')
     return seconds
 
 
 class TimedFault(Settings):
+    """A `[faults.NAME]` table. Which keys it needs depends on its kind."""
+
     kind: FaultKind | Literal["twin_restarts"]
     at: Duration
-    lasts: Period | None = None  # None is to the end.
+    lasts: Period | None = None  # Without it, the fault lasts to the end of the run.
     pump: PumpId | None = None
     link: SwitchedId | None = None
     node: JunctionId | None = None
     tag: SensorName | None = None
     source: SourceName | None = None
-    loss: Annotated[Positive, Field(le=0.9)] | None = None
+    loss: Annotated[Positive, Field(le=MAX_PUMP_LOSS)] | None = None
     flow: Positive | None = None
     per_hour: Number | None = None
     deviation: Positive | None = None
-    delay: Annotated[Period, AfterValidator(_is_a_delay)] | None = None
+    delay: Annotated[Period, AfterValidator(_check_delay)] | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _is_a_known_kind(cls, given: Any) -> Any:
         kind = given.get("kind", TWIN_RESTARTS) if isinstance(given, dict) else TWIN_RESTARTS
-        if str(kind) not in _KEYS:
-            remedy = suggest(str(kind), _KEYS, f"use one of {', '.join(_KEYS)}")
+        if str(kind) not in _FAULT_KEYS:
+            remedy = suggest(str(kind), _FAULT_KEYS, f"use one of {', '.join(_FAULT_KEYS)}")
             raise ValueError(f"{kind!r} is not a kind of fault; {remedy}")
         return given
 
     @model_validator(mode="after")
     def _has_the_keys_of_its_kind(self) -> Self:
-        needed = _KEYS[self.kind] + (("lasts",) if self.kind.endswith("_restarts") else ())
+        needed = _FAULT_KEYS[self.kind] + (("lasts",) if self.kind.endswith("_restarts") else ())
         if missing := [key for key in needed if key not in self.model_fields_set]:
             raise ValueError(f"{self.kind} needs {' and '.join(missing)}; add it")
         if unused := sorted(self.model_fields_set - {"kind", "at", "lasts", *needed}):
@@ -103,25 +117,26 @@ class TimedFault(Settings):
         return self.pump or self.link or self.node or self.tag or self.source or "twin"
 
     def fault(self, units: Units) -> Fault | None:
-        """As the plant takes it, or None if it befalls the twin."""
+        """Return the fault in the form that the plant takes, or None for a restart of the twin."""
         if not isinstance(self.kind, FaultKind):
             return None
         flow, drift = (self.flow or 0) * units.flow, (self.per_hour or 0) / HOUR
-        return Fault(
-            self.kind, self.target, self.loss or self.deviation or self.delay or flow or drift
-        )
+        size = self.loss or self.deviation or self.delay or flow or drift  # At most one is set.
+        return Fault(kind=self.kind, target=self.target, size=size)
 
 
 class PlantTable(Settings):
+    """The `[plant]` table, which says how the simulated plant differs from the model."""
+
     physics: Engine = PlantSettings().physics
-    mismatch: Annotated[Number, Field(ge=0, le=0.5)] = PlantSettings().mismatch
-    noise: Annotated[Number, Field(ge=0, le=100)] = PlantSettings().noise
+    mismatch: Annotated[Number, Field(ge=0, le=MAX_MISMATCH)] = PlantSettings().mismatch
+    noise: Annotated[Number, Field(ge=0, le=MAX_NOISE)] = PlantSettings().noise
     start_delay: Duration = PlantSettings().start_delay
     watchdog: Period | None = None
 
 
-class _Subject(Settings, extra="ignore"):
-    """The keys that say what is rehearsed. The names in all the others are checked against it."""
+class _SiteKeys(Settings, extra="ignore"):
+    """The keys that choose the site. They are read first, to check the names in the other keys."""
 
     site: str | None = None
     model: str | None = None
@@ -131,25 +146,29 @@ class _Subject(Settings, extra="ignore"):
     @field_validator("tick")
     @classmethod
     def _is_in_range(cls, tick: float) -> float:
-        if not 0.1 <= tick <= HOUR:
+        if not SHORTEST_TICK <= tick <= LONGEST_TICK:
             raise ValueError('is out of range; use "0.1s" to "1h"')
         return tick
 
 
-class ScenarioFile(_Subject, extra="forbid"):
+class ScenarioFile(_SiteKeys, extra="forbid"):
+    """The keys of a scenario file."""
+
     version: Literal[1]
     title: str = ""
     description: str = ""
     duration: Period
     seed: Annotated[StrictInt, Field(ge=0)] = 0
     plant: PlantTable = PlantTable()
-    planning: PlanningSettings | None = None  # In place of the site's.
+    planning: PlanningSettings | None = None  # It replaces the site's own table.
     faults: dict[str, TimedFault] = Field(default_factory=dict, max_length=MAX_TABLES)
     expect: dict[str, Expectation] = Field(max_length=MAX_TABLES)
 
 
 @dataclass(frozen=True, slots=True)
 class Scenario:
+    """A scenario file that has been checked, together with the site that it runs on."""
+
     path: Path
     file: ScenarioFile
     site: Site
@@ -179,26 +198,25 @@ def load_scenario(path: str | Path) -> Scenario:
 
 
 def _site_of(toml: TomlFile) -> tuple[Site | None, list[Problem]]:
+    """Return the site that the scenario runs on, or None and the reasons why there is none."""
     try:
-        subject = _Subject.model_validate(toml.data)
+        given = _SiteKeys.model_validate(toml.data)
     except ValidationError:
-        return None, []  # The whole file's validation says why.
-    if subject.site and subject.model:
+        return None, []  # Validating the whole file will report the same problems.
+    if given.site and given.model:
         return None, [Problem(("model",), "the site file names its model; remove site or model")]
-    key, name = ("site", subject.site) if subject.site else ("model", subject.model)
+    key, name = ("site", given.site) if given.site else ("model", given.model)
     path = TOWN if name is None else toml.path.parent / name
     if not os.path.isfile(path):  # noqa: PTH113 Unlike Path.is_file, it never raises.
         remedy = "give its path relative to the scenario"
         return None, [Problem((key,), f"there is no file {str(path)!r}; {remedy}")]
-    site = (
-        load_site(path) if subject.site else auto_site(read_inp(path), subject.tick or DEFAULT_TICK)
-    )
-    changes = {"mode": subject.mode or site.mode, "tick": subject.tick or site.tick}
+    site = load_site(path) if given.site else auto_site(read_inp(path), given.tick or DEFAULT_TICK)
+    changes = {"mode": given.mode or site.mode, "tick": given.tick or site.tick}
     return site.model_copy(update=changes), []
 
 
 def _conflicts(file: ScenarioFile, site: Site) -> Iterator[Problem]:
-    """Whatever would make a table count for nothing, so that a scenario passed for no reason."""
+    """Yield whatever would leave a table without effect, and so let a scenario pass untested."""
     if not 1 <= file.duration / site.tick <= MAX_TICKS:
         remedy = "change duration or tick"
         yield Problem(
@@ -223,7 +241,9 @@ def _conflicts(file: ScenarioFile, site: Site) -> Iterator[Problem]:
             message = f"{fault.target!r} has no broker; name an MQTT source, or use plc_restarts"
             yield Problem(("faults", name, "source"), message)
     for name, expectation in file.expect.items():
-        if isinstance(expectation, Saving) and not (site.planning and site.planning.followers):
+        if isinstance(expectation, ExpectSaving) and not (
+            site.planning and site.planning.followers
+        ):
             yield Problem(("expect", name), "no pump follows a plan; add one to [planning.pumps]")
         end = file.duration if expectation.end is None else expectation.end
         if expectation.after >= file.duration:

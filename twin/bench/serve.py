@@ -1,37 +1,37 @@
-"""The plant by itself, for anyone's SCADA or controller to connect to."""
+"""Runs the plant by itself, for any SCADA system or controller to connect to."""
 
 import asyncio
-import sys
 import time
+from collections.abc import Callable
 from dataclasses import replace
+from datetime import datetime
 from urllib.parse import urlsplit
-
-from pydantic import ValidationError
 
 from connectors import MqttSettings, OpcUaSettings
 from simulators import Event, PlantSettings
 from simulators.field import Field, ListenError
-from twin.bench.pace import steps, stop_on_signals
 from twin.bench.plant_builder import Sources, make_plant, simulated_sources
-from twin.errors import InputError
+from twin.bench.real_time import stop_on_signals, timed_steps
+from twin.errors import ErrorKind, InputError
 from twin.site import Site
 from twin.site.wall_clock import local_time, model_origin, wall_seconds
-from twin.text import printable
 
-SCAN = 0.2  # Real seconds.
-_BROKER_PATIENCE = 10.0
-_USUAL_PORTS = {"opc.tcp": 4840, "mqtt": 1883, "mqtts": 8883}
+# These three are in real seconds, and are judgements. The plant is scanned several times in each
+# of the twin's default ticks. A broker that is running answers well within the timeout.
+_SCAN_INTERVAL = 0.2
+_BROKER_TIMEOUT = 10.0
+_BROKER_POLL_INTERVAL = 0.02
 
-
-def outside_broker(url: str | None) -> MqttSettings | None:
-    try:
-        return None if url is None else MqttSettings(url=url)
-    except ValidationError:
-        raise InputError('--broker: write it like "mqtt://127.0.0.1:1883"') from None
+# The ports that IANA has registered for these protocols.
+_DEFAULT_PORTS = {"opc.tcp": 4840, "mqtt": 1883, "mqtts": 8883}
 
 
 def sources_to_serve(site: Site, host: str, broker: MqttSettings | None) -> Sources:
-    """The site's ports on `host`. Its own hosts are never used: they may be the real plant's."""
+    """Return the site's sources with their own ports, but on `host`.
+
+    The site's hosts are never used, since they may be those of the real plant. If `broker` is
+    given, it takes the place of every MQTT source.
+    """
     ports = {}
     for name, source in site.sources.items():
         is_secured = (
@@ -39,11 +39,13 @@ def sources_to_serve(site: Site, host: str, broker: MqttSettings | None) -> Sour
         )
         if is_secured or source.username:
             raise InputError(
-                f"sources.{name}: the simulated plant has no security and no logins; "
-                "use a copy of the site file without them"
+                "the simulated plant has no security and no logins",
+                remedy="use a copy of the site file without them",
+                keys=("sources", name),
+                kind=ErrorKind.CONFLICT,
             )
         url = urlsplit(source.url)
-        ports[name] = url.port or _USUAL_PORTS[url.scheme]
+        ports[name] = url.port or _DEFAULT_PORTS[url.scheme]
     return {
         name: broker if broker and isinstance(source, MqttSettings) else source
         for name, source in simulated_sources(site, host, ports).items()
@@ -53,43 +55,53 @@ def sources_to_serve(site: Site, host: str, broker: MqttSettings | None) -> Sour
 async def serve(
     site: Site,
     settings: PlantSettings,
-    sources: Sources,
-    broker: MqttSettings | None,
     *,
+    host: str,
+    broker: MqttSettings | None,
     speed: float,
     duration: float,
+    on_serving: Callable[[Sources], None],
+    on_event: Callable[[datetime, Event], None],
 ) -> None:
-    """Print the plant's record on standard output as it is made."""
+    """Serve the site's tags until `duration` is over or a signal arrives.
+
+    `on_serving` is called once every source is up. `on_event` is given each of the plant's events,
+    with its local time.
+    """
+    sources = sources_to_serve(site, host, broker)
     stopping = stop_on_signals()
-    # Demands follow the wall clock, as a twin that runs beside it takes them to.
+    # Demands follow the wall clock, because a twin that runs beside the plant assumes they do.
     start_time = max(wall_seconds(site, time.time()) - model_origin(site), 0)
     offset = time.time() - start_time
-
-    def show(event: Event) -> None:
-        print(
-            f"{local_time(site, offset + event.time):%a %H:%M:%S}  {printable(event)}", flush=True
-        )
-
-    plant = make_plant(site, replace(settings, start_time=start_time), show)
+    # The watchdog must last as long in real time at any speed, as a supervisor's heartbeat does.
+    settings = replace(settings, start_time=start_time, watchdog=site.watchdog * speed)
+    plant = make_plant(
+        site, settings, lambda event: on_event(local_time(site, offset + event.time), event)
+    )
+    steps = timed_steps(_SCAN_INTERVAL * speed, speed=speed, duration=duration, stopping=stopping)
     try:
         async with Field(plant, sources, [broker.url] if broker else []) as field:
-            await _connect_devices(field, stopping)
-            for name, source in sources.items():
-                count = sum(point.source == name for point in plant.points.values())
-                print(printable(f"{name}: {count} tags at {source.url}"), file=sys.stderr)
-            async for step in steps(SCAN * speed, speed, duration, stopping):
+            await _wait_for_brokers(field, stopping)
+            on_serving(sources)
+            async for step in steps:
                 plant.advance(step)
                 await field.publish()
     except ListenError as error:
         raise InputError(
-            f"{error}; change the source's port, or name a running broker with --broker"
+            str(error),
+            remedy="change the source's port, or name a running broker with --broker",
+            kind=ErrorKind.UNAVAILABLE,
         ) from None
 
 
-async def _connect_devices(field: Field, stopping: asyncio.Event) -> None:
-    deadline = time.monotonic() + _BROKER_PATIENCE
+async def _wait_for_brokers(field: Field, stopping: asyncio.Event) -> None:
+    deadline = time.monotonic() + _BROKER_TIMEOUT
     for url, devices in field.devices.items():
         while not (devices.is_connected or stopping.is_set()):
             if time.monotonic() > deadline:
-                raise InputError(f"cannot reach {url} ({devices.failure}); start that broker")
-            await asyncio.sleep(0.02)
+                raise InputError(
+                    f"cannot reach {url} ({devices.failure})",
+                    remedy="start that broker",
+                    kind=ErrorKind.UNAVAILABLE,
+                )
+            await asyncio.sleep(_BROKER_POLL_INTERVAL)

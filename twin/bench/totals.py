@@ -1,4 +1,4 @@
-"""Running totals of a demo, from the plant's own record. They do not grow with time."""
+"""The running totals of a demo, for its summary."""
 
 from collections import Counter
 
@@ -8,36 +8,41 @@ from solver import HOUR, Model
 from twin.tick import Tick
 
 
-class Tally:
+class DemoTotals:
+    """What the plant has done so far, and the alarms. It takes no more memory as time passes."""
+
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.simulated = self.real = 0.0  # Seconds.
-        self.lowest = {name: tank.initial_level for name, tank in model.tanks.items()}
-        self.highest = dict(self.lowest)
+        self.simulated_seconds = self.real_seconds = 0.0
+        self.lowest_levels = {name: tank.initial_level for name, tank in model.tanks.items()}
+        self.highest_levels = dict(self.lowest_levels)
         self.starts: Counter[str] = Counter()
-        self.hours = dict.fromkeys(model.pumps, 0.0)
+        self.run_hours = dict.fromkeys(model.pumps, 0.0)
         self.kwh = dict.fromkeys(model.pumps, 0.0)
-        self.switches: Counter[str] = Counter()  # By who made them.
-        self.fallbacks = 0
-        self.alarms: Counter[str] = Counter()
+        self.commanded_switches = 0
+        self.other_switches: Counter[str] = Counter()  # They are counted by their cause.
+        self.fallbacks = 0  # This counts the times that a link fell back to its PLC's logic.
+        self.alarms: Counter[str] = Counter()  # They are counted by their kind.
 
-    @property
-    def commanded(self) -> int:
-        return self.switches[BY_COMMAND]
-
-    def note(self, event: Event) -> None:
+    def add_event(self, event: Event) -> None:
+        """Count an event of the plant."""
         if event.kind in (EventKind.STARTED, EventKind.STOPPED, EventKind.ADJUSTED):
-            self.switches[event.detail] += 1
+            if event.detail == BY_COMMAND:
+                self.commanded_switches += 1
+            else:
+                self.other_switches[event.detail] += 1
         self.starts[event.subject] += event.kind is EventKind.STARTED
         self.fallbacks += event.kind is EventKind.FALLBACK
 
-    def add(self, plant: Plant, tick: Tick, real: float) -> None:
-        hours, self.simulated, self.real = (plant.time - self.simulated) / HOUR, plant.time, real
+    def add_tick(self, plant: Plant, tick: Tick, *, real_seconds: float) -> None:
+        """Add the time since the last tick. `real_seconds` is counted from the demo's start."""
+        hours = (plant.time - self.simulated_seconds) / HOUR
+        self.simulated_seconds, self.real_seconds = plant.time, real_seconds
         for tank, level in plant.levels.items():
-            self.lowest[tank] = min(self.lowest[tank], level)
-            self.highest[tank] = max(self.highest[tank], level)
-        for pump in self.hours:
+            self.lowest_levels[tank] = min(self.lowest_levels[tank], level)
+            self.highest_levels[tank] = max(self.highest_levels[tank], level)
+        for pump in self.run_hours:
             if plant.plc.drives[pump].is_on:
-                self.hours[pump] += hours
+                self.run_hours[pump] += hours
                 self.kwh[pump] += hours * plant.water.power(pump) / 1000
         self.alarms.update(e.details["alarm_kind"] for e in tick.events if e.kind == "alarm_raised")

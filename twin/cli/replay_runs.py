@@ -1,11 +1,9 @@
-"""Runs replays and writes their folders: one in this process, or many as a batch."""
+"""Runs replays with a progress bar, either one in this process or many as a batch."""
 
-import gzip
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
 from rich.console import Console
@@ -13,78 +11,59 @@ from rich.progress import track
 
 from twin.batch import Lost, run_batch
 from twin.cli.progress import compile_with_progress
-from twin.errors import InputError
-from twin.replay.driver import Replay, Step
-from twin.replay.report import Report
-from twin.replay.tables import open_tables
+from twin.errors import ErrorKind, InputError
+from twin.replay.results import REPORT, ReplayJob, pack_results, write_results
 from twin.text import printable
 
-REPORT = "report.html"
 
-
-@dataclass(frozen=True)
-class Run:
-    steps: Replay
-    source: str  # The name of the history's file.
-
-
-def replay_here(run: Run, folder: Path) -> None:
+def replay_here(job: ReplayJob, folder: Path) -> None:
     compile_with_progress()
-    steps = track(run.steps, "Replaying", total=len(run.steps), console=Console(stderr=True))
+    steps = track(job.replay, "Replaying", total=len(job.replay), console=Console(stderr=True))
     with _writing(folder):
-        summary = _write(run, steps, folder)
-    print(printable(f"{summary}; see {folder / REPORT}"))
+        summary = write_results(job, steps, folder)
+    _print_summary(summary, folder)
 
 
-def replay_in_batch(runs: Mapping[Path, Run], scheduler: str | None) -> bool:
-    """Writes each folder as its replay ends. Returns whether all were written."""
-    folders, summaries = list(runs), {}
-    for folder in folders:
+def replay_in_batch(jobs: Mapping[Path, ReplayJob], scheduler: str | None) -> bool:
+    """Write each folder as soon as its replay ends, and return whether all were written."""
+    folders, summaries = list(jobs), {}
+    for folder in folders:  # A folder that cannot be written is reported before any work is done.
         with _writing(folder):
             tempfile.TemporaryFile(dir=folder).close()
     if scheduler is None:
-        compile_with_progress()  # Or each process would.
-    with closing(run_batch(_packed, list(runs.values()), scheduler)) as batch:
-        for index, result in track(batch, "Replaying", len(runs), console=Console(stderr=True)):
+        compile_with_progress()  # Otherwise every process would compile the engine for itself.
+    with closing(run_batch(pack_results, list(jobs.values()), scheduler)) as batch:
+        finished = track(batch, "Replaying", total=len(jobs), console=Console(stderr=True))
+        for index, result in finished:
             folder = folders[index]
             if isinstance(result, Lost):
                 print(printable(f"{folder}: the replay failed: {result.reason}"), file=sys.stderr)
                 continue
-            summary, files = result
             try:
-                for name, content in files.items():
-                    (folder / name).write_bytes(gzip.decompress(content))
-                summaries[folder] = summary
+                result.unpack(folder)
+                summaries[folder] = result.summary
             except OSError as error:
                 print(printable(f"{folder}: cannot be written: {error.strerror}"), file=sys.stderr)
-    for folder in filter(summaries.__contains__, folders):
-        print(printable(f"{summaries[folder]}; see {folder / REPORT}"))
+    for folder in folders:
+        if folder in summaries:
+            _print_summary(summaries[folder], folder)
     return len(summaries) == len(folders)
+
+
+def _print_summary(summary: str, folder: Path) -> None:
+    print(printable(f"{summary}; see {folder / REPORT}"))
 
 
 @contextmanager
 def _writing(folder: Path) -> Iterator[None]:
+    """Make the folder, and turn a failure to write in it into an InputError."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         yield
     except OSError as error:
         raise InputError(
-            f"--out: {folder} cannot be written ({error.strerror}); name another"
+            f"{folder} cannot be written ({error.strerror})",
+            remedy="name another",
+            place="--output",
+            kind=ErrorKind.UNAVAILABLE,
         ) from None
-
-
-def _write(run: Run, steps: Iterable[Step], folder: Path) -> str:
-    report = Report(run.steps.site, run.source)
-    with open_tables(folder, run.steps.site) as tables:
-        for step in steps:
-            tables.add(step)
-            report.add(step)
-    (folder / REPORT).write_text(report.html(), encoding="utf-8")
-    return report.summary()
-
-
-def _packed(run: Run) -> tuple[str, dict[str, bytes]]:
-    """The summary and the files. A worker may not see the disk on which they are wanted."""
-    with tempfile.TemporaryDirectory() as name:
-        summary, files = _write(run, run.steps, Path(name)), Path(name).iterdir()
-        return summary, {file.name: gzip.compress(file.read_bytes(), 1) for file in files}

@@ -1,4 +1,4 @@
-"""estimates.csv, forecasts.csv and alarms.csv, written as the replay goes."""
+"""Writes estimates.csv, forecasts.csv and alarms.csv, row by row as the replay runs."""
 
 import csv
 import json
@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from twin.errors import InputError
+from twin.errors import ErrorKind, InputError
 from twin.forecast import Band, Forecast
-from twin.replay.driver import Step, read_tags
+from twin.replay.driver import ReplayStep, read_tags
 from twin.site import Quantity, Site, Tag
 from twin.site.wall_clock import local_time
 from twin.text import for_spreadsheet
@@ -20,15 +20,17 @@ from twin.text import for_spreadsheet
 NAMES = ("estimates.csv", "forecasts.csv", "alarms.csv")
 
 
-class Tables:
+class ReplayTables:
+    """Adds rows to the three files for each step. `writers` are in the order of `NAMES`."""
+
     def __init__(self, site: Site, writers: list[Any]) -> None:
-        self._site, self._sizes = site, read_tags(site)
+        self._site, self._unit_sizes = site, read_tags(site)
         self._estimates, self._forecasts, self._alarms = writers
-        self._estimates.writerow(["time", *map(for_spreadsheet, self._sizes)])
+        self._estimates.writerow(["time", *map(for_spreadsheet, self._unit_sizes)])
         self._forecasts.writerow(["issued", "time", "tag", *Band._fields])
         self._alarms.writerow(["time", "kind", "subject", "message", "evidence"])
 
-    def add(self, step: Step) -> None:
+    def add(self, step: ReplayStep) -> None:
         now = self._iso(step.tick.memory.time)
         self._estimates.writerow([now, *map(_number, step.estimated)])
         evidence = {(d.kind, d.subject): d.evidence for d in step.tick.memory.diagnoses}
@@ -40,8 +42,8 @@ class Tables:
                 self._alarms.writerow([now, kind, *texts, json.dumps(found) if found else ""])
         if step.forecast:
             times = [self._iso(time) for time in step.forecast.times]
-            for name, size in self._sizes.items():
-                if band := band_of(self._site, step.forecast, self._site.tags[name]):
+            for name, size in self._unit_sizes.items():
+                if band := _forecast_of(self._site, step.forecast, self._site.tags[name]):
                     rows, label = (np.transpose(band) / size).tolist(), for_spreadsheet(name)
                     self._forecasts.writerows(
                         (now, time, label, *map(_number, row))
@@ -52,23 +54,30 @@ class Tables:
         return local_time(self._site, time).isoformat()
 
 
-def check_spares(folder: Path, inputs: Iterable[Path]) -> None:
+def check_inputs_are_kept(folder: Path, inputs: Iterable[Path]) -> None:
+    """Raise InputError if a table in the folder would replace one of the input files."""
     tables = {(folder / name).resolve() for name in NAMES}
-    for spare in inputs:
-        if spare.resolve() in tables:
-            raise InputError(f"--out: the results would replace {spare}; name another folder")
+    for path in inputs:
+        if path.resolve() in tables:
+            raise InputError(
+                f"the results would replace {path}",
+                remedy="name another folder",
+                place="--output",
+                kind=ErrorKind.CONFLICT,
+            )
 
 
 @contextmanager
-def open_tables(folder: Path, site: Site) -> Iterator[Tables]:
+def open_tables(folder: Path, site: Site) -> Iterator[ReplayTables]:
     with ExitStack() as stack:
         files = [
             stack.enter_context((folder / n).open("w", encoding="utf-8", newline="")) for n in NAMES
         ]
-        yield Tables(site, [csv.writer(file, lineterminator="\n") for file in files])
+        yield ReplayTables(site, [csv.writer(file, lineterminator="\n") for file in files])
 
 
-def band_of(site: Site, forecast: Forecast, tag: Tag) -> Band | None:
+def _forecast_of(site: Site, forecast: Forecast, tag: Tag) -> Band | None:
+    """Return the forecast of what a tag measures, in SI, or None if that is not forecast."""
     element = tag.element or ""
     if tag.quantity is Quantity.FLOW:
         return forecast.flows.get(element)

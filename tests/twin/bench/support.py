@@ -17,7 +17,7 @@ def write_scenario(folder, text, duration="1h"):
 
 
 def write_site(folder, plc_url, radio_url):
-    """The booster on a PLC, and a level by radio that calls for it at once."""
+    """Write a site with the booster on a PLC, and a level by radio that starts it at once."""
     (folder / "town.inp").write_text(TOWN.read_text().replace(" 3.08 ", " 2.9 "))
     tags = "".join(
         f'[tags.{quantity}]\nsource = "plc"\naddress = "nsu=urn:test;s={quantity}"\n'
@@ -47,7 +47,7 @@ def write_site(folder, plc_url, radio_url):
 
 
 def write_awkward_town(folder):
-    """Its ids are markup in a terminal, tags in a page, and wildcards in a topic."""
+    """Write a town whose ids look like terminal markup, HTML tags and MQTT wildcards."""
     path = folder / "awkward.inp"
     text = TOWN.read_text().replace("Tower", "<b>T&#+/").replace("Booster", "x[/b][red]%")
     path.write_text(text)

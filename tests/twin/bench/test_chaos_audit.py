@@ -1,14 +1,14 @@
-"""The chaos benchmark's verdict is worth something only if its audit can find fault."""
+"""A clean run of the chaos benchmark means something only if its audit can find a fault."""
 
 import pytest
 
 from benchmarks.chaos_audit import BY_PLAN, audit, audit_masters
 from twin.tick.state.messages import Event
 
-JOURNAL = [Event(100, "command_sent", "LinkTags", "", {"writes": {"run": 1}, "write_id": "a"})]
+JOURNAL = [Event(100, "command_sent", "Wired", "", {"writes": {"run": 1}, "write_id": "a"})]
 
 
-def event(time, kind, subject="LinkTags", detail="command", level=4.0):
+def event(time, kind, subject="Wired", detail="command", level=4.0):
     levels = {"TankA": level}
     return {
         "time": time,
@@ -45,9 +45,9 @@ def test_the_audit_names_what_is_wrong(record, findings):
 
 @pytest.mark.parametrize(("speed", "findings"), [(1, []), (0, ["unsafe, against the plan"])])
 def test_a_planned_command_is_held_to_the_journalled_plan(speed, findings):
-    plan = Event(99, "plan_followed", "plan", "", {"pumps": {"LinkTags": [(99, speed)]}})
+    plan = Event(99, "plan_followed", "plan", "", {"pumps": {"Wired": [(99, speed)]}})
     sent = Event(
-        100, "command_sent", "LinkTags", "", JOURNAL[0].details | {"cause": BY_PLAN, "command": 1}
+        100, "command_sent", "Wired", "", JOURNAL[0].details | {"cause": BY_PLAN, "command": 1}
     )
     found = audit([arrival(100.1), event(100.2, "started", level=6)], [plan, sent])
     assert [finding.partition(":")[0] for finding in found] == findings
@@ -65,9 +65,9 @@ def test_a_planned_command_is_held_to_the_journalled_plan(speed, findings):
 def test_the_audit_finds_a_pump_with_no_master(master, supervised, level, fault):
     scan = {
         "levels": {"TankA": level, "TankB": 4.95},
-        "on": {"LinkTags": False, "Remote": False},
-        "supervised": {"LinkTags": supervised, "Remote": False},
+        "on": {"Wired": False, "Remote": False},
+        "supervised": {"Wired": supervised, "Remote": False},
     }
     scans = [scan | {"time": 100 + tenth / 10} for tenth in range(120)]
-    found = audit_masters(scans, [Event(99, "master_changed", "LinkTags", "", {"master": master})])
+    found = audit_masters(scans, [Event(99, "master_changed", "Wired", "", {"master": master})])
     assert [fault in each for each in found] == [True] * bool(fault)

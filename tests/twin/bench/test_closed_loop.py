@@ -1,4 +1,4 @@
-"""The daemon and the plant, joined by real sockets."""
+"""Tests of the daemon and the plant, joined by real sockets."""
 
 import asyncio
 import socket
@@ -23,7 +23,7 @@ async def test_the_twin_holds_an_epanet_plant_through_mosquitto_on_a_slow_machin
     plant = make_plant(site, PlantSettings(physics="epanet", watchdog=360), events.append)
     async with ProtocolLoop(site, plant, broker=mosquitto.url) as loop:
         for step in range(80):
-            if step == 12:  # Left to run on, the clock would pass the booster's start unseen.
+            if step == 12:  # A clock that ran on during the freeze would miss the booster's start.
                 mosquitto.freeze()
                 asyncio.get_running_loop().call_later(1.5, mosquitto.thaw)
             tick = await loop.tick()
@@ -59,16 +59,16 @@ def test_faults_play_out_the_same_over_the_protocols_as_in_process(tmp_path):
         {QUIET}
     """
     path = write_scenario(tmp_path, text, "90m")
-    direct, link_tags = (rehearse(path, protocols=each).record for each in (False, True))
+    in_process, over_protocols = (rehearse(path, protocols=each).record for each in (False, True))
 
-    def story(record):
+    def timeline(record):
         alarms = [(each.raised, each.cleared, each.kind, each.subject) for each in record.alarms()]
         events = [(e.time, e.kind, e.subject) for e in record.plant_events if e.kind in SWITCHES]
         return sorted(alarms), sorted(events)
 
-    assert story(link_tags) == story(direct)
-    assert link_tags.levels == direct.levels
-    assert {"source_lost", "bad_reading"} <= {alarm.kind for alarm in link_tags.alarms()}
+    assert timeline(over_protocols) == timeline(in_process)
+    assert over_protocols.levels == in_process.levels
+    assert {"source_lost", "bad_reading"} <= {alarm.kind for alarm in over_protocols.alarms()}
 
 
 def test_a_rehearsal_touches_neither_the_sites_addresses_nor_its_folder(tmp_path):

@@ -1,4 +1,4 @@
-"""Each kind of expectation, once where it must hold and once where it must not."""
+"""Each kind of expectation is tried once where it must hold, and once where it must not."""
 
 import pytest
 
@@ -43,7 +43,7 @@ CASES = {
 
 
 @pytest.fixture(scope="module")
-def verdicts(tmp_path_factory):
+def results(tmp_path_factory):
     tables = [
         f"expect.{name}_{outcome} = {{ {shared}, {keys} }}\n"
         for name, (shared, *both) in CASES.items()
@@ -55,9 +55,15 @@ def verdicts(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_an_expectation_can_hold_and_can_fail(verdicts, name):
-    assert verdicts[f"{name}_holds"].passed, verdicts[f"{name}_holds"]
-    assert not verdicts[f"{name}_fails"].passed, verdicts[f"{name}_fails"]
+def test_an_expectation_can_hold_and_can_fail(results, name):
+    assert results[f"{name}_holds"].passed, results[f"{name}_holds"]
+    assert not results[f"{name}_fails"].passed, results[f"{name}_fails"]
+
+
+def test_an_expectation_can_be_evaluated_again_under_its_released_name(tmp_path):
+    rehearsal = rehearse(write_scenario(tmp_path, QUIET, "5m"))
+    expectation = rehearsal.scenario.file.expect["quiet"]
+    assert expectation.judge(rehearsal.record) == rehearsal.verdicts["quiet"]
 
 
 def test_a_seed_repeats_a_run_exactly(tmp_path):

@@ -1,4 +1,4 @@
-"""The shipped week on the pump plan, cut to most of a day, with fewer reviews."""
+"""Runs the shipped week on the pump plan, cut to most of a day and with fewer reviews."""
 
 from tests.twin.bench.support import CONFIG
 from twin.bench.rehearsal import rehearse

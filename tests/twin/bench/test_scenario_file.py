@@ -57,7 +57,7 @@ def expect(keys):
         (expect('kind = "no_alarm", after = "9m", before = "5m"'), "expect.e", "lengthen"),
     ],
 )
-def test_a_mistake_is_named_with_its_line_and_mend(tmp_path, text, place, remedy):
+def test_a_mistake_is_named_with_its_line_and_remedy(tmp_path, text, place, remedy):
     path = write_scenario(tmp_path, text)
     with pytest.raises(InputError) as caught:
         load_scenario(path)

@@ -4,13 +4,13 @@ import pytest
 
 from simulators import FaultKind
 from tests.twin.bench.support import CONFIG
-from twin.bench.expectations import NoAlarm
+from twin.bench.expectations import ExpectNoAlarm
 from twin.bench.rehearsal import rehearse
 from twin.bench.scenario import load_scenario
 from twin.site.alarm_kinds import KINDS
 
 SHIPPED = sorted((CONFIG / "scenarios").glob("*.toml"))
-WEEK = CONFIG / "scenarios" / "planned_week.toml"  # It takes minutes; see test_planned_days.
+WEEK = CONFIG / "scenarios" / "planned_week.toml"  # It takes minutes, so a day stands in for it.
 
 
 @pytest.mark.parametrize("path", sorted({*SHIPPED} - {WEEK}), ids=lambda path: path.stem)
@@ -28,4 +28,4 @@ def test_a_scenario_can_name_every_documented_alarm():
     table = page.partition("\n## Kinds")[2].partition("\n## ")[0]
     cells = re.findall(r"^\| (`.*?) \|", table, re.MULTILINE)
     documented = re.findall(r"\w+", " ".join(cells))
-    assert {NoAlarm(alarm=kind).alarm for kind in documented} == set(KINDS)
+    assert {ExpectNoAlarm(alarm=kind).alarm for kind in documented} == set(KINDS)

@@ -12,6 +12,7 @@ import pytest
 
 from tests.twin.bench.support import HYDROTWIN, write_awkward_town
 from twin.cli import bench as cli
+from twin.cli.bench import options as bench_options
 from twin.errors import InputError
 
 
@@ -66,10 +67,19 @@ def test_a_terminal_shows_awkward_ids_as_text_and_is_given_back_on_ctrl_c(tmp_pa
 
 def test_a_busy_port_is_refused_if_named_and_avoided_if_not(monkeypatch):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        monkeypatch.setattr(cli, "USUAL_ADDRESS", taken.getsockname())
-        assert cli._free_address(None) == "127.0.0.1:0"
+        monkeypatch.setattr(bench_options, "DEFAULT_ADDRESS", taken.getsockname())
+        assert bench_options.listen_address(None) == "127.0.0.1:0"
         with pytest.raises(InputError, match=r"--listen: .*choose another"):
             cli.demo(listen=f"127.0.0.1:{taken.getsockname()[1]}")
+
+
+def test_an_open_address_with_no_token_is_blamed_on_the_option(monkeypatch):
+    monkeypatch.delenv("HYDROTWIN_TOKEN", raising=False)
+    monkeypatch.setattr(socket, "create_server", lambda *_, **__: pytest.fail("it was opened"))
+    with pytest.raises(InputError) as caught:
+        bench_options.listen_address("0.0.0.0:0")
+    assert (caught.value.place, caught.value.keys) == ("--listen", ())
+    assert "http.listen" not in str(caught.value) and "HYDROTWIN_TOKEN" in caught.value.remedy
 
 
 @pytest.mark.parametrize(

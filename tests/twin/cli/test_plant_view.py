@@ -3,7 +3,7 @@ from types import SimpleNamespace
 from rich.console import Console
 
 from tests.twin.rig import Rig
-from twin.bench.totals import Tally
+from twin.bench.totals import DemoTotals
 from twin.cli.reports.plant_view import live_view
 
 
@@ -17,7 +17,7 @@ def test_an_alarm_that_has_cleared_is_not_shown():
         )
         plant = SimpleNamespace(plc=SimpleNamespace(drives={}))
         with console.capture() as drawn, live_view(console, "station") as show:
-            show(daemon, plant, Tally(rig.twin.site.model))
+            show(daemon, plant, DemoTotals(rig.twin.site.model))
         return drawn.get()
 
     rig.tick({"A.fault": 1})

@@ -24,9 +24,9 @@ Booster = {{ element = "Booster", quantity = "speed" }}
 """
 
 
-def replay(folder, history="history.csv", out="out", *more):
+def replay(folder, history="history.csv", out="out", *more, spelling="--out"):
     command = [sys.executable, "-c", "from twin.cli import main; main()", "replay", "site.toml"]
-    options = [history, *more, "--forecast-every", "5h", "--out", out]
+    options = [history, *more, "--forecast-every", "5h", spelling, out]
     return subprocess.run(
         [*command, *options], cwd=folder, capture_output=True, text=True, check=False
     )
@@ -88,7 +88,9 @@ def test_columns_that_match_no_tag_are_refused(folder):
 def test_the_history_is_never_replaced(folder):
     history = "time,Tower\n2026-01-05 00:00,1\n2026-01-05 01:00,2\n"
     (folder / "estimates.csv").write_text(history)
-    assert replay(folder, "estimates.csv", ".").returncode == 2
+    for spelling in ("--out", "--output"):
+        done = replay(folder, "estimates.csv", ".", spelling=spelling)
+        assert (done.returncode, "would replace estimates.csv" in done.stderr) == (2, True)
     assert (folder / "estimates.csv").read_text() == history
 
 

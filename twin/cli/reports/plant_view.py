@@ -1,6 +1,7 @@
-"""The demo in a terminal: grey while all is well, and colour only for what needs attention.
+"""Shows the demo in a terminal, as a live screen or as lines of text, and sums it up at the end.
 
-Every cell is a `Text`, so that a model's ids are never read as markup.
+The screen is grey while all is well, and keeps colour for what needs attention. Every cell is a
+`Text`, so that a model's ids are never read as markup.
 """
 
 import math
@@ -18,38 +19,50 @@ from rich.text import Text
 
 from simulators import Plant
 from solver import HOUR, Pump, Tank
+from twin.bench.auto_site import flow_unit
 from twin.bench.demo import Show
-from twin.bench.names import flow_unit
 from twin.bench.record import elapsed
-from twin.bench.totals import Tally
+from twin.bench.totals import DemoTotals
+from twin.cli.reports.tables import add_row, make_table, sparkline
 from twin.daemon import Daemon
 from twin.site.wall_clock import local_time
 from twin.text import printable
 from twin.tick import Tick
 from twin.tick.state.messages import Event
 
-_FRAME = 0.25  # Real seconds.
-_BLOCKS = "▁▂▃▄▅▆▇█"
-_GAUGE = 14
-_FIXED_LINES = 12  # The header, the footer, and each section's title and gap.
-_NEWS = ("command_sent", "command_refused", "command_failed", "alarm_raised", "alarm_cleared")
+_FRAME_INTERVAL = 0.25  # In real seconds. This is a judgement: drawing takes time from the ticks.
+_COMMANDS_KEPT = 50  # This is more than a screen has room for.
+
+# A forecast that moves by less than this, in m, is not stretched to the full height of its
+# sparkline. It is a judgement, so that a tank that is almost still looks still.
+_SMALLEST_LEVEL_RANGE = 0.1
+
+# The widths are in letters, and were chosen by eye.
+_MAX_WIDTH = 130
+_NAME_WIDTH, _GAUGE_WIDTH, _VALUE_WIDTH, _COMMAND_WIDTH = 11, 14, 12, 20
+_WIDTH_BESIDE_FORECAST, _MIN_FORECAST_WIDTH = 59, 8
+_FIXED_LINES = 12  # The header, the footer, and each section's title and gap take these.
+
+_COMMAND_EVENTS = ("command_sent", "command_refused", "command_failed")
+_ALARM_EVENTS = ("alarm_raised", "alarm_cleared")
 _WATER, _FAINT, _ATTENTION = "cyan", "dim", "bold yellow"
 
 
 @contextmanager
 def live_view(console: Console, title: str) -> Iterator[Show]:
-    commands: deque[Event] = deque(maxlen=50)
+    """Take over the terminal, and give a function that redraws it."""
+    commands: deque[Event] = deque(maxlen=_COMMANDS_KEPT)
     drawn_at = -math.inf
 
-    def show(daemon: Daemon, plant: Plant, tally: Tally) -> None:
+    def show(daemon: Daemon, plant: Plant, totals: DemoTotals) -> None:
         nonlocal drawn_at
         if (tick := daemon.latest) is None:
             return
-        commands.extendleft(e for e in tick.events if e.kind in _NEWS and "command" in e.kind)
-        if time.monotonic() - drawn_at >= _FRAME:
+        commands.extendleft(e for e in tick.events if e.kind in _COMMAND_EVENTS)
+        if time.monotonic() - drawn_at >= _FRAME_INTERVAL:
             drawn_at = time.monotonic()
-            screen = _Screen(console, daemon, tick, plant)
-            live.update(screen.draw(title, tally, list(commands)), refresh=True)
+            screen = _Screen(console, daemon=daemon, tick=tick, plant=plant)
+            live.update(screen.draw(title, totals, list(commands)), refresh=True)
 
     with Live(console=console, screen=True, auto_refresh=False) as live:
         yield show
@@ -57,15 +70,17 @@ def live_view(console: Console, title: str) -> Iterator[Show]:
 
 @contextmanager
 def plain_view(title: str) -> Iterator[Show]:
-    """For a pipe or a log: each command and alarm, and the levels every hour."""
+    """Give a function that prints each command and alarm, and the levels every hour."""
     hour = -1
 
-    def show(daemon: Daemon, plant: Plant, tally: Tally) -> None:
+    def show(daemon: Daemon, plant: Plant, totals: DemoTotals) -> None:
         nonlocal hour
         if (tick := daemon.latest) is None:
             return
         lines = [
-            f"{e.kind}: {e.message.removeprefix('sent: ')}" for e in tick.events if e.kind in _NEWS
+            f"{e.kind}: {_description(e)}"
+            for e in tick.events
+            if e.kind in _COMMAND_EVENTS + _ALARM_EVENTS
         ]
         if hour < 0:
             print(printable(f"{title}: {', '.join(_addresses(daemon))}"))
@@ -82,44 +97,48 @@ def plain_view(title: str) -> Iterator[Show]:
     yield show
 
 
-def summary(tally: Tally) -> RenderableType:
-    units = tally.model.units
+def summary(totals: DemoTotals) -> RenderableType:
+    """Return the tables and totals that are printed when the demo ends."""
+    units = totals.model.units
     length = units.length_name
-    tanks = _table("Tank", f">Lowest, {length}", f">Highest, {length}", f">Top, {length}")
-    for name, tank in tally.model.tanks.items():
-        levels = tally.lowest[name], tally.highest[name], tank.max_level
-        tanks.add_row(_text(name), *(f"{level / units.length:.2f}" for level in levels))
-    pumps = _table("Pump", ">Starts", ">Hours", ">kWh")
-    for name, hours in tally.hours.items():
-        pumps.add_row(
-            _text(name), str(tally.starts[name]), f"{hours:.1f}", f"{tally.kwh[name]:.0f}"
-        )
-    alarms = ", ".join(f"{count} {kind}" for kind, count in tally.alarms.items())
-    others = "".join(f", {n} by {by}" for by, n in tally.switches.items() if by != "command")
+    tanks = make_table(
+        ["Tank", f"Lowest, {length}", f"Highest, {length}", f"Top, {length}"], right=(1, 2, 3)
+    )
+    for name, tank in totals.model.tanks.items():
+        levels = totals.lowest_levels[name], totals.highest_levels[name], tank.max_level
+        add_row(tanks, [name, *(f"{level / units.length:.2f}" for level in levels)])
+    pumps = make_table(["Pump", "Starts", "Hours", "kWh"], right=(1, 2, 3))
+    for name, hours in totals.run_hours.items():
+        add_row(pumps, [name, totals.starts[name], f"{hours:.1f}", f"{totals.kwh[name]:.0f}"])
+    alarms = ", ".join(f"{count} {kind}" for kind, count in totals.alarms.items())
+    others = "".join(f", {count} by {cause}" for cause, count in totals.other_switches.items())
+    simulated = f"Simulated {elapsed(totals.simulated_seconds)} in {totals.real_seconds:.0f} s."
     return Group(
-        *("", _text(f"Simulated {elapsed(tally.simulated)} in {tally.real:.0f} s.", "bold"), ""),
+        "",
+        _text(simulated, "bold"),
+        "",
         *(part for table in (tanks, pumps) if table.row_count for part in (table, "")),
-        _text(f"Switches: {tally.commanded} by the twin's commands{others}."),
-        _text(f"Fallbacks to PLC logic: {tally.fallbacks}."),
+        _text(f"Switches: {totals.commanded_switches} by the twin's commands{others}."),
+        _text(f"Fallbacks to PLC logic: {totals.fallbacks}."),
         _text(f"Alarms: {alarms or 'none'}."),
     )
 
 
 class _Screen:
-    """The twin's own picture of the plant; only who is in charge comes from the PLCs."""
+    """One frame. It shows what the twin knows, except that the PLCs say who runs each link."""
 
-    def __init__(self, console: Console, daemon: Daemon, tick: Tick, plant: Plant) -> None:
+    def __init__(self, console: Console, *, daemon: Daemon, tick: Tick, plant: Plant) -> None:
         self._daemon, self._tick, self._plant = daemon, tick, plant
         self._site, self._units = daemon.site, daemon.site.model.units
-        self._width, self._height = min(console.width, 130), console.height
+        self._width, self._height = min(console.width, _MAX_WIDTH), console.height
         self._forecast = daemon.forecast
 
-    def draw(self, title: str, tally: Tally, commands: Sequence[Event]) -> RenderableType:
+    def draw(self, title: str, totals: DemoTotals, commands: Sequence[Event]) -> RenderableType:
         model = self._site.model
         alarms = [alarm for alarm in self._tick.memory.alarms if alarm.active]
         links = [name for name in self._plant.plc.drives if name in self._daemon.twin.tag_map.links]
         counts = len(model.tanks), len(links), max(len(alarms), 1), max(len(commands), 1)
-        rooms = _share(self._height - _FIXED_LINES, counts)
+        rooms = _share_lines(self._height - _FIXED_LINES, counts)
         horizon = f"next {self._site.forecast.horizon / HOUR:g} h"
         alarm_rows = [(self._when(a.since), _text(a.message, _ATTENTION)) for a in reversed(alarms)]
         sections: list[tuple[str, Sequence[tuple[Text, ...]], str]] = [
@@ -129,7 +148,7 @@ class _Screen:
             ("Commands · newest first", [*map(self._command, commands)], "None yet"),
         ]
         page = Table.grid(Column(width=self._width, no_wrap=True))
-        page.add_row(self._header(title, tally))
+        page.add_row(self._header(title, totals))
         for (heading, rows, empty), room in zip(sections, rooms, strict=True):
             if room < len(rows) and not heading.startswith("Commands"):
                 heading += f" · {room} of {len(rows)}"
@@ -144,28 +163,29 @@ class _Screen:
         page.add_row(_text(" · ".join(notes), _FAINT))
         return page
 
-    def _header(self, title: str, tally: Tally) -> Table:
-        pace = f" · {tally.simulated / tally.real:,.0f} times real time" if tally.real else ""
+    def _header(self, title: str, totals: DemoTotals) -> Table:
+        real = totals.real_seconds
+        speed = f" · {totals.simulated_seconds / real:,.0f} times real time" if real else ""
         when = local_time(self._site, self._tick.memory.time)
         header = Table.grid(Column(no_wrap=True, ratio=1), Column(justify="right"), expand=True)
         header.add_row(
             _text(f"hydrotwin · {title}", "bold"),
-            Text.assemble((f"{when:%a %H:%M}", "bold"), (pace, _FAINT)),
+            Text.assemble((f"{when:%a %H:%M}", "bold"), (speed, _FAINT)),
         )
         return header
 
     def _tank(self, tank: Tank) -> tuple[Text, ...]:
         level, size = self._tick.readings.values.get(f"{tank.id}.level"), self._units.length
-        filled = round(_GAUGE * min((level or 0) / (tank.max_level or 1), 1))
-        gauge = Text.assemble(("━" * filled, _WATER), ("─" * (_GAUGE - filled), _FAINT))
+        filled = round(_GAUGE_WIDTH * min((level or 0) / (tank.max_level or 1), 1))
+        gauge = Text.assemble(("━" * filled, _WATER), ("─" * (_GAUGE_WIDTH - filled), _FAINT))
         now = "no reading" if level is None else f"{level / size:.2f} {self._units.length_name}"
-        row = self._name(tank.id), gauge, _text(f"{now:>12}")
+        row = self._name(tank.id), gauge, _text(f"{now:>{_VALUE_WIDTH}}")
         if self._forecast is None:
             return row
         levels = self._forecast.results.level(tank.id)
         low, high = float(levels.min()), float(levels.max())
-        shares = (self._resampled(levels) - low) / max(high - low, 0.1)
-        line = "".join(_BLOCKS[round(share * (len(_BLOCKS) - 1))] for share in shares)
+        shares = (self._resampled(levels) - low) / max(high - low, _SMALLEST_LEVEL_RANGE)
+        line = sparkline(shares)
         return *row, _text(line, _WATER), _text(f"{low / size:.1f} to {high / size:.1f}", _FAINT)
 
     def _link(self, name: str) -> tuple[Text, ...]:
@@ -178,8 +198,8 @@ class _Screen:
         amount = f"{flow / self._units.flow:,.1f} {flow_unit(self._units)}" if flow else ""
         row = (
             self._name(name),
-            _text(f"{state:{_GAUGE}}", "" if on else _FAINT),
-            _text(f"{amount:>12}"),
+            _text(f"{state:{_GAUGE_WIDTH}}", "" if on else _FAINT),
+            _text(f"{amount:>{_VALUE_WIDTH}}"),
         )
         if self._forecast is None:
             return row
@@ -189,25 +209,26 @@ class _Screen:
         return *row, line, _text(f"run by {by}", _FAINT)
 
     def _command(self, event: Event) -> tuple[Text, ...]:
-        what, _, why = event.message.removeprefix("sent: ").partition(": ")
+        what, _, why = _description(event).partition(": ")
         style = "" if event.kind == "command_sent" else _ATTENTION
-        return self._when(event.time), _text(f"{what:20}", style), _text(why, _FAINT)
+        return self._when(event.time), _text(f"{what:{_COMMAND_WIDTH}}", style), _text(why, _FAINT)
 
     def _when(self, moment: float) -> Text:
         return _text(f"{local_time(self._site, moment):%a %H:%M}", _FAINT)
 
     def _name(self, name: str) -> Text:
         cell = _text(name)
-        cell.truncate(11, overflow="ellipsis", pad=True)
+        cell.truncate(_NAME_WIDTH, overflow="ellipsis", pad=True)
         return cell
 
     def _resampled(self, series: np.ndarray) -> np.ndarray:
-        columns = max(self._width - 59, 8)
+        """Return one value of a forecast for each column that there is room for."""
+        columns = max(self._width - _WIDTH_BESIDE_FORECAST, _MIN_FORECAST_WIDTH)
         return np.take(series, np.linspace(0, len(series) - 1, columns).round().astype(int))
 
 
-def _share(lines: int, wanted: Sequence[int]) -> list[int]:
-    """Deal the lines out in turn, so that a long list crowds out no other."""
+def _share_lines(lines: int, wanted: Sequence[int]) -> list[int]:
+    """Share the lines among the sections one at a time, so that none crowds out another."""
     given = [1] * len(wanted)
     for most in range(2, lines):
         for index, count in enumerate(wanted):
@@ -220,13 +241,11 @@ def _addresses(daemon: Daemon) -> list[str]:
     return [daemon.url, *(each.url for each in daemon.site.sources.values())]
 
 
-def _table(*headings: str) -> Table:
-    """A heading that begins with ">" is of a column of numbers."""
-    columns = (
-        Column(each.lstrip(">"), justify="right" if each[0] == ">" else "left") for each in headings
-    )
-    return Table(*columns, box=None, pad_edge=False, header_style=_FAINT)
+def _description(event: Event) -> str:
+    """Return an event's message without the word that its kind already gives."""
+    return event.message.removeprefix("sent: ")
 
 
 def _text(words: str, style: str = "") -> Text:
+    """Return plain text that is cut short, and not wrapped, if it is too wide."""
     return Text(printable(words), style, no_wrap=True, overflow="ellipsis")
