@@ -1,69 +1,118 @@
-"""`hydrotwin schedule`: a least-cost day's pumping for a model."""
+"""`hydrotwin schedule`: finds the cheapest way to run a model's pumps for a day."""
 
+import math
 import sys
 import time
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
-from twin.errors import InputError
+from twin.cli.options import Encoding, ModelFile, format_option
+from twin.errors import ErrorKind, InputError
 
-MIN_SEARCH = 5.0  # Seconds, even if compiling the engine has used the time up.
-INFEASIBLE = 1
+INFEASIBLE = 1  # This is the exit status when no plan keeps every limit.
+# It allows a start in every half hour, as the site file's `max_starts` does.
+MAX_STARTS = 48
 
 
-def _many(name: str, metavar: str, text: str) -> typer.models.OptionInfo:
-    return typer.Option(name, metavar=metavar, help=text, show_default=False)  # type: ignore[no-any-return]
+def _repeatable(name: str, metavar: str, description: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=description, show_default=False)
 
 
 def schedule(
-    model: Annotated[Path, typer.Argument(metavar="MODEL.inp", help="An EPANET file.")],
+    model_file: ModelFile,
     max_starts: Annotated[
-        int, typer.Option(min=0, max=48, help="For each pump, counted around the clock.")
+        int,
+        typer.Option(
+            min=0,
+            max=MAX_STARTS,
+            help="Start each pump at most this often, counted as if the day repeated.",
+        ),
     ] = 4,
     min_pressure: Annotated[
         list[str] | None,
-        _many("--min-pressure", "[NODE=]P", "With no node, wherever there is demand. Default: 0."),
+        _repeatable(
+            "--min-pressure",
+            "[NODE=]P",
+            "Keep the node's pressure at P or above. With no node, this applies to every junction "
+            "that has a demand, where the default is 0.",
+        ),
     ] = None,
     max_pressure: Annotated[
-        list[str] | None, _many("--max-pressure", "[NODE=]P", "The same, from above.")
+        list[str] | None,
+        _repeatable(
+            "--max-pressure",
+            "[NODE=]P",
+            "Keep the node's pressure at P or below. With no node, this applies to every junction "
+            "that has a demand.",
+        ),
     ] = None,
     band: Annotated[
-        list[str] | None, _many("--band", "TANK=LOW:HIGH", "Default: the tank's whole range.")
+        list[str] | None,
+        _repeatable(
+            "--band",
+            "TANK=LOW:HIGH",
+            "Keep the tank between these levels. By default, it may use its whole range.",
+        ),
     ] = None,
     target: Annotated[
         list[str] | None,
-        _many("--target", "TANK=LEVEL", "The least level at the end. Default: the first."),
+        _repeatable(
+            "--target",
+            "TANK=LEVEL",
+            "End the day with the tank at this level or above. The default is its initial level.",
+        ),
     ] = None,
     variable: Annotated[
-        list[str] | None, _many("--variable", "PUMP=MIN:MAX", "Speeds, such as P1=0.7:1.")
+        list[str] | None,
+        _repeatable(
+            "--variable",
+            "PUMP=MIN:MAX",
+            "Let the plan choose the pump's relative speed in this range, such as P1=0.7:1.",
+        ),
     ] = None,
     out_of_service: Annotated[
-        list[str] | None, _many("--out-of-service", "PUMP", "It stays off.")
+        list[str] | None, _repeatable("--out-of-service", "PUMP", "Keep this pump off all day.")
     ] = None,
-    min_run: Annotated[str, typer.Option(help="The shortest run.")] = "5m",
-    min_off: Annotated[str, typer.Option(help="The shortest rest.")] = "5m",
+    min_run: Annotated[
+        str, typer.Option(help="Run a pump for at least this long once it has started.")
+    ] = "5m",
+    min_off: Annotated[
+        str, typer.Option(help="Leave a pump off for at least this long once it has stopped.")
+    ] = "5m",
     keep_valve_controls: Annotated[
         bool,
-        typer.Option("--keep-valve-controls", help="Valves and pipes still follow their controls."),
+        typer.Option(
+            "--keep-valve-controls",
+            help="Let valves and pipes follow their controls. By default, the plan replaces all "
+            "of the model's controls.",
+        ),
     ] = False,
-    time_limit: Annotated[str, typer.Option(help="For the whole command.")] = "30s",
+    time_limit: Annotated[
+        str, typer.Option(help="End the search so that the whole command takes about this long.")
+    ] = "30s",
     rounds: Annotated[
-        int | None, typer.Option(min=1, help="Stop after so many, for the same plan every time.")
+        int | None,
+        typer.Option(
+            min=1,
+            help="End the search after this many rounds. A search that ends so gives the same "
+            "plan every time.",
+        ),
     ] = None,
-    seed: Annotated[int, typer.Option(help="Of the search.")] = 0,
+    seed: Annotated[int, typer.Option(help="Seed the search's random numbers with this.")] = 0,
     start_from: Annotated[
-        Path | None, typer.Option(metavar="PLAN.json", help="An earlier plan, to improve on.")
+        Path | None,
+        typer.Option(metavar="PLAN.json", help="Improve on this plan, which --format json wrote."),
     ] = None,
-    output_format: Annotated[Literal["summary", "json"], typer.Option("--format")] = "summary",
-    encoding: Annotated[
-        str | None, typer.Option(help="The file's code page, such as gbk, if its ids look wrong.")
-    ] = None,
+    output_format: Annotated[Literal["summary", "json"], format_option()] = "summary",
+    encoding: Encoding = None,
 ) -> None:
-    """Find the cheapest 24 h pump plan. Values are in the model's own units.
+    """Find the cheapest pump plan for 24 hours.
 
-    Exits with 1, and prints the nearest plan, if it finds none that keeps every limit.
+    Pressures and levels are in the model's own units.
+    Repeat an option to name several nodes, tanks or pumps.
+    If no plan keeps every limit, the nearest is printed and the exit status is 1.
     """
     began = time.monotonic()
 
@@ -79,28 +128,39 @@ def schedule(
     from twin.planning.tariff import priced
 
     limit = options.seconds("--time-limit", time_limit)
-    network = solver.read_inp(model, encoding)
-    if not network.pumps:
-        raise InputError(f"{model}: there is nothing to plan; the model needs a pump")
-    rules = options.pump_rules(network, max_starts, min_run, min_off, variable or [])
-    problem = options.problem(
-        *(priced(network), rules, out_of_service or [], keep_valve_controls),
-        options.pressure_limits(network, min_pressure or [], max_pressure or [])
-        | options.bands(network, band or []),
-        target or [],
+    model = solver.read_inp(model_file, encoding)
+    if not model.pumps:
+        raise InputError(
+            "there is nothing to plan",
+            remedy="the model needs a pump",
+            place=model_file,
+            kind=ErrorKind.MISSING,
+        )
+    rules = options.pump_rules(
+        model, max_starts=max_starts, min_run=min_run, min_off=min_off, variable=variable or []
     )
-    last = read_plan(start_from, problem) if start_from else None
-    for note in report.notes(network, keep_valve_controls):
+    pressures = options.pressure_limits(model, lows=min_pressure or [], highs=max_pressure or [])
+    problem = options.pumping_problem(
+        priced(model),
+        rules=rules,
+        out_of_service=out_of_service or [],
+        keep_valve_controls=keep_valve_controls,
+        limits=pressures | options.level_limits(model, band or []),
+        targets=target or [],
+    )
+    previous = read_plan(start_from, problem) if start_from else None
+    for note in report.notes(model, keep_valve_controls):
         print(note, file=sys.stderr)
 
     evaluator = Evaluator(problem, threads=None)
     with compiling():
         controlled = evaluator.under_controls(solver.State())
-    now = time.monotonic()
-    deadline = max(began + options.searching_time(limit), now + min(limit / 2, MIN_SEARCH))
-    best = search(evaluator, Budget(deadline, rounds or float("inf")), seed, last)
-    saved = None if best.violations else saving(network, best.results, controlled)
-    (write_plan if output_format == "json" else report.write)(problem, best, saved, sys.stdout)
+    deadline = options.search_deadline(limit, began=began, now=time.monotonic())
+    budget = Budget(deadline=deadline, rounds=rounds or math.inf)
+    best = search(evaluator, budget, seed=seed, previous=previous)
+    saved = None if best.violations else saving(model, planned=best.results, controlled=controlled)
+    write = write_plan if output_format == "json" else report.write
+    write(problem, best, saved, sys.stdout)
     if best.violations:
-        print(report.failure(problem, best), file=sys.stderr)
+        print(report.explain_infeasible(problem, best), file=sys.stderr)
         raise typer.Exit(INFEASIBLE)

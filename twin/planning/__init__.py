@@ -1,1 +1,6 @@
-"""Least-cost pumping: the search, the `schedule` command, and the daemon's rolling plan."""
+"""Least-cost pump scheduling, for the `schedule` command and for a running twin's rolling plan.
+
+`problem` says what a schedule must achieve, and `timetable` what a schedule is. `search` finds one,
+by repeating the local `descent`, and `evaluator` simulates the candidates. `review` makes the
+rolling `plan` from a search.
+"""

@@ -7,7 +7,7 @@ from twin.site.limits import TANK_HIGH, TANK_LOW, Limit, Limits
 from twin.site.ordinary_days import OrdinaryDays
 from twin.site.planning import RESERVE, TOP, PlannedTank, TankBand
 
-# These are shares of a tank's range. The first lets a plan go a little past where the controls
+# These are fractions of a tank's range. The first lets a plan go a little past where the controls
 # take a tank, so that the controls' own day fits in the band. The second keeps the default band
 # inside the default limits, so that a plan at its edge raises no alarm. Both are judgements.
 BEYOND_CONTROLS, INSIDE_LIMITS = 0.02, 0.01
@@ -33,10 +33,11 @@ def tank_bands(site: Site, limits: Limits, ordinary: OrdinaryDays) -> dict[str, 
 
 def _within_limit(band: TankBand, limit: Limit, max_level: float) -> TankBand:
     """Narrow a band to a tank's limit. If they do not overlap, the limit takes its place."""
-    least, most = limit.range
-    most = most if most < max_level else math.inf  # No run can take a tank above its top.
-    low, high = max(band.low, least), min(band.high, most)
+    low_limit, high_limit = limit.range
+    if high_limit >= max_level:
+        high_limit = math.inf  # No run can take a tank above its top.
+    low, high = max(band.low, low_limit), min(band.high, high_limit)
     if low >= high:
-        low, high = min(least, most), most
+        low, high = min(low_limit, high_limit), high_limit
     middle = (low + min(high, max_level)) / 2
-    return TankBand(low, high, middle if band.target >= high else max(band.target, low))
+    return TankBand(low, high, target=middle if band.target >= high else max(band.target, low))

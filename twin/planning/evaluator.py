@@ -1,15 +1,20 @@
-"""Runs schedules, and measures their cost and how near they come to each limit.
+"""Simulates schedules, and measures their cost and how near they come to each limit.
 
-The search sees only the expected demand and the junctions nearest their limits, which is many
-times quicker. `confirm` tries a schedule on everything, and tightens the search by what it finds.
+There are two ways to do it. `measure` is the quick one, for the descent. It runs only the expected
+demand, and watches only the tanks and the junctions that are nearest their limits. `confirm` runs
+one schedule against every limit and every member of the demand ensemble. It then tightens what
+`measure` sees: it adds junctions to watch, and sets margins that allow for the ensemble's spread.
+
+An *exceedance* is the distance in m by which a level or a pressure is past its limit. It is
+negative while the limit is kept. The *side* of a limit is 0 for the low one and 1 for the high one.
 """
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver import (
     CUT_OFF_PRESSURE,
@@ -24,49 +29,60 @@ from solver import (
     State,
 )
 from twin.planning.problem import PumpingProblem
-from twin.planning.timetable import Schedule, Timetable
+from twin.planning.timetable import INTERVALS_PER_START, Schedule, Timetable
+from twin.planning.violations import MOST_SERIOUS_FIRST, Violation, ViolationKind
 
-MAX_PERIODS = 24  # Each limit gives one constraint for each.
-MAX_ADDED = 6  # Junctions that one confirmation adds to those watched.
-NEAR = 3.0  # m from its limit, within which a junction is worth watching.
-ROOM = 1.2  # The ensemble's spread moves with the plan and the plant, so it is given some more.
-CLIPPED = 0.1  # m beyond a limit, by which a tank may have reached its end.
-# Steps in a day beyond the ordinary ones. More mean that tanks fill in turn, and EPANET's steps
-# shrink to seconds: that is slow, and no two solvers agree on it, so the search steers clear.
-EXTRA_STEPS = 300
-CHATTER = 0.02  # The share of the cost that it counts as.
-UNSOLVED = 1000.0  # Hours of strain for a run that did not converge.
-GRAVEST_FIRST = (
-    "not_converged", "empty", "cut_off", "below", "above", "target", "off_curve", "station"
-)  # fmt: skip
+# Every constant here is a judgement, and none has been derived. The comments say what each trades.
 
-
-class Violation(NamedTuple):
-    kind: str
-    subject: str
-    size: float  # In m, or in seconds for a pump or a station.
-    time: float | None = None  # Seconds from the start.
+# Each limit is one constraint in each period of the day. More periods describe it more exactly, and
+# make the linear programme larger.
+MAX_PERIODS = 24
+# Each node that is watched adds constraints, so one confirmation adds only a few, and only those
+# within this many metres of a limit. Once many are watched, it adds only those past a limit.
+MAX_ADDED_NODES, NEAR_LIMIT, MANY_NODES = 6, 3.0, 24
+# Exceedances are cut off here, in m, since a side with no limit would give minus infinity.
+MIN_EXCEEDANCE = -10 * NEAR_LIMIT
+# The ensemble's spread changes with the schedule and the plant, so a margin is this much wider.
+MARGIN_FACTOR = 1.2
+# After a violation larger than this, in m, a tank may have run empty or full in some members.
+LARGE_VIOLATION = 0.1
+EMPTY_TOLERANCE = 1e-6  # A tank this near its bottom, in m, is empty but for round-off.
+# A day that needs this many extra hydraulic steps has tanks that fill in turn, while the steps
+# shrink to seconds. That is slow, and no two solvers agree on it. Such a day counts as dearer by
+# the given fraction, so that the search avoids it where it can.
+MAX_EXTRA_STEPS, CHATTER_COST = 300, 0.02
+# A run that does not converge counts as this many hours of violation, to outweigh any real one.
+NOT_CONVERGED_HOURS = 1000.0
 
 
 @dataclass(frozen=True, slots=True)
-class Trials:
-    """The first axis is the schedule."""
+class Measurements:
+    """What `Evaluator.measure` found. The first axis of each array is the schedule."""
 
     costs: Floats
-    switches: Floats
-    overshoots: Floats  # [schedule, constraint], in m. Below 0, the constraint holds.
-    strains: Floats  # Hours of what has no margin to measure, such as a pump off its curve.
-    excesses: Floats  # Metre-hours beyond limits: it has a slope where an overshoot jumps.
+    interval_counts: Floats
+    exceedances: Floats  # The second axis is the constraint: limits by period, and then targets.
+    # These are violations that have a duration but no distance, such as a pump off its curve.
+    violation_hours: Floats
+    # This integrates the violations of limits over time. It changes smoothly where a peak jumps.
+    metre_hours: Floats
 
     @property
-    def beyond(self) -> Floats:
-        return np.asarray(np.maximum(self.overshoots, 0).sum(axis=1) + self.excesses)
+    def limit_violations(self) -> Floats:
+        """The total by which each schedule violates the limits and the targets."""
+        return np.asarray(np.maximum(self.exceedances, 0).sum(axis=1) + self.metre_hours)
+
+    @property
+    def is_feasible(self) -> NDArray[np.bool_]:
+        return np.asarray((self.limit_violations == 0) & (self.violation_hours == 0))
 
 
 @dataclass(frozen=True, slots=True)
 class Evaluation:
+    """What `Evaluator.confirm` found. The schedule is feasible if it has no violations."""
+
     schedule: Schedule
-    results: Results  # Under the expected demand.
+    results: Results  # This is the run under the expected demand.
     violations: Sequence[Violation]
 
     @property
@@ -74,142 +90,176 @@ class Evaluation:
         return self.results.cost
 
     @property
-    def rank(self) -> tuple[float, float]:
-        """Lower is better: any schedule that holds beats any that does not."""
+    def kwh(self) -> float:
+        return sum(used.kwh for used in self.results.energy.values())
+
+    @property
+    def infeasibility(self) -> float:
+        """The sum of the violations, in m, hours and metre-hours."""
         sizes = (
-            b.size / HOUR if b.kind in ("off_curve", "station") else b.size for b in self.violations
+            each.size / HOUR if each.kind in ("off_curve", "station") else each.size
+            for each in self.violations
         )
-        lasting = self.results.extremes.excess.sum() / HOUR if self.violations else 0.0
-        return sum(sizes) + lasting, self.cost
+        metre_hours = self.results.extremes.excess.sum() / HOUR if self.violations else 0.0
+        return sum(sizes) + metre_hours
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """A key that sorts the best first. Any feasible schedule beats any infeasible one."""
+        return self.infeasibility, self.cost
 
 
 class Evaluator:
+    """Simulates schedules for one problem. With `threads=None` it uses every core."""
+
     def __init__(self, problem: PumpingProblem, threads: int | None) -> None:
         self.problem, self._threads = problem, threads
-        model = problem.model
-        self._simulator = Simulator(model, accuracy=problem.accuracy, zones=problem.zones)
+        model, accuracy, zones = problem.model, problem.accuracy, problem.zones
+        self._simulator = Simulator(model, accuracy=accuracy, zones=zones)
         times = model.times
-        ordinary = DAY // min(times.hydraulic_step, times.pattern_step, times.report_step)
-        switches = sum(4 * rules.max_starts for rules in problem.pumps.values())
-        self._patience = ordinary + switches + EXTRA_STEPS
-        self._roomy = Simulator(_roomy(problem), accuracy=problem.accuracy, zones=problem.zones)
+        ordinary_steps = DAY // min(times.hydraulic_step, times.pattern_step, times.report_step)
+        switches = sum(INTERVALS_PER_START * rules.max_starts for rules in problem.pumps.values())
+        self._max_steps = ordinary_steps + switches + MAX_EXTRA_STEPS
+        self._extended = Simulator(_with_extended_tanks(problem), accuracy=accuracy, zones=zones)
         self._watched = {name: band for name, band in problem.limits.items() if name in model.tanks}
-        self._margins: dict[str, Floats] = {}  # [period, side] that the other members need.
-        self._planned = [list(model.pumps).index(pump) for pump in problem.pumps]
-        self._targeted = [list(model.tanks).index(tank) for tank in problem.targets]
+        # By node, and then [period, side], the expected demand must stay this far inside a limit.
+        self._margins: dict[str, Floats] = {}
+        self._pump_columns = [list(model.pumps).index(pump) for pump in problem.pumps]
+        self._target_columns = [list(model.tanks).index(tank) for tank in problem.targets]
         self._targets = np.array([*problem.targets.values()])
 
     def under_controls(self, start: State) -> Results:
-        return self._run(self._simulator, [{}], self.problem.factors[:1], {}, start).member(0)
+        """Run the day on the model's own controls, with the expected demand."""
+        expected = self.problem.factors[:1]
+        return self._run(self._simulator, [{}], expected, limits={}, start=start).member(0)
 
     def lowest_under_controls(self) -> dict[str, float]:
-        """Of each node that has a limit, under any member's demand."""
-        problem = self.problem
-        schedules: list[dict[str, Timetable]] = [{}] * len(problem.factors)
-        runs = self._run(self._simulator, schedules, problem.factors, problem.limits, problem.start)
-        lowest = runs.extremes.lowest.min(axis=(0, 1)).tolist()
-        return dict(zip(problem.limits, lowest, strict=True))
+        """Return the lowest value that the controls give each limited node, in any member."""
+        limits = self.problem.limits
+        runs = self._run_members(self._simulator, timetables={}, limits=limits)
+        return dict(zip(limits, runs.extremes.lowest.min(axis=(0, 1)).tolist(), strict=True))
 
-    def spreads(self, schedule: Schedule) -> Floats:
-        """[time, tank that has a target]: how far apart the members' levels come to lie."""
-        problem = self.problem
-        schedules = [self._by_pump(schedule)] * len(problem.factors)
-        runs = self._run(self._roomy, schedules, problem.factors, {}, problem.start)
-        spreads = [np.ptp(runs.level(tank), axis=0) for tank in problem.targets]
+    def level_spreads(self, schedule: Schedule) -> Floats:
+        """Return the range of the members' levels, by [time, tank that has a target]."""
+        runs = self._run_members(self._extended, self._by_pump(schedule), limits={})
+        spreads = [np.ptp(runs.level(tank), axis=0) for tank in self.problem.targets]
         return np.reshape(spreads, (len(spreads), len(runs.times))).T
 
-    def measure(self, schedules: Sequence[Schedule]) -> Trials:
+    def measure(self, schedules: Sequence[Schedule]) -> Measurements:
+        """Run schedules side by side, with the expected demand and the watched limits."""
         problem = self.problem
         expected = problem.factors[:1].repeat(len(schedules), axis=0)
         by_pump = [self._by_pump(each) for each in schedules]
-        runs = self._run(self._roomy, by_pump, expected, self._watched, problem.start)
-        overshoots = _by_period(_overshoots(runs.extremes, self._watched))
+        runs = self._run(self._extended, by_pump, expected, self._watched, problem.start)
+        exceedances = _worst_by_period(_exceedances(runs.extremes, self._watched))
         for index, name in enumerate(self._watched):
-            overshoots[:, :, index] += self._margins.get(name, 0.0)
-        overshoots = overshoots.reshape(len(schedules), -1)
-        short = self._targets - runs.final_levels[:, self._targeted]
-        seconds = runs.seconds_off_curve[:, self._planned].sum(axis=1)
+            exceedances[:, :, index] += self._margins.get(name, 0.0)
+        exceedances = exceedances.reshape(len(schedules), -1)
+        below_targets = self._targets - runs.final_levels[:, self._target_columns]
+        seconds = runs.seconds_off_curve[:, self._pump_columns].sum(axis=1)
         if problem.stations:
-            seconds += [sum(problem.station_strain(each).values()) for each in schedules]
-        return Trials(
-            runs.costs * np.where(runs.step_counts > self._patience, 1 + CHATTER, 1),
-            np.array([sum(map(len, each)) for each in schedules], float),
-            np.hstack([np.maximum(overshoots, -NEAR * 10), short]),
-            seconds / HOUR + UNSOLVED * ~runs.converged,
-            runs.extremes.excess.sum(axis=1) / HOUR,
+            seconds += [sum(problem.station_violations(each).values()) for each in schedules]
+        return Measurements(
+            costs=runs.costs * np.where(runs.step_counts > self._max_steps, 1 + CHATTER_COST, 1),
+            interval_counts=np.array([sum(map(len, each)) for each in schedules], float),
+            exceedances=np.hstack([np.maximum(exceedances, MIN_EXCEEDANCE), below_targets]),
+            violation_hours=seconds / HOUR + NOT_CONVERGED_HOURS * ~runs.converged,
+            metre_hours=runs.extremes.excess.sum(axis=1) / HOUR,
         )
 
     def confirm(self, schedule: Schedule) -> Evaluation:
-        problem = self.problem
-        schedules = [self._by_pump(schedule)] * len(problem.factors)
-        runs = self._run(self._simulator, schedules, problem.factors, problem.limits, problem.start)
+        """Run a schedule against every limit and member, and tighten what `measure` sees."""
+        timetables, limits = self._by_pump(schedule), self.problem.limits
+        runs = self._run_members(self._simulator, timetables, limits)
         expected, worst = self._expected_and_worst(runs)
-        violations = [*self._broken_limits(runs, worst), *self._other_breaches(runs, schedule)]
-        if len(schedules) > 1 and any(each.size > CLIPPED for each in violations):
-            # Members that are all full, or all empty, would seem to need no room.
-            roomy = self._run(
-                self._roomy, schedules, problem.factors, problem.limits, problem.start
-            )
-            expected, worst = self._expected_and_worst(roomy)
-        self._tighten(*_by_period(np.stack([expected, worst])))
-        violations.sort(
-            key=lambda violation: (GRAVEST_FIRST.index(violation.kind), -violation.size)
-        )
+        violations = [*self._limit_violations(runs, worst), *self._other_violations(runs, schedule)]
+        is_ensemble = len(self.problem.factors) > 1
+        if is_ensemble and any(each.size > LARGE_VIOLATION for each in violations):
+            # Members whose tanks are all full, or all empty, would seem to have no spread.
+            extended = self._run_members(self._extended, timetables, limits)
+            expected, worst = self._expected_and_worst(extended)
+        self._tighten(expected, worst)
+        violations.sort(key=lambda each: (MOST_SERIOUS_FIRST.index(each.kind), -each.size))
         return Evaluation(schedule, runs.member(0), violations)
 
     def _expected_and_worst(self, runs: Ensemble) -> tuple[Floats, Floats]:
-        """Past `robust_for`, the room that the members need at that time is kept."""
-        overshoots = _overshoots(runs.extremes, self.problem.limits)
-        expected, worst = overshoots[0], overshoots.max(axis=0)
+        """Return the exceedances of the expected and the worst member, by [time, node, side].
+
+        After `robust_for`, the gap between the two is held at what it was at that time.
+        """
+        exceedances = _exceedances(runs.extremes, self.problem.limits)
+        expected, worst = exceedances[0], exceedances.max(axis=0)
         last = np.searchsorted(runs.times - self.problem.start.time, self.problem.robust_for)
         if last < len(expected):
             worst[last:] = expected[last:] + _spread(expected[last], worst[last])
         return expected, worst
 
     def _tighten(self, expected: Floats, worst: Floats) -> None:
-        """Both are [period, node, side]."""
+        """Watch the nodes that came nearest their limits, and set the margins of all watched."""
+        expected, worst = _worst_by_period(np.stack([expected, worst]))
         limits = self.problem.limits
-        names, nearest = list(limits), worst.max(axis=(0, 2))
-        for index in np.argsort(-nearest)[: len(self._watched) + MAX_ADDED]:
-            is_new = nearest[index] > (0 if len(self._watched) > 4 * MAX_ADDED else -NEAR)
-            if is_new:
+        names, peaks = list(limits), worst.max(axis=(0, 2))
+        for index in np.argsort(-peaks)[: len(self._watched) + MAX_ADDED_NODES]:
+            if peaks[index] > (0 if len(self._watched) > MANY_NODES else -NEAR_LIMIT):
                 self._watched.setdefault(names[index], limits[names[index]])
-        margins = ROOM * _spread(expected, worst)
-        self._margins = {n: margins[:, i] for i, n in enumerate(names) if n in self._watched}
+        margins = MARGIN_FACTOR * _spread(expected, worst)
+        self._margins = {
+            name: margins[:, index] for index, name in enumerate(names) if name in self._watched
+        }
 
-    def _broken_limits(self, runs: Ensemble, worst: Floats) -> Iterator[Violation]:
+    def _limit_violations(self, runs: Ensemble, worst: Floats) -> Iterator[Violation]:
         for node, side in np.argwhere(worst.max(axis=0) > 0).tolist():
-            series = worst[:, node, side]
+            series, name = worst[:, node, side], runs.extremes.nodes[node]
             time = runs.times[np.argmax(series > 0)] - self.problem.start.time
-            name = runs.extremes.nodes[node]
-            kind = ("below", "above")[side]
-            if kind == "below" and runs.extremes.lowest[:, :, node].min() == CUT_OFF_PRESSURE:
+            lowest, tank = (
+                runs.extremes.lowest[:, :, node].min(),
+                self.problem.model.tanks.get(name),
+            )
+            kind: ViolationKind = "below"
+            if side == 1:
+                kind = "above"
+            elif lowest == CUT_OFF_PRESSURE:
                 kind = "cut_off"
-            elif kind == "below" and (tank := self.problem.model.tanks.get(name)):
-                is_empty = runs.extremes.lowest[:, :, node].min() <= tank.min_level + 1e-6
-                kind = "empty" if is_empty else kind
-            yield Violation(kind, name, float(series.max()), float(time))
+            elif tank and lowest <= tank.min_level + EMPTY_TOLERANCE:
+                kind = "empty"
+            yield Violation(kind, name, size=float(series.max()), time=float(time))
 
-    def _other_breaches(self, runs: Ensemble, schedule: Schedule) -> Iterator[Violation]:
+    def _other_violations(self, runs: Ensemble, schedule: Schedule) -> Iterator[Violation]:
+        """Yield the violations of targets, pump curves and stations, and a failure to converge."""
         problem, expected = self.problem, runs.member(0)
         for tank, target in problem.targets.items():
-            if (short := target - expected.final_state.tank_levels[tank]) > 0:
-                yield Violation("target", tank, short)
+            if (shortfall := target - expected.final_state.tank_levels[tank]) > 0:
+                yield Violation("target", tank, shortfall)
         off_curve = {pump: expected.energy[pump].seconds_off_curve for pump in problem.pumps}
-        suspects = np.flatnonzero(runs.seconds_off_curve.any(axis=1)).tolist()
-        for member in map(runs.member, {0, *suspects}):
+        members_off_curve = np.flatnonzero(runs.seconds_off_curve.any(axis=1)).tolist()
+        for member in map(runs.member, {0, *members_off_curve}):
             until = problem.start.time + (DAY if member is expected else problem.robust_for)
             for time, kind, pump in member.warnings:
                 if kind.startswith("pump_") and pump in off_curve and time <= until:
+                    # A warning has no duration, so it counts as one second.
                     off_curve[pump] = max(off_curve[pump], 1)
-        yield from (Violation("off_curve", *each) for each in off_curve.items() if each[1])
-        strains = problem.station_strain(schedule)
-        yield from (Violation("station", *each) for each in strains.items() if each[1])
+        for pump, seconds in off_curve.items():
+            if seconds:
+                yield Violation("off_curve", pump, seconds)
+        for station, seconds in problem.station_violations(schedule).items():
+            if seconds:
+                yield Violation("station", station, seconds)
         if not runs.converged[0]:
-            yield Violation("not_converged", "", UNSOLVED)
+            yield Violation("not_converged", "", NOT_CONVERGED_HOURS)
 
     def _by_pump(self, schedule: Schedule) -> dict[str, Timetable]:
         return dict(zip(self.problem.pumps, schedule, strict=True))
+
+    def _run_members(
+        self,
+        simulator: Simulator,
+        timetables: Mapping[str, Timetable],
+        limits: Mapping[str, tuple[float, float]],
+    ) -> Ensemble:
+        """Run the same timetables under the demand of every member."""
+        factors = self.problem.factors
+        schedules = [timetables] * len(factors)
+        return self._run(simulator, schedules, factors, limits, self.problem.start)
 
     def _run(
         self,
@@ -219,47 +269,55 @@ class Evaluator:
         limits: Mapping[str, tuple[float, float]],
         start: State,
     ) -> Ensemble:
-        problem = self.problem
         return simulator.run_ensemble(
-            *(DAY, factors, start),
-            report_step=problem.step,
-            factor_step=problem.step,
+            duration=DAY,
+            demand_factors=factors,
+            start=start,
+            report_step=self.problem.step,
+            factor_step=self.problem.step,
             schedules=schedules,
             limits=limits,
-            patience=self._patience,
+            patience=self._max_steps,
             threads=self._threads,
         )
 
 
-def _roomy(problem: PumpingProblem) -> Model:
-    """Tanks that go on past their limits: one that is empty cannot show how short it is."""
+def _with_extended_tanks(problem: PumpingProblem) -> Model:
+    """Return the model with each tank extended by its own depth, past each end that has a limit.
+
+    A real tank stops at its bottom and its top, so its level cannot show the descent by how much a
+    schedule pumps too little or too much.
+    """
     nodes = dict(problem.model.nodes)
     for name, tank in problem.model.tanks.items():
-        room = tank.max_level - tank.min_level
-        least, most = problem.limits[name]
-        low = tank.min_level - room * (least >= tank.min_level)
-        high = tank.max_level + room * (most < tank.max_level)
+        depth = tank.max_level - tank.min_level
+        low, high = problem.limits[name]
+        min_level = tank.min_level - depth * (low >= tank.min_level)
+        max_level = tank.max_level + depth * (high < tank.max_level)
         if (curve := tank.volume_curve) and len(curve.points) > 1:
+            # The curve goes on at its mean slope, to well past the new ends.
             (bottom, empty), (top, full) = curve.points[0], curve.points[-1]
-            span, volume = top - bottom, full - empty
-            points = (bottom - 2 * span, empty - 2 * volume), *curve.points
-            curve = replace(curve, points=(*points, (top + 2 * span, full + 2 * volume)))
-        nodes[name] = replace(tank, min_level=low, max_level=high, volume_curve=curve)
+            height, volume = 2 * (top - bottom), 2 * (full - empty)
+            below, above = (bottom - height, empty - volume), (top + height, full + volume)
+            curve = replace(curve, points=(below, *curve.points, above))
+        nodes[name] = replace(tank, min_level=min_level, max_level=max_level, volume_curve=curve)
     return replace(problem.model, nodes=nodes)
 
 
-def _overshoots(extremes: Extremes, limits: Mapping[str, tuple[float, float]]) -> Floats:
-    """[member, time, node, side]: how far below the low limit, and above the high one."""
+def _exceedances(extremes: Extremes, limits: Mapping[str, tuple[float, float]]) -> Floats:
+    """Return the exceedances of an ensemble's run, by [member, time, node, side]."""
     low, high = np.reshape([*limits.values()], (-1, 2)).T
     return np.stack([low - extremes.lowest, extremes.highest - high], axis=-1)
 
 
 def _spread(expected: Floats, worst: Floats) -> Floats:
-    with np.errstate(invalid="ignore"):  # A side with no limit is infinitely far from it.
+    with np.errstate(invalid="ignore"):  # On a side with no limit, both are minus infinity.
         return np.asarray(np.nan_to_num(worst - expected))
 
 
-def _by_period(overshoots: Floats) -> Floats:
-    reports = overshoots.shape[1]
-    each = max(math.ceil((reports - 1) / MAX_PERIODS), 1)
-    return np.maximum.reduceat(overshoots, [0, *range(1 + each, reports, each)], axis=1)
+def _worst_by_period(exceedances: Floats) -> Floats:
+    """Reduce the second axis from report times to at most MAX_PERIODS periods."""
+    reports = exceedances.shape[1]
+    per_period = max(math.ceil((reports - 1) / MAX_PERIODS), 1)
+    firsts = [0, *range(1 + per_period, reports, per_period)]
+    return np.maximum.reduceat(exceedances, firsts, axis=1)

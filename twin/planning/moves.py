@@ -1,4 +1,8 @@
-"""Small changes to a schedule, any share of which can be made together."""
+"""The small changes to a schedule that a descent tries, and how several are made at once.
+
+A move can be made in part: a fraction of 0.5 moves a switch half as far. The trust radius, in
+seconds, bounds the size of a whole move.
+"""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
@@ -6,35 +10,41 @@ from random import Random
 from typing import NamedTuple
 
 from solver import DAY, HOUR
-from twin.planning.timetable import PumpRules, Schedule, Timetable, end_of, paint, speed_at
+from twin.planning.timetable import PumpRules, Schedule, Timetable, end_of, speed_at, with_speed
 
-SPEED_FOR_AN_HOUR = 0.06  # The change of speed that counts as far as moving a switch by an hour.
+# The trust radius is a time, so this converts it to a change of speed. It is a judgement: more
+# reaches the best speed in fewer rounds, but flow is then further from linear in the speed.
+SPEED_STEP_PER_HOUR = 0.06
+MIN_SPEED_STEP = 0.002  # It is twice a timetable's resolution, so that rounding cannot undo it.
+# An insertion cannot be shorter than the pump's rules allow, so it may exceed the trust radius by
+# this factor. It is a judgement: longer ones would spoil the linear model.
+MAX_INSERTION_RADII = 2
 
 
 class Shift(NamedTuple):
-    """Moves the start of a spell."""
+    """A move that makes an interval begin later, or earlier if `seconds` is negative."""
 
     pump: int
-    spell: int
+    interval: int
     seconds: int
-    is_whole: bool  # It does away with a spell, which cannot be done by halves.
-    bite: float  # The share that it takes of what the spell it shortens can spare.
+    removes_interval: bool  # Such a move is made in full or not at all.
+    slack_used: float  # It takes this fraction of the time that the shortened interval can spare.
 
     @property
-    def shortens(self) -> int:
-        return self.spell - (self.seconds < 0)
+    def shortened_interval(self) -> int:
+        return self.interval - (self.seconds < 0)
 
 
-class Trim(NamedTuple):
-    """Changes the speed of a spell."""
+class SpeedChange(NamedTuple):
+    """A move that adds `step` to the speed in an interval."""
 
     pump: int
-    spell: int
-    speed: float
+    interval: int
+    step: float
 
 
-class Insert(NamedTuple):
-    """Adds a spell at `time`, which runs backwards from it if `seconds` is negative."""
+class Insertion(NamedTuple):
+    """A move that adds an interval after `time`, or before it if `seconds` is negative."""
 
     pump: int
     time: int
@@ -42,76 +52,87 @@ class Insert(NamedTuple):
     speed: float
 
 
-Move = Shift | Trim | Insert
+Move = Shift | SpeedChange | Insertion
 
 
 def shifts(
-    pump: int, table: Timetable, rules: PumpRules, reach: int, price_changes: Sequence[int]
+    pump: int, table: Timetable, rules: PumpRules, radius: int, price_changes: Sequence[int]
 ) -> Iterator[Shift]:
-    for spell in range(1, len(table)):
-        time = table[spell][0]
-        # Stopping at a change of price lets a switch land on it exactly.
+    """Yield the moves that make each of a pump's switches earlier or later."""
+    for interval in range(1, len(table)):
+        time = table[interval][0]
+        # A shift stops at a change of price, so that a switch can land on it exactly.
         earlier = time - price_changes[bisect_left(price_changes, time) - 1]
         later = price_changes[bisect_right(price_changes, time)] - time
-        for sign, eaten, gap in ((-1, spell - 1, earlier), (1, spell, later)):
-            length = end_of(table, eaten) - table[eaten][0]
-            if spare := length - rules.shortest(table, eaten):
-                seconds = min(reach, spare, gap)
-                yield Shift(pump, spell, sign * seconds, False, seconds / spare)
-            if spare < reach and not (eaten == 0 and rules.wait):
-                yield Shift(pump, spell, sign * length, True, 1.0)
+        for sign, shortened, to_price_change in ((-1, interval - 1, earlier), (1, interval, later)):
+            length = end_of(table, shortened) - table[shortened][0]
+            if slack := length - rules.min_length(table, shortened):
+                seconds = min(radius, slack, to_price_change)
+                used = seconds / slack
+                yield Shift(pump, interval, sign * seconds, removes_interval=False, slack_used=used)
+            if slack < radius and not (shortened == 0 and rules.wait):
+                yield Shift(pump, interval, sign * length, removes_interval=True, slack_used=1.0)
 
 
-def trims(pump: int, table: Timetable, rules: PumpRules, reach: int) -> Iterator[Trim]:
-    step = max(SPEED_FOR_AN_HOUR * reach / HOUR, 0.002)
-    for spell, (_, speed) in enumerate(table):
-        for room in (rules.min_speed - speed, rules.max_speed - speed) if speed else ():
-            if room:
-                yield Trim(pump, spell, min(max(room, -step), step))
+def speed_changes(
+    pump: int, table: Timetable, rules: PumpRules, radius: int
+) -> Iterator[SpeedChange]:
+    """Yield the moves that lower or raise the speed in each interval in which a pump runs."""
+    step = max(SPEED_STEP_PER_HOUR * radius / HOUR, MIN_SPEED_STEP)
+    for interval, (_, speed) in enumerate(table):
+        for to_limit in (rules.min_speed - speed, rules.max_speed - speed) if speed else ():
+            if to_limit:
+                yield SpeedChange(pump, interval, step=min(max(to_limit, -step), step))
 
 
-def inserts(
+def insertions(
     pump: int,
     table: Timetable,
     rules: PumpRules,
-    reach: int,
+    radius: int,
     price_changes: Sequence[int],
-    chance: Random,
-) -> Iterator[Insert]:
-    """At each end of the day, at a change of price, and anywhere."""
-    length = max(reach, rules.min_run, rules.min_off)
-    if length > 2 * reach:
+    random: Random,
+) -> Iterator[Insertion]:
+    """Yield moves that add an interval: at each end of the day, at a price change, and anywhere."""
+
+    def coin_toss() -> bool:
+        return random.random() < 0.5
+
+    length = max(radius, rules.min_run, rules.min_off)
+    if length > MAX_INSERTION_RADII * radius:
         return
-    for time in (0, DAY, chance.choice(price_changes), chance.randrange(DAY)):
-        seconds = length if time == 0 or (time < DAY and chance.random() < 0.5) else -length
+    for time in (0, DAY, random.choice(price_changes), random.randrange(DAY)):
+        seconds = length if time == 0 or (time < DAY and coin_toss()) else -length
         speed = 0.0 if speed_at(table, time + seconds / 2) else rules.max_speed
-        if rules.is_variable and chance.random() < 0.5:
-            speed = round(chance.uniform(rules.min_speed, rules.max_speed), 2)
-        painted = paint(table, min(time, time + seconds), max(time, time + seconds), speed)
-        if len(painted) > len(table) and not rules.is_too_busy(painted):
-            yield Insert(pump, time, seconds, speed)
+        if rules.is_variable and coin_toss():
+            speed = round(random.uniform(rules.min_speed, rules.max_speed), ndigits=2)
+        start, end = sorted((time, time + seconds))
+        changed = with_speed(table, speed, start=start, end=end)
+        if len(changed) > len(table) and not rules.switches_too_often(changed):
+            yield Insertion(pump, time, seconds, speed)
 
 
-def moved(
-    schedule: Schedule, rules: Sequence[PumpRules], shares: Sequence[tuple[Move, float]]
+def apply_moves(
+    schedule: Schedule, rules: Sequence[PumpRules], moves: Sequence[tuple[Move, float]]
 ) -> Schedule:
+    """Return the schedule with the given fraction of each move made, within the pumps' rules."""
     tables = list(schedule)
-    for pump in {move.pump for move, _ in shares}:
-        own = [(move, share) for move, share in shares if move.pump == pump]
+    for pump in {move.pump for move, _ in moves}:
+        own = [(move, fraction) for move, fraction in moves if move.pump == pump]
         times, speeds = map(list, zip(*tables[pump], strict=True))
-        for move, share in own:
+        for move, fraction in own:
             if isinstance(move, Shift):
-                times[move.spell] += round(
-                    move.seconds * (round(share) if move.is_whole else share)
-                )
-            elif isinstance(move, Trim):
-                speeds[move.spell] += move.speed * share
+                made = round(fraction) if move.removes_interval else fraction
+                times[move.interval] += round(move.seconds * made)
+            elif isinstance(move, SpeedChange):
+                speeds[move.interval] += move.step * fraction
         table = tuple(zip((max(time, 0) for time in times), speeds, strict=True))
-        for move, share in own:
-            if isinstance(move, Insert):
-                least = rules[pump].min_run if move.speed else rules[pump].min_off
-                length = max(round(abs(move.seconds) * share), least)
-                other = move.time + (length if move.seconds > 0 else -length)
-                table = paint(table, min(move.time, other), max(move.time, other), move.speed)
+        # Insertions come last, because they renumber the intervals.
+        for move, fraction in own:
+            if isinstance(move, Insertion):
+                min_length = rules[pump].min_run if move.speed else rules[pump].min_off
+                length = max(round(abs(move.seconds) * fraction), min_length)
+                start = move.time if move.seconds > 0 else move.time - length
+                table = with_speed(table, move.speed, start=start, end=start + length)
         tables[pump] = rules[pump].enforce(table)
     return tuple(tables)

@@ -1,4 +1,4 @@
-"""Reviews the rolling plan: keeps it, mends it, or replaces it."""
+"""Reviews the rolling plan: keeps it, repairs it, or replaces it."""
 
 import math
 from dataclasses import replace
@@ -10,74 +10,89 @@ from twin.planning.evaluator import Evaluation, Evaluator
 from twin.planning.plan import Plan
 from twin.planning.problem import PumpingProblem
 from twin.planning.request import STEP, PlanRequest
-from twin.planning.saving import at_equal_storage, saving
-from twin.planning.search import as_run, search
+from twin.planning.saving import cost_at_equal_storage, saving
+from twin.planning.search import schedule_of_run, search
 from twin.planning.timetable import OFF, Schedule, rotated
-from twin.planning.wording import describe_violation
+from twin.planning.violations import describe_violation
 
-BELOW_CONTROLS = 0.5  # m by which a plan may undercut a floor that the controls break too.
-WIDEST = 0.4  # Of a band: the most that is given over to the ensemble's spread.
+# Where a low limit gives way to what the controls achieve, it is set this far below that, in m. It
+# is a judgement: with less, a plan could hardly differ from the controls.
+BELOW_CONTROLS = 0.5
+# The ensemble's levels may spread over this fraction of a tank's band. It is a judgement: more
+# makes a plan robust for longer, and leaves less storage with which to avoid the dear hours.
+MAX_SPREAD = 0.4
+THREADS = 1  # A small machine must keep a core free for the tick.
 
 
-def review(briefing: PlanRequest, last: Plan | None, budget: Budget) -> Plan:
-    problem, now, settings = _settled(briefing), briefing.now, briefing.settings
-    # One thread, so that a small machine keeps a core for the tick.
-    evaluator = Evaluator(problem, threads=1)
-    carried = _carried(problem, last, now) if last else None
-    chosen = search(evaluator, budget, round(now), carried, settings.min_gain)
+def review(request: PlanRequest, last: Plan | None, budget: Budget) -> Plan:
+    """Return the plan for the next 24 hours. The `last` is kept unless there is reason not to."""
+    problem, now = _attainable_problem(request), request.now
+    evaluator = Evaluator(problem, threads=THREADS)
+    previous = _carried_forward(problem, last, now) if last else None
+    chosen = search(
+        evaluator, budget, seed=round(now), previous=previous, min_gain=request.settings.min_gain
+    )
     changed = now
-    if last and carried and last.out_of_service == briefing.out_of_service:
-        kept = evaluator.confirm(carried)
-        if _is_still_good(briefing, problem.robust_for, kept, chosen):
+    if last and previous and last.out_of_service == request.out_of_service:
+        kept = evaluator.confirm(previous)
+        if _is_worth_keeping(request, problem.robust_for, kept=kept, found=chosen):
             chosen, changed = replace(kept, violations=()), last.changed
-    results, model = chosen.results, problem.model
+    results, model, saved = chosen.results, problem.model, None
+    if not chosen.violations:
+        saved = saving(model, planned=results, controlled=evaluator.under_controls(problem.start))
     return Plan(
-        *(now, changed, problem.start.time, dict(zip(problem.pumps, chosen.schedule, strict=True))),
-        *(briefing.out_of_service, int(results.times[1] - results.times[0])),
-        levels={tank: results.level(tank).tolist() for tank in briefing.bands},
-        bands=briefing.bands,
+        reviewed=now,
+        changed=changed,
+        model_time=problem.start.time,
+        pumps=dict(zip(problem.pumps, chosen.schedule, strict=True)),
+        out_of_service=request.out_of_service,
+        step=int(results.times[1] - results.times[0]),
+        levels={tank: results.level(tank).tolist() for tank in request.bands},
+        bands=request.bands,
         targets=problem.targets,
         cost=chosen.cost,
-        kwh=sum(used.kwh for used in results.energy.values()),
-        saving=None
-        if chosen.violations
-        else saving(model, results, evaluator.under_controls(problem.start)),
+        kwh=chosen.kwh,
+        saving=saved,
         broken=[describe_violation(model, violation) for violation in chosen.violations],
         robust_for=problem.robust_for,
     )
 
 
-def _settled(briefing: PlanRequest) -> PumpingProblem:
-    """The problem, with the limits that only runs can tell."""
-    problem = briefing.problem
-    floors = {node: (floor, math.inf) for node, floor in briefing.floors.items()}
-    problem = replace(problem, limits={**floors, **problem.limits})
-    evaluator = Evaluator(problem, threads=1)
+def _attainable_problem(request: PlanRequest) -> PumpingProblem:
+    """Return the request's problem, eased where a run on the controls shows that it must be."""
+    floors = {node: (floor, math.inf) for node, floor in request.floors.items()}
+    problem = replace(request.problem, limits={**floors, **request.problem.limits})
+    evaluator = Evaluator(problem, threads=THREADS)
     lowest, limits = evaluator.lowest_under_controls(), dict(problem.limits)
-    for node, floor in briefing.floors.items():
+    for node, floor in request.floors.items():
         high = limits[node][1]
         limits[node] = min(floor, lowest[node] - BELOW_CONTROLS, high), high
     # One customer on a hill must not cost the whole site its plan. Where the controls cannot keep
     # the service pressure either, a plan has only to do about as well as they do.
-    for node, own_low in briefing.own_lows.items():
+    for node, own_low in request.own_lows.items():
         low, high = limits[node]
         if lowest[node] < low:
             limits[node] = max(own_low, lowest[node] - BELOW_CONTROLS), high
-    return replace(problem, limits=limits, robust_for=_robust_for(briefing, evaluator))
+    return replace(problem, limits=limits, robust_for=_robust_for(request, evaluator))
 
 
-def _robust_for(briefing: PlanRequest, evaluator: Evaluator) -> float:
-    """In a small tank the members soon lie too far apart for any one plan to hold them all."""
-    problem, settings = evaluator.problem, briefing.settings
-    spreads = evaluator.spreads(as_run(problem, evaluator.under_controls(problem.start)))
-    tanks, bands = problem.model.tanks, briefing.bands.items()
+def _robust_for(request: PlanRequest, evaluator: Evaluator) -> float:
+    """Return for how many seconds the plan must keep its limits in every member of the ensemble.
+
+    That is the site's setting, unless a tank is so small that the members' levels spread too far
+    for any one plan before then. It is never less than the time for which a plan may be followed.
+    """
+    problem, settings = evaluator.problem, request.settings
+    schedule = schedule_of_run(problem, evaluator.under_controls(problem.start))
+    spreads = evaluator.level_spreads(schedule)
+    tanks, bands = problem.model.tanks, request.bands.items()
     widths = np.array([min(high, tanks[name].max_level) - low for name, (low, high) in bands])
-    too_wide = np.flatnonzero((spreads > WIDEST * widths).any(axis=1)) * STEP
-    return max(float(too_wide.min(initial=round(settings.robust_for))), settings.max_age)
+    too_wide_at = np.flatnonzero((spreads > MAX_SPREAD * widths).any(axis=1)) * STEP
+    return max(float(too_wide_at.min(initial=round(settings.robust_for))), settings.max_age)
 
 
-def _carried(problem: PumpingProblem, last: Plan, now: float) -> Schedule:
-    """The last plan from now on; what has passed of it comes again tomorrow."""
+def _carried_forward(problem: PumpingProblem, last: Plan, now: float) -> Schedule:
+    """Return the last plan from now on. The part that has passed is repeated tomorrow."""
     age = max(round(now - last.reviewed), 0)
     return tuple(
         rules.enforce(rotated(last.pumps.get(pump, OFF), age))
@@ -85,23 +100,25 @@ def _carried(problem: PumpingProblem, last: Plan, now: float) -> Schedule:
     )
 
 
-def _is_still_good(
-    briefing: PlanRequest, robust_for: float, kept: Evaluation, found: Evaluation
+def _is_worth_keeping(
+    request: PlanRequest, robust_for: float, *, kept: Evaluation, found: Evaluation
 ) -> bool:
-    model, settings = briefing.problem.model, briefing.settings
+    """Return whether the last plan is still safe, and the one that was found saves too little."""
+    model, settings = request.problem.model, request.settings
     extremes = kept.results.extremes
     for kind, name, size, time in kept.violations:
-        if name not in briefing.bands or kind not in ("below", "above", "target"):
+        if name not in request.bands or kind not in ("below", "above", "target"):
             return False
-        # The end of the day moves with each review, so a small miss there is only priced.
+        # The end of the day moves with each review, so a small miss of the target is allowed. The
+        # comparison below charges for the missing water.
         span = model.tanks[name].max_level - model.tanks[name].min_level
         if kind == "target" and size > settings.max_stray * span:
             return False
         if time is not None:
-            # Far ahead, the plan may use up the room that was left for the ensemble.
-            column, (low, high) = extremes.nodes.index(name), briefing.problem.limits[name]
+            # Past `robust_for`, the plan may use up the margin that was left for the ensemble.
+            column, (low, high) = extremes.nodes.index(name), request.problem.limits[name]
             lowest, highest = extremes.lowest[:, column].min(), extremes.highest[:, column].max()
             if time <= robust_for or lowest < low or highest > high:
                 return False
-    gain = at_equal_storage(model, kept.results, found.results) - found.cost
+    gain = cost_at_equal_storage(model, kept.results, reference=found.results) - found.cost
     return bool(found.violations) or gain <= settings.min_gain * abs(found.cost)

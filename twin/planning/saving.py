@@ -1,4 +1,4 @@
-"""What a plan saves on the model's own controls."""
+"""What a plan saves, compared with the model's own controls."""
 
 from typing import NamedTuple
 
@@ -7,22 +7,29 @@ from twin.planning.tariff import price_of_lift, stored_lift
 
 
 class Saving(NamedTuple):
+    """The cost of a day under a plan, and under the controls."""
+
     cost: float
-    controls_cost: float  # As if they had left the same water in the tanks as the plan.
+    controls_cost: float  # It is adjusted as if they had left as much in the tanks as the plan.
 
     @property
     def share(self) -> float | None:
+        """The fraction of the controls' cost that the plan saves."""
         return 1 - self.cost / self.controls_cost if self.controls_cost > 0 else None
 
 
-def at_equal_storage(model: Model, run: Results, other: Results) -> float:
-    """The cost of `run`, plus that of lifting the water by which `other` ends fuller."""
-    own, theirs = (stored_lift(model, each.final_state.tank_levels) for each in (run, other))
+def cost_at_equal_storage(model: Model, run: Results, *, reference: Results) -> float:
+    """Return the cost of `run`, plus that of lifting the water by which `reference` ends fuller."""
+    own, theirs = (stored_lift(model, each.final_state.tank_levels) for each in (run, reference))
     return run.cost + (theirs - own) * price_of_lift(model, run.energy.values())
 
 
-def saving(model: Model, planned: Results, controlled: Results) -> Saving | None:
-    """None if the controls are no yardstick: they pump nothing, or let a tank run dry."""
+def saving(model: Model, *, planned: Results, controlled: Results) -> Saving | None:
+    """Compare a planned run with one on the controls.
+
+    Return None if the controls pump nothing or let a tank run empty, since that is no fair match.
+    """
     if controlled.cost <= 0 or any(each.kind == "tank_empty" for each in controlled.warnings):
         return None
-    return Saving(planned.cost, at_equal_storage(model, controlled, planned))
+    controls_cost = cost_at_equal_storage(model, controlled, reference=planned)
+    return Saving(cost=planned.cost, controls_cost=controls_cost)

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver import DAY, Model, Pump, PumpEnergy
 
-KWH_TO_LIFT = 9.81 / 3600  # One m³ by one metre.
+KWH_TO_LIFT = 9.81 / 3600  # Lifting 1 m³ of water by 1 m takes 9.81 kJ, and a kWh is 3,600 kJ.
 
 
 def price_factor(model: Model, pump: Pump, time: int) -> float:
@@ -33,23 +33,24 @@ def prices(model: Model, pump: Pump, start: int, duration: int = DAY) -> list[tu
 
 
 def is_priced(model: Model) -> bool:
+    """Return whether the model gives any price for energy."""
     return bool(model.energy.price) or any(pump.price for pump in model.pumps.values())
 
 
 def priced(model: Model) -> Model:
-    """With no price in the model, a kWh costs 1: the least cost is then the least energy."""
+    """Return the model, with a price of 1 if it has none. Least cost is then least energy."""
     return model if is_priced(model) else replace(model, energy=replace(model.energy, price=1.0))
 
 
 def price_of_lift(model: Model, used: Iterable[PumpEnergy]) -> float:
-    """Of one m³ by one metre, at the mean price and efficiency of some pumping."""
+    """Return the cost of lifting 1 m³ by 1 m, at the mean price and efficiency of this pumping."""
     pumps = list(used)
     lifted = sum(pump.kwh * pump.mean_efficiency / 100 for pump in pumps) / KWH_TO_LIFT
     return sum(pump.cost for pump in pumps) / lifted if lifted else 0.0
 
 
 def stored_lift(model: Model, levels: Mapping[str, float]) -> float:
-    """The water in the tanks times its height above the sources, in m³·m."""
+    """Return the volume in the tanks times its height above the sources, in m³·m."""
     heads = [source.elevation for source in model.reservoirs.values()]
     datum = float(np.mean(heads)) if heads else 0.0
     total = 0.0

@@ -12,7 +12,7 @@ from simulators import TOWN
 from tests.solver.epanet_peer import opened
 from tests.twin.rig import LEVEL_CONTROLS, STATION
 from twin.cli import app
-from twin.errors import InputError
+from twin.errors import ErrorKind, InputError
 
 DAY, HOUR = 86_400, 3600
 CHEAP_NIGHT = [1] * 14 + [3] * 10
@@ -22,7 +22,7 @@ TARIFF = "[PATTERNS]\ntariff {}\n[ENERGY]\nGlobal Price 1\nGlobal Pattern tariff
 class Day(NamedTuple):
     cost: float
     peak: float
-    pressures: dict  # At every step; a tank's is its level.
+    pressures: dict  # Each node has one at every step. A tank's is its level.
 
 
 def schedule(model, *options, rounds=40, code=0):
@@ -37,7 +37,7 @@ def plan(model, *options, **keys):
 
 
 def in_epanet(model, pumps=None) -> Day:
-    """With no plan, under the model's controls."""
+    """Run a day in EPANET on the plan's timetables, or else on the model's own controls."""
     with opened(model) as project:
         if pumps:
             for index in range(toolkit.getcount(project, toolkit.CONTROLCOUNT), 0, -1):
@@ -85,10 +85,9 @@ def station(tmp_path):
 
 
 def test_the_towns_plan_keeps_every_limit_in_epanet_and_beats_its_controls():
-    found = plan(
-        *(TOWN, "--max-starts", "2", "--min-pressure", "24", "--variable", "Booster=0.8:1"),
-        *("--band", "Tower=2:4.8", "--target", "Ridge=4.5", "--min-run", "1h"),
-    )
+    pump_options = "--max-starts 2 --variable Booster=0.8:1 --min-run 1h"
+    limits = "--min-pressure 24 --band Tower=2:4.8 --target Ridge=4.5"
+    found = plan(TOWN, *pump_options.split(), *limits.split())
     day, pumps = in_epanet(TOWN, found["pumps"]), found["pumps"]
     assert found["feasible"] and day.cost == pytest.approx(found["cost"], rel=1e-3)
     assert 2 - 1e-3 <= min(day.pressures["Tower"]) <= max(day.pressures["Tower"]) <= 4.8 + 1e-3
@@ -174,11 +173,11 @@ def test_the_controls_of_valves_are_kept_only_if_that_is_asked(station):
         ("--min-pressure Twon=3", "no junction 'Twon'.*Town"),
         ("--min-pressure Town=3,5", "not a number"),
         ("--min-pressure nan", "not a number"),
-        ("--min-pressure 30 --max-pressure Town=20", "at Town it is below the least"),
+        ("--min-pressure 30 --max-pressure Town=20", "at Town it is below the minimum"),
         ("--band Tower=3:4", "begins at 2.5"),
         ("--band Tower=1", "TANK=LOW:HIGH"),
         ("--target Tower=7", "above the tank's band"),
-        ("--variable A=70:100", "shares of full"),
+        ("--variable A=70:100", "fractions of full speed"),
         ("--out-of-service A --out-of-service B --out-of-service C", "no pump is left"),
         ("--min-run 5", "--min-run"),
         ("--start-from nowhere.json", "check the path"),
@@ -190,16 +189,19 @@ def test_a_wrong_option_is_named(station, options, message):
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "message", "kind"),
     [
-        ('{"version": 2, "pumps": {}}', "version"),
-        ('{"pumps": {"Z": [[0, 1]]}}', "no pump 'Z'"),
-        ('{"pumps": {"A": [[5, 1]]}}', "begin at 0"),
-        ("[" * 100_000, "Invalid JSON"),
+        ('{"version": 2, "pumps": {}}', "version: format 2 is from a newer", ErrorKind.NEWER),
+        ('{"pumps": {"Z": [[0, 1]]}}', "no pump 'Z'", ErrorKind.INVALID),
+        ('{"pumps": {"A": [[5, 1]]}}', "A: times must begin at 0", ErrorKind.INVALID),
+        ("[" * 100_000, "Invalid JSON", ErrorKind.INVALID),
+        (" " * 1_000_001, "is over", ErrorKind.TOO_LARGE),
     ],
-    ids=range(4),
+    ids=range(5),
 )
-def test_a_wrong_plan_file_is_named(station, tmp_path, content, message):
+def test_a_wrong_plan_file_is_named(station, tmp_path, content, message, kind):
     (path := tmp_path / "plan.json").write_text(content)
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(InputError, match=message) as refusal:
         schedule(station(), "--start-from", str(path))
+    error = refusal.value
+    assert error.kind is kind and error.place.startswith(str(path)) and error.remedy

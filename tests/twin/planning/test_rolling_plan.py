@@ -1,4 +1,4 @@
-"""The daemon's plan: what a review makes, and when ticks follow it."""
+"""Tests what a review of the rolling plan makes, and when ticks follow it."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -21,8 +21,19 @@ TARIFF = (
 )
 BOTH = f"{LEVEL_CONTROLS}\nLINK B OPEN IF NODE Tower BELOW 1\nLINK B CLOSED IF NODE Tower ABOVE 2"
 RUN_NOW = Plan(
-    *(MONDAY, MONDAY, 0, {"A": ((0, 1.0), (600, 0.0))}, frozenset(), DAY),
-    *({"Tower": [2.5, 2.5]}, {"Tower": (1.5, 5.5)}, {"Tower": 3.0}, 1.0, 1.0, None, ()),
+    reviewed=MONDAY,
+    changed=MONDAY,
+    model_time=0,
+    pumps={"A": ((0, 1.0), (600, 0.0))},
+    out_of_service=frozenset(),
+    step=DAY,
+    levels={"Tower": [2.5, 2.5]},
+    bands={"Tower": (1.5, 5.5)},
+    targets={"Tower": 3.0},
+    cost=1.0,
+    kwh=1.0,
+    saving=None,
+    broken=(),
 )
 
 
@@ -129,7 +140,7 @@ def test_risks_are_reported_only_as_far_as_the_plan_claims_to_hold():
     assert risks == [[], ["tank_empty"]]
 
 
-def test_by_default_a_band_takes_in_the_levels_that_the_controls_reach():
+def test_by_default_a_band_includes_the_levels_that_the_controls_reach():
     low = Rig(LEVEL_CONTROLS.replace("BELOW 2", "BELOW 0.9"), planning=FOLLOW)
     usual = Rig(tags={"Tower.level": {"alarm_high": 5}}, planning=FOLLOW)
     for rig, band in ((low, (0.78, 5.52)), (usual, (1.5, 5))):
@@ -146,20 +157,21 @@ def test_a_plan_holds_for_every_member_and_keeps_the_guards_limits():
     plan, problem = reviewed(rig), rig.twin.briefing(rig.last).problem
     assert not plan.broken and plan.levels["Tower"][-1] >= 2.5
     members = solver.Simulator(problem.model, zones=problem.zones).run_ensemble(
-        *(DAY, problem.factors, problem.start),
+        duration=DAY,
+        demand_factors=problem.factors,
+        start=problem.start,
         report_step=60,
         factor_step=problem.step,
         schedules=[plan.pumps] * len(problem.factors),
     )
-    assert 2 * HOUR < plan.robust_for < 12 * HOUR  # A twin that has learned nothing is unsure.
+    assert 2 * HOUR < plan.robust_for < 12 * HOUR  # An untrained twin has a wide ensemble.
     levels = members.level("Tower")[:, : round(plan.robust_for / 60) + 1]
     assert levels[:, -1].std() > 0.1
     assert levels.min() >= 1 - 0.01 and levels.max() <= 0.92 * 6 + 0.01
     assert (members.status("A") + members.status("B")).max() == 1
     for table in plan.pumps.values():
         assert table[0][1] == 0  # They have only just been seen, and may have only just stopped.
-        spells = list(pairwise(table))
-        assert all(b - a >= (2 if on else 1) * HOUR for (a, on), (b, _) in spells)
+        assert all(b - a >= (2 if on else 1) * HOUR for (a, on), (b, _) in pairwise(table))
 
 
 def test_a_tripped_pump_is_left_out():
@@ -184,8 +196,8 @@ def test_a_plan_changes_only_for_a_real_gain():
             ((0, 0.0), (HOUR, 1.0), (HOUR + 8600, 0.0))]  # fmt: skip
     poor = replace(good, pumps={"A": tuple(runs), "B": ((0, 0.0),)})
     assert reviewed(rig, poor).changed == rig.now
-    lazy = two_pumps(planning={"min_gain": 0.99})
-    assert reviewed(lazy, poor).changed == poor.changed
+    reluctant = two_pumps(planning={"min_gain": 0.99})
+    assert reviewed(reluctant, poor).changed == poor.changed
 
 
 def test_a_review_says_when_nothing_is_feasible():
