@@ -1,26 +1,29 @@
-"""Edits as an operator would say them: "stop Duty at 18:00 for 2h"."""
+"""Reads edits as an operator would say them, such as "stop Duty at 18:00 for 2h"."""
 
 import re
 from contextlib import suppress
 from typing import Any
 
+from connectors import SettingsError
 from connectors.duration import parse_duration
 from solver import Model, suggest
-from twin.errors import InputError
+from twin.errors import ErrorKind, InputError
 from twin.site import Quantity, unit_size
-from twin.what_if.edits import DRAWS, Action
+from twin.what_if.edits import OFFTAKE_ACTIONS, EditAction
 
 EXAMPLES = {
-    Action.STOP: "stop Duty",
-    Action.START: "start Standby",
-    Action.SPEED: "speed Booster 80%",
-    Action.CLOSE: "close P21",
-    Action.OPEN: "open V2",
-    Action.FIRE: "fire J7 30 L/s",
-    Action.BURST: "burst J7 30 L/s",
-    Action.DEMAND: "demand +20%",
+    EditAction.STOP: "stop Duty",
+    EditAction.START: "start Standby",
+    EditAction.SPEED: "speed Booster 80%",
+    EditAction.CLOSE: "close P21",
+    EditAction.OPEN: "open V2",
+    EditAction.FIRE: "fire J7 30 L/s",
+    EditAction.BURST: "burst J7 30 L/s",
+    EditAction.DEMAND: "demand +20%",
 }
-LONGEST = 400
+# A phrase may have this many characters, and an error repeats this many of them. Both are
+# judgements: the first bounds the time that the patterns below take, and the second fills a line.
+MAX_LENGTH, MAX_QUOTED = 400, 80
 _SYNONYMS = {"trip": "stop", "run": "start", "shut": "close", "leak": "burst", "scale": "demand"}
 _UNITS = {"sec": "s", "second": "s", "min": "m", "minute": "m", "hr": "h", "hour": "h", "day": "d"}
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)"
@@ -38,87 +41,105 @@ _RATIO = re.compile(
 
 
 def read_phrase(phrase: str) -> dict[str, Any]:
-    """The edit as the API takes it."""
+    """Return the edit that a phrase asks for, in the form that the HTTP API takes."""
     try:
-        if len(phrase) > LONGEST:
-            raise ValueError(f"it is over {LONGEST} characters; give each edit in its own quotes")
+        if len(phrase) > MAX_LENGTH:
+            raise InputError(
+                f"it is over {MAX_LENGTH} characters",
+                remedy="give each edit in its own quotes",
+                kind=ErrorKind.TOO_LARGE,
+            )
         verb, _, rest = " ".join(phrase.split()).partition(" ")
         action = _action(verb.lower())
-        rest, timing = _timing(f" {rest}")
-        return {"action": action, **_subject(action, rest.strip()), **timing}
-    except ValueError as error:
-        raise InputError(f"{phrase[:80]!r}: {error}") from None
+        rest, timing = _split_timing(f" {rest}")
+        return {"action": action, **_element_and_value(action, rest.strip()), **timing}
+    except InputError as error:
+        raise error.within(repr(phrase[:MAX_QUOTED])) from None
 
 
-def _action(verb: str) -> Action:
+def _action(verb: str) -> EditAction:
     with suppress(ValueError):
-        return Action(_SYNONYMS.get(verb, verb))
-    remedy = suggest(verb, list(Action), f"begin with one of {', '.join(Action)}")
-    raise ValueError(f"there is no edit {verb!r}; {remedy}")
+        return EditAction(_SYNONYMS.get(verb, verb))
+    remedy = suggest(verb, list(EditAction), f"begin with one of {', '.join(EditAction)}")
+    raise InputError(f"there is no edit {verb!r}", remedy=remedy)
 
 
-def _timing(text: str) -> tuple[str, dict[str, Any]]:
-    """Takes when and how long off the end, in either order."""
+def _split_timing(text: str) -> tuple[str, dict[str, Any]]:
+    """Take the start and the duration off the end, in either order. Return the rest, and them."""
     timing: dict[str, Any] = {}
     while found := _TIMING.search(text):
         text, word = text[: found.start()], (found["word"] or "").lower()
         key = "duration" if word == "for" else "at" if found["clock"] else "after"
         if key in timing:
-            raise ValueError("a time is given twice; keep one")
+            raise InputError("a time is given twice", remedy="keep one", kind=ErrorKind.CONFLICT)
         timing[key] = found["clock"] or _seconds(found["length"] or "0s")
     return text, timing
 
 
 def _seconds(text: str) -> float:
-    """The site file's durations, and also "1h30m" and "2 hours"."""
+    """Read a duration as the site file writes it, or one such as "1h30m" or "2 hours"."""
     if _LENGTH.sub("", text.lower()):
-        raise ValueError(f"{text!r} is not a length of time; write it like 30m, 2h or 1h30m")
-    return sum(
-        parse_duration(f"{float(number):f}{_UNITS.get(unit.removesuffix('s'), unit)}")
-        for number, unit in _LENGTH.findall(text.lower())
-    )
+        remedy = "write it like 30m, 2h or 1h30m"
+        raise InputError(f"{text!r} is not a length of time", remedy=remedy)
+    try:
+        return sum(
+            parse_duration(f"{float(number):f}{_UNITS.get(unit.removesuffix('s'), unit)}")
+            for number, unit in _LENGTH.findall(text.lower())
+        )
+    except SettingsError as error:
+        raise InputError(error.problem, remedy=error.remedy) from None
 
 
-def _subject(action: Action, text: str) -> dict[str, Any]:
-    wrong = ValueError(f'it cannot be read; write it like "{EXAMPLES[action]} at 18:00 for 2h"')
-    subject: dict[str, Any] = {}
-    if action in DRAWS:
-        text, subject["value"] = _flow(text.removeprefix("flow "), wrong)
-    elif action in (Action.SPEED, Action.DEMAND):
+def _element_and_value(action: EditAction, text: str) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    if action in OFFTAKE_ACTIONS:
+        text, keys["value"] = _split_flow(action, text.removeprefix("flow "))
+    elif action in (EditAction.SPEED, EditAction.DEMAND):
         if (found := _RATIO.search(text)) is None:
-            raise wrong
-        text, subject["value"] = _without(text, found), _ratio(action, **found.groupdict(""))
+            raise _unreadable(action)
+        text, keys["value"] = _without(text, found), _ratio(action, **found.groupdict(""))
     name = re.sub(r"^(?:(?:at|in|of|demand|pump|pipe|valve|zone|node) )+", "", text.strip())
-    if action is Action.DEMAND and name in ("", "all", "demand"):
-        return subject
+    if action is EditAction.DEMAND and name in ("", "all", "demand"):
+        return keys
     if not name:
-        raise wrong
-    return subject | {"element": name}
+        raise _unreadable(action)
+    return keys | {"element": name}
 
 
-def _flow(text: str, wrong: ValueError) -> tuple[str, float]:
-    """An id may look like a flow, so each candidate is tried."""
+def _split_flow(action: EditAction, text: str) -> tuple[str, float]:
+    """Take the flow out of the text. Return the rest, and the flow in m³/s."""
+    failure = _unreadable(action)
+    # An id such as "7B" looks like a flow too, so each match is tried in turn.
     for found in _FLOW.finditer(text):
+        number, unit = found.groups()
         try:
-            size = unit_size(Model({}, {}), Quantity.FLOW, None, found[2])
+            size = unit_size(Model({}, {}), Quantity.FLOW, element=None, unit=unit)
         except ValueError as error:
-            wrong = wrong if found[2] == "at" else error
+            if unit != "at":
+                failure = InputError(str(error))
         else:
-            return _without(text, found), float(found[1]) * size
-    raise wrong
+            return _without(text, found), float(number) * size
+    raise failure
 
 
 def _without(text: str, found: re.Match[str]) -> str:
     return text[: found.start()] + text[found.end() :]
 
 
-def _ratio(action: Action, word: str, sign: str, number: str, percent: str) -> float:
+def _ratio(action: EditAction, word: str, sign: str, number: str, percent: str) -> float:
+    """Return the speed or the factor that is written like "80%", "+20%", "x2" or "1.2"."""
     value = float(number) / (100 if percent else 1)
     is_relative = sign in ("+", "-")
-    if action is Action.SPEED and (is_relative or word == "by "):
-        raise ValueError("a speed is not a change of speed; give the new one, like 80%")
+    if action is EditAction.SPEED and (is_relative or word == "by "):
+        raise InputError("a speed is not a change of speed", remedy="give the new one, like 80%")
     if is_relative and percent:
         return 1 + (value if sign == "+" else -value)
     if is_relative or (percent and word == "by "):
-        raise ValueError("the change could be read two ways; write it like +20%, -20% or 1.2")
+        remedy = "write it like +20%, -20% or 1.2"
+        raise InputError("the change could be read two ways", remedy=remedy)
     return value
+
+
+def _unreadable(action: EditAction) -> InputError:
+    remedy = f'write it like "{EXAMPLES[action]} at 18:00 for 2h"'
+    return InputError("it cannot be read", remedy=remedy)

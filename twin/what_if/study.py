@@ -1,4 +1,4 @@
-"""Answers what-ifs about one site. It reads a forecast's outset, and changes nothing."""
+"""Answers what-ifs about one site. It only reads a forecast's initial conditions."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import asdict
@@ -14,139 +14,182 @@ from twin.site.ordinary_days import OrdinaryDays
 from twin.site.service_pressure import pressure_driven
 from twin.site.wall_clock import iso_time, local_time
 from twin.text import Document
-from twin.what_if.chain import find_cuts, run_pieces
-from twin.what_if.changes import Change, place_edits
-from twin.what_if.edits import DRAWS, Edit
-from twin.what_if.limits import Watched
-from twin.what_if.network import Network, tap_name
+from twin.what_if.edits import OFFTAKE_ACTIONS, Edit
+from twin.what_if.limits import WatchedLimits
+from twin.what_if.model import WhatIfModel, offtake_name
 from twin.what_if.notes import find_notes
-from twin.what_if.outcome import Outcome
-from twin.what_if.violations import Break, find_breaks, worst_nodes
+from twin.what_if.segments import run_segments, segment_boundaries
+from twin.what_if.summary import RunSummary
+from twin.what_if.timed_edits import TimedEdit, resolve_edits
+from twin.what_if.violations import TANK_KINDS, ComparedViolation, compare_violations, worst_nodes
 
 
 def initial_conditions(site: Site) -> InitialConditions:
-    """As the model itself begins, for a what-if with no plant."""
-    accuracy, ahead = min(site.model.options.accuracy, LOOSEST_ACCURACY), site.forecast
-    factors = np.ones((1, 1, 1))
+    """Return the conditions at the model's own start, for a what-if with no running twin."""
     return InitialConditions(
-        State(), {}, accuracy, factors, ahead.report_step, round(ahead.horizon), {}
+        state=State(),
+        zones={},
+        accuracy=min(site.model.options.accuracy, LOOSEST_ACCURACY),
+        factors=np.ones((1, 1, 1)),
+        step=site.forecast.report_step,
+        horizon=round(site.forecast.horizon),
+        schedule={},
     )
 
 
 class Study:
-    """Any of a site's outsets will do to make it, since they share their zones and accuracy.
+    """Runs the what-ifs of one site, on its model with pressure-driven demand.
 
-    `pause` is called before each stretch of work that holds the GIL.
+    It takes only the zones and the accuracy from `initial`, and all of a site's forecasts share
+    those. It calls `pause` before each stretch of work that holds the GIL, so that a running twin
+    can let a tick go first.
     """
 
     def __init__(
         self,
         site: Site,
         zones: Sequence[Zone],
-        outset: InitialConditions,
+        initial: InitialConditions,
         pause: Callable[[], None] = lambda: None,
     ) -> None:
         pause()
         self._pause = pause
         self._site, self._zones = site, [zone.name for zone in zones]
-        self._watched = Watched(site)
+        self._watched = WatchedLimits(site)
         model = pressure_driven(site.model, self._watched.service_pressure)
-        self._network = Network(model, zones, outset)
-        by_design = OrdinaryDays(self._network.simulator).filled_by_design
-        self._harmless = {("tank_full", tank) for tank in by_design}
+        self._model = WhatIfModel(model, zones, initial)
+        self._filled_by_design = OrdinaryDays(self._model.simulator).filled_by_design
 
     def answer(
         self,
         edits: Sequence[Edit],
-        outset: InitialConditions,
+        initial: InitialConditions,
         issued: float | None = None,
         unknown_tanks: Collection[str] = (),
     ) -> Document:
-        """With no time of issue, the clock is the model's own. Raises InputError for an edit."""
+        """Run both sides and return the HTTP answer. An edit that does not fit is an InputError.
+
+        `issued` is the time of the initial conditions. Without it, the model's own clock is used.
+        """
         site, customers = self._site, self._watched.customers
         now = local_time(site, site.model.times.start_clocktime if issued is None else issued)
-        changes = place_edits(edits, site.model, self._zones, now, outset.horizon)
-        baseline, edited = self._run(changes, outset)
+        timed_edits = resolve_edits(
+            edits, model=site.model, zones=self._zones, now=now, horizon=initial.horizon
+        )
+        baseline, edited = self._run_both_sides(timed_edits, initial)
 
-        kinds = "tank_empty", "tank_full", "tank_overflow", "tank_low", "tank_high"
-        left_out = self._harmless | {(kind, tank) for kind in kinds for tank in unknown_tanks}
-        breaks = find_breaks(baseline, edited, customers, left_out)
-        first = next((each for each in breaks if each.is_caused), None)
+        ignored = {("tank_full", tank) for tank in self._filled_by_design}
+        ignored |= {(kind, tank) for kind in TANK_KINDS for tank in unknown_tanks}
+        violations = compare_violations(
+            baseline=baseline, edited=edited, customers=customers, ignored=ignored
+        )
+        first = next((violation for violation in violations if violation.is_caused), None)
+        notes = find_notes(
+            initial=initial, unknown_tanks=unknown_tanks, baseline=baseline, edited=edited
+        )
 
-        def when(after: int | None) -> str | None:
+        def timestamp(after: int | None) -> str | None:
             return None if issued is None or after is None else iso_time(site, issued + after)
 
-        def told(each: Break) -> Document:
-            return each._asdict() | {"time": when(each.after), "message": each.message}
+        def describe(violation: ComparedViolation) -> Document:
+            time = timestamp(violation.after)
+            return violation._asdict() | {"time": time, "message": violation.message}
 
         return {
-            "issued": when(0),
+            "issued": timestamp(0),
             "service_pressure": self._watched.service_pressure,
-            "edits": [_edit(*pair, edited) for pair in zip(edits, changes, strict=True)],
-            "first_break": first and told(first),
-            "breaks": [told(each) for each in breaks],
+            "edits": [
+                _describe_edit(edit, timed, edited)
+                for edit, timed in zip(edits, timed_edits, strict=True)
+            ],
+            "first_break": first and describe(first),
+            "breaks": [describe(violation) for violation in violations],
             "seconds": edited.seconds,
-            "baseline": _side(baseline, unknown_tanks),
-            "what_if": _side(edited, unknown_tanks),
-            "nodes": worst_nodes(baseline, edited, customers),
+            "baseline": _describe_side(baseline, unknown_tanks),
+            "what_if": _describe_side(edited, unknown_tanks),
+            "nodes": worst_nodes(baseline=baseline, edited=edited, customers=customers),
             "unknown_tanks": sorted(unknown_tanks),
-            "plan_set_aside": bool(outset.schedule),
-            "notes": list(find_notes(outset, unknown_tanks, baseline, edited)),
+            "plan_set_aside": bool(initial.schedule),
+            "notes": list(notes),
             "model_units": asdict(site.model.units),
         }
 
-    def _run(self, changes: Sequence[Change], outset: InitialConditions) -> tuple[Outcome, Outcome]:
-        """Both take the same steps, so that whatever differs is the edits' doing."""
-        network, watched = self._network, self._watched
-        cuts = find_cuts(outset, changes, len(network.model.nodes))
-        draws = [change for change in changes if change.action in DRAWS]
+    def _run_both_sides(
+        self, edits: Sequence[TimedEdit], initial: InitialConditions
+    ) -> tuple[RunSummary, RunSummary]:
+        """Return the baseline and the edited run.
 
-        def run(simulator: Simulator, made: Sequence[Change]) -> Iterator[Results]:
+        Both take the same time steps, so that any difference between them comes from the edits.
+        """
+        model, watched = self._model.model, self._watched
+        boundaries = segment_boundaries(initial, edits, len(model.nodes))
+        offtakes = [edit for edit in edits if edit.action in OFFTAKE_ACTIONS]
+
+        def run(simulator: Simulator, edits: Sequence[TimedEdit]) -> Iterator[Results]:
             self._pause()
-            for results in run_pieces(network, simulator, outset, made, cuts, watched.limits):
+            for results in run_segments(
+                model=self._model,
+                simulator=simulator,
+                initial=initial,
+                edits=edits,
+                boundaries=boundaries,
+                limits=watched.ranges,
+            ):
                 self._pause()
                 yield results
                 self._pause()
 
-        pieces = run(network.simulator, [])
-        baseline = Outcome(network.model, watched, outset, pieces, [d.element for d in draws])
-        simulator = network.tapped(
-            {d: baseline.pressures[d.element][baseline.seconds.index(d.start)] for d in draws}
+        baseline = RunSummary(
+            run(self._model.simulator, edits=[]),
+            model=model,
+            watched=watched,
+            initial=initial,
+            nodes=[edit.element for edit in offtakes],
         )
-        pieces, taps = run(simulator, changes), [tap_name(draw) for draw in draws]
-        return baseline, Outcome(network.model, watched, outset, pieces, links=taps)
+        pressures = {
+            edit: baseline.pressures[edit.element][baseline.seconds.index(edit.start)]
+            for edit in offtakes
+        }
+        edited = RunSummary(
+            run(self._model.simulator_with_offtakes(pressures), edits),
+            model=model,
+            watched=watched,
+            initial=initial,
+            links=[offtake_name(edit) for edit in offtakes],
+        )
+        return baseline, edited
 
 
-def _edit(edit: Edit, change: Change, edited: Outcome) -> Document:
+def _describe_edit(edit: Edit, timed: TimedEdit, edited: RunSummary) -> Document:
     times = np.array(edited.seconds)
     document: Document = {
-        "action": change.action,
+        "action": timed.action,
         "element": edit.element,
         "value": edit.value,
-        "after": change.start,
-        "duration": min(change.end, edited.seconds[-1]) - change.start,
+        "after": timed.start,
+        "duration": min(timed.end, edited.seconds[-1]) - timed.start,
     }
-    if change.action in DRAWS:
-        flows = np.maximum(edited.flows[tap_name(change)], 0.0)
+    if timed.action in OFFTAKE_ACTIONS:
+        flows = np.maximum(edited.flows[offtake_name(timed)], 0.0)
         document["drawn"] = {
             "volume": float(np.diff(times) @ flows[:-1]),
-            "least_flow": float(flows[(change.start <= times) & (times < change.end)].min()),
+            "least_flow": float(flows[(timed.start <= times) & (times < timed.end)].min()),
         }
     return document
 
 
-def _side(outcome: Outcome, unknown_tanks: Collection[str]) -> Document:
+def _describe_side(side: RunSummary, unknown_tanks: Collection[str]) -> Document:
     return {
         "tanks": {
             name: {"level": [None] * len(levels) if name in unknown_tanks else levels}
-            for name, levels in outcome.levels.items()
+            for name, levels in side.levels.items()
         },
-        "low_nodes": outcome.low_counts,
-        "unserved": outcome.unserved,
-        "low_node_count": int((~np.isnan(outcome.first_low)).sum()),
-        "unserved_volume": float(outcome.unserved_volumes.sum()),
-        "kwh": outcome.kwh,
-        "cost": outcome.energy_cost + outcome.demand_charge,
-        "demand_charge": outcome.demand_charge,
-        "storage_change": outcome.storage_change,
+        "low_nodes": side.low_counts,
+        "unserved": side.unserved,
+        "low_node_count": int((~np.isnan(side.first_low)).sum()),
+        "unserved_volume": float(side.unserved_volumes.sum()),
+        "kwh": side.kwh,
+        "cost": side.energy_cost + side.demand_charge,
+        "demand_charge": side.demand_charge,
+        "storage_change": side.storage_change,
     }

@@ -1,4 +1,4 @@
-"""Which limits break, and which of those the edits are to blame for."""
+"""Compares the violations on the two sides of a what-if, to tell which the edits cause."""
 
 import math
 from collections.abc import Collection, Iterator, Sequence
@@ -7,12 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from twin.text import Document
-from twin.what_if.outcome import Outcome
+from twin.what_if.summary import RunSummary
 
-SAME_TIME = 300  # Seconds. A break that moves by no more has not been changed by the edits.
-MAX_NODES = 50
-CHANGES = "new", "sooner", "same", "later", "avoided"  # The first two are the edits' doing.
-_WORDS = {
+# A violation that the edits move by no more than these seconds counts as the same. It is a
+# judgement: almost any edit shifts the pumps' cycles a little, and every later event with them.
+SAME_TIME = 300
+MAX_NODES = 50  # An answer lists this many customers. It is a judgement, which bounds its size.
+VOLUME_DECIMALS = 3  # Customers are ranked to the litre, so that round-off does not order them.
+CAUSED = "new", "sooner"
+CHANGES = *CAUSED, "same", "later", "avoided"
+TANK_KINDS = "tank_empty", "tank_full", "tank_overflow", "tank_low", "tank_high"
+_MESSAGES = {
     "tank_empty": "{} runs empty",
     "tank_full": "{} reaches its top",
     "tank_overflow": "{} overflows",
@@ -24,83 +29,121 @@ _WORDS = {
 }
 
 
-class Break(NamedTuple):
+class ComparedViolation(NamedTuple):
+    """A violation on one side or on both. Its fields are those of the HTTP answer."""
+
     kind: str
     subject: str
-    change: str
-    after: int | None
+    change: str  # It is one of CHANGES.
+    after: int | None  # With the edits, it comes after this many seconds, or never.
     baseline_after: int | None
-    others: int = 0  # Customers that fare the same way, no earlier than the subject.
+    others: int = 0  # So many more customers have the same change, and none of them earlier.
 
     @property
     def message(self) -> str:
-        message = _WORDS[self.kind].format(self.subject)
+        message = _MESSAGES[self.kind].format(self.subject)
         return f"{message}, the first of {self.others + 1:,} nodes" if self.others else message
 
     @property
     def is_caused(self) -> bool:
-        return self.change in CHANGES[:2]
+        return self.change in CAUSED
 
     @property
     def order(self) -> tuple[bool, bool, int]:
-        """What the edits cause, what comes anyway, what they avoid; each by time."""
+        """A key that sorts what the edits cause first and what they avoid last, each by time."""
         if self.after is None:
             return True, True, self.baseline_after or 0
         return False, not self.is_caused, self.after
 
 
-def find_breaks(
-    baseline: Outcome, edited: Outcome, customers: Sequence[str], left_out: Collection[object]
-) -> list[Break]:
-    """Customers that fare alike are one break, or a district's would hide all the others."""
-    breaks = [
-        _compared(*key, edited.firsts.get(key, math.nan), baseline.firsts.get(key, math.nan))
-        for key in edited.firsts | baseline.firsts
-        if key[0] in _WORDS and key not in left_out
+def compare_violations(
+    *,
+    baseline: RunSummary,
+    edited: RunSummary,
+    customers: Sequence[str],
+    ignored: Collection[tuple[str, str]],
+) -> list[ComparedViolation]:
+    """Return the violations of both sides in order, except the `ignored` (kind, subject) pairs.
+
+    Customers with the same change count as one violation, or a district would hide all the others.
+    """
+    violations = [
+        _compare(
+            kind,
+            subject,
+            after=edited.first_times.get((kind, subject), math.nan),
+            baseline_after=baseline.first_times.get((kind, subject), math.nan),
+        )
+        for kind, subject in edited.first_times | baseline.first_times
+        if kind in _MESSAGES and (kind, subject) not in ignored
     ]
-    low = [each for _, each in _low_customers(baseline, edited, customers)]
+    low = [violation for _, violation in _low_customers(baseline, edited, customers)]
     for change in CHANGES:
-        if alike := [each for each in low if each.change == change]:
-            breaks.append(min(alike, key=lambda each: each.order)._replace(others=len(alike) - 1))
-    return sorted(breaks, key=lambda each: each.order)
+        if alike := [violation for violation in low if violation.change == change]:
+            first = min(alike, key=lambda violation: violation.order)
+            violations.append(first._replace(others=len(alike) - 1))
+    return sorted(violations, key=lambda violation: violation.order)
 
 
-def worst_nodes(baseline: Outcome, edited: Outcome, customers: Sequence[str]) -> list[Document]:
-    """Customers under pressure on either side, those that lose most water to the edits first."""
-    lost = (edited.unserved_volumes - baseline.unserved_volumes).round(3).tolist()
+def worst_nodes(
+    *, baseline: RunSummary, edited: RunSummary, customers: Sequence[str]
+) -> list[Document]:
+    """Describe the customers that fall below service pressure on either side.
+
+    Those that lose the most water to the edits come first.
+    """
+    lost = (edited.unserved_volumes - baseline.unserved_volumes).round(VOLUME_DECIMALS).tolist()
     low = _low_customers(baseline, edited, customers)
     return [
         {
-            "id": each.subject,
-            "change": each.change,
-            "baseline": _node(baseline, index, each.baseline_after),
-            "what_if": _node(edited, index, each.after),
+            "id": violation.subject,
+            "change": violation.change,
+            "baseline": _describe_node(baseline, index, violation.baseline_after),
+            "what_if": _describe_node(edited, index, violation.after),
         }
-        for index, each in sorted(low, key=lambda row: (-lost[row[0]], row[1].order))[:MAX_NODES]
+        for index, violation in sorted(low, key=lambda row: (-lost[row[0]], row[1].order))[
+            :MAX_NODES
+        ]
     ]
 
 
-def _node(outcome: Outcome, index: int, after: int | None) -> Document:
+def _describe_node(side: RunSummary, index: int, after: int | None) -> Document:
     return {
         "after": after,
-        # Without pressure a main drains; the solver's suction there means nothing.
-        "lowest_pressure": max(float(outcome.lowest[index]), 0.0),
-        "unserved_volume": float(outcome.unserved_volumes[index]),
+        # A main with no pressure drains, so a negative pressure from the solver means nothing.
+        "lowest_pressure": max(float(side.lowest_pressures[index]), 0.0),
+        "unserved_volume": float(side.unserved_volumes[index]),
     }
 
 
 def _low_customers(
-    baseline: Outcome, edited: Outcome, customers: Sequence[str]
-) -> Iterator[tuple[int, Break]]:
-    times = np.array([edited.first_low, baseline.first_low]).T
-    for index in np.flatnonzero(~np.isnan(times).all(axis=1)).tolist():
-        yield index, _compared("service_pressure", customers[index], *times[index].tolist())
+    baseline: RunSummary, edited: RunSummary, customers: Sequence[str]
+) -> Iterator[tuple[int, ComparedViolation]]:
+    """Yield the index and the violation of each customer that falls below service pressure."""
+    for index in np.flatnonzero(~np.isnan(np.fmin(edited.first_low, baseline.first_low))).tolist():
+        violation = _compare(
+            "service_pressure",
+            customers[index],
+            after=float(edited.first_low[index]),
+            baseline_after=float(baseline.first_low[index]),
+        )
+        yield index, violation
 
 
-def _compared(kind: str, subject: str, after: float, anyway: float) -> Break:
-    if math.isnan(anyway):
-        return Break(kind, subject, "new", int(after), None)
-    if math.isnan(after):
-        return Break(kind, subject, "avoided", None, int(anyway))
-    change = "same" if abs(after - anyway) <= SAME_TIME else "sooner" if after < anyway else "later"
-    return Break(kind, subject, change, int(after), int(anyway))
+def _compare(kind: str, subject: str, *, after: float, baseline_after: float) -> ComparedViolation:
+    """Compare the times of a violation. A side on which it never comes has NaN."""
+    if math.isnan(baseline_after):
+        change = "new"
+    elif math.isnan(after):
+        change = "avoided"
+    elif abs(after - baseline_after) <= SAME_TIME:
+        change = "same"
+    else:
+        change = "sooner" if after < baseline_after else "later"
+    return ComparedViolation(
+        kind=kind,
+        subject=subject,
+        change=change,
+        after=None if math.isnan(after) else int(after),
+        baseline_after=None if math.isnan(baseline_after) else int(baseline_after),
+    )

@@ -1,4 +1,4 @@
-"""Makes edits in EPANET, through its toolkit and between its steps. Needs a metric file in L/s."""
+"""Makes edits in EPANET between its steps, through its toolkit. The file must be in L/s."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -11,8 +11,8 @@ STEP = 900
 
 
 @dataclass
-class Future:
-    """In m, L/s, m³ and kW. Tables are by time, then by id."""
+class EpanetRun:
+    """What EPANET gave, in m, L/s, m³ and kW. Each table is by time, and then by id."""
 
     pressures: dict = field(default_factory=dict)
     unserved: dict = field(default_factory=dict)
@@ -59,17 +59,17 @@ class Epanet:
     def read(self, what):
         return {name: en.getnodevalue(self.project, i, what) for name, i in self.nodes.items()}
 
-    def record(self, future, time):
+    def record(self, run, time):
         wanted, short = self.read(en.FULLDEMAND), self.read(en.DEMANDDEFICIT)
         # A fire and its junction's customers are cut back by the same share.
         lost = {n: short[n] * flow / wanted[n] for n, flow in self.fires.items() if flow}
-        future.pressures[time] = self.read(en.PRESSURE)
-        future.unserved[time] = sum(short.values()) - sum(lost.values())
-        future.fires[time] = sum(self.fires.values()) - sum(lost.values())
-        holes = self.read(en.EMITTER)  # EPANET goes on reporting the last flow of a mended one.
-        future.bursts[time] = sum(q for n, q in self.read(en.EMITTERFLOW).items() if holes[n])
-        future.stored[time] = sum(self.read(en.TANKVOLUME).values())
-        future.power[time] = sum(
+        run.pressures[time] = self.read(en.PRESSURE)
+        run.unserved[time] = sum(short.values()) - sum(lost.values())
+        run.fires[time] = sum(self.fires.values()) - sum(lost.values())
+        holes = self.read(en.EMITTER)  # EPANET keeps reporting the last flow of a removed one.
+        run.bursts[time] = sum(q for n, q in self.read(en.EMITTERFLOW).items() if holes[n])
+        run.stored[time] = sum(self.read(en.TANKVOLUME).values())
+        run.power[time] = sum(
             en.getlinkvalue(self.project, link, en.ENERGY)
             for link in self.links.values()
             if en.getlinktype(self.project, link) == en.PUMP
@@ -77,8 +77,8 @@ class Epanet:
 
 
 def run_epanet(path, script, horizon, service_pressure):
-    """`script` has (seconds, method of Epanet, its arguments...)."""
-    future = Future()
+    """Run the model with a script, whose entries are (seconds, method of Epanet, *arguments)."""
+    run = EpanetRun()
     with opened(path) as project:
         epanet = Epanet(project)
         en.setdemandmodel(project, en.PDA, 0, service_pressure, 0.5)
@@ -94,9 +94,9 @@ def run_epanet(path, script, horizon, service_pressure):
                 if when == time:
                     method(epanet, *arguments)
             en.runH(project)
-            epanet.record(future, time)
+            epanet.record(run, time)
             to_next = min([when - time for when, *_ in script if when > time], default=STEP)
             en.settimeparam(project, en.HYDSTEP, min(to_next, STEP))
             if not (step := en.nextH(project)):
-                return future
+                return run
             time += step

@@ -15,9 +15,10 @@ HOUR = 3600
 HIGH = (*(f"H{number}" for number in range(1, 9)), "Farm")
 
 
-def ask(*phrases, path=TOWN, keys=(), outset=(), **given):
+def ask(*phrases, path=TOWN, keys=(), initial=(), **given):
+    """Return the answer as JSON would carry it. `initial` replaces initial conditions by name."""
     site = build_site({"model": solver.read_inp(path), "tags": {}, **dict(keys)})
-    start = replace(initial_conditions(site), **dict(outset))
+    start = replace(initial_conditions(site), **dict(initial))
     zones = [Zone("High", HIGH)] if "Farm" in site.model.nodes else []
     edits = read_edits(json.dumps({"edits": [read_phrase(phrase) for phrase in phrases]}))
     answer = Study(site, zones, start).answer(edits, start, **given)
@@ -28,5 +29,5 @@ def levels(answer, side, tank):
     return dict(zip(answer["seconds"], answer[side]["tanks"][tank]["level"], strict=True))
 
 
-def broken(answer, kind):
+def violations(answer, kind):
     return [each for each in answer["breaks"] if each["kind"] == kind]

@@ -9,14 +9,15 @@ from pytest import approx
 import solver
 from simulators import TOWN
 from tests.twin.what_if.peer import Epanet, run_epanet
-from tests.twin.what_if.support import HIGH, HOUR, ask, broken, levels
+from tests.twin.what_if.support import HIGH, HOUR, ask, levels, violations
 
 DAY, SERVICE, CHARGE = 24 * HOUR, 28, 3.0
 MODEL = solver.read_inp(TOWN)
 CUSTOMERS = [name for name, node in MODEL.junctions.items() if any(d.base for d in node.demands)]
 
 
-def held(link, start, what, value, end=None, back=None):
+def held(link, start, what, value, *, end=None, back=None):
+    """Return the script that takes a link from its controls, and hands it `back` at the `end`."""
     script = [(start, Epanet.set_link, link, what, value, False)]
     return script + ([(end, Epanet.set_link, link, *back, True)] if end else [])
 
@@ -30,19 +31,22 @@ def scaled(nodes, factor, start, end):
 
 
 CASES = {
-    "stop": (["stop Duty in 1h for 4h"], held("Duty", HOUR, STATUS, 0, 5 * HOUR, (STATUS, 1))),
+    "stop": (
+        ["stop Duty in 1h for 4h"],
+        held("Duty", HOUR, STATUS, 0, end=5 * HOUR, back=(STATUS, 1)),
+    ),
     "start": (
         ["start Standby in 10m for 100m"],
-        held("Standby", 600, STATUS, 1, 6600, (STATUS, 0)),
+        held("Standby", 600, STATUS, 1, end=6600, back=(STATUS, 0)),
     ),
     "speed": (["speed Booster 82%"], held("Booster", 0, SETTING, 0.82)),
     "close a pipe": (
         ["close P49 in 6h for 1h"],
-        held("P49", 6 * HOUR, STATUS, 0, 7 * HOUR, (STATUS, 1)),
+        held("P49", 6 * HOUR, STATUS, 0, end=7 * HOUR, back=(STATUS, 1)),
     ),
     "close a valve": (
         ["close QuayPRV at 7:20 for 2h"],
-        held("QuayPRV", 26_400, STATUS, 0, 33_600, (SETTING, 24)),
+        held("QuayPRV", 26_400, STATUS, 0, end=33_600, back=(SETTING, 24)),
     ),
     "open a valve": (["open QuayPRV in 3h"], held("QuayPRV", 3 * HOUR, STATUS, 1)),
     "fire": (["fire Farm 25 L/s in 7h5m for 2h"], fire("Farm", 25, 25_500, 32_700)),
@@ -51,8 +55,8 @@ CASES = {
     "several": (
         ["close P14 for 9h", "close P2 in 8h for 2h", "fire L9 40 L/s in 8h for 90m"],
         [
-            *held("P14", 0, STATUS, 0, 9 * HOUR, (STATUS, 1)),
-            *held("P2", 8 * HOUR, STATUS, 0, 10 * HOUR, (STATUS, 1)),
+            *held("P14", 0, STATUS, 0, end=9 * HOUR, back=(STATUS, 1)),
+            *held("P2", 8 * HOUR, STATUS, 0, end=10 * HOUR, back=(STATUS, 1)),
             *fire("L9", 40, 8 * HOUR, 34_200),
         ],
     ),
@@ -68,7 +72,7 @@ def town(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def untouched(town):
+def baseline(town):
     return run_epanet(town, [], DAY, SERVICE)
 
 
@@ -76,29 +80,29 @@ def ask_town(town, *phrases, **keys):
     return ask(*phrases, path=town, keys={"service": {"min_pressure": SERVICE}, **keys})
 
 
-def assert_agrees(answer, side, future):
-    """Levels to 1 cm, unserved demand to 0.02 L/s, and energy and cost to 0.2%."""
+def assert_agrees(answer, side, run):
+    """Levels must agree to 1 cm, unserved demand to 0.02 L/s, and energy and cost to 0.2%."""
     ours, seconds = answer[side], answer["seconds"]
     for tank in MODEL.tanks:
-        theirs = {time: future.pressures[time][tank] for time in seconds}
+        theirs = {time: run.pressures[time][tank] for time in seconds}
         assert levels(answer, side, tank) == approx(theirs, abs=0.01)
-    assert ours["unserved"] == approx([future.unserved[t] / 1000 for t in seconds], abs=2e-5)
-    low = {t: {n for n in CUSTOMERS if row[n] < SERVICE} for t, row in future.pressures.items()}
+    assert ours["unserved"] == approx([run.unserved[t] / 1000 for t in seconds], abs=2e-5)
+    low = {t: {n for n in CUSTOMERS if row[n] < SERVICE} for t, row in run.pressures.items()}
     assert ours["low_nodes"] == [len(low[time]) for time in seconds]
     assert ours["low_node_count"] == len(set().union(*low.values()))
 
-    steps = list(pairwise(future.power))
-    kwh = {start: future.power[start] * (end - start) / HOUR for start, end in steps}
+    steps = list(pairwise(run.power))
+    kwh = {start: run.power[start] * (end - start) / HOUR for start, end in steps}
     cost = sum(used * MODEL.patterns["tariff"][time // HOUR] for time, used in kwh.items())
-    charge = CHARGE * max(future.power[start] for start, _ in steps)
+    charge = CHARGE * max(run.power[start] for start, _ in steps)
     assert (ours["kwh"], ours["demand_charge"]) == approx((sum(kwh.values()), charge), rel=2e-3)
     assert ours["cost"] == approx(cost + charge, rel=2e-3)
-    assert ours["storage_change"] == approx(future.stored[DAY] - future.stored[0], abs=3)
+    assert ours["storage_change"] == approx(run.stored[DAY] - run.stored[0], abs=3)
     # Ours is summed at reports, so it may be out by one step of the largest shortfall.
-    volume = sum(future.unserved[start] * (end - start) / 1000 for start, end in steps)
+    volume = sum(run.unserved[start] * (end - start) / 1000 for start, end in steps)
     assert ours["unserved_volume"] == approx(volume, abs=900 * max(ours["unserved"]) + 1e-3)
     for node in answer["nodes"]:
-        lowest = min(row[node["id"]] for row in future.pressures.values())
+        lowest = min(row[node["id"]] for row in run.pressures.values())
         assert node[side]["lowest_pressure"] == approx(max(lowest, 0), abs=0.02)
         first = next((time for time in low if node["id"] in low[time]), None)
         assert node[side]["after"] == approx(first, abs=60)
@@ -106,32 +110,32 @@ def assert_agrees(answer, side, future):
 
 @pytest.mark.parametrize(("phrases", "script"), CASES.values(), ids=CASES)
 def test_an_edit_agrees(town, phrases, script):
-    answer, future = ask_town(town, *phrases), run_epanet(town, script, DAY, SERVICE)
-    assert_agrees(answer, "what_if", future)
+    answer, run = ask_town(town, *phrases), run_epanet(town, script, DAY, SERVICE)
+    assert_agrees(answer, "what_if", run)
     assert answer["what_if"] != answer["baseline"]
     for edit in answer["edits"]:
         if edit["action"] == "fire":
             during = [t for t in answer["seconds"] if 0 <= t - edit["after"] < edit["duration"]]
-            least = min(future.fires[time] for time in during) / 1000
+            least = min(run.fires[time] for time in during) / 1000
             assert edit["drawn"]["least_flow"] == approx(least, rel=1e-3)
 
 
-def test_the_baseline_agrees(town, untouched):
-    assert_agrees(ask_town(town, "stop Duty in 1h"), "baseline", untouched)
+def test_the_baseline_agrees(town, baseline):
+    assert_agrees(ask_town(town, "stop Duty in 1h"), "baseline", baseline)
 
 
-def test_a_burst_agrees(town, untouched):
-    hole = 45 / untouched.pressures[2 * HOUR]["Q2"] ** 0.5
+def test_a_burst_agrees(town, baseline):
+    hole = 45 / baseline.pressures[2 * HOUR]["Q2"] ** 0.5
     script = [(2 * HOUR, Epanet.set_emitter, "Q2", hole), (6 * HOUR, Epanet.set_emitter, "Q2", 0)]
     answer = ask_town(town, "burst Q2 45 L/s in 2h for 4h")
-    future = run_epanet(town, script, DAY, SERVICE)
-    assert_agrees(answer, "what_if", future)
-    lost = sum(future.bursts[start] * (end - start) for start, end in pairwise(future.bursts))
+    run = run_epanet(town, script, DAY, SERVICE)
+    assert_agrees(answer, "what_if", run)
+    lost = sum(run.bursts[start] * (end - start) for start, end in pairwise(run.bursts))
     assert answer["edits"][0]["drawn"]["volume"] == approx(lost / 1000, rel=1e-3)
     assert lost > 0 and answer["what_if"]["unserved_volume"] > 1
 
 
-def test_limits_break_when_they_do_in_epanet(town):
+def test_limits_are_violated_when_they_are_in_epanet(town):
     limits = {"H5": {"unit": "bar", "min": 3.5}, "BoostIn": {"unit": "m", "max": 27.2}}
     answer = ask_town(town, "stop Booster", pressure_limits=limits)
     rows = run_epanet(town, held("Booster", 0, STATUS, 0), DAY, SERVICE).pressures
@@ -140,4 +144,4 @@ def test_limits_break_when_they_do_in_epanet(town):
         "pressure_low": next(time for time, row in rows.items() if row["H5"] < 35.69),
         "pressure_high": next(time for time, row in rows.items() if row["BoostIn"] > 27.2),
     }
-    assert {kind: broken(answer, kind)[0]["after"] for kind in firsts} == approx(firsts, abs=60)
+    assert {kind: violations(answer, kind)[0]["after"] for kind in firsts} == approx(firsts, abs=60)

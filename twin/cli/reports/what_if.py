@@ -1,69 +1,60 @@
-"""An answer as a page of text, in the model's own units."""
+"""Prints the answer to a what-if as a page of text, in the model's own units."""
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from typing import TextIO
 
-from rich import box
-from rich.console import Console
 from rich.table import Table
-from rich.text import Text
 
 from solver import Units
-from twin.text import Document, printable
+from twin.cli.reports.tables import make_console, make_table, plain, print_tables
+from twin.text import Document, duration_words
 
-MAX_NODES = 10
+MAX_NODES = 10  # The page lists this many customers. It is a judgement, which keeps the page short.
 SIDES = "baseline", "what_if"
 _FLOW_NAMES = {"LPS": "L/s", "LPM": "L/min", "CMH": "m³/h", "CMD": "m³/d", "CMS": "m³/s"}
 
 
 def write(answer: Document, out: TextIO) -> None:
-    console = Console(file=out, width=None if out.isatty() else 100, highlight=False)
-    units, horizon = Units(**answer["model_units"]), _span(answer["seconds"][-1])
+    console = make_console(out)
+    units, horizon = Units(**answer["model_units"]), duration_words(answer["seconds"][-1])
 
     def say(line: str, style: str = "") -> None:
-        console.print(Text(printable(line), style))
+        console.print(plain(line, style))
 
     issued = answer["issued"] and datetime.fromisoformat(answer["issued"])
     start = f"the twin's state of {issued:%a %H:%M}" if issued else "the model's own start"
     say(f"What if, over {horizon} from {start}:")
     for edit in answer["edits"]:
-        say(f"  {_edit(edit, units)}")
+        say(f"  {_describe_edit(edit, units)}")
     say("")
     if first := answer["first_break"]:
         say(f"First limit to break, {_when(first)}: {first['message']}.", "bold")
     else:
         say(f"No limit breaks because of this within {horizon}.", "bold")
-    for table in (
+    tables = (
         _totals(answer, units),
-        _breaks(answer["breaks"]),
+        _violations(answer["breaks"]),
         _tanks(answer, units),
         _nodes(answer, units),
-    ):
-        if table.row_count:
-            console.print("", table, sep="\n")
+    )
+    print_tables(console, tables)
     for note in answer["notes"]:
         say("")
         say(note)
 
 
-def _span(seconds: float) -> str:
-    if seconds < 60:
-        return f"{seconds:.0f} s"
-    hours, minutes = divmod(round(seconds / 60), 60)
-    return " ".join([f"{hours} h"] * bool(hours) + [f"{minutes} min"] * bool(minutes))
+def _from_now(seconds: float | None) -> str:
+    return "-" if seconds is None else f"in {duration_words(seconds)}" if seconds else "at once"
 
 
-def _ahead(seconds: float | None) -> str:
-    return "-" if seconds is None else f"in {_span(seconds)}" if seconds else "at once"
+def _when(violation: Document) -> str:
+    """Say when a violation comes with the edits, and add the time of day if that is known."""
+    clock = violation["time"] and violation["after"] and datetime.fromisoformat(violation["time"])
+    return _from_now(violation["after"]) + (f" ({clock:%a %H:%M})" if clock else "")
 
 
-def _when(broken: Document) -> str:
-    clock = broken["time"] and broken["after"] and datetime.fromisoformat(broken["time"])
-    return _ahead(broken["after"]) + (f" ({clock:%a %H:%M})" if clock else "")
-
-
-def _edit(edit: Document, units: Units) -> str:
+def _describe_edit(edit: Document, units: Units) -> str:
     def flow(value: float) -> str:
         size = value / units.flow
         name = _FLOW_NAMES.get(units.flow_name, units.flow_name.lower())
@@ -72,21 +63,16 @@ def _edit(edit: Document, units: Units) -> str:
     words, drawn = [edit["action"], edit["element"]], edit.get("drawn")
     if edit["value"] is not None:
         words.append(flow(edit["value"]) if drawn else f"at {edit['value']:.0%}")
-    text = (
-        f"{' '.join(filter(None, words))}, {_ahead(edit['after'])}, for {_span(edit['duration'])}"
-    )
+    what = " ".join(filter(None, words))
+    text = f"{what}, {_from_now(edit['after'])}, for {duration_words(edit['duration'])}"
     if drawn:
         text += f"; draws {drawn['volume']:,.0f} m³, at {flow(drawn['least_flow'])} or more"
     return text
 
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for index, heading in enumerate(headings):
-        table.add_column(heading, justify="right" if index else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    return table
+    """Return a table of figures, with each row's name on the left."""
+    return make_table(headings, rows, right=range(1, len(headings)))
 
 
 def _totals(answer: Document, units: Units) -> Table:
@@ -108,11 +94,12 @@ def _totals(answer: Document, units: Units) -> Table:
     return _table(["", "Baseline", "What if", "Change"], cells)
 
 
-def _breaks(breaks: Sequence[Document]) -> Table:
-    return _table(
-        ["Limit", "Baseline", "What if", "Change"],
-        ([b["message"], _ahead(b["baseline_after"]), _when(b), b["change"]] for b in breaks),
+def _violations(violations: Sequence[Document]) -> Table:
+    rows = (
+        [each["message"], _from_now(each["baseline_after"]), _when(each), each["change"]]
+        for each in violations
     )
+    return _table(["Limit", "Baseline", "What if", "Change"], rows)
 
 
 def _tanks(answer: Document, units: Units) -> Table:
