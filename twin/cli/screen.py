@@ -3,15 +3,13 @@
 import math
 import sys
 from collections.abc import Sequence
-from enum import StrEnum
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from twin.batch import Lost
-from twin.cli.options import Scheduler
-from twin.errors import InputError
+from twin.cli.options import Encoding, ModelFile, Scheduler, format_option, parse_seconds
+from twin.errors import ErrorKind, InputError
 from twin.screening.outages import ElementKind, Failure, Impact, Screening, list_failures
 from twin.text import printable
 
@@ -19,86 +17,101 @@ if TYPE_CHECKING:
     from solver import Model
     from twin.screening.study import Conditions
 
-LONGEST_HORIZON = 31 * 86_400
-
-
-class Format(StrEnum):
-    TABLE = "table"
-    CSV = "csv"
-    JSON = "json"
+# The horizon may be a month. It is a judgement: no repair should take longer, and the work grows.
+MAX_HORIZON_DAYS = 31
+PROGRESS_LINES = 10  # With no terminal for a progress bar, a line is printed after each tenth.
 
 
 def screen(
-    model_file: Annotated[Path, typer.Argument(metavar="MODEL.inp", help="An EPANET file.")],
+    model_file: ModelFile,
     kinds: Annotated[
         list[ElementKind] | None,
-        typer.Option("--kind", help="What to fail; give it once for each. By default, all."),
+        typer.Option(
+            "--kind",
+            help="Fail only this kind of element. Repeat the option for several kinds. "
+            "By default, every kind is screened.",
+        ),
     ] = None,
     horizon: Annotated[
-        str | None, typer.Option(help="How far to look. By default 24h, or as far as the twin.")
+        str | None,
+        typer.Option(help="Look this far ahead. The default is the twin's horizon, or else 24h."),
     ] = None,
     min_pressure: Annotated[
         float | None,
         typer.Option(
-            help="The service pressure, in the model's unit. By default the twin's, or a "
-            "pressure-driven model's own, or 14 m."
+            help="Use this service pressure, in the model's unit. The default is the twin's, or a "
+            "pressure-driven model's required pressure, or else 14 m."
         ),
     ] = None,
     twin: Annotated[
         str | None,
         typer.Option(
             metavar="URL",
-            help="Start from a running twin: its URL, or its site file.",
+            help="Start from the state of the running twin that has this address or site file.",
         ),
     ] = None,
-    output_format: Annotated[Format, typer.Option("--format")] = Format.TABLE,
+    output_format: Annotated[Literal["table", "csv", "json"], format_option()] = "table",
     scheduler: Scheduler = None,
-    encoding: Annotated[
-        str | None, typer.Option(help="The file's code page, such as gbk, if its ids look wrong.")
-    ] = None,
+    encoding: Encoding = None,
 ) -> None:
-    """If each pump, source, valve or pipe failed: when customers are affected, and how many."""
+    """Rank pumps, sources, valves and pipes by how soon their failure would affect customers."""
     from dataclasses import replace
 
     import solver
     from solver import DAY
-    from twin.cli.reports import screening as writing
+    from twin.cli.reports import screening as report
     from twin.screening.study import Conditions
     from twin.site.service_pressure import service_pressure
 
     model = solver.read_inp(model_file, encoding)
-    conditions = Conditions(service_pressure(model), DAY)
+    conditions = Conditions(pressure=service_pressure(model), horizon=DAY)
     if twin is not None:
         model, conditions = _from_twin(twin, model)
     if horizon is not None:
-        conditions = replace(conditions, horizon=_seconds(horizon))
+        conditions = replace(conditions, horizon=_horizon_seconds(horizon))
     if min_pressure is not None:
-        conditions = replace(conditions, pressure=_metres(min_pressure, model))
+        conditions = replace(conditions, pressure=_pressure_in_metres(min_pressure, model))
     if not (failures := list_failures(model, kinds or ElementKind)):
         named = " or ".join(dict.fromkeys(kinds or ElementKind))
-        raise InputError(printable(f"--kind: {model_file} has no {named}; choose another kind"))
-    if not any(d.base > 0 for junction in model.junctions.values() for d in junction.demands):
-        raise InputError(printable(f"{model_file}: no junction has a demand; give it customers"))
+        raise InputError(
+            f"{model_file} has no {named}", remedy="choose another kind", place="--kind"
+        )
+    if not model.customers:
+        raise InputError(
+            "no junction has a demand",
+            remedy="give it customers",
+            place=model_file,
+            kind=ErrorKind.MISSING,
+        )
 
-    screening = _with_progress(model, conditions, failures, scheduler)
-    write = {Format.TABLE: writing.write_table, Format.CSV: writing.write_csv}
-    write.get(output_format, writing.write_json)(screening, model.units, sys.stdout)
+    screening = _screen_with_progress(model, conditions, failures, scheduler)
+    writers = {"table": report.write_table, "csv": report.write_csv, "json": report.write_json}
+    writers[output_format](screening, model.units, sys.stdout)
     if any(outage.verdict is Impact.NOT_RUN for outage in screening.outages):
         raise typer.Exit(1)
 
 
 def _from_twin(url: str, model: "Model") -> tuple["Model", "Conditions"]:
+    """Fetch a running twin's conditions, and return them with the model on the twin's clock."""
     from pydantic import ValidationError
 
     from twin.cli.client import UnavailableError, ask
-    from twin.screening.transfer import Live
+    from twin.screening.transfer import LiveConditions
 
     try:
-        live = Live.model_validate(ask(url, "outages/conditions", "fingerprint"))
-    except (InputError, UnavailableError) as error:
-        raise InputError(f"--twin: {error}") from None
+        answer = ask(url, route="outages/conditions", key="fingerprint")
+        live = LiveConditions.model_validate(answer)
+    except UnavailableError as error:
+        raise InputError(str(error), place="--twin", kind=ErrorKind.UNAVAILABLE) from None
+    except InputError as error:
+        raise error.within("--twin") from None
     except ValidationError:
-        raise InputError("--twin: it runs another version of hydrotwin; use the same") from None
+        raise InputError(
+            "it runs another version of hydrotwin",
+            remedy="use the same",
+            place="--twin",
+            kind=ErrorKind.CONFLICT,
+        ) from None
     applied = live.apply(model)
     print(printable(f"From the twin's state at {live.time}"), file=sys.stderr)
     for tank in live.unknown_tanks:
@@ -106,27 +119,26 @@ def _from_twin(url: str, model: "Model") -> tuple["Model", "Conditions"]:
     return applied
 
 
-def _seconds(horizon: str) -> int:
-    from connectors.duration import parse_duration
+def _horizon_seconds(horizon: str) -> int:
+    from solver import DAY
 
-    try:
-        seconds = parse_duration(horizon)
-    except ValueError as error:
-        raise InputError(f"--horizon: {error}") from None
-    if not 1 <= seconds <= LONGEST_HORIZON:
-        raise InputError("--horizon: is out of range; use 1s to 31d")
+    seconds = parse_seconds("--horizon", horizon)
+    if not 1 <= seconds <= MAX_HORIZON_DAYS * DAY:
+        remedy = f"use 1s to {MAX_HORIZON_DAYS}d"
+        raise InputError("is out of range", remedy=remedy, place="--horizon")
     return round(seconds)
 
 
-def _metres(pressure: float, model: "Model") -> float:
+def _pressure_in_metres(pressure: float, model: "Model") -> float:
     from twin.site.service_pressure import MIN_RANGE
 
     if not 0 < pressure < math.inf:
-        raise InputError("--min-pressure: give a pressure above 0, in the model's unit")
+        remedy = "give a pressure above 0, in the model's unit"
+        raise InputError("is out of range", remedy=remedy, place="--min-pressure")
     return max(pressure * model.units.pressure, MIN_RANGE)
 
 
-def _with_progress(
+def _screen_with_progress(
     model: "Model", conditions: "Conditions", failures: Sequence[Failure], scheduler: str | None
 ) -> Screening:
     from rich.console import Console
@@ -141,15 +153,17 @@ def _with_progress(
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
-        task, tenths = bar.add_task("Screening", total=len(failures)), 0
+        task, lines_printed = bar.add_task("Screening", total=len(failures)), 0
 
         def on_job(count: int, lost: Lost | None) -> None:
-            nonlocal tenths
+            nonlocal lines_printed
             bar.advance(task, count)
             if lost:
                 console.print(printable(f"{count} failures were not run: {lost.reason}"))
             done = int(bar.tasks[0].completed)
-            if not console.is_terminal and tenths < (tenths := 10 * done // len(failures)):
+            lines_due = PROGRESS_LINES * done // len(failures)
+            if not console.is_terminal and lines_printed < lines_due:
+                lines_printed = lines_due
                 console.print(f"Screened {done:,} of {len(failures):,}")
 
-        return screen_failures(model, conditions, failures, scheduler, on_job)
+        return screen_failures(model, conditions, failures, scheduler=scheduler, on_job=on_job)

@@ -1,1 +1,1 @@
-"""For each pump, source, pipe and valve: if it failed now, who would lose water, and when."""
+"""Outage screening: which customers would lose supply, and when, if each element failed now."""

@@ -1,4 +1,4 @@
-"""What can fail, and what comes of it."""
+"""The failures that a screening tries, and the outages that it reports."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -18,6 +18,8 @@ class ElementKind(StrEnum):
 
 
 class Impact(StrEnum):
+    """What a failure does to customers within the horizon, as far as that is known."""
+
     AFFECTS_CUSTOMERS = "affects_customers"
     NOT_CONVERGED = "not_converged"  # The figures are what the run gave, and may be wrong.
     NOT_RUN = "not_run"
@@ -25,34 +27,41 @@ class Impact(StrEnum):
 
 
 class Failure(NamedTuple):
+    """The loss of one element, which is modelled by closing links."""
+
     kind: ElementKind
     id: str
-    closes: tuple[str, ...]  # The link itself, or all the links of a reservoir or tank.
+    closes: tuple[str, ...]  # A link closes itself, and a reservoir or a tank all of its links.
 
 
 @dataclass(frozen=True, slots=True)
 class Outage:
+    """The effect of one failure. Its fields are those of the JSON and CSV output."""
+
     kind: ElementKind
     id: str
     verdict: Impact
-    seconds: int | None = None  # Until the first customers are affected.
-    first_junction: str | None = None  # Of those, the one with the largest demand.
+    seconds: int | None = None  # The first customers are affected after this time.
+    first_junction: str | None = None  # Of those first ones, this has the largest demand.
     junctions_at_first: int | None = None
-    junctions: int | None = None  # All that are affected at some time within the horizon,
-    demand: float | None = None  # and their mean demand in m³/s.
+    junctions: int | None = None  # So many are affected at some time within the horizon,
+    demand: float | None = None  # and this is their total mean demand, in m³/s.
 
 
 @dataclass(frozen=True)
 class Screening:
+    """The result of a screening. The baseline is the run in which nothing fails."""
+
     horizon: int
     service_pressure: float
-    junctions: int  # That have demand.
-    short_anyway: int  # Of those, how many fall short within the horizon though nothing fails.
-    converged: bool  # The run with no failure. If it did not, no other counts as converged.
-    outages: Sequence[Outage]  # Ranked.
+    junctions: int  # So many junctions have a demand.
+    short_anyway: int  # So many of them fall below the service pressure in the baseline.
+    converged: bool  # If the baseline did not converge, no other run counts as converged.
+    outages: Sequence[Outage]  # The most urgent comes first.
 
 
 def list_failures(model: "Model", kinds: Iterable[ElementKind]) -> list[Failure]:
+    """Return a failure for each of the model's elements that is of one of these kinds."""
     at_source: dict[str, list[str]] = {name: [] for name in (*model.reservoirs, *model.tanks)}
     for name, link in model.links.items():
         for node in (link.start, link.end):
@@ -68,11 +77,11 @@ def list_failures(model: "Model", kinds: Iterable[ElementKind]) -> list[Failure]
 
 
 def ranked(outages: Iterable[Outage]) -> list[Outage]:
-    """Soonest first, then by demand. What is not known comes before what is harmless."""
+    """Sort outages by time and then by demand. Unknown ones come before harmless ones."""
 
-    def place(outage: Outage) -> tuple[object, ...]:
+    def urgency(outage: Outage) -> tuple[object, ...]:
         if outage.seconds is None:
             return 1, outage.verdict is Impact.HARMLESS
         return 0, outage.seconds, -(outage.demand or 0.0)
 
-    return sorted(outages, key=place)
+    return sorted(outages, key=urgency)

@@ -1,4 +1,4 @@
-"""Runs failures side by side, and sets each against the run in which nothing fails."""
+"""Runs failures side by side, and compares each with the baseline, in which nothing fails."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -13,119 +13,140 @@ from solver import HOUR, Floats, Model, Simulator, State
 from twin.screening.outages import Failure, Impact, Outage, Screening, ranked
 from twin.site.service_pressure import pressure_driven
 
-# Almost any failure shifts the pumps' cycles a little, and with them a dip that comes anyway.
+# A failure is blamed for a shortfall that the baseline has too only if it brings it this much
+# sooner. It is a judgement: almost any failure shifts the pumps' cycles, and the dips with them.
 MIN_ADVANCE = HOUR
-LOOSEST_ACCURACY = 1e-3  # Looser, one half-solved step can pass for a loss of pressure.
+# A screening is solved at least this closely, which is EPANET's default. At C-Town's own accuracy
+# of 0.01, a half-solved step passed for a loss of pressure.
+SCREENING_ACCURACY = 1e-3
 
 
 @dataclass(frozen=True)
 class Conditions:
-    """What every failure is run under. What is left out is as the model has it."""
+    """The conditions under which every failure is run. The defaults are the model's own."""
 
-    pressure: float  # In m: the service pressure.
+    pressure: float  # This is the service pressure, in m.
     horizon: int
     start: State = field(default_factory=State)
     accuracy: float | None = None
     zones: Mapping[str, int] = field(default_factory=dict)
-    factors: Sequence[Sequence[float]] = ((1.0,),)  # On demands, as [zone, period].
+    factors: Sequence[Sequence[float]] = ((1.0,),)  # They scale demands, by [zone, period].
     factor_step: int | None = None
 
 
-class _Breaches(NamedTuple):
-    seconds: Floats  # [member, customer]: until the pressure is first too low, or infinity.
-    lowest: Floats  # [member, customer]
-    converged: NDArray[np.bool_]  # [member]
+class _Shortfalls(NamedTuple):
+    """How low customers' pressures fell. The axes are [failure, customer]."""
+
+    seconds: Floats  # The pressure is first too low after this time, which may be infinite.
+    lowest: Floats
+    converged: NDArray[np.bool_]
 
 
 class Study:
-    """A junction can fall short of the service pressure, and it can run dry or be cut off.
+    """Finds the customers that each failure affects. Making a study runs the baseline.
 
-    A failure affects it by bringing on either, or by bringing it forward by MIN_ADVANCE.
-    Making a study runs the model with nothing failed.
+    A customer can fall below the service pressure, and it can run dry or be cut off. A failure
+    affects the customer if it causes either, or brings either forward by MIN_ADVANCE.
     """
 
     def __init__(self, model: Model, conditions: Conditions) -> None:
         self._model, self._conditions = pressure_driven(model, conditions.pressure), conditions
-        self._dry = self._model.options.minimum_pressure
+        self._dry_pressure = self._model.options.minimum_pressure
         self._demands = _mean_demands(model)
         simulator = self.simulator()
-        self._anyway = self._run(simulator, [()], conditions.pressure)
-        self._dry_anyway = np.full_like(self._anyway.seconds, math.inf)
-        if (self._anyway.lowest < self._dry).any():
-            self._dry_anyway = self._run(simulator, [()], self._dry).seconds
+        self._baseline = self._run(simulator, [()], conditions.pressure)
+        self._baseline_dry_after = np.full_like(self._baseline.seconds, math.inf)
+        if (self._baseline.lowest < self._dry_pressure).any():
+            self._baseline_dry_after = self._run(simulator, [()], self._dry_pressure).seconds
 
     def simulator(self) -> Simulator:
-        """A new one. A used one picks among the layouts that it has, which moves the round-off."""
+        """Return a new simulator.
+
+        A used one may reuse the layout of an earlier run, which would change the round-off.
+        """
         conditions = self._conditions
-        accuracy = min(conditions.accuracy or self._model.options.accuracy, LOOSEST_ACCURACY)
+        accuracy = min(conditions.accuracy or self._model.options.accuracy, SCREENING_ACCURACY)
         return Simulator(self._model, accuracy=accuracy, zones=conditions.zones)
 
     def assess(
         self, failures: Sequence[Failure], simulator: Simulator | None = None
     ) -> list[Outage]:
+        """Return the outage that each of the failures would cause."""
         simulator, closed = simulator or self.simulator(), [each.closes for each in failures]
-        short = self._run(simulator, closed, self._conditions.pressure)
-        seconds = _if_sooner(short.seconds, self._anyway.seconds)
-        # Running dry tells more only of a junction that is short anyway, so few are run again.
-        could_worsen = np.isinf(seconds) & (self._dry_anyway >= MIN_ADVANCE)
-        again = np.flatnonzero((could_worsen & (short.lowest < self._dry)).any(axis=1))
+        low = self._run(simulator, closed, self._conditions.pressure)
+        seconds = _if_sooner(low.seconds, self._baseline.seconds)
+        # When a customer runs dry matters only if it is below the service pressure in the baseline
+        # too, so few failures have to be run a second time.
+        could_worsen = np.isinf(seconds) & (self._baseline_dry_after >= MIN_ADVANCE)
+        again = np.flatnonzero((could_worsen & (low.lowest < self._dry_pressure)).any(axis=1))
         if again.size:
-            dry = self._run(simulator, [closed[member] for member in again], self._dry)
-            seconds[again] = np.minimum(seconds[again], _if_sooner(dry.seconds, self._dry_anyway))
-        converged = short.converged & self._anyway.converged
-        return [self._outage(*each) for each in zip(failures, seconds, converged, strict=True)]
+            dry = self._run(simulator, [closed[index] for index in again], self._dry_pressure)
+            dry_after = _if_sooner(dry.seconds, self._baseline_dry_after)
+            seconds[again] = np.minimum(seconds[again], dry_after)
+        converged = low.converged & self._baseline.converged
+        return [
+            self._outage(failure, seconds[index], converged[index])
+            for index, failure in enumerate(failures)
+        ]
 
     def sum_up(self, outages: Iterable[Outage]) -> Screening:
+        """Rank the outages, and add what the baseline showed."""
         return Screening(
-            self._conditions.horizon,
-            self._conditions.pressure,
+            horizon=self._conditions.horizon,
+            service_pressure=self._conditions.pressure,
             junctions=len(self._demands),
-            short_anyway=int(np.isfinite(self._anyway.seconds).sum()),
-            converged=bool(self._anyway.converged.all()),
+            short_anyway=int(np.isfinite(self._baseline.seconds).sum()),
+            converged=bool(self._baseline.converged.all()),
             outages=ranked(outages),
         )
 
     def _run(
-        self, simulator: Simulator, closed: Sequence[Sequence[str]], least: float
-    ) -> _Breaches:
+        self, simulator: Simulator, closed: Sequence[Sequence[str]], min_pressure: float
+    ) -> _Shortfalls:
+        """Run the horizon once for each set of closed links."""
         conditions = self._conditions
         factors = np.asarray(conditions.factors)
-        members = simulator.run_ensemble(
-            conditions.horizon,
-            np.broadcast_to(factors, (len(closed), *factors.shape)),
-            conditions.start,
-            report_step=conditions.horizon,  # The limits are watched at every step all the same.
+        runs = simulator.run_ensemble(
+            duration=conditions.horizon,
+            demand_factors=np.broadcast_to(factors, (len(closed), *factors.shape)),
+            start=conditions.start,
+            report_step=conditions.horizon,  # The limits are still watched at every step.
             factor_step=conditions.factor_step,
             closed_links=closed,
-            limits=dict.fromkeys(self._demands, (least, math.inf)),
+            limits=dict.fromkeys(self._demands, (min_pressure, math.inf)),
             threads=1,
         )
-        found = members.extremes
-        seconds = np.nan_to_num(found.first_below - conditions.start.time, nan=math.inf)
-        return _Breaches(seconds, found.lowest.min(axis=1), members.converged)
+        return _Shortfalls(
+            seconds=np.nan_to_num(runs.extremes.first_below - conditions.start.time, nan=math.inf),
+            lowest=runs.extremes.lowest.min(axis=1),
+            converged=runs.converged,
+        )
 
     def _outage(self, failure: Failure, seconds: Floats, converged: bool) -> Outage:
-        affected = np.isfinite(seconds)
+        """Describe a failure, given the seconds until it affects each customer."""
+        kind, name, affected = failure.kind, failure.id, np.isfinite(seconds)
         if not affected.any():
             if not converged:
-                return Outage(failure.kind, failure.id, Impact.NOT_CONVERGED)
-            return Outage(failure.kind, failure.id, Impact.HARMLESS, None, None, 0, 0, 0.0)
+                return Outage(kind, name, Impact.NOT_CONVERGED)
+            return Outage(
+                kind, name, Impact.HARMLESS, junctions_at_first=0, junctions=0, demand=0.0
+            )
         demands = np.fromiter(self._demands.values(), float)
-        first = seconds == seconds.min()
+        is_first = seconds == seconds.min()
         return Outage(
-            failure.kind,
-            failure.id,
-            Impact.AFFECTS_CUSTOMERS if converged else Impact.NOT_CONVERGED,
+            kind=kind,
+            id=name,
+            verdict=Impact.AFFECTS_CUSTOMERS if converged else Impact.NOT_CONVERGED,
             seconds=int(seconds.min()),
-            first_junction=list(self._demands)[int((demands * first).argmax())],
-            junctions_at_first=int(first.sum()),
+            first_junction=list(self._demands)[int((demands * is_first).argmax())],
+            junctions_at_first=int(is_first.sum()),
             junctions=int(affected.sum()),
             demand=float(demands[affected].sum()),
         )
 
 
 def _mean_demands(model: Model) -> dict[str, float]:
-    """Of each junction that has customers, over the model's patterns."""
+    """Return the demand, averaged over its patterns, of each junction where that is positive."""
     options = model.options
     means = {name: fmean(pattern) for name, pattern in model.patterns.items()}
     demands = {
@@ -135,5 +156,6 @@ def _mean_demands(model: Model) -> dict[str, float]:
     return {name: mean * options.demand_multiplier for name, mean in demands.items() if mean > 0}
 
 
-def _if_sooner(seconds: Floats, anyway: Floats) -> Floats:
-    return np.where(seconds <= anyway - MIN_ADVANCE, seconds, math.inf)
+def _if_sooner(seconds: Floats, baseline: Floats) -> Floats:
+    """Keep the times that are sooner than the baseline's by MIN_ADVANCE. The rest are infinite."""
+    return np.where(seconds <= baseline - MIN_ADVANCE, seconds, math.inf)

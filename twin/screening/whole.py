@@ -1,4 +1,4 @@
-"""Screens any number of failures, as a batch."""
+"""Screens any number of failures, by dividing them into the jobs of a batch."""
 
 from collections.abc import Callable, Sequence
 from contextlib import closing
@@ -8,9 +8,11 @@ from twin.batch import Lost, run_batch
 from twin.screening.outages import Failure, Impact, Outage, Screening
 from twin.screening.study import Conditions, Study
 
-# A job's pipes share one layout of the network, which is worth making for no fewer than these.
+# The solver lays the network out anew for each job. It is a judgement that this pays only for a job
+# of at least this many failures.
 MIN_FAILURES = 64
-# A job of about a second: a small model is done before other processes could have started.
+# A job's work grows with the links times the failures, and this much is meant to take about a
+# second. A small model is then done in one job, before other processes could have started.
 LINKS_TIMES_FAILURES = 250_000
 
 
@@ -21,8 +23,11 @@ def screen_failures(
     scheduler: str | None = None,
     on_job: Callable[[int, Lost | None], None] = lambda count, lost: None,
 ) -> Screening:
-    """`on_job` hears how many failures each finished job held, and whether they were lost."""
-    # The jobs do not depend on who does them, or round-off could make the results do so.
+    """Screen the failures on this machine's cores, or on the Dask cluster at `scheduler`.
+
+    After each job, `on_job` is called with its number of failures and, if it was lost, the reason.
+    """
+    # The jobs are the same on any number of workers, so that the round-off is the same too.
     size = max(MIN_FAILURES, LINKS_TIMES_FAILURES // max(len(model.links), 1))
     jobs = [failures[first : first + size] for first in range(0, len(failures), size)]
     study, results = Study(model, conditions), {}

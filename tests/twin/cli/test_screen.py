@@ -62,7 +62,7 @@ def test_ids_stay_text_in_a_spreadsheet_and_in_the_table(screen):
     [
         (["--horizon", "24"], "--horizon: '24' is not a duration"),
         (["--horizon", "0s"], "--horizon: is out of range"),
-        (["--min-pressure", "nan"], "--min-pressure: give a pressure above 0"),
+        (["--min-pressure", "nan"], "--min-pressure: is out of range; give a pressure above 0"),
         (["--kind", "pump", "--kind", "tank"], "has no pump or tank"),
         (["--twin", "127.0.0.1:8080"], "--twin: .* is not a URL"),
     ],

@@ -1,4 +1,4 @@
-"""The same screening, with EPANET for its hydraulics. It serves the tests and the benchmark."""
+"""Does the same screening with EPANET's hydraulics, for the tests and the benchmark."""
 
 import ctypes
 import math
@@ -22,26 +22,28 @@ class Found(NamedTuple):
 
 
 def screen_with_epanet(path, model, failures, pressure, horizon, accuracy=None):
-    """A Found for each of `failures`, which are the ids of the links to close."""
-    study = _Study(path, model, pressure, horizon, accuracy or min(model.options.accuracy, 1e-3))
+    """Yield a Found for each of the failures, which are given as the ids of the links to close."""
+    study = _EpanetStudy(
+        path, model, pressure, horizon, accuracy or min(model.options.accuracy, 1e-3)
+    )
     actions = [a for rule in model.rules for a in (*rule.then_actions, *rule.else_actions)]
     ruled = {each.link for each in (*model.controls, *actions)}
     plain = {name for name, pipe in model.pipes.items() if not pipe.check_valve} - ruled
     with study.project() as shared:
-        anyway, _ = study.breaches(shared, ())
+        baseline, _ = study.shortfalls(shared, ())
         for links in failures:
             if plain.issuperset(links):  # Most need no project of their own, which is quicker.
-                seconds, converged = study.breaches(shared, links)
+                seconds, converged = study.shortfalls(shared, links)
             else:
                 with study.project(links) as own:
-                    seconds, converged = study.breaches(own, links)
-            seconds = np.where(seconds + HOUR <= anyway, seconds, np.inf).min(axis=0)
+                    seconds, converged = study.shortfalls(own, links)
+            seconds = np.where(seconds + HOUR <= baseline, seconds, np.inf).min(axis=0)
             affected = np.isfinite(seconds)
             first = int(seconds.min()) if affected.any() else None
             yield Found(first, int(affected.sum()), study.demands[affected].sum(), converged)
 
 
-class _Study:
+class _EpanetStudy:
     def __init__(self, path, model, pressure, horizon, accuracy):
         self._path, self._model, self._horizon, self._accuracy = path, model, horizon, accuracy
         options = model.options
@@ -55,7 +57,7 @@ class _Study:
             self._step = toolkit.gettimeparam(project, toolkit.HYDSTEP)
         self.demands = np.array([demands[name] for name in names])
         elevations = np.array([model.junctions[name].elevation for name in names])
-        self._least_heads = elevations + np.array([[pressure], [self._dry + TRICKLE]])
+        self._min_heads = elevations + np.array([[pressure], [self._dry + TRICKLE]])
 
     def _mean_demand(self, project, name):
         node, total = toolkit.getnodeindex(project, name), 0.0
@@ -80,12 +82,12 @@ class _Study:
             toolkit.openH(project)
             yield project
 
-    def breaches(self, project, links):
-        """When each customer first falls short and first runs dry; and whether all converged."""
+    def shortfalls(self, project, links):
+        """Return when each customer first falls short and runs dry, and if all steps converged."""
         count = len(self._model.nodes)
         values = toolkit.doubleArray(count)
         heads = np.ctypeslib.as_array((ctypes.c_double * count).from_address(int(values.cast())))
-        seconds, converged = np.full(self._least_heads.shape, np.inf), True
+        seconds, converged = np.full(self._min_heads.shape, np.inf), True
         toolkit.initH(project, toolkit.INITFLOW)
         for name in links:
             toolkit.setlinkvalue(project, toolkit.getlinkindex(project, name), toolkit.STATUS, 0)
@@ -93,7 +95,7 @@ class _Study:
             time = toolkit.runH(project)
             converged &= toolkit.getstatistic(project, toolkit.RELATIVEERROR) <= self._accuracy
             toolkit.getnodevalues(project, toolkit.HEAD, values)
-            below = heads[self._nodes] * self._model.units.length < self._least_heads
+            below = heads[self._nodes] * self._model.units.length < self._min_heads
             np.minimum(seconds, time, out=seconds, where=below)
             step = 1 if self._is_about_to_empty(project, heads) else self._step
             toolkit.settimeparam(project, toolkit.HYDSTEP, step)
@@ -113,7 +115,7 @@ class _Study:
 
 
 def _take_out_of_service(project, link):
-    """Leaves nothing that would open the link again."""
+    """Remove everything that would open the link again."""
     if toolkit.getlinktype(project, link) == toolkit.CVPIPE:
         toolkit.setlinktype(project, link, toolkit.PIPE, toolkit.UNCONDITIONAL)
     if toolkit.getlinktype(project, link) == toolkit.PUMP:

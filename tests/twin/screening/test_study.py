@@ -1,4 +1,4 @@
-"""Who is affected, and when: by hand on small networks, and beside EPANET."""
+"""Checks who is affected and when, against sums for small networks and against EPANET."""
 
 import math
 from dataclasses import replace
@@ -32,7 +32,7 @@ def screened(tmp_path):
     def screened(text, **conditions):
         (tmp_path / "model.inp").write_text(text)
         model = solver.read_inp(tmp_path / "model.inp")
-        conditions = replace(Conditions(14.0, DAY), **conditions)
+        conditions = replace(Conditions(pressure=14.0, horizon=DAY), **conditions)
         screening = screen_failures(model, conditions, list_failures(model, ElementKind))
         return screening, {outage.id: outage for outage in screening.outages}
 
@@ -47,10 +47,12 @@ def screened(tmp_path):
 def test_every_failure_agrees_with_epanet(path):
     model = solver.read_inp(path)
     failures = list_failures(model, ElementKind)
-    screening = screen_failures(model, Conditions(14.0, DAY, accuracy=1e-5), failures)
+    screening = screen_failures(
+        model, Conditions(pressure=14.0, horizon=DAY, accuracy=1e-5), failures
+    )
     ours = {(outage.kind, outage.id): outage for outage in screening.outages}
     links = [failure.closes for failure in failures]
-    theirs = screen_with_epanet(path, model, links, 14.0, DAY, accuracy=1e-5)
+    theirs = screen_with_epanet(path, model, links, pressure=14.0, horizon=DAY, accuracy=1e-5)
     for failure, found in zip(failures, theirs, strict=True):
         outage = ours[failure.kind, failure.id]
         expected = found.seconds and approx(found.seconds, abs=5), found.junctions
@@ -66,15 +68,12 @@ def test_a_failed_pump_leaves_the_tank_to_last_as_long_as_it_can(screened):
     assert (lift.first_junction, lift.junctions_at_first, lift.junctions) == ("Town", 3, 3)
     assert lift.demand == approx(0.025)
     assert outages["Well"] == replace(lift, kind=ElementKind.RESERVOIR, id="Well")
-    assert [outage.id for outage in screening.outages] == [
-        *("Tower", "Main", "Up", "Lane"),  # At once, by demand.
-        *("Lift", "Well", "Climb"),
-        "Stub",  # It cuts off no customer.
-    ]
+    at_once_by_demand, later = ["Tower", "Main", "Up", "Lane"], ["Lift", "Well", "Climb"]
+    assert [outage.id for outage in screening.outages] == [*at_once_by_demand, *later, "Stub"]
     assert outages["Stub"].verdict is Impact.HARMLESS
 
 
-def test_who_is_short_anyway_is_affected_only_by_losing_all(screened):
+def test_a_customer_that_is_low_in_the_baseline_is_affected_only_by_running_dry(screened):
     screening, outages = screened(VILLAGE)
     assert (screening.junctions, screening.short_anyway) == (3, 1)
     assert (outages["Stub"].junctions, outages["Lane"].junctions) == (0, 1)
@@ -110,10 +109,10 @@ def test_a_run_that_does_not_converge_is_never_harmless(screened):
     screening, outages = screened(text, horizon=HOUR)
     assert (outages["Relief"].verdict, outages["Relief"].junctions) == (Impact.NOT_CONVERGED, None)
     assert outages["Spare"].verdict is Impact.HARMLESS and screening.converged
-    verdicts = [outage.verdict for outage in screening.outages]
-    assert verdicts == sorted(verdicts, key=list(Impact).index)
+    impacts = [outage.verdict for outage in screening.outages]
+    assert impacts == sorted(impacts, key=list(Impact).index)
 
-    # Nor can anything be set against a run with no failure that does not.
+    # If the baseline does not converge, no failure can be compared with it.
     screening, outages = screened(
         text, horizon=HOUR, start=State(links={"Relief": LinkState(Status.CLOSED)})
     )

@@ -1,22 +1,22 @@
-"""A screening as a table, CSV or JSON, in the model's own units."""
+"""Prints a screening as a table, as CSV or as JSON, in the model's own units."""
 
-import csv
 import json
 from collections import Counter
 from dataclasses import asdict, fields
-from typing import Any, TextIO
-
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+from typing import TextIO
 
 from solver import Units
+from twin import text
+from twin.cli.reports.tables import make_console, make_table, print_tables
 from twin.screening.outages import Impact, Outage, Screening
-from twin.text import for_spreadsheet, printable
+from twin.text import Document, duration_words
 
-MAX_ROWS = 40
-TALLIES = {
+MAX_ROWS = 40  # The table shows this many outages. It is a judgement: they fill about one screen.
+PAGE_WIDTH = 120  # The table's six columns need more than the usual page when ids are long.
+# Figures in CSV and JSON have this many digits, which hides the round-off of converting units.
+# Those in the table have fewer, to be read at a glance.
+DATA_DIGITS, TABLE_DIGITS = 7, 4
+IMPACT_WORDS = {
     Impact.AFFECTS_CUSTOMERS: "affecting customers",
     Impact.NOT_CONVERGED: "not converged",
     Impact.NOT_RUN: "not run",
@@ -26,75 +26,72 @@ TALLIES = {
 
 def write_json(screening: Screening, units: Units, out: TextIO) -> None:
     document = vars(screening) | {
-        "service_pressure": _rounded(screening.service_pressure / units.pressure),
-        "outages": [_row(outage, units) for outage in screening.outages],
+        "service_pressure": _rounded(screening.service_pressure / units.pressure, DATA_DIGITS),
+        "outages": [_record(outage, units) for outage in screening.outages],
         "units": {"flow": units.flow_name, "pressure": units.pressure_name},
     }
     print(json.dumps(document), file=out)
 
 
 def write_csv(screening: Screening, units: Units, out: TextIO) -> None:
-    writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(field.name for field in fields(Outage))
-    writer.writerows(map(for_spreadsheet, _row(each, units).values()) for each in screening.outages)
+    rows = (_record(outage, units).values() for outage in screening.outages)
+    text.write_csv(out, [[field.name for field in fields(Outage)], *rows])
 
 
 def write_table(screening: Screening, units: Units, out: TextIO) -> None:
-    console = Console(file=out, width=None if out.isatty() else 120, highlight=False)
+    console = make_console(out, PAGE_WIDTH)
     pressure = screening.service_pressure / units.pressure
     console.print(
-        f"Affected: cut off or below {pressure:.3g} {units.pressure_symbol} "
-        f"within {_span(screening.horizon)}. Junctions with demand: {screening.junctions:,}, "
-        f"of which {screening.short_anyway:,} short though nothing fails."
+        f"A junction is affected if it is cut off or below {pressure:.3g} {units.pressure_symbol} "
+        f"within {_time_left(screening.horizon)}.\nJunctions with demand: {screening.junctions:,}, "
+        f"of which {screening.short_anyway:,} below that pressure even if nothing fails."
     )
     if not screening.converged:
         console.print("The run with no failure did not converge, so every result is in doubt.")
-    listed = [outage for outage in screening.outages if outage.verdict is not Impact.HARMLESS]
-    # However long the table, what is in doubt is never left out of it unnamed.
-    doubts = [each for each in listed[MAX_ROWS:] if each.verdict is Impact.NOT_CONVERGED]
-    shown = listed[:MAX_ROWS] + doubts[:MAX_ROWS]
+    notable = [outage for outage in screening.outages if outage.verdict is not Impact.HARMLESS]
+    # Runs that did not converge get rows of their own, so that a long table does not hide them.
+    doubtful = [outage for outage in notable[MAX_ROWS:] if outage.verdict is Impact.NOT_CONVERGED]
+    shown = notable[:MAX_ROWS] + doubtful[:MAX_ROWS]
     if shown:
-        table = Table("If this failed", "Affected after", box=box.SIMPLE_HEAD)
-        table.add_column("First at", overflow="fold")
-        for heading in ("Junctions at first", "In all", f"Demand ({units.flow_name})"):
-            table.add_column(heading, justify="right")
-        table.columns[0].overflow = "fold"
-        for outage in shown:
-            table.add_row(*(Text(printable(cell)) for cell in _cells(outage, units)))
-        console.print(table)
+        words = "If this failed", "Affected after", "First at"
+        numbers = "Junctions at first", "In all", f"Demand ({units.flow_name})"
+        rows = (_cells(outage, units) for outage in shown)
+        right = range(len(words), len(words) + len(numbers))
+        print_tables(console, [make_table([*words, *numbers], rows, right=right)])
+        console.print()
     counts = Counter(outage.verdict for outage in screening.outages)
-    tallies = (
-        f"{counts[verdict]:,} {name}" for verdict, name in TALLIES.items() if counts[verdict]
+    totals = (
+        f"{counts[impact]:,} {name}" for impact, name in IMPACT_WORDS.items() if counts[impact]
     )
-    console.print(f"Failures: {', '.join(tallies)}.")
-    if len(shown) < len(listed):
+    console.print(f"Failures: {', '.join(totals)}.")
+    if len(shown) < len(notable):
         console.print(f"{len(shown)} are shown; --format csv gives all.")
 
 
 def _cells(outage: Outage, units: Units) -> list[str]:
     name = f"{outage.kind} {outage.id}"
     if outage.seconds is None or outage.demand is None:
-        return [name, TALLIES[outage.verdict]]
-    after = _span(outage.seconds) if outage.seconds else "at once"
+        return [name, IMPACT_WORDS[outage.verdict]]
+    after = _time_left(outage.seconds) if outage.seconds else "at once"
     return [
         name,
         f"{after}, not converged" if outage.verdict is Impact.NOT_CONVERGED else after,
         outage.first_junction or "",
         f"{outage.junctions_at_first:,}",
         f"{outage.junctions:,}",
-        f"{float(f'{outage.demand / units.flow:.4g}'):,g}",
+        f"{_rounded(outage.demand / units.flow, TABLE_DIGITS):,g}",
     ]
 
 
-def _row(outage: Outage, units: Units) -> dict[str, Any]:
-    return asdict(outage) | {"demand": outage.demand and _rounded(outage.demand / units.flow)}
+def _record(outage: Outage, units: Units) -> Document:
+    demand = outage.demand and _rounded(outage.demand / units.flow, DATA_DIGITS)
+    return asdict(outage) | {"demand": demand}
 
 
-def _rounded(value: float) -> float:
-    return float(f"{value:.7g}")
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
 
 
-def _span(seconds: int) -> str:
-    hours, minutes = divmod(seconds // 60, 60)
-    parts = [f"{hours} h"] * bool(hours) + [f"{minutes} min"] * bool(minutes)
-    return " ".join(parts) or f"{seconds} s"
+def _time_left(seconds: int) -> str:
+    """Return a time in words. It is rounded down to the minute, so that it is never overstated."""
+    return duration_words(seconds - seconds % 60 or seconds)
