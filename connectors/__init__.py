@@ -1,4 +1,4 @@
-"""The outside world: addresses, values and quality. No hydraulics."""
+"""Reads and writes the tags of PLCs and brokers. It knows of addresses, but not of hydraulics."""
 
 from connectors.addresses import check_topic
 from connectors.commands import CommandChecker

@@ -1,4 +1,4 @@
-"""The syntax of tag addresses. Each function raises a ValueError that says the mend."""
+"""Reads the addresses of tags. Each function raises SettingsError for one that is wrong."""
 
 import base64
 import re
@@ -10,11 +10,12 @@ from connectors.errors import SettingsError
 
 _NODE = re.compile(r"(?:nsu=(?P<uri>[^;]+);|ns=(?P<index>[0-9]{1,5});)?([isgb])=(.+)", re.DOTALL)
 _PATH_STEP = re.compile(r'\.([^.\[\]"]+)|\[([0-9]{1,9})\]|\["([^"]*)"\]')
-_MAX_TOPIC_BYTES = 65_535
+_MAX_TOPIC_BYTES = 65_535  # MQTT gives a topic's length in two bytes.
+_MAX_QUOTED_TOPIC = 80  # An error quotes this many characters, so that it fits a line or two.
 
 
 class NodeAddress(NamedTuple):
-    namespace: str | None  # A URI; None is the standard namespace.
+    namespace: str | None  # This is a URI, or None for the standard namespace.
     identifier: int | str | uuid.UUID | bytes
 
 
@@ -59,7 +60,7 @@ def parse_node(address: str) -> NodeAddress:
 
 
 def format_node(address: NodeAddress) -> str:
-    """The inverse of `parse_node`."""
+    """Write an OPC UA address as `parse_node` reads it."""
     namespace, identifier = address
     prefix = f"nsu={namespace.replace('%', '%25').replace(';', '%3B')};" if namespace else ""
     if isinstance(identifier, bytes):
@@ -93,7 +94,8 @@ def check_topic(topic: str) -> str:
         )
     if not topic or not topic.isprintable() or len(topic.encode()) > _MAX_TOPIC_BYTES:
         raise SettingsError(
-            f"{topic[:80]!r} is not a topic", remedy='write printable text like "tower/level"'
+            f"{topic[:_MAX_QUOTED_TOPIC]!r} is not a topic",
+            remedy='write printable text like "tower/level"',
         )
     return topic
 

@@ -1,4 +1,4 @@
-"""What all connectors share: the latest readings, and the loop that reconnects."""
+"""Holds what all connectors share: the latest readings, and the loop that reconnects."""
 
 import asyncio
 import logging
@@ -25,12 +25,17 @@ from connectors.interface import (
 from connectors.settings import BrokerSettings, OpcUaSettings
 from connectors.tags import TagSettings
 
+# The delay before reconnecting doubles from the first to the longest, in seconds. Both are
+# judgements, which trade a quick return against the load on a server that is restarting.
 _FIRST_DELAY = 0.25
 _LONGEST_DELAY = 5.0
-# A link that drops sooner than this is flapping, and keeps its back-off.
+# A connection that drops within this many seconds is flapping, and keeps its back-off. This is a
+# judgement: twice the longest delay.
 _STEADY_AFTER = 10.0
 
-CLOSING_TIME = 1.0  # For a polite goodbye; then the connection is dropped.
+# A connection has this many seconds to close in good order, and is then dropped. This is a
+# judgement, which keeps a dead server from holding up a stop.
+CLOSING_TIME = 1.0
 NO_VALUE_YET = "no value has come yet"
 NOT_CONNECTED_YET = "not connected yet"
 RETAINED = "the broker had retained it, so its age is unknown"
@@ -38,9 +43,15 @@ RETAINED = "the broker had retained it, so its age is unknown"
 log = logging.getLogger("connectors")
 
 Source = TypeVar("Source", bound=OpcUaSettings | BrokerSettings)
+# A delay is cut at random to as little as this share, so that clients do not all return at once.
+_JITTER = 0.5
+# A reason is cut to this many characters. It is a judgement: a few lines of a log.
+_MAX_REASON = 400
 
 
 class BaseConnector(ABC, Generic[Source]):
+    """This implements `Connector`. A protocol adds `_prepare`, `_serve` and `_write`."""
+
     def __init__(
         self,
         name: str,
@@ -54,7 +65,7 @@ class BaseConnector(ABC, Generic[Source]):
         self._tags = self._inputs | self._outputs
         self._conversions = {name: Conversion(tag) for name, tag in self._tags.items()}
         self._on_reading = on_reading
-        self._health = LinkHealth(False, NOT_CONNECTED_YET)
+        self._health = LinkHealth(connected=False, reason=NOT_CONNECTED_YET)
         self._latest = dict.fromkeys(inputs, Latest(bad_reading(self._health.reason), None))
         self._prepare()
 
@@ -68,12 +79,14 @@ class BaseConnector(ABC, Generic[Source]):
 
     @abstractmethod
     async def _write(self, tag: str, value: float, command_id: str | None) -> WriteResult:
-        """Write to an output of a live link. A ValueError means that nothing was sent."""
+        """Write to an output while connected. A ValueError means that nothing was sent."""
 
     async def run(self) -> None:
         if self._source.password and not self._source.encrypted:
-            log.warning("%s: the password is sent over a link that is not encrypted", self._name)
-        task = asyncio.create_task(self._keep_connected(), name=f"link {self._name}")
+            log.warning(
+                "%s: the password is sent over a connection that is not encrypted", self._name
+            )
+        task = asyncio.create_task(self._keep_connected(), name=f"connection {self._name}")
         try:
             await asyncio.shield(task)
         finally:
@@ -88,11 +101,12 @@ class BaseConnector(ABC, Generic[Source]):
             await self._connect_once()
             if time.monotonic() - started > _STEADY_AFTER:
                 delay = _FIRST_DELAY
-            await asyncio.sleep(delay * random.uniform(0.5, 1))
+            await asyncio.sleep(delay * random.uniform(_JITTER, 1))
             delay = min(2 * delay, _LONGEST_DELAY)
 
     async def _connect_once(self) -> None:
-        # Tags turn bad first; closing a dead connection can take a while.
+        # The tags turn bad before anything is closed, since closing a dead connection can take a
+        # while.
         async with AsyncExitStack() as resources:
             try:
                 await self._serve(resources)
@@ -126,20 +140,22 @@ class BaseConnector(ABC, Generic[Source]):
         return WriteResult(Outcome.REFUSED, f"{self._name!r} has no broker to publish on")
 
     def _not_sent(self) -> WriteResult:
-        return WriteResult(Outcome.REFUSED, f"the link is down: {self._health.reason}")
+        return WriteResult(Outcome.REFUSED, f"the connection is down: {self._health.reason}")
 
     def _came_up(self) -> None:
         log.info("%s: connected to %s", self._name, self._source.url)
-        self._health = LinkHealth(True, "", self._health.connections + 1)
+        self._health = LinkHealth(connected=True, connections=self._health.connections + 1)
 
     def _went_down(self, reason: str) -> None:
-        self._health = LinkHealth(False, reason, self._health.connections)
-        self._invalidate(self._inputs, f"the link is down: {reason}")
+        self._health = LinkHealth(
+            connected=False, reason=reason, connections=self._health.connections
+        )
+        self._invalidate(self._inputs, f"the connection is down: {reason}")
 
     def _reading(
         self, tag: str, raw: object, source_time: datetime | None, received: float, doubt: str = ""
     ) -> Reading:
-        """Convert a raw value. With a `doubt` the reading is uncertain."""
+        """Convert a raw value. If `doubt` gives a reason, the reading is uncertain."""
         try:
             value = self._conversions[tag].to_value(raw)
         except ValueError as error:
@@ -161,26 +177,26 @@ def bad_reading(reason: str, source_time: datetime | None = None) -> Reading:
 
 
 def describe(error: BaseException) -> str:
-    """An error as one printable line; its text may have come from the other end."""
+    """Return an error as one printable line, since its text may have come from the other end."""
     if isinstance(error, ConnectionRefusedError):
         return "the connection was refused; check the URL, and that the server is running"
     text = str(error) or ("no answer in time" if isinstance(error, TimeoutError) else repr(error))
-    return "".join(letter if letter.isprintable() else " " for letter in text[:400])
+    return "".join(letter if letter.isprintable() else " " for letter in text[:_MAX_REASON])
 
 
 @contextmanager
 def as_connection_error() -> Iterator[None]:
-    """The libraries raise errors of many kinds for a server that fails them."""
+    """Raise ConnectionError for each of the many errors that the protocol libraries raise."""
     try:
         yield
     except Exception as error:
         raise ConnectionError(describe(error)) from error
 
 
-def discard_unsent(connection: Any) -> None:
+def discard_unsent(open_socket: Any) -> None:
     """Make closing a socket drop what it has not sent.
 
-    The kernel would otherwise keep trying, and deliver a command when the link heals.
+    The kernel would otherwise keep trying, and deliver a command when the connection heals.
     """
     with suppress(OSError):
-        connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        open_socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))

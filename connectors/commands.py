@@ -1,4 +1,4 @@
-"""The JSON command that goes over MQTT, and the check that its receiver must make.
+"""Defines the JSON command that goes over MQTT, and the check that its receiver must make.
 
     {"value": 1, "id": "9f1c...", "expires": "2026-01-05T08:00:10.000+00:00"}
 
@@ -11,8 +11,10 @@ from datetime import UTC, datetime
 
 from connectors.payloads import parse_payload, parse_time, quote
 
+# These two limits are judgements. They are far above normal use, and bound a receiver's memory.
 _MAX_ID_LENGTH = 128
 _MAX_REMEMBERED = 10_000
+_MAX_VALUE = 1e300  # JSON has whole numbers too large for a float, which ends at 1.8e308.
 
 
 def encode_command(value: float | str, command_id: str, expires: datetime) -> bytes:
@@ -22,7 +24,10 @@ def encode_command(value: float | str, command_id: str, expires: datetime) -> by
 
 
 class CommandChecker:
-    """A device's side, one for each command topic: obey each id once, and never late."""
+    """This is a device's check that it obeys each command once, and never late.
+
+    A device needs one for each of its command topics.
+    """
 
     def __init__(self) -> None:
         self._obeyed: dict[str, datetime] = {}
@@ -41,7 +46,7 @@ class CommandChecker:
                 raise ValueError('a command needs "value", "id" (text) and "expires"')
         if not 0 < len(name) <= _MAX_ID_LENGTH:
             raise ValueError(f"a command's id has 1 to {_MAX_ID_LENGTH} characters")
-        if not isinstance(value, str) and not abs(value) < 1e300:
+        if not isinstance(value, str) and not abs(value) < _MAX_VALUE:
             raise ValueError(f"command {quote(name)} has no finite value")
         if expires <= now:
             raise ValueError(f"command {quote(name)} expired at {expires.isoformat()}")

@@ -1,4 +1,4 @@
-"""Between what a device holds and the number that a tag stands for."""
+"""Converts between what a device holds and the number that a tag stands for."""
 
 import math
 
@@ -6,6 +6,8 @@ from connectors.payloads import canonical, quote
 from connectors.tags import TagSettings
 
 _LARGEST_FLOAT32 = 3.4028234e38
+# Rounding to a whole number may change an unscaled value by this share. It is a judgement, which
+# lets 41.6 become 42, but not 0.6 become 1.
 _ROUNDING_TOLERANCE = 0.05
 
 # OPC UA and Sparkplug give their types the same names, but for the two bytes.
@@ -15,7 +17,7 @@ _INTEGERS |= {"SByte": _INTEGERS["Int8"], "Byte": _INTEGERS["UInt8"]}
 
 
 class Conversion:
-    """A tag's scale, offset and words. Each method raises a ValueError rather than guess."""
+    """This applies a tag's scale, offset and words. It raises ValueError rather than guess."""
 
     __slots__ = ("_offset", "_raw_by_value", "_scale", "_value_by_raw")
 
@@ -29,6 +31,7 @@ class Conversion:
             self._raw_by_value.setdefault(value, word if isinstance(raw, str) else raw)
 
     def to_value(self, raw: object) -> float:
+        """Return the number that a device's raw value stands for."""
         known = canonical(raw)
         if self._value_by_raw:
             if known not in self._value_by_raw:
@@ -39,7 +42,7 @@ class Conversion:
         return _finite(known * self._scale + self._offset)
 
     def to_raw(self, value: float) -> int | float | str:
-        """The first word that stands for the value, or the value unscaled."""
+        """Return the first word that stands for the value, or else the value unscaled."""
         if self._raw_by_value and value not in self._raw_by_value:
             raise ValueError(f"none of the tag's words stands for {value:g}")
         raw = self._raw_by_value.get(value)
@@ -47,12 +50,12 @@ class Conversion:
             return raw
         if raw is None:
             raw = _finite((value - self._offset) / self._scale)
-            if not raw.is_integer():  # Shed the dust of dividing by a scale such as 0.1.
+            if not raw.is_integer():  # Drop the round-off of dividing by a scale such as 0.1.
                 raw = float(f"{raw:.15g}")
         return int(raw) if raw.is_integer() and abs(raw) < 2**53 else raw
 
     def to_typed(self, value: float, type_name: str) -> bool | int | float | str:
-        """The raw value as a device's own type. Neither protocol's servers convert for us."""
+        """Return the raw value in a device's own type, since no server converts it for us."""
         raw = self.to_raw(value)
         if type_name in ("String", "Text"):
             return str(raw)

@@ -1,4 +1,4 @@
-"""Durations as people write them: "0.5s", "10m", "24h", "7d"."""
+"""Reads durations as people write them, such as "0.5s", "10m", "24h" and "7d"."""
 
 import re
 from typing import Annotated
@@ -7,7 +7,10 @@ from pydantic import BeforeValidator
 
 from connectors.errors import SettingsError
 
-_SECONDS = {"ms": 0.001, "s": 1.0, "m": 60.0, "h": 3600.0, "d": 86_400.0}
+HOUR = 3600
+DAY = 24 * HOUR
+
+_SECONDS = {"ms": 0.001, "s": 1, "m": 60, "h": HOUR, "d": DAY}
 _DURATION = re.compile(r"([0-9]{1,12}(?:\.[0-9]+)?) ?(ms|s|m|h|d)")
 
 
@@ -22,5 +25,5 @@ def parse_duration(text: object) -> float:
     return float(match[1]) * _SECONDS[match[2]]
 
 
-# Text in a file, seconds in the model.
+# A duration is text in a file, and seconds once it has been read.
 Duration = Annotated[float, BeforeValidator(parse_duration)]

@@ -1,4 +1,4 @@
-"""Errors that say what is wrong with the user's input, where it is, and what to do about it."""
+"""Defines errors that say what is wrong with the user's input, where, and what to do about it."""
 
 from typing import Literal
 

@@ -1,4 +1,4 @@
-"""What every connector offers. Call it from the event loop on which `run` runs."""
+"""Defines what every connector offers."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,6 +8,8 @@ from typing import NamedTuple, Protocol
 
 
 class Quality(StrEnum):
+    """The quality says how far a reading can be trusted, in OPC's three grades."""
+
     GOOD = "good"
     UNCERTAIN = "uncertain"
     BAD = "bad"
@@ -15,22 +17,26 @@ class Quality(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Reading:
-    """A tag's value in its own unit, after scale, offset and words. Booleans are 0 and 1."""
+    """A reading is a tag's value in its own unit, after scale, offset and words.
 
-    value: float | None  # Finite; None exactly when the quality is bad.
+    Booleans are 0 and 1.
+    """
+
+    value: float | None  # It is None if the quality is bad, and finite otherwise.
     quality: Quality
-    source_time: datetime | None  # In UTC by the device's clock, if it gave one.
-    received: float  # On `time.monotonic()`.
-    reason: str = ""  # Why the quality is not good.
+    source_time: datetime | None  # This is the device's own time in UTC, if it gave one.
+    received: float  # This is on `time.monotonic()`.
+    reason: str = ""  # This says why the quality is not good.
 
 
 class Latest(NamedTuple):
-    """A tag's last reading, and when on `time.monotonic()` it was last known to hold.
+    """This is a tag's last reading, with the time at which it was last known to hold.
 
-    Judge staleness by `current_at` alone. OPC UA and Sparkplug report changes only, so it moves on
-    while the link is proven alive. For plain MQTT it is when the message came, or its own time if
-    the tag has a `time_path` and that is earlier. It is None where the age is unknown: nothing has
-    come yet, the link was lost, or the broker had retained the message.
+    `current_at` is on `time.monotonic()`, and it alone tells whether a reading is stale. OPC UA and
+    Sparkplug report changes only, so it moves on while the connection is proven alive. For plain
+    MQTT it is when the message came, or its own time if the tag has a `time_path` and that is
+    earlier. It is None where the age is unknown: nothing has come yet, the connection was lost, or
+    the broker had retained the message.
     """
 
     reading: Reading
@@ -38,9 +44,11 @@ class Latest(NamedTuple):
 
 
 class Outcome(StrEnum):
+    """The outcome says what is known of a write once it has returned."""
+
     ACCEPTED = "accepted"  # The server or broker has it. Only feedback shows that it was obeyed.
-    REFUSED = "refused"  # Turned down or never sent: it has not taken effect and never will.
-    UNKNOWN = "unknown"  # Sent but not answered: it may take effect, even later.
+    REFUSED = "refused"  # It was turned down or never sent, and will never take effect.
+    UNKNOWN = "unknown"  # It was sent but not answered, and may take effect, even later.
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,20 +59,24 @@ class WriteResult:
 
 @dataclass(frozen=True, slots=True)
 class LinkHealth:
+    """This is the state of the connection to one source."""
+
     connected: bool
-    reason: str = ""  # Why it is down.
-    connections: int = 0  # How many times it has come up.
+    reason: str = ""  # This says why it is down.
+    connections: int = 0  # It has come up this many times.
 
 
 Listener = Callable[[str, Reading], None]
 
 
 class Connector(Protocol):
+    """A connector talks to one source. Call it from the event loop on which `run` runs."""
+
     async def run(self) -> None:
         """Connect, and reconnect after every fault, until cancelled."""
 
     def latest(self) -> Mapping[str, Latest]:
-        """A snapshot of every input by name; those with no value are bad and say why."""
+        """Return every input's latest reading. Those with no value are bad, and say why."""
 
     def health(self) -> LinkHealth: ...
 

@@ -1,21 +1,24 @@
-"""Reading what devices send, within limits."""
+"""Reads the payloads that devices send, within limits."""
 
 import json
 import re
 import sys
 from datetime import UTC, datetime
 
+# These two limits are judgements. They bound the time and the depth of recursion that a hostile
+# payload can cost the event loop.
 MAX_PAYLOAD_BYTES = 1 << 20
 MAX_NESTING = 32
 
 # The closing quote is optional so that an unfinished string is passed over once, not once a quote.
 _STRING = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
-# Stricter than float(), which also takes "1_000" and other scripts' digits.
+# This is stricter than float(), which also takes "1_000" and other scripts' digits.
 _NUMBER = re.compile(r"[+-]?(?:[0-9]{1,40}(?:\.[0-9]{0,40})?|\.[0-9]{1,40})(?:e[+-]?[0-9]{1,3})?")
 _BOOLEANS = {"true": 1.0, "false": 0.0}
-# As seconds this is the year 5138, and as milliseconds 1973.
+# A larger time is in milliseconds. As seconds this is the year 5138, and as milliseconds 1973.
 _MILLISECONDS_FROM = 1e11
+_MAX_QUOTED = 60  # This many characters leave room for the rest of a line.
 
 
 def check_size(payload: bytes) -> None:
@@ -51,7 +54,7 @@ def _check_nesting(payload: bytes) -> None:
 
 
 def canonical(raw: object) -> float | str:
-    """One spelling for what devices spell in many ways: 2, 2.0 and "2"; "RUN" and " run"."""
+    """Return one form for the many that devices send: 2, 2.0 and "2", or "RUN" and " run"."""
     if isinstance(raw, int | float):
         if not abs(raw) <= sys.float_info.max:
             raise ValueError("the value is not a finite number")
@@ -79,6 +82,6 @@ def parse_time(given: object) -> datetime:
 
 
 def quote(given: object) -> str:
-    """Someone else's text, made short and safe for one line of a log."""
-    shown = repr(given[:60] if isinstance(given, str | bytes) else given)
-    return shown if len(shown) <= 60 else f"{shown[:57]}..."
+    """Return someone else's text, made short and safe for one line of a log."""
+    shown = repr(given[:_MAX_QUOTED] if isinstance(given, str | bytes) else given)
+    return shown if len(shown) <= _MAX_QUOTED else f"{shown[: _MAX_QUOTED - 3]}..."

@@ -1,4 +1,4 @@
-"""A source's settings, as a site file holds them. No protocol library is imported here.
+"""Defines a source's settings, as a site file holds them. It imports no protocol library.
 
 Relative paths are resolved against `folder` in the pydantic validation context.
 """
@@ -24,7 +24,7 @@ from connectors.addresses import check_topic, parse_node
 from connectors.duration import Duration
 from connectors.errors import SettingsError
 
-_LONGEST_SECRET = 65_535  # Bytes, as for an MQTT password.
+_LONGEST_SECRET = 65_535  # In bytes. This is MQTT's limit for a password.
 
 
 def _resolve(path: Path, info: ValidationInfo) -> Path:
@@ -70,9 +70,12 @@ Topic = Annotated[str, AfterValidator(check_topic)]
 
 
 class Settings(BaseModel):
+    """This is a table of a site file. It refuses unknown keys, and never echoes a value."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
 
     def _require(self, key: str, *others: str) -> None:
+        """Raise an error if `key` is set without the `others` that it needs."""
         missing = [other for other in others if getattr(self, other) is None]
         if getattr(self, key) is not None and missing:
             raise SettingsError(
@@ -81,7 +84,7 @@ class Settings(BaseModel):
 
 
 class Secret(Settings):
-    """Where a secret is kept: `{ env = "NAME" }` or `{ file = "path" }`."""
+    """This says where a secret is kept: `{ env = "NAME" }` or `{ file = "path" }`."""
 
     env: str | None = None
     file: Location | None = None
@@ -125,6 +128,7 @@ class Secret(Settings):
 
 class _Source(Settings):
     url: str
+    # This is a judgement, which trades noticing a fault soon against allowing for a slow network.
     timeout: Period = 5.0
     username: str | None = None
     password: Secret | None = None
@@ -151,7 +155,7 @@ class OpcUaSettings(_Source):
     trusted_certificates: ExistingPath | None = None
     user_certificate: ExistingPath | None = None
     user_private_key: ExistingPath | None = None
-    publish_interval: Period = 0.1
+    publish_interval: Period = 0.1  # This is a judgement: a small share of a one-second tick.
     sampling_interval: Duration | None = None  # "0s" asks for every change.
     heartbeat_address: str | None = None
 
@@ -213,7 +217,7 @@ class OpcUaSettings(_Source):
 
 
 class BrokerSettings(_Source):
-    """What plain MQTT and Sparkplug B share."""
+    """These are the settings that plain MQTT and Sparkplug B share."""
 
     version: Literal["3.1.1", "5"] = "3.1.1"
     client_id: str | None = None
@@ -244,14 +248,14 @@ class BrokerSettings(_Source):
 
 class MqttSettings(BrokerSettings):
     protocol: Literal["mqtt"] = "mqtt"
-    status_topic: Topic | None = None  # Retained "online"; our last will is "offline".
-    command_expiry: Period = 10.0
+    status_topic: Topic | None = None  # It retains "online", and our last will is "offline".
+    command_expiry: Period = 10.0  # This is a judgement: twice the default timeout.
 
 
 class SparkplugSettings(BrokerSettings):
     protocol: Literal["sparkplug"] = "sparkplug"
-    host_id: Topic | None = None  # With one, our STATE is published.
-    reorder_timeout: Period = 2.0
+    host_id: Topic | None = None  # If it is given, our STATE is published.
+    reorder_timeout: Period = 2.0  # This is a judgement of how late a message may be overtaken.
     request_rebirths: StrictBool = Field(
         default=True,
         description="Ask a node for a birth when one is lacking, also in monitor mode.",

@@ -1,4 +1,4 @@
-"""A tag's field-side keys: where its value is, and how it is written there."""
+"""Defines the keys of a tag that say where its value is, and how it is written there."""
 
 from typing import Annotated, Literal, Self
 
@@ -33,12 +33,13 @@ class TagSettings(Settings):
     address: str | None = None  # A tag that is only replayed needs none.
     scale: FiniteFloat = 1.0
     offset: FiniteFloat = 0.0
-    words: dict[str, FiniteFloat] | None = None  # Such as { RUN = 1, STOP = 0, 2 = 1 }.
+    words: dict[str, FiniteFloat] | None = None  # An example is { RUN = 1, STOP = 0, 2 = 1 }.
     value_path: JsonPath | None = None
     time_path: JsonPath | None = None
     quality_path: JsonPath | None = None
+    # In classic OPC, 192 means good.
     good_qualities: tuple[str | bool | int, ...] = ("good", "ok", True, 192)
-    availability_topic: Topic | None = None  # Where the device's last will says "offline".
+    availability_topic: Topic | None = None  # The device's last will says "offline" there.
     command_format: Literal["json", "bare"] = "json"
 
     @model_validator(mode="after")
@@ -64,7 +65,7 @@ class TagSettings(Settings):
 
 
 def check_address(source: SourceSettings, tag: TagSettings) -> None:
-    """Raise a ValueError that says the mend if the tag does not suit its source's protocol."""
+    """Raise SettingsError, which is a ValueError, if a tag does not suit its source's protocol."""
     if tag.address is None:
         raise SettingsError("a tag with a source needs an address", remedy="add one")
     if source.protocol == "mqtt":

@@ -1,4 +1,4 @@
-"""A plant to test against: physics, PLC logic, faults, servers and the demo town.
+"""Simulates a plant to test against: its hydraulics, PLC logic, faults and servers.
 
 The servers are in `simulators.field`, which is slow to import.
 """

@@ -1,17 +1,17 @@
-"""An MQTT broker inside the process, so that nothing need be installed beside the package."""
+"""Runs an MQTT broker inside the process, so that nothing need be installed beside the package."""
 
 import logging
 
 from amqtt.broker import Broker
 from amqtt.errors import BrokerError
 
-# It logs each client that goes away as a warning, and that is what the bench makes them do.
+# amqtt warns of each client that goes away, which the test bench makes them do on purpose.
 for _logger in ("amqtt", "transitions"):
     logging.getLogger(_logger).setLevel(logging.CRITICAL + 1)
 
 
 class EmbeddedBroker:
-    """MQTT 3.1.1 with no login. It ignores keep-alives: it is for simulation only."""
+    """This speaks MQTT 3.1.1 with no login, and ignores keep-alives. It is for simulation only."""
 
     def __init__(self, host: str, port: int) -> None:
         self._address = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"

@@ -1,4 +1,4 @@
-"""One pump or valve as its PLC runs it: selector, start delay, interlocks and watchdog."""
+"""Runs one pump or valve as its PLC does, with its selector, start delay and interlocks."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -8,8 +8,9 @@ from enum import StrEnum
 from solver import Link, LinkState, Model, Pump, Status, Valve, Variable
 
 CLOSED = LinkState(Status.CLOSED)
-TOP_SPEED = 2.0
-# As shares of a tank's range, from its top or its bottom.
+TOP_SPEED = 2.0  # By judgement, a command for over twice a pump's rated speed is a mistake.
+# A float switch trips and resets at these shares of a tank's range from its top or its bottom. They
+# are judgements: it acts just before the end, and has enough hysteresis not to chatter.
 _FLOAT_TRIPS = 0.005
 _FLOAT_RESETS = 0.02
 
@@ -22,7 +23,7 @@ class Selector(StrEnum):
 
 @dataclass(slots=True)
 class FloatSwitch:
-    """Hard-wired, so it feels the true level whatever a transmitter says."""
+    """A float switch is hard-wired, so it acts on the true level whatever a transmitter says."""
 
     name: str
     tank: str
@@ -30,29 +31,31 @@ class FloatSwitch:
     resets_at: float
     tripped: bool = False
 
-    def feel(self, levels: Mapping[str, float]) -> None:
+    def update(self, levels: Mapping[str, float]) -> None:
         mark = self.resets_at if self.tripped else self.trips_at
         is_high = self.trips_at > self.resets_at
         self.tripped = levels[self.tank] >= mark if is_high else levels[self.tank] <= mark
 
 
 class Drive:
+    """A drive holds the state that is wanted of a link, and the state that the link is in."""
+
     def __init__(self, model: Model, link: Link, start_delay: float) -> None:
         self.link = link
         self.is_pump = isinstance(link, Pump)
         self.selector = Selector.AUTO
         self.tripped = self.seized = self.powerless = False
-        self.supervised = False  # Whether commands run it, rather than the PLC's own logic.
+        self.supervised = False  # If it is supervised, commands run it in place of local logic.
         self.starts_at: float | None = None
         self._start_delay = start_delay if self.is_pump else 0.0
         self._floats = list(_float_switches(model, link)) if self.is_pump else []
         self._opens_wide = LinkState(Status.OPEN) in states_asked_of(model, link.id)
-        self.value = _first_value(link)  # The speed or setting that it runs at when on.
+        self.value = _first_value(link)  # It runs at this speed or setting when it is on.
         self.wanted = link.status is not Status.CLOSED and not (self.is_pump and _is_idle(link))
         self.state = self._when_on() if self.wanted else CLOSED
         self.wanted_by = "model"
         if not self.wanted:
-            self.switch(False, "model")
+            self.switch(on=False, by="model")
 
     @property
     def is_on(self) -> bool:
@@ -64,7 +67,7 @@ class Drive:
 
     @property
     def position(self) -> float:
-        """0 when off; when on, a pump's speed, or 1."""
+        """This is 0 when it is off. When it is on, this is a pump's speed, or else 1."""
         return float(self.is_on and ((self.state.setting or 1) if self.is_pump else 1))
 
     def switch(self, on: bool, by: str) -> None:
@@ -83,7 +86,7 @@ class Drive:
         self.switch(on, by)
 
     def interlock(self) -> str | None:
-        """What keeps it from running, whoever asks."""
+        """Return the name of whatever keeps it from running, whoever asks, or None."""
         if self.tripped:
             return "motor trip"
         if self.powerless and self.is_pump:
@@ -91,13 +94,13 @@ class Drive:
         return next((each.name for each in self._floats if each.tripped), None)
 
     def scan(self, time: float, levels: Mapping[str, float]) -> bool:
-        """Move towards what is wanted. Returns whether the state has changed."""
+        """Move towards the wanted state, and return whether the state has changed."""
         for each in self._floats:
-            each.feel(levels)
+            each.update(levels)
         if self.selector is not Selector.AUTO:
             self.switch(self.selector is Selector.HAND, "selector")
         if reason := self.interlock():
-            self.switch(False, reason)  # So that it does not start by itself afterwards.
+            self.switch(on=False, by=reason)  # It must not start by itself afterwards.
         if self.wanted and not self.is_on:
             if self.starts_at is None:
                 self.starts_at = time + self._start_delay
@@ -114,7 +117,7 @@ class Drive:
 
 
 def states_asked_of(model: Model, link: str) -> list[LinkState]:
-    """Every state that a control or rule may ask of a link."""
+    """Return every state that a control or rule may ask of a link."""
     actions = [each for rule in model.rules for each in rule.then_actions + rule.else_actions]
     states = [control.state for control in model.controls if control.link == link]
     return states + [action.state for action in actions if action.link == link]
@@ -133,22 +136,24 @@ def _first_value(link: Link) -> float | None:
 
 
 def _float_switches(model: Model, pump: Link) -> Iterator[FloatSwitch]:
-    """A float backs up each level at which the model stops the pump, and guards its suction."""
+    """Yield a float switch for each tank that stops the pump, and for a tank at its suction."""
     floats, unwanted = {}, set()
-    for name, is_high, mark in [(pump.start, False, math.inf), *_stop_marks(model, pump.id)]:
+    for name, is_high, mark in [(pump.start, False, math.inf), *_stop_levels(model, pump.id)]:
         if (tank := model.tanks.get(name)) and tank.max_level > tank.min_level:
             span = tank.max_level - tank.min_level
             end, inwards = (tank.max_level, -span) if is_high else (tank.min_level, span)
             label = f"{'high' if is_high else 'low'} float in {name}"
             trips_at = end + _FLOAT_TRIPS * inwards
-            floats[label] = FloatSwitch(label, name, trips_at, end + _FLOAT_RESETS * inwards)
+            floats[label] = FloatSwitch(
+                name=label, tank=name, trips_at=trips_at, resets_at=end + _FLOAT_RESETS * inwards
+            )
             if (mark >= trips_at) == is_high:  # The model means to use the tank to its very end.
                 unwanted.add(label)
     return (each for label, each in floats.items() if label not in unwanted)
 
 
-def _stop_marks(model: Model, pump: str) -> Iterator[tuple[str, bool, float]]:
-    """Each node that stops the pump, whether it does so by rising, and at what level."""
+def _stop_levels(model: Model, pump: str) -> Iterator[tuple[str, bool, float]]:
+    """Yield each node that stops the pump, whether it does so by rising, and at what level."""
     for control in model.controls:
         if control.link == pump and control.node and control.state.status is Status.CLOSED:
             yield control.node, control.trigger == "above", control.value

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from simulators.physics import Engine, Physics
+from simulators.physics import Engine, PlantPhysics
 from solver import Model, Simulator
 
 # This is EPANET's default accuracy. Solved more loosely, a plant has errors of half a metre that
@@ -10,7 +10,7 @@ from solver import Model, Simulator
 LOOSEST_ACCURACY = 1e-3
 
 
-def make_physics(model: Model, engine: Engine) -> Physics:
+def make_physics(model: Model, engine: Engine) -> PlantPhysics:
     accuracy = min(model.options.accuracy, LOOSEST_ACCURACY)
     model = replace(model, options=replace(model.options, accuracy=accuracy))
     if engine == "epanet":

@@ -1,4 +1,4 @@
-"""EPANET as the plant's physics, so that the twin faces an engine that is not its own."""
+"""Solves the plant with EPANET, so that the twin faces an engine that is not its own."""
 
 import os
 import tempfile
@@ -9,23 +9,35 @@ from pathlib import Path
 
 import numpy as np
 from epanet import toolkit
-from numpy.typing import NDArray
 
 import solver
 from simulators.physics import PhysicsError
-from solver import Link, LinkState, Model, Pump, State, Status, Units, Valve, ValveKind, write_inp
+from solver import (
+    Floats,
+    Link,
+    LinkState,
+    Model,
+    Pump,
+    State,
+    Status,
+    Units,
+    Valve,
+    ValveKind,
+    write_inp,
+)
 
 _UNITS = Units("LPS", "METERS")
-# EPANET forces a cut-off node's demand through a closed link, at heads near minus a million.
+# EPANET forces a cut-off node's demand through a closed link, at heads near minus a million. No
+# real head is as low as this, in m.
 _CUT_OFF = -1000.0
-# It refuses a level outside the tank's range and goes on filling a full tank, both by rounding.
-# So it is given ends just inside the true ones, by the same arithmetic as the levels.
-_BRIM = 1e-6
+# Through rounding, EPANET can refuse a level at a tank's end, and go on filling a full tank. So it
+# is given ends this far inside the true ones, in m, by the same arithmetic as the levels.
+_LEVEL_MARGIN = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
-class _Water:
-    pressures: NDArray[np.float64]
+class _EpanetSolution:
+    pressures: Floats
     heads: dict[str, float]
     demands: dict[str, float]
     flows: dict[str, float]
@@ -61,7 +73,7 @@ class EpanetPhysics:
         self._nodes = {name: toolkit.getnodeindex(project, name) for name in model.nodes}
         self._links = {name: toolkit.getlinkindex(project, name) for name in model.links}
         self._ranges = {
-            name: (tank.min_level + _BRIM, tank.max_level - _BRIM)
+            name: (tank.min_level + _LEVEL_MARGIN, tank.max_level - _LEVEL_MARGIN)
             for name, tank in model.tanks.items()
             if (tank.diameter or tank.volume_curve) and tank.max_level > tank.min_level
         }
@@ -71,7 +83,7 @@ class EpanetPhysics:
             toolkit.setnodevalue(project, self._nodes[name], toolkit.MAXLEVEL, high)
         self._elevations = np.array([node.elevation for node in model.nodes.values()])
 
-    def solve(self, state: State) -> _Water:
+    def solve(self, state: State) -> _EpanetSolution:
         project, model = self._project, self._model
         toolkit.settimeparam(project, toolkit.PATTERNSTART, model.times.pattern_start + state.time)
         for name, (low, high) in self._ranges.items():
@@ -95,7 +107,7 @@ class EpanetPhysics:
             setting = state.setting / (_UNITS.flow if is_flow else 1)
             toolkit.setlinkvalue(self._project, index, toolkit.SETTING, setting)
 
-    def _read(self) -> _Water:
+    def _read(self) -> _EpanetSolution:
         def of_nodes(what: int, size: float) -> dict[str, float]:
             return {
                 name: toolkit.getnodevalue(self._project, index, what) * size
@@ -109,7 +121,7 @@ class EpanetPhysics:
             name: head if head > _CUT_OFF else np.nan
             for name, head in of_nodes(toolkit.HEAD, 1).items()
         }
-        return _Water(
+        return _EpanetSolution(
             pressures=np.array(list(heads.values())) - self._elevations,
             heads=heads,
             demands=of_nodes(toolkit.DEMAND, _UNITS.flow),
@@ -119,7 +131,11 @@ class EpanetPhysics:
 
 
 def _uncontrolled(model: Model) -> Model:
-    """The PLCs do the switching. In metric units, EPANET 2.3.5 takes a pump's kW for hp."""
+    """Return the model in metric units and without its controls, since the PLCs do the switching.
+
+    In metric units EPANET 2.3.5 makes a constant-power pump 1.341 times too strong, so its power is
+    scaled down to match.
+    """
     links = {
         name: replace(
             link, pattern=None, power=link.power and link.power * solver.units.HORSEPOWER / 1000

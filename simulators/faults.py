@@ -1,4 +1,4 @@
-"""What can go wrong in the plant, and what that does to its pipes and pumps."""
+"""Lists what can go wrong in the plant, and works out what that does to its pipes and pumps."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -6,13 +6,14 @@ from enum import StrEnum
 
 from solver import Curve, Demand, Junction, Model, Pump
 
-# Sizing a burst at a node with no pressure would make an endless hole.
+# A burst is sized as if its node had at least this pressure, in m, since with none the hole would
+# be endless. The value is a judgement.
 _MIN_BURST_PRESSURE = 5.0
-_STEADY = "fire_flow~"
+_STEADY = "fire_flow~"  # This is the id of the constant pattern that a fire flow follows.
 
 
 class FaultKind(StrEnum):
-    """After each kind: what its target is, and what its size means."""
+    """These are the kinds of fault. Each comment gives its target, and what its size means."""
 
     PUMP_TRIPS = "pump_trips"  # Pump
     PUMP_FAILS_TO_START = "pump_fails_to_start"  # Pump
@@ -37,7 +38,7 @@ OUTAGES = frozenset({FaultKind.LINK_LOST, FaultKind.PLC_RESTARTS, FaultKind.BROK
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Fault:
-    """Two faults that look alike are still two: each begins and ends by itself."""
+    """A fault strikes one target. Two that look alike still begin and end separately."""
 
     kind: FaultKind
     target: str
@@ -46,7 +47,7 @@ class Fault:
 
 @dataclass(frozen=True, slots=True)
 class Onset:
-    """A fault in progress, with the time and the pressure or reading at which it began."""
+    """This is a fault in progress, with the time and the pressure or reading at which it began."""
 
     fault: Fault
     time: float
@@ -54,6 +55,7 @@ class Onset:
 
 
 def damaged(model: Model, onsets: Iterable[Onset]) -> Model:
+    """Return the model with the bursts, fire flows and pump wear that are in progress."""
     nodes, links, patterns = dict(model.nodes), dict(model.links), dict(model.patterns)
     for onset in onsets:
         fault = onset.fault

@@ -23,10 +23,12 @@ class ListenError(Exception):
 
 
 class Field:
-    """`async with Field(plant, sources) as field`, and `publish` after each of the plant's steps.
+    """A field serves a plant's tags to real connectors.
 
-    Each source gets a server or broker at its URL, which must have a port; sources with the same
-    URL share one. A broker among `outside_brokers` is already there, and is only connected to.
+    Use it as `async with Field(plant, sources) as field`, and call `publish` after each of the
+    plant's steps. Each source gets a server or broker at its URL, which must have a port; sources
+    with the same URL share one. A broker among `outside_brokers` is already there, and is only
+    connected to.
     """
 
     def __init__(
@@ -88,7 +90,7 @@ class Field:
             await devices.settle()
 
     def has_arrived(self, tag: str, latest: Latest, published_at: float) -> bool:
-        """Whether what a connector holds for a tag is what was last published."""
+        """Say whether a connector's latest reading of a tag is the one that was last published."""
         return self._carriers[tag].has_arrived(tag, latest, published_at)
 
     async def _follow_faults(self) -> None:

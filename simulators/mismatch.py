@@ -1,16 +1,20 @@
-"""No model is right. This derives a plant that differs from its model as real ones do."""
+"""Derives a plant that differs from its model as real ones do, since no model is right."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from solver import Demand, Junction, Link, Model, Node, Pipe
+from solver import DAY, HOUR, Demand, Junction, Link, Model, Node, Pipe
 
-# The plant's demands repeat only after this long, so that no day is like the last.
-_CYCLE = 14 * 86_400
-# A hot afternoon or a quiet morning lasts about this long.
-_SPELL = 6 * 3600
+# The plant's demands repeat only after this long, so that no day is like the last. It is a
+# judgement: longer than the usual rehearsal.
+_CYCLE = 14 * DAY
+# An error in demand lasts about this long. It is a judgement: a hot afternoon or a quiet morning.
+_CORRELATION_TIME = 6 * HOUR
+# Scatter is cut off at this many standard deviations, by judgement, so that no single pipe or
+# demand is absurd.
+_MAX_DEVIATIONS = 2
 
 
 def as_built(model: Model, spread: float, random: np.random.Generator) -> Model:
@@ -24,7 +28,8 @@ def as_built(model: Model, spread: float, random: np.random.Generator) -> Model:
     renamed: dict[str, str] = {}
 
     def scatter() -> float:
-        return math.exp(spread * float(np.clip(random.standard_normal(), -2, 2)))
+        draw = np.clip(random.standard_normal(), -_MAX_DEVIATIONS, _MAX_DEVIATIONS)
+        return math.exp(spread * float(draw))
 
     def wandering(demand: Demand) -> Demand:
         # A pattern may also drive a pump or a price, so demands get a copy.
@@ -55,10 +60,10 @@ def _wander(
 ) -> tuple[float, ...]:
     """Repeat `shape` over the cycle, times a first-order autoregressive error."""
     repeated = shape * math.ceil(_CYCLE / (step * len(shape)))
-    memory = math.exp(-step / _SPELL)
-    shocks = random.normal(0, spread * math.sqrt(1 - memory**2), len(repeated)).tolist()
+    correlation = math.exp(-step / _CORRELATION_TIME)
+    innovations = random.normal(0, spread * math.sqrt(1 - correlation**2), len(repeated)).tolist()
     error, factors = float(random.normal(0, spread)), []
-    for factor, shock in zip(repeated, shocks, strict=True):
-        error = memory * error + shock
+    for factor, innovation in zip(repeated, innovations, strict=True):
+        error = correlation * error + innovation
         factors.append(factor * math.exp(error))
     return tuple(factors)

@@ -1,4 +1,4 @@
-"""Loggers and outstations that report to a broker, and obey each command once and never late."""
+"""Simulates loggers and outstations that report to a broker and take commands from it."""
 
 import asyncio
 import json
@@ -12,68 +12,70 @@ from typing import Any
 from connectors import CommandChecker, Latest, MqttSettings
 from connectors.addresses import parse_json_path
 from connectors.conversion import Conversion
-from connectors.mqtt.link import Credentials, Link, open_link
+from connectors.mqtt.connection import BrokerConnection, Credentials, open_connection
 from connectors.payloads import parse_payload
 from simulators.plant import Plant
 from simulators.points import Event, EventKind
 
-_RECONNECT_AFTER = 0.25
+_RECONNECT_AFTER = 0.25  # In seconds. It is short by judgement, so that a rehearsal hardly waits.
 
 
 class MqttDevices:
     def __init__(self, plant: Plant, tags: Collection[str], broker: MqttSettings) -> None:
         self._plant, self._broker = plant, broker
-        self._wirings = {tag: plant.points[tag].wiring for tag in tags}
-        self._conversions = {tag: Conversion(wiring) for tag, wiring in self._wirings.items()}
+        self._settings = {tag: plant.points[tag].wiring for tag in tags}
+        self._conversions = {tag: Conversion(settings) for tag, settings in self._settings.items()}
         self._reports: dict[str, list[str]] = defaultdict(list)
         self._commands: dict[str, tuple[str, CommandChecker]] = {}
-        for tag, wiring in self._wirings.items():
+        for tag, settings in self._settings.items():
             if plant.points[tag].is_written:
-                self._commands[wiring.address or ""] = tag, CommandChecker()
+                self._commands[settings.address or ""] = tag, CommandChecker()
             else:
-                self._reports[wiring.address or ""].append(tag)
+                self._reports[settings.address or ""].append(tag)
         self._echo_topic = f"hydrotwin/plant/{secrets.token_hex(6)}"
         self._echoed = asyncio.Event()
-        self._link: Link | None = None
+        self._connection: BrokerConnection | None = None
         self.failure = "not connected yet"
 
     @property
     def is_connected(self) -> bool:
-        return self._link is not None
+        return self._connection is not None
 
     async def run(self) -> None:
         """Stay connected until cancelled."""
         credentials = Credentials(self._broker)
         while True:
             try:
-                async with open_link(self._broker, credentials, self._on_message) as link:
-                    await link.subscribe([*self._commands, self._echo_topic])
-                    for topic in {wiring.availability_topic for wiring in self._wirings.values()}:
+                async with open_connection(
+                    self._broker, credentials, self._on_message
+                ) as connection:
+                    await connection.subscribe([*self._commands, self._echo_topic])
+                    for topic in {tag.availability_topic for tag in self._settings.values()}:
                         if topic:
-                            link.post(topic, b"online", retain=True)
-                    self._link = link
-                    await link.watch()
+                            connection.post(topic, b"online", retain=True)
+                    self._connection = connection
+                    await connection.watch()
             except OSError as error:
                 self.failure = str(error)
             finally:
-                self._link = None
+                self._connection = None
                 self._echoed.set()
             await asyncio.sleep(_RECONNECT_AFTER)
 
     def publish(self) -> None:
         for topic, tags in self._reports.items():
-            if self._link and (payload := self._payload(tags)) is not None:
-                self._link.post(topic, payload)
+            if self._connection and (payload := self._payload(tags)) is not None:
+                self._connection.post(topic, payload)
 
     def has_arrived(self, tag: str, latest: Latest, published_at: float) -> bool:
         has_come = latest.current_at is not None and latest.reading.received >= published_at
         return has_come or self._raw(tag) is None
 
     async def settle(self) -> None:
-        """Return once what the broker holds for us has come: a message to ourselves follows it."""
-        if self._link and self._commands:
+        """Wait for what the broker holds for us, by sending ourselves a message that follows it."""
+        if self._connection and self._commands:
             self._echoed.clear()
-            self._link.post(self._echo_topic, b"")
+            self._connection.post(self._echo_topic, b"")
             with suppress(TimeoutError):
                 async with asyncio.timeout(self._broker.timeout):
                     await self._echoed.wait()
@@ -88,15 +90,15 @@ class MqttDevices:
     def _payload(self, tags: list[str]) -> bytes | None:
         document: Any = None
         for tag in tags:
-            wiring, raw = self._wirings[tag], self._raw(tag)
+            settings, raw = self._settings[tag], self._raw(tag)
             if raw is None:
                 continue
-            if wiring.value_path is None:
+            if settings.value_path is None:
                 return str(raw).encode()
             fields = {
-                wiring.value_path: raw,
-                wiring.time_path: datetime.now(UTC).isoformat(),
-                wiring.quality_path: next(iter(wiring.good_qualities), None),
+                settings.value_path: raw,
+                settings.time_path: datetime.now(UTC).isoformat(),
+                settings.quality_path: next(iter(settings.good_qualities), None),
             }
             for path, value in fields.items():
                 if path:
@@ -110,7 +112,7 @@ class MqttDevices:
             return
         tag, checker = self._commands[topic]
         try:
-            if self._wirings[tag].command_format == "json":
+            if self._settings[tag].command_format == "json":
                 raw: object = checker.accept(payload, retained=retained)
                 command_id = json.loads(payload)["id"]
             elif retained:
@@ -123,7 +125,7 @@ class MqttDevices:
 
 
 def _with(document: Any, steps: tuple[str | int, ...], value: object) -> Any:
-    """The document with the value at the end of the steps, growing whatever is missing."""
+    """Return the document with the value at the end of the steps, adding whatever is missing."""
     if not steps:
         return value
     step = steps[0]

@@ -1,4 +1,4 @@
-"""A PLC's tags on a real OPC UA server."""
+"""Serves a PLC's tags on a real OPC UA server."""
 
 import logging
 from collections.abc import Collection
@@ -17,14 +17,14 @@ from connectors.opcua.session import content, node_id
 from simulators.plant import Plant
 from simulators.points import Event, EventKind, Point
 
-# It logs each client that goes away with a traceback, and that is what the bench makes them do.
+# asyncua logs a traceback for each client that goes away, which the bench makes them do on purpose.
 logging.getLogger("asyncua.server").setLevel(logging.CRITICAL + 1)
 
 _NUMBERS = ("level", "pressure", "head", "flow", "speed", "setting", "power")
 
 
 class OpcUaServer:
-    """With no security and no login: it is for simulation only."""
+    """This server has no security and no login. It is for simulation only."""
 
     def __init__(self, plant: Plant, tags: Collection[str], source: OpcUaSettings) -> None:
         self._plant, self._source = plant, source
@@ -127,7 +127,7 @@ class OpcUaServer:
 async def _add(
     server: Server, address: str, name: str, kind: ua.VariantType
 ) -> tuple[ua.NodeId, Any]:
-    """The node, and its variable if it is new: of two tags that read one node, the first rules."""
+    """Return the node, and its variable if it is new. Of two tags on one node, the first counts."""
     namespace, identifier = parse_node(address)
     node = node_id(identifier, await server.register_namespace(namespace) if namespace else 0)
     if node in server.iserver.aspace:

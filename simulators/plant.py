@@ -1,4 +1,4 @@
-"""The simulated plant. It does no I/O and reads no clock: it moves only when told to.
+"""Simulates the plant. It does no I/O and reads no clock, so it moves only when it is told to.
 
 plant = Plant(model, points, PlantSettings(seed=1))
 plant.write("P1_RUN", 1)
@@ -18,29 +18,39 @@ from simulators.engines import make_physics
 from simulators.faults import HYDRAULIC, OUTAGES, Fault, FaultKind, Onset, damaged
 from simulators.mismatch import as_built
 from simulators.physics import Engine, level_after
-from simulators.plc import Plc, Written
+from simulators.plc import Plc, TagWrite
 from simulators.points import Event, EventKind, Point
 from simulators.sensors import measure
 from solver import Model, State
 
-LONGEST_SCAN = 60.0  # Seconds for which flows are taken as steady.
+# Flows are taken as steady for at most this many seconds. It is a judgement, which trades the time
+# spent solving against how late the PLCs see a level.
+LONGEST_SCAN = 60.0
 _HEIGHTS = ("level", "pressure", "head")
 
 
 @dataclass(frozen=True, slots=True)
 class PlantSettings:
+    """These settings say how the plant differs from its model, and how its PLCs behave.
+
+    The default mismatch and start delay are judgements of an ordinary plant.
+    """
+
     seed: int = 0
-    start_time: int = 0  # On the model's clock.
+    start_time: int = 0  # This is on the model's clock.
     physics: Engine = "hydrotwin"
-    mismatch: float = 0.1  # How far demands and roughness stray from the model, as a fraction.
-    noise: float = 1.0  # Scales the noise of every sound sensor.
-    start_delay: float = 5.0
-    watchdog: float = 30.0
+    mismatch: float = 0.1  # Demands and roughness stray from the model by about this fraction.
+    noise: float = 1.0  # This scales the noise of every healthy sensor.
+    start_delay: float = 5.0  # A pump takes this many seconds to start.
+    watchdog: float = 30.0  # A PLC takes its links back after this many seconds with no heartbeat.
     supervised: bool = True  # False leaves the PLCs in charge until a supervisor shows up.
 
 
 class Plant:
-    """`levels` and `water` are the truth; `readings` are what the far end of a link is told."""
+    """A plant is a network with its sensors and PLCs.
+
+    `levels` and `water` are the truth. `readings` are what the far end of a connection is told.
+    """
 
     def __init__(
         self,
@@ -68,7 +78,7 @@ class Plant:
         )
         self._onsets: dict[Fault, Onset] = {}
         self._measured: dict[str, float | None] = {}
-        self._under_way: list[tuple[float, Written]] = []
+        self._under_way: list[tuple[float, TagWrite]] = []
         self._past: deque[tuple[float, dict[str, float | None]]] = deque()
         watched = [control.node for control in model.controls]
         watched += [each.node for rule in model.rules for group in rule.premises for each in group]
@@ -78,20 +88,21 @@ class Plant:
         self._report()
 
     def write(self, tag: str, value: float, command_id: str = "") -> None:
-        """Send a value in the tag's unit down its link. The PLC acts on it at its next scan."""
+        """Send a value in the tag's unit to its PLC, which acts on it at its next scan."""
         point = self.points[tag]
         delay = self._delay(point.source)
         if point.expiry is not None and delay > point.expiry:
             if point.is_command:
                 self.record(
-                    Event(self.time, EventKind.REFUSED, tag, value, "it expired on its way")
+                    Event(self.time, EventKind.REFUSED, tag, value, detail="it expired on its way")
                 )
         elif math.isfinite(value):
-            self._under_way.append((self.time + delay, Written(tag, value, command_id)))
+            self._under_way.append((self.time + delay, TagWrite(tag, value, command_id)))
         else:
-            self.record(Event(self.time, EventKind.REFUSED, tag, None, "it is not a number"))
+            self.record(Event(self.time, EventKind.REFUSED, tag, detail="it is not a number"))
 
     def advance(self, seconds: float) -> None:
+        """Let time pass. The PLCs scan on the way, and the readings are new at the end."""
         end = self.time + seconds
         self._scan()
         while self.time < end:
@@ -127,7 +138,7 @@ class Plant:
         return not any(fault.kind in OUTAGES and fault.target == source for fault in self._onsets)
 
     def pressure(self, node: str) -> float:
-        """A main that is cut off, or that could not hold the model's suction, drains to zero."""
+        """Return a node's pressure. A main that is cut off or under suction drains to zero."""
         pressure = self.water.head(node) - self._model.nodes[node].elevation
         return pressure if pressure > 0 else 0.0
 
@@ -161,7 +172,10 @@ class Plant:
             self._solve()
 
     def _sensed_levels(self) -> dict[str, float]:
-        """A wrong transmitter misleads the PLC too. With a dead one, it has a backup to go by."""
+        """Return the levels that the PLCs see.
+
+        A wrong transmitter misleads them too. If one is dead, they go by a backup.
+        """
         levels = dict(self.levels)
         for name, point in self.points.items():
             reading = self._measured.get(name)
@@ -174,9 +188,9 @@ class Plant:
         self.water = self._physics.solve(State(int(self.time), self.levels, links=self.plc.states))
 
     def _measure(self) -> None:
-        shocks = self._random.standard_normal(len(self.points)).tolist()
+        draws = self._random.standard_normal(len(self.points)).tolist()
         measured: dict[str, float | None] = {}
-        for (name, point), shock in zip(self.points.items(), shocks, strict=True):
+        for (name, point), draw in zip(self.points.items(), draws, strict=True):
             if point.is_command:
                 measured[name] = self.plc.value(point) / point.unit_size
             elif point.is_written:
@@ -184,7 +198,9 @@ class Plant:
             else:
                 faults = [onset for fault, onset in self._onsets.items() if fault.target == name]
                 truth, noise = self._truth(point), self._settings.noise
-                measured[name] = measure(point, truth, shock, noise, faults, self.time)
+                measured[name] = measure(
+                    point, truth=truth, draw=draw, noise=noise, faults=faults, time=self.time
+                )
         self._measured = measured
 
     def _truth(self, point: Point) -> float:
@@ -205,6 +221,7 @@ class Plant:
         return self.plc.value(point)
 
     def _report(self) -> None:
+        """Update `readings`, with old values for a source whose connection is slow."""
         slow = {fault.target for fault in self._onsets if fault.kind is FaultKind.LINK_SLOW}
         self._past.append((self.time, self._measured))
         oldest_needed = self.time - max(map(self._delay, slow), default=0.0)

@@ -1,4 +1,4 @@
-"""The plant's PLCs: they obey a supervisor while its heartbeat changes, and else their own logic.
+"""Simulates PLCs that obey a supervisor while its heartbeat changes, and else their own logic.
 
 That logic is the model's controls and rules, on the PLCs' own level readings. The hand-over
 between the two is that of the function block in config/plc, whose table of cases tests both.
@@ -15,15 +15,18 @@ from solver import LinkState, Model, Simulator, State, Variable, controlled_link
 
 BY_COMMAND = "command"
 BY_LOCAL_LOGIC = "local logic"
+_MAX_SETTING = 1e9  # By judgement, no valve's setting comes near this.
 
 
-class Written(NamedTuple):
+class TagWrite(NamedTuple):
     tag: str
     value: float
     command_id: str = ""
 
 
 class Plc:
+    """This stands for all of the plant's PLCs. It has a drive for each link that one runs."""
+
     def __init__(
         self,
         model: Model,
@@ -38,21 +41,23 @@ class Plc:
         self._model, self._points, self._watchdog, self._record = model, points, watchdog, record
         self._controlled = controlled_links(model)
         of_links = ("status", "speed", "setting", "remote", "fault")
-        wired = {p.element for p in points.values() if p.is_command or p.quantity in of_links}
-        wired.update(self._controlled, model.pumps)
+        driven = {p.element for p in points.values() if p.is_command or p.quantity in of_links}
+        driven.update(self._controlled, model.pumps)
         self.drives = {
             name: Drive(model, link, start_delay)
             for name, link in model.links.items()
-            if name in wired
+            if name in driven
         }
         self.registers = {name: 0.0 for name, point in points.items() if point.is_written}
         self._commanded = {point.element for point in points.values() if point.is_command}
-        # The watchdogs start wound up, which gives a supervisor the time to connect.
+        # The watchdogs start as if a heartbeat had just come, which gives a supervisor time to
+        # connect.
         self._beat_at = {
             link: time for point in points.values() for link in point.covers if link in self.drives
         }
         self._timed = _timed_links(model)
-        self._timers: dict[str, LinkState] = {}  # What each link's clock calls for at present.
+        # Each link's timed controls call for this state now.
+        self._timers: dict[str, LinkState] = {}
         self._decided_at = int(time) - 1
         for name, drive in self.drives.items():
             drive.supervised = supervised and name in self._commanded
@@ -70,7 +75,7 @@ class Plc:
             if not getattr(drive.link, "check_valve", False)
         }
 
-    def receive(self, time: float, writes: Sequence[Written]) -> None:
+    def receive(self, time: float, writes: Sequence[TagWrite]) -> None:
         # Within one scan, a heartbeat counts for the commands that came with it.
         for write in sorted(writes, key=lambda write: self._points[write.tag].is_command):
             point, before = self._points[write.tag], self.registers[write.tag]
@@ -108,7 +113,7 @@ class Plc:
                 self.drives[name].follow(state, BY_LOCAL_LOGIC)
 
     def scan(self, time: float, levels: Mapping[str, float]) -> bool:
-        """Returns whether any link has changed its state."""
+        """Move each link towards its wanted state, and return whether any has changed."""
         has_changed = False
         for name, drive in self.drives.items():
             was_on = drive.is_on
@@ -120,7 +125,10 @@ class Plc:
         return has_changed
 
     def power(self, time: float, source: str, on: bool) -> None:
-        """A PLC that restarts drops its outputs, and runs its own logic until the next beat."""
+        """Switch a source's PLC off or on.
+
+        One that restarts drops its outputs, and runs its own logic until the next heartbeat.
+        """
         for name, point in self._points.items():
             if point.source == source and point.is_written:
                 self.registers[name] = 0.0
@@ -131,7 +139,7 @@ class Plc:
                         self._record(Event(time, EventKind.FALLBACK, link, detail="PLC restart"))
 
     def value(self, point: Point) -> float:
-        """What a link's feedback or command tag holds, in SI.
+        """Return what a link's feedback or command tag holds, in SI.
 
         A command tag tracks what the PLC is doing, so that a supervisor takes over with no bump.
         """
@@ -165,12 +173,12 @@ class Plc:
                     self.drives[name].supervised = True
                     self._record(Event(time, EventKind.SUPERVISED, name))
 
-    def _obey(self, time: float, point: Point, write: Written) -> None:
+    def _obey(self, time: float, point: Point, write: TagWrite) -> None:
         drive = self.drives[point.element or ""]
         self._record(Event(time, EventKind.COMMAND, write.tag, write.value, write.command_id))
         is_switch = point.quantity in ("run_command", "open_command")
         value = write.value * point.unit_size
-        if reason := self._objection(drive, is_switch, value):
+        if reason := self._reason_to_refuse(drive, is_switch, value):
             self._record(Event(time, EventKind.REFUSED, write.tag, write.value, reason))
             return
         drive.supervised = True  # A link with no watchdog is handed over by its first command.
@@ -179,10 +187,11 @@ class Plc:
         else:
             drive.adjust(value, BY_COMMAND)
 
-    def _objection(self, drive: Drive, is_switch: bool, value: float) -> str | None:
+    def _reason_to_refuse(self, drive: Drive, is_switch: bool, value: float) -> str | None:
         if is_switch and value not in (0, 1):
             return "it is neither 0 nor 1"
-        if not is_switch and not (0 < value <= TOP_SPEED if drive.is_pump else 0 <= value < 1e9):
+        in_range = 0 < value <= TOP_SPEED if drive.is_pump else 0 <= value < _MAX_SETTING
+        if not is_switch and not in_range:
             return "it is out of range"
         if drive.selector is not Selector.AUTO:
             return f"the selector is at {drive.selector}"
@@ -192,7 +201,7 @@ class Plc:
 
 
 def _timed_links(model: Model) -> set[str]:
-    """Those with a control or rule that acts at an instant."""
+    """Return the links that have a control or a rule on the time."""
     timed = {control.link for control in model.controls if control.node is None}
     for rule in model.rules:
         premises = (premise for group in rule.premises for premise in group)

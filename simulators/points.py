@@ -1,4 +1,4 @@
-"""What the plant and its supervisor exchange, and the plant's own record of what happened."""
+"""Defines the plant's tags, and the events in its own record of what happened."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -8,14 +8,14 @@ from connectors import TagSettings
 
 @dataclass(frozen=True, slots=True)
 class Point:
-    """A tag as the plant sees it. `quantity` is spelled as in a site file."""
+    """A point is a tag as the plant sees it. `quantity` is spelled as in a site file."""
 
     quantity: str
     element: str | None = None
-    unit_size: float = 1.0  # One of the tag's units, in SI.
+    unit_size: float = 1.0  # This is the size of the tag's unit in SI.
     source: str | None = None
     wiring: TagSettings = field(default_factory=TagSettings)
-    covers: tuple[str, ...] = ()  # The links whose watchdog a heartbeat feeds.
+    covers: tuple[str, ...] = ()  # A heartbeat feeds the watchdogs of these links.
     expiry: float | None = None  # A command that takes longer than this to arrive is refused.
 
     @property
@@ -31,7 +31,8 @@ class EventKind(StrEnum):
     COMMAND = "command"  # A command tag was written.
     REFUSED = "refused"  # A write was turned down.
     WARNING = "warning"  # A warning tag changed.
-    STARTED = "started"  # Or opened. For this and the next two, the detail says who did it.
+    # A pump started, or a valve opened. For this and the next two, the detail says who did it.
+    STARTED = "started"
     STOPPED = "stopped"
     ADJUSTED = "adjusted"
     FALLBACK = "fallback"  # A link's watchdog ran out.
@@ -42,10 +43,12 @@ class EventKind(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Event:
-    time: float  # Seconds on the model's clock.
+    """An event is something that the plant did or that was done to it."""
+
+    time: float  # In seconds on the model's clock.
     kind: EventKind
     subject: str
-    value: float | None = None  # What was written, or a link's new speed or setting in SI.
+    value: float | None = None  # This is what was written, or a link's new speed or setting in SI.
     detail: str = ""
 
     def __str__(self) -> str:

@@ -1,27 +1,28 @@
-"""Transmitters: noisy when sound, and wrong in their own ways when not."""
+"""Simulates transmitters, which are noisy when healthy and wrong in several ways when not."""
 
 from collections.abc import Iterable
 
 from simulators.faults import FaultKind, Onset
 from simulators.points import Point
 
-# One standard deviation: in m, and as a fraction of the reading.
+# These are standard deviations, first in m and then as a fraction of the reading. They are
+# judgements of ordinary field instruments.
 _ABSOLUTE_NOISE = {"level": 0.005, "head": 0.05, "pressure": 0.1}
 _RELATIVE_NOISE = {"flow": 0.01, "power": 0.01}
 # Noise does not take these below zero.
 _NEVER_NEGATIVE = ("level", "pressure")
-_DIGITS = 6  # As many as a PLC's 32-bit number keeps.
+_DIGITS = 6  # A PLC's 32-bit float keeps this many.
 
 
 def measure(
-    point: Point, truth: float, shock: float, noise: float, faults: Iterable[Onset], time: float
+    point: Point, truth: float, draw: float, noise: float, faults: Iterable[Onset], time: float
 ) -> float | None:
-    """The reading of the SI value `truth` in the point's unit, or None from a dead sensor.
+    """Return the reading of the SI value `truth` in the point's unit, or None from a dead sensor.
 
-    `shock` is a standard normal draw, and `noise` scales a sound sensor's error.
+    `draw` is a standard normal number, and `noise` scales a healthy sensor's error.
     """
     error = _ABSOLUTE_NOISE.get(point.quantity, _RELATIVE_NOISE.get(point.quantity, 0) * truth)
-    measured = truth + noise * error * shock
+    measured = truth + noise * error * draw
     reading = (
         max(measured, 0) if point.quantity in _NEVER_NEGATIVE else measured
     ) / point.unit_size
@@ -33,5 +34,5 @@ def measure(
     if drift := onsets.get(FaultKind.SENSOR_DRIFTS):
         reading += drift.fault.size * (time - drift.time)
     if noisy := onsets.get(FaultKind.SENSOR_NOISY):
-        reading += noisy.fault.size * shock
+        reading += noisy.fault.size * draw
     return float(f"{reading:.{_DIGITS}g}")

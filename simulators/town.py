@@ -1,4 +1,4 @@
-"""Brookvale, the invented town of the demo and of the shipped scenarios."""
+"""Gives the path of Brookvale, the invented town of the demo and of the shipped scenarios."""
 
 from pathlib import Path
 

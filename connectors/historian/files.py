@@ -1,4 +1,4 @@
-"""From a file's bytes to rows of cells: encodings, separators and workbooks."""
+"""Turns a file's bytes into rows of cells, whatever its encoding, separator or kind."""
 
 import codecs
 import csv
@@ -12,11 +12,18 @@ from itertools import islice
 from pathlib import Path
 
 from connectors.historian.stamps import is_clock, is_date, is_time_number
-from connectors.historian.table import MAX_CELLS, Cell, HistoryError, Row, Table, quoted
+from connectors.historian.table import MAX_CELLS, Cell, FileRow, HistoryError, Table, quoted
 
 MEGABYTE = 1_000_000
-MAX_BYTES = 100 * MEGABYTE  # Of a file, and of a workbook once unpacked.
-SAMPLE_LINES = 300
+# This limits a file, and a workbook once it is unpacked. It is a judgement, which bounds memory.
+MAX_BYTES = 100 * MEGABYTE
+# A separator or a sheet is chosen from the first lines, and from their first cells. Both counts are
+# judgements: they reach past a report's titles, and keep the choice quick.
+SAMPLE_LINES, SAMPLE_CELLS = 300, 20
+# Plain text in UTF-16 has a zero in every other byte. A file is taken for UTF-16 if over a quarter
+# of this many first bytes are zero. The length is a judgement: a few lines.
+ENCODING_SAMPLE = 200
+SEARCHED_CHARACTERS = 2000  # By judgement, a row that a quote has swallowed begins within these.
 # Where two fit equally the earlier wins, since commas and spaces also occur inside values.
 SEPARATORS = "\t;|, "
 _MARKS = {
@@ -63,7 +70,7 @@ def read_table(path: Path, encoding: str | None, sheet: str | None) -> Table:
 
 def _decode(table: Table, data: bytes, encoding: str | None) -> str:
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    if marked is None and data[:200].count(0) > len(data[:200]) / 4:
+    if marked is None and data[:ENCODING_SAMPLE].count(0) > len(data[:ENCODING_SAMPLE]) / 4:
         marked = "utf-16-le" if data[0] else "utf-16-be"
     try:
         return data.decode(encoding or marked or "utf-8")
@@ -118,7 +125,7 @@ def _read_text(table: Table, text: str) -> None:
                 raise csv.Error
             stripped: list[Cell] = [cell.strip() for cell in cells]
             if any(stripped):
-                table.rows.append(Row(line, stripped))
+                table.rows.append(FileRow(line, stripped))
             line = reader.line_num + 1
     except csv.Error:
         raise table.error(
@@ -127,17 +134,18 @@ def _read_text(table: Table, text: str) -> None:
 
 
 def _holds_rows(cell: str) -> bool:
-    return bool(re.search(r"\n.*(\d[-/.:]\d+[-/.:]\d|\d{5})", cell[:2000]))
+    """Say whether a cell of several lines has what looks like a row's time in it."""
+    return bool(re.search(r"\n.*(\d[-/.:]\d+[-/.:]\d|\d{5})", cell[:SEARCHED_CHARACTERS]))
 
 
 def _fit(lines: list[str], separator: str) -> int:
-    """How many lines have a time in a cell of its own."""
+    """Count the lines that have a time in a cell of its own, if this is the separator."""
     fitting = 0
     for line in lines:
-        cells = [cell.strip().strip('"') for cell in line.strip().split(separator, 20)]
+        cells = [cell.strip().strip('"') for cell in line.strip().split(separator, SAMPLE_CELLS)]
         # Spaces split a time from its date, which is no sign that they separate the columns.
         if len(cells) > 1 and not (separator == " " and re.search(r"[\t;|]", line)):
-            fitting += any(is_date(cell) or is_time_number(cell) for cell in cells[:20])
+            fitting += any(is_date(cell) or is_time_number(cell) for cell in cells[:SAMPLE_CELLS])
     return fitting // 2 if separator == " " else fitting
 
 
@@ -173,7 +181,7 @@ def _read_workbook(table: Table, data: bytes, sheet: str | None) -> None:
         ) from None
 
 
-def _choose_sheet(table: Table, samples: dict[str, Iterator[Row]], sheet: str | None) -> str:
+def _choose_sheet(table: Table, samples: dict[str, Iterator[FileRow]], sheet: str | None) -> str:
     if sheet is not None:
         if sheet not in samples:
             names = ", ".join(map(quoted, samples))
@@ -193,11 +201,11 @@ def _choose_sheet(table: Table, samples: dict[str, Iterator[Row]], sheet: str | 
     return title
 
 
-def _has_time(row: Row) -> bool:
+def _has_time(row: FileRow) -> bool:
     return is_time_number(row.cells[0]) or any(is_date(c) or is_clock(c) for c in row.cells)
 
 
-def _rows(table: Table, rows: Iterable[Iterable[object]]) -> Iterator[Row]:
+def _rows(table: Table, rows: Iterable[Iterable[object]]) -> Iterator[FileRow]:
     count = 0
     for line, values in enumerate(rows, 1):
         cells = [_cell(value) for value in values]
@@ -205,7 +213,7 @@ def _rows(table: Table, rows: Iterable[Iterable[object]]) -> Iterator[Row]:
         if count > MAX_CELLS:
             raise table.too_large(f"{MAX_CELLS:,} cells")
         if any(cell != "" for cell in cells):
-            yield Row(line, cells)
+            yield FileRow(line, cells)
 
 
 def _cell(value: object) -> Cell:

@@ -8,22 +8,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from connectors.historian.files import read_table
-from connectors.historian.layout import Layout, find_layout
-from connectors.historian.series import Series, read_series
+from connectors.historian.layout import SheetLayout, find_layout
+from connectors.historian.series import TagSeries, read_series
 from connectors.historian.table import HistoryError, Table, quoted
 from connectors.historian.times import ORDERS, read_times
 
-MAX_VALUES = 50_000_000  # Times by tags; a long file with unaligned times spreads out.
-MAX_CONFLICTS = 0.25  # Beyond this share of values, the times or the layout were misunderstood.
+# This bounds times by tags at 400 MB, and is a judgement. A long file whose tags have different
+# times spreads out into many more values than it has rows.
+MAX_VALUES = 50_000_000
+# If more than this share of the rows is overruled, the times or the layout were misunderstood,
+# unless the rows are very few. Both numbers are judgements.
+MAX_CONFLICTS = 0.25
 FEW_CONFLICTS = 3
+QUOTED_NOTES = 3  # The last few notes usually say why a file has no usable values.
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    times: NDArray[np.float64]  # Seconds since 1970, ascending and unique.
+    """A history has a row for each time, and a column for each name."""
+
+    times: NDArray[np.float64]  # In seconds since 1970, ascending and unique.
     names: tuple[str, ...]
-    values: NDArray[np.float64]  # [time, column], NaN for a gap.
-    notes: tuple[str, ...]  # What was skipped or assumed, for the user.
+    values: NDArray[np.float64]  # This is [time, column], with NaN for a gap.
+    notes: tuple[str, ...]  # These tell the user what was skipped or assumed.
 
 
 def read_history(
@@ -49,12 +56,18 @@ def read_history(
     layout = find_layout(table)
     series, tags = read_series(table, layout, decimal)
     if all(np.isnan(one.values).all() for one in series):
-        reasons = "".join(f" {note}" for note in table.notes[-3:])
+        reasons = "".join(f" {note}" for note in table.notes[-QUOTED_NOTES:])
         raise table.error(
             None, "it holds no usable values", remedy=f"export it with numbers.{reasons}"
         )
     row_times = read_times(
-        table, layout.time_heading, layout.lines, layout.stamps, tags, timezone, date_order
+        table,
+        heading=layout.time_heading,
+        lines=layout.lines,
+        cells=layout.stamps,
+        tags=tags,
+        timezone=timezone,
+        date_order=date_order,
     )
     for one in series:
         if (skipped := one.rows[np.isnan(row_times[one.rows]) & ~np.isnan(one.values)]).size:
@@ -71,7 +84,7 @@ def read_history(
 
 
 def _merge(
-    table: Table, layout: Layout, row_times: NDArray[np.float64], series: list[Series]
+    table: Table, layout: SheetLayout, row_times: NDArray[np.float64], series: list[TagSeries]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Sort by time. Of two values for one tag and time, the later in the file counts."""
     times = np.unique(row_times[~np.isnan(row_times)])

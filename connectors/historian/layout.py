@@ -6,11 +6,16 @@ from dataclasses import dataclass
 
 from connectors.historian.numbers import is_value
 from connectors.historian.stamps import is_clock, is_date, is_time_number, parse_stamp, spelled_out
-from connectors.historian.table import MAX_CELLS, Cell, Row, Table, name_of, quoted, text_of
+from connectors.historian.table import MAX_CELLS, Cell, FileRow, Table, name_of, quoted, text_of
 
+# The times are looked for in the first rows and columns. Both counts are judgements: they reach
+# past a report's titles, and keep the search quick.
 SAMPLE_ROWS = 300
 SEARCHED_COLUMNS = 200
-MAX_COLUMNS = 16_384  # As in a spreadsheet.
+MAX_COLUMNS = 16_384  # An xlsx sheet has this many.
+# The column of times must have nearly as many different values as any other column of dates. The
+# share is a judgement.
+MIN_TIME_VARIETY = 0.9
 _TIME_HEADING = re.compile(r"time|dat[aeu]|stamp|zeit|fecha|heure|tijd|epoch|^ts?$|^h?ora$", re.I)
 _HOUR_HEADING = re.compile(r"(hour|hr|h?ora|heure|stunde|uur|time|zeit|uhrzeit)\b.*", re.I)
 _TOTAL = re.compile(r"#.*|(sub|grand )?(total|sum|mean|average|avg|min|max|count)\D*", re.I)
@@ -22,12 +27,14 @@ _UNIT = re.compile(
 
 
 @dataclass(frozen=True)
-class Layout:
-    header: Row
+class SheetLayout:
+    """A layout says which rows hold data, and which columns hold the times and the rest."""
+
+    header: FileRow
     time_heading: str
-    headings: dict[int, str]  # The other columns.
-    rows: list[Row]
-    stamps: list[Cell]  # Each row's date and time together.
+    headings: dict[int, str]  # These are the other columns, by index.
+    rows: list[FileRow]
+    stamps: list[Cell]  # Each row's date and time are joined in one cell.
 
     @property
     def lines(self) -> list[int]:
@@ -37,7 +44,7 @@ class Layout:
         return [row.at(index) for row in self.rows]
 
 
-def find_layout(table: Table) -> Layout:
+def find_layout(table: Table) -> SheetLayout:
     width = max(len(row.cells) for row in table.rows)
     if width > MAX_COLUMNS or width * len(table.rows) > MAX_CELLS:
         raise table.too_large(f"{MAX_COLUMNS:,} columns or {MAX_CELLS:,} cells")
@@ -53,7 +60,9 @@ def find_layout(table: Table) -> Layout:
     _check_widths(table, header, rows)
     names = {index: " ".join(name_of(cell).splitlines()) for index, cell in enumerate(header.cells)}
     time_heading = " ".join(names.pop(index, "") for index in (column, clock) if index is not None)
-    layout = Layout(header, time_heading, names, rows, stamps)
+    layout = SheetLayout(
+        header=header, time_heading=time_heading, headings=names, rows=rows, stamps=stamps
+    )
     _refuse_own_times(table, layout, column)
     return layout
 
@@ -62,8 +71,8 @@ def _is_time(cell: Cell) -> bool:
     return is_date(cell) or is_time_number(cell)
 
 
-def _is_meant_as_time(row: Row, column: int) -> bool:
-    """A mistyped time is to be named as an error, not skipped as a title or a total."""
+def _is_meant_as_time(row: FileRow, column: int) -> bool:
+    """Say whether a cell is a time, or a mistyped one that must not pass for a title or a total."""
     cell = row.at(column)
     return (text_of(cell)[:1].isdigit() and any(map(is_value, row.cells))) or _is_time(cell)
 
@@ -94,11 +103,17 @@ def _time_column(table: Table) -> int:
     full = [index for index, count in counts.items() if count > max(counts.values()) / 2]
     # The start and the end of the query may stand in every row too.
     variety = {index: len({row.at(index) for row in table.rows}) - 1 for index in full}
-    return min(index for index in full if variety[index] >= 0.9 * max(variety.values()))
+    return min(
+        index for index in full if variety[index] >= MIN_TIME_VARIETY * max(variety.values())
+    )
 
 
 def _first_data_row(table: Table, column: int) -> int:
-    """A title may hold a date too, so start from a row with a value and go back to the heading."""
+    """Return the index of the first row of data.
+
+    A title may hold a date too, so this starts from a row with a value and goes back to the
+    heading.
+    """
     for index, row in enumerate(table.rows):
         others = row.cells[:column] + row.cells[column + 1 :]
         if _is_time(row.at(column)) and any(map(is_value, others)):
@@ -110,8 +125,10 @@ def _first_data_row(table: Table, column: int) -> int:
     )
 
 
-def _header(table: Table, above: list[Row], column: int) -> Row:
-    def names(row: Row) -> list[str]:
+def _header(table: Table, above: list[FileRow], column: int) -> FileRow:
+    """Choose the row that names the columns, among those above the data."""
+
+    def names(row: FileRow) -> list[str]:
         return [text_of(cell) for at, cell in enumerate(row.cells) if at != column and cell != ""]
 
     if not any(map(names, above)):
@@ -120,7 +137,7 @@ def _header(table: Table, above: list[Row], column: int) -> Row:
             line, "no heading names the columns", remedy="add one above, like 'time,LT1,FT2'"
         )
 
-    def rank(row: Row) -> tuple[bool, bool, int, bool]:
+    def rank(row: FileRow) -> tuple[bool, bool, int, bool]:
         found = names(row)
         return (
             not all(map(_UNIT.fullmatch, found)),
@@ -129,7 +146,7 @@ def _header(table: Table, above: list[Row], column: int) -> Row:
             bool(_TIME_HEADING.search(text_of(row.at(column)))),
         )
 
-    # Among equals, the first after the last blank line: descriptions go below names.
+    # Among equals, take the first after the last blank line, since descriptions go below names.
     best = max(map(rank, filter(names, above)))
     equals = [row for row in above if names(row) and rank(row) == best]
     header = equals.pop()
@@ -143,8 +160,8 @@ def _header(table: Table, above: list[Row], column: int) -> Row:
     return header
 
 
-def _clock_column(header: Row, sample: list[Row], column: int) -> int | None:
-    """Where the time of day is, if the date stands alone."""
+def _clock_column(header: FileRow, sample: list[FileRow], column: int) -> int | None:
+    """Return the column of the time of day, if the date stands alone in its own."""
     stamps = [parse_stamp(row.at(column)) for row in sample]
     if any(stamp.seconds for stamp in stamps if stamp):
         return None
@@ -159,8 +176,9 @@ def _clock_column(header: Row, sample: list[Row], column: int) -> int | None:
 
 
 def _data_rows(
-    table: Table, header: Row, candidates: list[Row], column: int, clock: int | None
-) -> tuple[list[Row], list[Cell]]:
+    table: Table, header: FileRow, candidates: list[FileRow], column: int, clock: int | None
+) -> tuple[list[FileRow], list[Cell]]:
+    """Return the rows that have a time, and each one's date and time as one cell."""
     rows, stamps, skipped = [], [], []
     backwards = reversed(range(len(candidates)))
     last = next((n for n in backwards if _is_time(candidates[n].at(column))), len(candidates))
@@ -200,7 +218,7 @@ def _joined(day: Cell, clock: Cell) -> Cell:
     return f"{text} {text_of(clock) or '?'}"
 
 
-def _check_widths(table: Table, header: Row, rows: list[Row]) -> None:
+def _check_widths(table: Table, header: FileRow, rows: list[FileRow]) -> None:
     width = max(index for index, cell in enumerate(header.cells) if cell != "") + 1
     for row in rows:
         if extra := [cell for cell in row.cells[width:] if is_value(cell)]:
@@ -219,8 +237,8 @@ def _check_widths(table: Table, header: Row, rows: list[Row]) -> None:
         table.notes.append(f"Cells missing at the end of a row are gaps ({table.lines(short)}).")
 
 
-def _refuse_own_times(table: Table, layout: Layout, column: int) -> None:
-    """In 'time, value, time, value', later values would be put at the wrong times."""
+def _refuse_own_times(table: Table, layout: SheetLayout, column: int) -> None:
+    """Refuse 'time, value, time, value', whose later values would be put at the wrong times."""
     first = layout.rows[0]
     for index, heading in layout.headings.items():
         if (

@@ -1,4 +1,4 @@
-"""From cells to values: decimal marks, thousands marks, status words and gaps."""
+"""Turns cells into values, through decimal marks, thousands marks, status words and gaps."""
 
 import math
 import re
@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from connectors.historian.table import Cell, Row, Table, name_of, quoted
+from connectors.historian.table import Cell, FileRow, Table, name_of, quoted
 
 _ON = "on true yes open opened run running started active ein wahr vero vrai verdadero"
 _OFF = "off false no closed close stop stopped inactive aus falsch falso faux"
@@ -17,10 +17,10 @@ _GAP = re.compile(
     r"[-–—?*. ]*|[-+]?(nan|inf|infinity|∞|1\.#\w+)|n/?a|null|\(null\)|none|bad|#.*|\\n|<na>",  # noqa: RUF001
     re.I,
 )
-# What loggers write when they have no value.
+# Loggers write these when they have no value.
 NO_VALUE_MARKS = (-9999.0, -99999.0, -999.25, -32768.0)
-LARGEST = 1e30
-_LONGEST = 64
+LARGEST = 1e30  # Loggers also mark a gap with the largest 32-bit float, which is 3.4e38.
+_LONGEST = 64  # By judgement, a cell with more characters is no number, and is not parsed.
 
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?)(?P<digits>[.,]?\d(?:[\d.,' ]*[\d.,])?)(?P<exponent>e[-+]?\d+)?"
@@ -36,7 +36,7 @@ _SPELLINGS = {
 _PLAIN = re.compile(r"-?\d+[.,]?\d*")
 _TYPOGRAPHY = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", "\u2019": "'"})
 
-Readings = dict[str, float]  # A cell's value under each decimal mark that fits it.
+Readings = dict[str, float]  # This is a cell's value under each decimal mark that fits it.
 
 
 def is_value(cell: Cell) -> bool:
@@ -47,8 +47,11 @@ def is_gap(cell: Cell) -> bool:
     return isinstance(cell, str) and _GAP.fullmatch(cell) is not None
 
 
-def choose_decimal(table: Table, rows: Sequence[Row], columns: Sequence[int]) -> str | None:
-    """The mark for numbers such as 1,234, shown by the others. None if there are no such."""
+def choose_decimal(table: Table, rows: Sequence[FileRow], columns: Sequence[int]) -> str | None:
+    """Return the decimal mark for numbers such as 1,234, as the other numbers show it.
+
+    The result is None if no number is ambiguous.
+    """
     shown: dict[str, tuple[int, str]] = {}
     doubtful = None
     met: set[Cell] = set()
@@ -76,7 +79,7 @@ def choose_decimal(table: Table, rows: Sequence[Row], columns: Sequence[int]) ->
     line, cell, readings = doubtful
     if shown:
         return next(iter(shown))
-    if table.separator == "," and "." in cell:  # Who writes decimal commas uses another separator.
+    if table.separator == "," and "." in cell:  # With decimal commas, the separator would differ.
         return "."
     choices = " or ".join(f"--decimal '{mark}' for {value:g}" for mark, value in readings.items())
     raise table.error(line, f"the number {quoted(cell)} is ambiguous", remedy=f"give {choices}")
@@ -85,7 +88,7 @@ def choose_decimal(table: Table, rows: Sequence[Row], columns: Sequence[int]) ->
 def read_values(
     table: Table, name: str, lines: Sequence[int], cells: Sequence[Cell], decimal: str | None
 ) -> NDArray[np.float64] | None:
-    """One series, with NaN for its gaps; None if it is text and not a series."""
+    """Return one series with NaN for its gaps, or None if the cells hold text."""
     values: dict[Cell, float] = {}
     units: dict[str, Cell] = {}
     words: list[Cell] = []
@@ -148,10 +151,10 @@ def _note_gaps(
 
 
 def _parse(cell: str) -> tuple[Readings, str]:
-    """The cell's possible values, and any unit after it."""
+    """Return the cell's possible values, and any unit after it."""
     if len(cell) > _LONGEST:
         return {}, ""
-    if _PLAIN.fullmatch(cell) and cell[-4:-3] not in (".", ","):  # Nearly every cell.
+    if _PLAIN.fullmatch(cell) and cell[-4:-3] not in (".", ","):  # Most cells are this plain.
         marks = "," if "," in cell else "." if "." in cell else ".,"
         return dict.fromkeys(marks, float(cell.replace(",", "."))), ""
     text = name_of(unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY))

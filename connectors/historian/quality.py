@@ -1,4 +1,4 @@
-"""Which values a historian's quality column vouches for."""
+"""Reads a historian's quality column, to tell which values are good."""
 
 import re
 from collections.abc import Sequence
@@ -13,12 +13,14 @@ HEADING = re.compile(r"quality|qualit[aàäé]t?|calidad|\bqual\b", re.I)
 _GOOD = re.compile(r"good.*|ok|valid|normal|true|gut|buon[ao]|bon(ne)?|buen[ao]|g|", re.I)
 _BAD = re.compile(r"(bad|uncertain|questionable|doubtful|suspect|invalid).*", re.I)
 _CODE = re.compile(r"[0-9]{1,10}|0x[0-9a-f]{1,8}", re.I)
+# In classic OPC, a good quality has the top two of its 8 bits set.
 OPC_CLASSIC_GOOD = range(192, 256)
+# In OPC UA, a status that is not good has one of its top two bits set.
 OPC_UA_NOT_GOOD = 0x4000_0000
 
 
 def is_quality(heading: str, cells: Sequence[Cell]) -> bool:
-    """For a wide file, where "Quality" could also be the water's."""
+    """Say whether a wide file's column holds the quality of readings, and not of the water."""
     texts = {text_of(cell) for cell in set(cells)} - {""}
     if any(text.lower().startswith("good") and len(text.split()) == 1 for text in texts):
         return not any(text[0].isdigit() for text in texts)
@@ -33,6 +35,7 @@ def is_quality(heading: str, cells: Sequence[Cell]) -> bool:
 def read_quality(
     table: Table, heading: str, lines: Sequence[int], cells: Sequence[Cell]
 ) -> NDArray[np.bool_]:
+    """Return whether each row's quality is good."""
     texts = {cell: normalize("NFKC", text_of(cell)) for cell in dict.fromkeys(cells)}
     codes = {
         cell: int(text, 16 if "x" in text.lower() else 10)
@@ -55,11 +58,11 @@ def read_quality(
             f"the quality {quoted(cell)} could be good or bad",
             remedy=f"write Good and Bad in {quoted(heading)}, or remove it",
         )
-    vouched = np.array([cell in good for cell in cells])
-    if not vouched.all():
-        rows = np.flatnonzero(~vouched).tolist()
+    is_good = np.array([cell in good for cell in cells])
+    if not is_good.all():
+        rows = np.flatnonzero(~is_good).tolist()
         table.notes.append(
             f"Values whose {quoted(heading)} is not good, such as {quoted(cells[rows[0]])}, "
             f"are gaps ({table.lines([lines[row] for row in rows])})."
         )
-    return vouched
+    return is_good

@@ -1,12 +1,13 @@
-"""The spellings of one date or time. What only a whole column can settle is in `times`."""
+"""Reads the many spellings of one date or time. `times` settles what takes a whole column."""
 
 import re
 import unicodedata
 from typing import NamedTuple
 
+from connectors.duration import DAY, HOUR
 from connectors.historian.table import Cell, name_of
 
-# English, German, French, Italian, Spanish, Portuguese and Dutch, by their first letters.
+# These are the first letters in English, German, French, Italian, Spanish, Portuguese and Dutch.
 _MONTH_NAMES = (
     "jan gen ene", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mag mei", "jun juin giu",
     "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
@@ -34,28 +35,32 @@ _STAMPS = [
 _CLOCK_ALONE = re.compile(rf"(?=\d+(?::|\s?[ap])){_CLOCK}{_ZONE}", re.I)
 _COMPACT = re.compile(r"((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)((?:[0-2]\d(?:[0-5]\d){0,2})?)")
 _NUMBER = re.compile(r"\d{5,19}(?:[.,]\d{1,15})?")
-_LONGEST = 80
+_SHORTEST, _LONGEST = 6, 80  # The shortest is like 1/2/24, and the longest is a judgement.
 
-SERIAL_DAYS = (25_569, 73_051)  # 1970 to 2100, as a spreadsheet counts days.
-EPOCH_SECONDS = (3e8, 4.1e9)  # 1979 to 2099.
+SERIAL_DAYS = (25_569, 73_051)  # These are 1970 and 2100, as a spreadsheet counts days.
+EPOCH_SECONDS = (3e8, 4.1e9)  # These are 1979 and 2099.
 
 
-class Day(NamedTuple):
+class DateParts(NamedTuple):
+    """These are a date's three numbers as written, before their order is known."""
+
     parts: tuple[int, int, int]
-    order: str | None  # "dmy" or "ymd", where the spelling shows it.
+    order: str | None  # It is "dmy" or "ymd" where the spelling shows it.
     long_year: bool
     dotted: bool
 
 
 class Stamp(NamedTuple):
-    day: Day
-    seconds: float | None  # Since midnight; None if no clock shows such a time.
-    offset: int | None  # Seconds ahead of UTC.
-    zone: str  # An abbreviation, such as CEST.
+    """A stamp is a date with its time of day and any zone, as one cell spells them."""
+
+    day: DateParts
+    seconds: float | None  # These count from midnight, and are None for an impossible time.
+    offset: int | None  # In seconds ahead of UTC.
+    zone: str  # This is an abbreviation, such as CEST.
 
 
 def parse_stamp(cell: Cell) -> Stamp | None:
-    if not isinstance(cell, str) or not 6 <= len(cell) <= _LONGEST:
+    if not isinstance(cell, str) or not _SHORTEST <= len(cell) <= _LONGEST:
         return None
     text = name_of(cell if cell.isascii() else unicodedata.normalize("NFKC", cell))
     for pattern in _STAMPS:
@@ -79,25 +84,25 @@ def is_time_number(cell: Cell) -> bool:
 
 
 def spelled_out(cell: Cell) -> str | None:
-    """202401311200 as `parse_stamp` reads it."""
+    """Rewrite a time such as 202401311200 so that `parse_stamp` reads it."""
     match = _COMPACT.fullmatch(name_of(cell))
     return f"{match[1]}T{match[2] or '00'}" if match else None
 
 
 def time_number(cell: Cell) -> tuple[float, bool] | None:
-    """Seconds since 1970, and whether they are on the wall clock, as a spreadsheet's are."""
+    """Return seconds since 1970, and whether they are on the wall clock, as a spreadsheet's are."""
     if isinstance(cell, str) and not _NUMBER.fullmatch(cell):
         return None
     number = float(cell.replace(",", ".")) if isinstance(cell, str) else cell
     if SERIAL_DAYS[0] <= number < SERIAL_DAYS[1]:
-        return round((number - SERIAL_DAYS[0]) * 86_400), True
+        return round((number - SERIAL_DAYS[0]) * DAY), True
     for per_second in (1, 1e3, 1e6, 1e9):
         if EPOCH_SECONDS[0] <= number / per_second < EPOCH_SECONDS[1]:
             return number / per_second, False
     return None
 
 
-def _day(found: dict[str, str]) -> Day | None:
+def _day(found: dict[str, str]) -> DateParts | None:
     first, last = found["a"], found["c"]
     order = "ymd" if len(first) == 4 else None
     if "month" in found:
@@ -108,7 +113,12 @@ def _day(found: dict[str, str]) -> Day | None:
         middle = int(found["b"])
     if middle is None or len(first) == 3 or max(len(first), len(last)) < 2:
         return None
-    return Day((int(first), middle, int(last)), order, len(last) == 4, found.get("mark") == ".")
+    return DateParts(
+        parts=(int(first), middle, int(last)),
+        order=order,
+        long_year=len(last) == 4,
+        dotted=found.get("mark") == ".",
+    )
 
 
 def _seconds(match: re.Match[str]) -> float | None:
@@ -118,8 +128,8 @@ def _seconds(match: re.Match[str]) -> float | None:
         if hour > 12:
             return None
         hour = hour % 12 + 12 * (half.lower() == "p")
-    seconds = hour * 3600 + minute * 60 + second
-    return seconds if minute < 60 and second < 61 and seconds <= 86_400 else None
+    seconds = hour * HOUR + minute * 60 + second
+    return seconds if minute < 60 and second < 61 and seconds <= DAY else None
 
 
 def _offset(text: str | None) -> int | None:
@@ -127,4 +137,4 @@ def _offset(text: str | None) -> int | None:
         return None
     digits = text[1:].replace(":", "")
     hours, minutes = divmod(int(digits), 100) if len(digits) > 2 else (int(digits), 0)
-    return (hours * 3600 + minutes * 60) * (-1 if text[0] == "-" else 1)
+    return (hours * HOUR + minutes * 60) * (-1 if text[0] == "-" else 1)

@@ -1,4 +1,4 @@
-"""A file's cells before they have a meaning, and how to speak of them to the user."""
+"""Holds a file's cells before they have a meaning, and words the messages about them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,15 +9,15 @@ from connectors.errors import BadInputError, ErrorKind
 # A float is a workbook's own number, which no decimal mark can change.
 Cell = str | float
 
-MAX_CELLS = 10_000_000
-LONGEST_QUOTE = 60
+MAX_CELLS = 10_000_000  # This is a judgement, which bounds the memory that reading takes.
+LONGEST_QUOTE = 60  # This many characters leave room for the rest of a line.
 
 
 class HistoryError(BadInputError):
     """A history file cannot be read with certainty. This is a kind of ValueError."""
 
 
-class Row(NamedTuple):
+class FileRow(NamedTuple):
     line: int
     cells: list[Cell]
 
@@ -27,9 +27,11 @@ class Row(NamedTuple):
 
 @dataclass
 class Table:
+    """A table holds the rows of one file or sheet, and the notes that reading it has made."""
+
     source: str
-    rows: list[Row] = field(default_factory=list)  # Blank rows are left out.
-    separator: str | None = None  # None in a workbook.
+    rows: list[FileRow] = field(default_factory=list)  # Blank rows are left out.
+    separator: str | None = None  # It is None in a workbook.
     unfinished: bool = False  # The last line has no end, as if it were still being written.
     notes: list[str] = field(default_factory=list)
 
@@ -48,13 +50,14 @@ class Table:
         )
 
     def lines(self, numbers: Sequence[int]) -> str:
+        """Name the first of some lines, and count the rest."""
         word = "row" if self.separator is None else "line"
         more = f" and {len(numbers) - 1:,} more" if len(numbers) > 1 else ""
         return f"{word} {numbers[0]}{more}"
 
 
 def quoted(cell: Cell) -> str:
-    """Short, and with no character that a terminal would obey."""
+    """Return a cell in quotes, shortened, and with no character that a terminal would obey."""
     text = text_of(cell)
     return repr(text if len(text) <= LONGEST_QUOTE else text[:LONGEST_QUOTE] + "...")
 
@@ -64,7 +67,7 @@ def text_of(cell: Cell) -> str:
 
 
 def name_of(cell: Cell) -> str:
-    """Without the apostrophe or ="..." that keeps a spreadsheet from taking it for a formula."""
+    """Return a cell's text without the apostrophe or ="..." that guards it in a spreadsheet."""
     text = text_of(cell)
     if text.startswith('="') and text.endswith('"'):
         return text[2:-1].strip()

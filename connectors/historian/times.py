@@ -1,4 +1,4 @@
-"""From a column of stamps to instants: the order of day and month, and the clock changes."""
+"""Turns a column of stamps into instants, settling the order of dates and the clock changes."""
 
 import re
 from collections import Counter, defaultdict
@@ -10,17 +10,20 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from connectors.historian.stamps import Day, Stamp, parse_stamp, spelled_out, time_number
+from connectors.duration import DAY
+from connectors.historian.stamps import DateParts, Stamp, parse_stamp, spelled_out, time_number
 from connectors.historian.table import Cell, Table, quoted
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-DAY = 86_400
 YEAR = 365.25 * DAY
 _EPOCH = datetime(1970, 1, 1)
 _HEADER_HINTS = {"dmy": r"\b(dd|tt|gg|jj)\Wmm\W", "mdy": r"\bmm\Wdd\Wyy", "ymd": r"yy\Wmm\Wdd"}
-MAX_OFFSETS = 4
+MAX_OFFSETS = 4  # This is a judgement: twice the offsets of a zone that has summer time.
 _OFFSET_HINT = re.compile(r"(utc|gmt)\s?[+-]\d", re.I)
 _UTC_HINT = re.compile(r"(?<![a-z])(utc|gmt)(?!\s?[a-z+-])", re.I)
+NEARLY_A_YEAR = 360  # In days. Rows that are further apart are a year apart.
+CENTURY_PIVOT = 70  # A two-digit year is taken to lie between 1970 and 2069.
+FIRST_YEAR, LAST_YEAR = 1900, 2200  # By judgement, a year outside these is a mistake.
 
 
 def read_times(
@@ -32,7 +35,7 @@ def read_times(
     timezone: ZoneInfo | None,
     date_order: str | None,
 ) -> NDArray[np.float64]:
-    """Seconds since 1970 for each row; NaN for a local time that the clocks skipped."""
+    """Return each row's seconds since 1970, or NaN for a local time that the clocks skipped."""
     first_lines = dict(zip(reversed(cells), reversed(lines), strict=True))
     distinct = list(dict.fromkeys(cells))
     # Only all of them together tell 2024013112 from a count of seconds.
@@ -80,7 +83,7 @@ def read_times(
 
 
 def _refuse_spans(table: Table, stamps: dict[Cell, Stamp], lines: dict[Cell, int]) -> None:
-    """13:00-14:00 is spelled like a time with an offset, but no site has so many offsets."""
+    """Refuse spans such as 13:00-14:00, which look like times with far too many offsets."""
     offsets = {stamp.offset: cell for cell, stamp in stamps.items() if stamp.offset}
     if offsets and (len(offsets) > MAX_OFFSETS or min(offsets) < -DAY / 2):
         cell = offsets[min(offsets)]
@@ -90,7 +93,7 @@ def _refuse_spans(table: Table, stamps: dict[Cell, Stamp], lines: dict[Cell, int
 
 
 def _instants(wall: float, zone: str, timezone: ZoneInfo | None) -> tuple[float, float] | None:
-    """The first and the last time at which the wall clock read this."""
+    """Return the first and the last time at which the wall clock read this."""
     if timezone is None:
         return None if zone else (wall, wall)
     local = _EPOCH + timedelta(seconds=wall)
@@ -105,7 +108,7 @@ def _in_file_order(
     """Tell the two passes through the repeated hour apart, for each tag."""
     times = np.where(later < earlier, np.nan, earlier)
     repeated = np.flatnonzero(later > earlier).tolist()
-    if np.sign(np.diff(earlier)).sum() < 0:  # Newest first.
+    if np.sign(np.diff(earlier)).sum() < 0:  # The newest row comes first.
         repeated.reverse()
     nights = defaultdict(list)
     for row in repeated:
@@ -115,7 +118,7 @@ def _in_file_order(
         back = np.flatnonzero(np.diff(earlier[rows]) < 0)
         if len(back) == 1:
             second = rows[back[0] + 1 :]
-        else:  # Hourly, or sorted by the wall clock: each reading's second mention.
+        else:  # The rows are hourly or sorted by the wall clock, so take each second mention.
             total, met, second = Counter(earlier[rows]), Counter[float](), []
             for row in rows:
                 if met[earlier[row]] >= total[earlier[row]] / 2:
@@ -131,8 +134,8 @@ def _midnights(
     stamps: dict[Cell, Stamp],
     lines: dict[Cell, int],
     asked: str | None,
-) -> dict[Day, int]:
-    """Each date as wall seconds since 1970, in the one order that fits the whole column."""
+) -> dict[DateParts, int]:
+    """Return each date's wall seconds since 1970, in the one order that fits the whole column."""
     examples = {stamp.day: cell for cell, stamp in reversed(stamps.items())}
     days = sorted(examples, key=lambda day: lines[examples[day]])
     read = {order: [_count(day, order) for day in days] for order in ([asked] if asked else ORDERS)}
@@ -149,12 +152,14 @@ def _midnights(
             problem += f" with the {ORDERS[order]}"
             remedy = "correct it, or give the right --date-order"
         else:
-            problem += " between 1900 and 2200"
+            problem += f" between {FIRST_YEAR} and {LAST_YEAR}"
             remedy = "correct it"
         raise table.error(lines[examples[day]], problem, remedy=remedy)
 
     if len({tuple(counts) for counts in fitting.values()}) > 1:
-        likely, reason = _likely_order(fitting, heading, days, len(stamps) >= 2 * len(days))
+        likely, reason = _likely_order(
+            fitting, heading, days, several_a_day=len(stamps) >= 2 * len(days)
+        )
         day = next(d for d in days if len({_count(d, order) for order in fitting}) > 1)
         if likely is None:
             choices = " or ".join(
@@ -175,8 +180,9 @@ def _midnights(
 
 
 def _likely_order(
-    fitting: dict[str, list[int]], heading: str, days: list[Day], several_a_day: bool
+    fitting: dict[str, list[int]], heading: str, days: list[DateParts], several_a_day: bool
 ) -> tuple[str | None, str]:
+    """Return the likeliest of the orders that fit, with the reason, or None if none stands out."""
     for order, hint in _HEADER_HINTS.items():
         if order in fitting and re.search(hint, heading, re.I):
             return order, "as the heading says"
@@ -186,7 +192,7 @@ def _likely_order(
     }
     daily = [order for order, step in steps.items() if step == 1]
     # One row a month is plausible; one a year, or one day's rows a month, is not.
-    monthly = any(1 < step < 360 for step in steps.values())
+    monthly = any(1 < step < NEARLY_A_YEAR for step in steps.values())
     if len(daily) == 1 and (several_a_day or not monthly):
         return daily[0], "since only then do the days follow each other"
     if "dmy" in fitting and all(day.dotted and day.long_year for day in days):
@@ -194,15 +200,15 @@ def _likely_order(
     return None, ""
 
 
-def _count(day: Day, order: str) -> int | None:
-    """Days since 1970, or None if there is no such date."""
+def _count(day: DateParts, order: str) -> int | None:
+    """Return the days since 1970, or None if there is no such date."""
     order = day.order or order
     parts = dict(zip(order, day.parts, strict=True))
     year = parts["y"]
     if year < 100 and not day.long_year:
-        year += 1900 if year >= 70 else 2000
+        year += 1900 if year >= CENTURY_PIVOT else 2000
     try:
         count = (date(year, parts["m"], parts["d"]) - _EPOCH.date()).days
     except ValueError:
         return None
-    return count if 1900 <= year <= 2200 else None
+    return count if FIRST_YEAR <= year <= LAST_YEAR else None

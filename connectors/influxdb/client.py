@@ -14,11 +14,19 @@ from connectors.influxdb.settings import InfluxSettings
 
 # A proxy may answer 400 to anything, so only InfluxDB's own words mean that a retry is useless.
 _FINAL_WORDS = ("partial write", "unable to parse", "field type conflict")
-_MENDS = {401: "check the token", 403: "check the token's rights", 404: "check the URL and bucket"}
+_REMEDIES = {
+    401: "check the token",
+    403: "check the token's rights",
+    404: "check the URL and bucket",
+}
+_MAX_REASON = 300  # InfluxDB's answer is cut to this many characters, which are a few lines.
 
 
 class Record(NamedTuple):
-    """One with the same measurement, tags and time replaces the other, so a retry doubles none."""
+    """A record is one point of InfluxDB.
+
+    It replaces any that has the same measurement, tags and time, so a retry stores none twice.
+    """
 
     measurement: str
     tags: Mapping[str, str]
@@ -31,6 +39,7 @@ class PointsRefused(Exception):
 
 
 def encode(records: Iterable[Record]) -> bytes:
+    """Return the records in InfluxDB's line protocol."""
     lines = []
     for measurement, tags, fields, nanoseconds in records:
         # A whole number among floats would be a conflict of types.
@@ -45,14 +54,14 @@ class Influx:
         self._api, self._bucket = client.write_api(), bucket
 
     async def write(self, lines: bytes) -> None:
-        """Raises PointsRefused, or ConnectionError if the batch should be sent again."""
+        """Send a batch. Raise PointsRefused, or ConnectionError if it should be sent again."""
         try:
             await self._api.write(self._bucket, record=lines)
         except (ApiException, InfluxDBError) as error:
             status, words = getattr(error, "status", 0), str(getattr(error, "body", ""))
             if status in (400, 422) and any(each in words for each in _FINAL_WORDS):
-                raise PointsRefused(words.strip()[:300]) from None
-            remedy = _MENDS.get(status, "read its log")
+                raise PointsRefused(words.strip()[:_MAX_REASON]) from None
+            remedy = _REMEDIES.get(status, "read its log")
             raise ConnectionError(f"it answers {status}; {remedy}") from None
         except TimeoutError:
             raise ConnectionError("it does not answer in time") from None

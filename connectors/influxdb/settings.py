@@ -1,4 +1,4 @@
-"""Where the points go, as a site file holds it."""
+"""Defines the settings that say where points go, as a site file holds them."""
 
 from typing import Annotated
 
@@ -15,9 +15,9 @@ class InfluxSettings(Settings):
     bucket: Name
     org: Name = "-"  # Only InfluxDB 2 reads it.
     token: Secret | None = None
-    site: Name = "hydrotwin"  # Tags every point, so that several twins can share a bucket.
+    site: Name = "hydrotwin"  # Every point has this tag, so that several twins can share a bucket.
     ca_certificate: ExistingPath | None = None
-    timeout: Period = 10.0
+    timeout: Period = 10.0  # This is the default of InfluxDB's own client.
 
     @field_validator("url")
     @classmethod

@@ -1,4 +1,4 @@
-"""What the connectors that speak through a broker share."""
+"""Holds what the connectors that speak through a broker share."""
 
 import json
 from typing import TypeVar
@@ -6,7 +6,7 @@ from typing import TypeVar
 from connectors.addresses import check_topic
 from connectors.base import BaseConnector
 from connectors.interface import Outcome, WriteResult
-from connectors.mqtt.link import Credentials, Link
+from connectors.mqtt.connection import BrokerConnection, Credentials
 from connectors.payloads import check_size
 from connectors.settings import BrokerSettings
 
@@ -14,7 +14,7 @@ Source = TypeVar("Source", bound=BrokerSettings)
 
 
 class BrokerConnector(BaseConnector[Source]):
-    _link: Link
+    _connection: BrokerConnection
 
     def _prepare(self) -> None:
         self._credentials = Credentials(self._source)
@@ -28,4 +28,4 @@ class BrokerConnector(BaseConnector[Source]):
             return WriteResult(Outcome.REFUSED, str(error))
         if not self._health.connected:
             return self._not_sent()
-        return await self._link.send(topic, payload, retain=retain)
+        return await self._connection.send(topic, payload, retain=retain)

@@ -1,4 +1,4 @@
-"""Tags on plain MQTT topics: bare values or JSON in, commands out."""
+"""Reads tags from plain MQTT topics, as bare values or JSON, and publishes commands."""
 
 import time
 import uuid
@@ -11,8 +11,8 @@ from connectors.base import NO_VALUE_YET, RETAINED, bad_reading
 from connectors.commands import encode_command
 from connectors.interface import WriteResult
 from connectors.mqtt.broker import BrokerConnector
-from connectors.mqtt.fields import Fields
-from connectors.mqtt.link import Will, open_link
+from connectors.mqtt.connection import Will, open_connection
+from connectors.mqtt.fields import PayloadFields
 from connectors.payloads import canonical, parse_payload
 from connectors.settings import MqttSettings
 
@@ -24,7 +24,7 @@ _OFFLINE = "the device's availability topic says that it is offline"
 class MqttConnector(BrokerConnector[MqttSettings]):
     def _prepare(self) -> None:
         super()._prepare()
-        self._fields = {name: Fields(tag) for name, tag in self._inputs.items()}
+        self._fields = {name: PayloadFields(tag) for name, tag in self._inputs.items()}
         self._tags_by_topic: dict[str, list[str]] = defaultdict(list)
         for name, tag in self._inputs.items():
             self._tags_by_topic[tag.address or ""].append(name)
@@ -38,18 +38,18 @@ class MqttConnector(BrokerConnector[MqttSettings]):
         status_topic = self._source.status_topic
         will = Will(status_topic, b"offline") if status_topic else None
         self._offline.clear()
-        self._link = link = await resources.enter_async_context(
-            open_link(self._source, self._credentials, self._on_message, will)
+        self._connection = connection = await resources.enter_async_context(
+            open_connection(self._source, self._credentials, self._on_message, will)
         )
         self._invalidate(self._inputs, NO_VALUE_YET)
-        if refused := await link.subscribe(list(self._tags_by_device)):
+        if refused := await connection.subscribe(list(self._tags_by_device)):
             raise ConnectionError(f"the broker refuses a subscription to {refused[0]!r}; allow it")
-        for topic in await link.subscribe(list(self._tags_by_topic)):
+        for topic in await connection.subscribe(list(self._tags_by_topic)):
             self._invalidate(self._tags_by_topic[topic], "the broker refuses the subscription")
         if status_topic:
-            link.post(status_topic, b"online", retain=True, qos=1)
+            connection.post(status_topic, b"online", retain=True, qos=1)
         self._came_up()
-        await link.watch()
+        await connection.watch()
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         if topic in self._tags_by_device:
@@ -107,4 +107,4 @@ class MqttConnector(BrokerConnector[MqttSettings]):
         else:
             expires = datetime.now(UTC) + timedelta(seconds=self._source.command_expiry)
             payload = encode_command(raw, command_id or uuid.uuid4().hex, expires)
-        return await self._link.send(settings.address or "", payload)
+        return await self._connection.send(settings.address or "", payload)

@@ -1,4 +1,4 @@
-"""Finding a tag's value, time and quality in a parsed payload."""
+"""Finds a tag's value, time and quality in a parsed payload."""
 
 from datetime import datetime
 
@@ -7,7 +7,7 @@ from connectors.payloads import canonical, parse_time, quote
 from connectors.tags import TagSettings
 
 
-class Fields:
+class PayloadFields:
     def __init__(self, tag: TagSettings) -> None:
         self._tag = tag
         paths = (tag.value_path, tag.time_path, tag.quality_path)

@@ -1,4 +1,4 @@
-"""The variables of an OPC UA server."""
+"""Lists the variables of an OPC UA server."""
 
 from collections import deque
 from collections.abc import AsyncGenerator
@@ -16,8 +16,11 @@ from connectors.opcua.security import Security
 from connectors.opcua.session import Session, content, node_id, open_session, status_name
 from connectors.settings import OpcUaSettings
 
+# This is a judgement, which bounds the time spent on a vast or endless server.
 _MAX_NODES = 200_000
-_ACCESS = ("none", "read", "write", "read write")  # By the two lowest bits of an access level.
+# The two lowest bits of an access level index this.
+_ACCESS = ("none", "read", "write", "read write")
+_REFERENCES_PER_PAGE = 1000  # This is a judgement, which keeps each answer small.
 
 
 class _Found(NamedTuple):
@@ -43,8 +46,8 @@ async def list_variables(source: OpcUaSettings, search: Search) -> Catalogue:
 
 
 async def _walk(session: Session) -> AsyncGenerator[_Found, None]:
-    """Breadth first, each node once, since references may form cycles."""
-    waiting = deque([_Found(node_id(ObjectIds.ObjectsFolder), "", False)])
+    """Yield the nodes breadth first, and each only once, since references may form cycles."""
+    waiting = deque([_Found(node_id(ObjectIds.ObjectsFolder), path="", is_variable=False)])
     seen = set()
     while waiting:
         parents = [waiting.popleft() for _ in range(min(len(waiting), session.browse_limit))]
@@ -77,14 +80,18 @@ async def _browse(session: Session, parents: list[_Found]) -> list[ua.BrowseResu
         for parent in parents
     ]
     return await session.services.browse(
-        ua.BrowseParameters(RequestedMaxReferencesPerNode=1000, NodesToBrowse=requests)
+        ua.BrowseParameters(
+            RequestedMaxReferencesPerNode=_REFERENCES_PER_PAGE, NodesToBrowse=requests
+        )
     )
 
 
 async def _all_pages(session: Session, page: ua.BrowseResult) -> list[ua.ReferenceDescription]:
     references = list(page.References or ())
     while page.ContinuationPoint and page.References and len(references) < _MAX_NODES:
-        more = ua.BrowseNextParameters(False, [page.ContinuationPoint])
+        more = ua.BrowseNextParameters(
+            ReleaseContinuationPoints=False, ContinuationPoints=[page.ContinuationPoint]
+        )
         [page] = await session.services.browse_next(more)
         references += page.References or ()
     return references
@@ -97,12 +104,12 @@ async def _describe(session: Session, variables: list[_Found]) -> list[Entry]:
     levels = await session.read(nodes, AttributeIds.UserAccessLevel)
     return [
         Entry(
-            _address(session, variable.node),
-            variable.path,
-            _type_name(content(data_type), value),
-            _ACCESS[(content(level) or 0) & 3],
-            _plain(content(value)),
-            _quality(value.StatusCode),
+            address=_address(session, variable.node),
+            name=variable.path,
+            type=_type_name(content(data_type), value),
+            access=_ACCESS[(content(level) or 0) & 3],
+            value=_plain(content(value)),
+            quality=_quality(value.StatusCode),
         )
         for variable, value, data_type, level in zip(variables, values, types, levels, strict=True)
     ]

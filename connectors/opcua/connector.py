@@ -1,4 +1,4 @@
-"""Tags on an OPC UA server: subscribed reads and typed writes."""
+"""Reads tags from an OPC UA server by subscription, and writes them in the server's own types."""
 
 import asyncio
 import math
@@ -21,8 +21,10 @@ from connectors.opcua.session import Session, content, node_id, open_session, st
 from connectors.opcua.subscription import Receiver, Subscription
 from connectors.settings import OpcUaSettings
 
+# The subscription is checked this often, in seconds. It is a judgement: half the default publishing
+# interval.
 _CHECK_INTERVAL = 0.05
-# The answers that show a write was not applied. After any other, such as a gateway's BadTimeout,
+# These answers show that a write was not applied. After any other, such as a gateway's BadTimeout,
 # it may have been.
 _REFUSALS = frozenset(
     {
@@ -90,6 +92,7 @@ class OpcUaConnector(BaseConnector[OpcUaSettings]):
             await asyncio.sleep(_CHECK_INTERVAL)
 
     async def _watch_server(self) -> None:
+        """Subscribe to the server's state, its namespaces and the PLC's heartbeat."""
         state = node_id(ObjectIds.Server_ServerStatus_State)
         self._on_state((await self._session.read([state]))[0], 0.0)
         namespaces = node_id(ObjectIds.Server_NamespaceArray)
@@ -104,7 +107,7 @@ class OpcUaConnector(BaseConnector[OpcUaSettings]):
                 raise ConnectionError(f"heartbeat_address is refused, {status.name}; correct it")
 
     async def _subscribe(self, tags: list[str]) -> list[str]:
-        """Return the tags that the server refuses."""
+        """Subscribe to the tags, and return those that the server refuses."""
         items: dict[str, tuple[ua.NodeId, Receiver]] = {}
         for tag in tags:
             try:
@@ -164,7 +167,7 @@ class OpcUaConnector(BaseConnector[OpcUaSettings]):
             status = ua.StatusCode(error.code)
         except Exception as error:
             if sent and isinstance(error, TimeoutError):
-                session.abort()  # So that the write cannot go out later still.
+                session.abort()  # Otherwise the write could still go out later.
             return WriteResult(Outcome.UNKNOWN if sent else Outcome.REFUSED, describe(error))
         if status.is_good():
             return WriteResult(Outcome.ACCEPTED, status.name if status.value else "")
@@ -174,13 +177,14 @@ class OpcUaConnector(BaseConnector[OpcUaSettings]):
 
 
 async def _variant_type(session: Session, node: ua.NodeId) -> ua.VariantType:
+    """Return the type in which a value must be written to a node."""
     [declared] = await session.read([node], AttributeIds.DataType)
     if declared.StatusCode:
         declared.StatusCode.check()
     data_type = content(declared)
     if data_type.NamespaceIndex == 0 and data_type.Identifier in range(1, ObjectIds.String + 1):
         return ua.VariantType(data_type.Identifier)
-    # An enumeration, a vendor's subtype or an abstract type: the value shows how it is encoded.
+    # For an enumeration, a vendor's subtype or an abstract type, the value shows the encoding.
     [held] = await session.read([node])
     if held.Value is None or held.Value.VariantType == ua.VariantType.Null:
         raise ValueError("the node has neither a plain data type nor a value to show one")

@@ -1,4 +1,4 @@
-"""Who we are to an OPC UA server, and whether the server is who it should be.
+"""Proves who we are to an OPC UA server, and checks that the server is who it should be.
 
 Left to itself asyncua accepts any server's certificate, so it is checked here before each session.
 """
@@ -31,7 +31,7 @@ _TRUST_CHECKS = Checks.TIME_RANGE | Checks.URI | Checks.TRUSTED | Checks.REVOKED
 
 
 class Security:
-    """A source's credentials, loaded once. A file that will not do raises a ValueError."""
+    """This loads a source's credentials once. A file that cannot be used raises SettingsError."""
 
     def __init__(self, source: OpcUaSettings) -> None:
         self._source = source
@@ -100,7 +100,7 @@ def _describe_endpoint(endpoint: ua.EndpointDescription) -> str:
 async def _check_trust(
     certificate: x509.Certificate, endpoint: ua.EndpointDescription, folder: Path, client: Client
 ) -> None:
-    # Read at each connection, so that a new authority or revocation list needs no restart.
+    # The folder is read at each connection, so a new authority or revocation list needs no restart.
     revoked = folder / "revoked"
     store = TrustStore([folder], [revoked] if revoked.is_dir() else [])
     await store.load()
@@ -130,7 +130,7 @@ def alternative_names(certificate: x509.Certificate, kind: type[x509.GeneralName
 
 
 def _thumbprint(certificate: x509.Certificate) -> str:
-    """As PLC tools show it. It only helps a person to compare; trust never rests on it."""
+    """Return the thumbprint as PLC tools show it. It is for people, and trust never rests on it."""
     encoded = certificate.public_bytes(serialization.Encoding.DER)
     return f"SHA-1 {hashlib.sha1(encoded, usedforsecurity=False).hexdigest().upper()}"
 
@@ -150,6 +150,7 @@ def load_certificate(path: Path) -> x509.Certificate:
 def load_pair(
     certificate_path: Path | None, key_path: Path | None, password: Secret | None
 ) -> tuple[x509.Certificate, RSAPrivateKey] | None:
+    """Load a certificate with its RSA key, or return None if either is not given."""
     if certificate_path is None or key_path is None:
         return None
     certificate = load_certificate(certificate_path)

@@ -1,4 +1,4 @@
-"""A read-only OPC UA server of plain variables."""
+"""Serves plain variables over OPC UA, for reading only."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -31,7 +31,8 @@ _TYPES = {
     datetime: ua.VariantType.DateTime,
 }
 
-Names = tuple[str, ...]  # Folders, and then the variable. Joined by "/", they are its id.
+# These are the folders and then the variable. Joined by "/", they are its id.
+Names = tuple[str, ...]
 
 
 class Variable(NamedTuple):
@@ -40,10 +41,12 @@ class Variable(NamedTuple):
 
 
 class Identity:
-    """The server's certificate and key, and the certificates of the clients that may connect."""
+    """This holds the server's certificate and key, and those of the clients that may connect.
+
+    A file that cannot be used raises SettingsError.
+    """
 
     def __init__(self, certificate: Path, private_key: Path, clients: Path) -> None:
-        """Raises ValueError for a file that will not do."""
         pair = load_pair(certificate, private_key, None)
         assert pair is not None
         self.certificate, self.key = pair
@@ -66,7 +69,7 @@ class Identity:
 
 
 class _Readers(UserManager):
-    """Nobody is an administrator, as a client named "admin" otherwise would be."""
+    """This makes every client a plain user. Otherwise one named "admin" could write."""
 
     def __init__(self, identity: Identity | None) -> None:
         self._identity = identity
@@ -123,7 +126,7 @@ class ReadOnlyServer:
         await server.start()
 
     async def show(self, values: Mapping[Names, object], time: datetime | None) -> None:
-        """A variable that is left out, or None, has a bad status."""
+        """Update the variables. One that is left out, or is None, gets a bad status."""
         for names, (node, kind) in self._nodes.items():
             value = values.get(names)
             if names in self._shown and self._shown[names] == value:

@@ -1,4 +1,4 @@
-"""One session with an OPC UA server.
+"""Opens and closes one session with an OPC UA server.
 
 asyncua's own reconnection is not used: it can come back connected but silent, and it keeps old
 namespace indexes, which may by then belong to other tags. Each connection gets a new client.
@@ -24,17 +24,20 @@ from connectors.base import CLOSING_TIME, discard_unsent
 from connectors.opcua.security import Security
 from connectors.settings import OpcUaSettings
 
-# Its client logs whole requests, passwords included, and a traceback for each fault that we
-# report in a line.
+# asyncua's client logs whole requests, passwords included, and a traceback for each fault that
+# we report in a line.
 for _logger in ("asyncua.client", "asyncuagds.validate"):
     logging.getLogger(_logger).setLevel(logging.CRITICAL + 1)
 
 Item = TypeVar("Item")
 
-_DEFAULT_PORT = 4840
-# Short, so that sessions lost with their link do not hold a PLC's few slots.
+_DEFAULT_PORT = 4840  # This is OPC UA's registered port.
+# In seconds. asyncua asks for an hour, in which lost sessions could fill a PLC's few slots. The
+# value is a judgement, and is lengthened so that a session outlasts several of our own timeouts.
 _SESSION_TIMEOUT = 30.0
-# For a server that states no limit, and to keep each call short for one that states a vast one.
+_TIMEOUTS_PER_SESSION = 3
+# These bound the nodes in one call, and are judgements. The first is for a server that states no
+# limit. The second keeps each call short for one that states a vast limit.
 _ASSUMED_LIMIT = 100
 _LARGEST_CALL = 1000
 _LIMITS = (
@@ -42,6 +45,8 @@ _LIMITS = (
     ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerBrowse,
     ObjectIds.Server_ServerCapabilities_OperationLimits_MaxMonitoredItemsPerCall,
 )
+# The standard has a client renew its channel at this share of the token's life.
+_RENEWAL_SHARE = 0.75
 
 
 class Session:
@@ -52,7 +57,9 @@ class Session:
         self.client = Client(url.geturl(), timeout=source.timeout)
         self.client.name = self.client.description = "hydrotwin"
         self.client.application_uri = self.client.product_uri = "urn:hydrotwin"
-        self.lifetime = max(_SESSION_TIMEOUT, 3 * (source.timeout + source.publish_interval))
+        self.lifetime = max(
+            _SESSION_TIMEOUT, _TIMEOUTS_PER_SESSION * (source.timeout + source.publish_interval)
+        )
         self.client.session_timeout = round(1000 * self.lifetime)
         self.services = self.client.uaclient.session
         self.namespaces: list[str] = []
@@ -75,15 +82,15 @@ class Session:
     async def read(
         self, nodes: Sequence[ua.NodeId], attribute: AttributeIds = AttributeIds.Value
     ) -> list[ua.DataValue]:
-        """Each node's attribute with its status."""
+        """Read an attribute of each node with its status, in as many calls as the server needs."""
         values: list[ua.DataValue] = []
         for chunk in chunks(nodes, self.read_limit):
             values += await self.services.read_attributes(chunk, attribute)
         return values
 
     async def renew_channel_if_due(self) -> None:
-        # The standard has a client renew at three quarters of the token's life.
-        if time.monotonic() - self._renewed > 0.75 * self.client.secure_channel_timeout / 1000:
+        due_after = _RENEWAL_SHARE * self.client.secure_channel_timeout / 1000
+        if time.monotonic() - self._renewed > due_after:
             self._renewed = time.monotonic()
             await self.client.open_secure_channel(renew=True)
             self.client.uaclient.revolve_security_token()
@@ -106,7 +113,7 @@ class Session:
             self._source.username, security.password, security.user_certificate
         )
         self.namespaces = list(await self.client.get_namespace_array())
-        # One at a time, since the limit on reads is not yet known.
+        # They are read one at a time, since the limit on reads is not yet known.
         stated = [content((await self.read([node_id(limit)]))[0]) for limit in _LIMITS]
         self.read_limit, self.browse_limit, self.subscribe_limit = (
             min(limit or _ASSUMED_LIMIT, _LARGEST_CALL) for limit in stated
@@ -142,7 +149,7 @@ def content(value: ua.DataValue) -> Any:
 
 
 def status_name(status: ua.StatusCode) -> str:
-    """The low half holds flags, such as for a value at its limit, that hide the name."""
+    """Return a status's name. Its low half holds flags that would hide it, so that is masked."""
     return get_name_and_doc(status.value & 0xFFFF_0000)[0]
 
 

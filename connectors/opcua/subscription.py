@@ -1,4 +1,4 @@
-"""A subscription that knows whether it is alive and whether it has missed anything.
+"""Runs a subscription that knows whether it is alive and whether it has missed anything.
 
 It takes whole publish responses, since asyncua's handlers hide the keep-alives and sequence
 numbers that prove this, and cost a task for each value.
@@ -16,7 +16,8 @@ from connectors.settings import OpcUaSettings
 
 Receiver = Callable[[ua.DataValue, float], None]
 
-# Changes that the server keeps for each tag while we are busy.
+# The server keeps this many changes of each tag while we are busy. It is a judgement: one second's
+# worth at the default interval.
 _QUEUE_SIZE = 10
 _LAST_SEQUENCE_NUMBER = 2**32 - 1
 
@@ -100,7 +101,7 @@ class Subscription:
             self.check()  # If it is we who stalled, this response has lain in the socket since.
             now = self._heard_at = time.monotonic()
             self._deliver(response.NotificationMessage, now)
-        except Exception as error:  # asyncua would log it and carry on, a value short.
+        except Exception as error:  # asyncua would log it and carry on, with a value missing.
             self._fault = error
             return
         if not response.MoreNotifications:

@@ -1,4 +1,4 @@
-"""Sparkplug B payloads. The few fields needed are declared here, so no protoc is required."""
+"""Reads and writes Sparkplug B payloads. Their fields are declared here, so no protoc is needed."""
 
 import time
 from datetime import UTC, datetime
@@ -11,10 +11,10 @@ from connectors.payloads import check_size
 
 Message = Any  # Protobuf classes made at run time have no static type.
 
-GOOD, STALE = 192, 500
-_YEAR_10000 = 253_402_300_800_000
+GOOD, STALE = 192, 500  # These are the specification's codes for the Quality property.
+_YEAR_10000 = 253_402_300_800_000  # In milliseconds. Python's dates end there.
 
-# By datatype number: the name, and the field that holds the value.
+# Each datatype number has a name, and a field that holds its value.
 _DATATYPES = {
     1: ("Int8", "int_value"),
     2: ("Int16", "int_value"),
@@ -92,13 +92,16 @@ def type_name(datatype: int) -> str:
 
 
 def value_field(metric: Message, datatype: int) -> str:
-    """Encoders disagree on which field holds a UInt32, so we follow the sender."""
+    """Return the field that holds the value.
+
+    Encoders disagree for a UInt32, so follow the sender.
+    """
     field = _DATATYPES[datatype][1] if datatype in _DATATYPES else ""
     return "long_value" if field == "int_value" and metric.HasField("long_value") else field
 
 
 def value_of(metric: Message, datatype: int) -> object:
-    """The metric's value, or None if it is null. Presence is tested, since 0 is a value."""
+    """Return the metric's value, or None if it is null. Presence is tested, since 0 is a value."""
     if datatype not in _DATATYPES:
         raise ValueError(f"the metric is of {type_name(datatype)}, not a number or a word")
     field = value_field(metric, datatype)
@@ -128,7 +131,7 @@ def time_of(metric: Message, payload: Message) -> datetime | None:
 
 
 def encode_command(key: str | int, datatype: int, field: str, value: float | str) -> bytes:
-    """A command for one metric, known by its name or alias."""
+    """Encode a command for one metric, whose `key` is its name or its alias."""
     payload = Payload(timestamp=round(1000 * time.time()))
     metric = payload.metrics.add(timestamp=payload.timestamp, datatype=datatype)
     setattr(metric, "name" if isinstance(key, str) else "alias", key)
@@ -139,5 +142,5 @@ def encode_command(key: str | int, datatype: int, field: str, value: float | str
 
 
 def encode_rebirth() -> bytes:
-    """By name, since it is the aliases that are in doubt."""
-    return encode_command("Node Control/Rebirth", _BOOLEAN, "boolean_value", True)
+    """Encode a request for a rebirth. It goes by name, since the aliases are in doubt."""
+    return encode_command("Node Control/Rebirth", _BOOLEAN, field="boolean_value", value=True)

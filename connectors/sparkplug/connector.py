@@ -1,4 +1,4 @@
-"""Tags that are metrics of Sparkplug B edge nodes."""
+"""Reads and writes tags that are metrics of Sparkplug B edge nodes."""
 
 import json
 import math
@@ -12,11 +12,11 @@ from connectors.addresses import parse_metric
 from connectors.base import bad_reading, log
 from connectors.interface import Latest, Reading, WriteResult
 from connectors.mqtt.broker import BrokerConnector
-from connectors.mqtt.link import Will, open_link
+from connectors.mqtt.connection import Will, open_connection
 from connectors.payloads import parse_payload
 from connectors.settings import SparkplugSettings
 from connectors.sparkplug import codec, topics
-from connectors.sparkplug.node import Born, EdgeNode, Event, Lost, Sample
+from connectors.sparkplug.node import Birth, EdgeNode, MetricValue, NodeEvent, ValuesLost
 from connectors.sparkplug.topics import NodeName
 
 
@@ -26,7 +26,7 @@ class SparkplugConnector(BrokerConnector[SparkplugSettings]):
         self._addresses = {
             name: parse_metric(tag.address or "") for name, tag in self._tags.items()
         }
-        # The inputs of each edge node, by device and metric.
+        # These are the inputs of each edge node, by device and metric.
         self._wanted: dict[NodeName, dict[tuple[str | None, str], list[str]]] = {}
         for tag, (group, node, device, metric) in self._addresses.items():
             wanted = self._wanted.setdefault(NodeName(group, node), defaultdict(list))
@@ -40,8 +40,9 @@ class SparkplugConnector(BrokerConnector[SparkplugSettings]):
     def latest(self) -> Mapping[str, Latest]:
         snapshot = dict(self._latest)
         for name, node in self._nodes.items():
-            # With the broker answering, no death and no gap, no news means no change.
-            alive_at = self._link.complete_at if node.gap_since is None else node.in_order_at
+            # While the broker answers and there is no death and no gap, silence means that nothing
+            # has changed.
+            alive_at = self._connection.complete_at if node.gap_since is None else node.in_order_at
             for tag in self._tags_of(name):
                 reading, since = snapshot[tag]
                 if since is not None and since < alive_at:
@@ -52,27 +53,27 @@ class SparkplugConnector(BrokerConnector[SparkplugSettings]):
         self._nodes = {}
         self._session_time = round(1000 * time.time())
         will = Will(self._state_topic, self._state(online=False)) if self._state_topic else None
-        self._link = link = await resources.enter_async_context(
-            open_link(self._source, self._credentials, self._on_message, will)
+        self._connection = connection = await resources.enter_async_context(
+            open_connection(self._source, self._credentials, self._on_message, will)
         )
         filters = [topics.node_filter(name) for name in self._wanted]
-        if refused := await link.subscribe([*filters, will.topic] if will else filters):
+        if refused := await connection.subscribe([*filters, will.topic] if will else filters):
             raise ConnectionError(f"the broker refuses a subscription to {refused[0]!r}; allow it")
         self._came_up()
         self._invalidate(self._inputs, "its birth has not come yet")
         self._nodes = {name: EdgeNode() for name in self._wanted}
         self._rebirth_asked_at = dict.fromkeys(self._wanted, -math.inf)
         self._announce()
-        await link.watch(self._mend)
+        await connection.watch(self._recover)
 
     def _state(self, *, online: bool) -> bytes:
         return json.dumps({"online": online, "timestamp": self._session_time}).encode()
 
     def _announce(self) -> None:
         if self._state_topic:
-            self._link.post(self._state_topic, self._state(online=True), retain=True, qos=1)
+            self._connection.post(self._state_topic, self._state(online=True), retain=True, qos=1)
 
-    def _mend(self) -> None:
+    def _recover(self) -> None:
         """Give up on gaps that have lasted, and ask for the births we lack, but not too often."""
         now = time.monotonic()
         for name, node in self._nodes.items():
@@ -82,7 +83,7 @@ class SparkplugConnector(BrokerConnector[SparkplugSettings]):
             if node.needs_rebirth and is_due and self._source.request_rebirths:
                 self._rebirth_asked_at[name] = now
                 log.debug("%s: asking %s/%s for a rebirth", self._name, *name)
-                self._link.post(topics.command_topic(name), codec.encode_rebirth())
+                self._connection.post(topics.command_topic(name), codec.encode_rebirth())
 
     def _on_message(self, topic: str, payload: bytes, retained: bool) -> None:
         # No edge node may retain a message; one that is retained tells of some earlier time.
@@ -98,24 +99,24 @@ class SparkplugConnector(BrokerConnector[SparkplugSettings]):
     def _on_own_state(self, payload: bytes) -> None:
         with suppress(ValueError):
             match parse_payload(payload):
-                case {"online": False}:  # The will of our last connection, come late.
+                case {"online": False}:  # The will of our last connection has come late.
                     self._announce()
                 case {"timestamp": timestamp} if timestamp != self._session_time:
                     log.warning("%s: another host has our host_id; change it", self._name)
 
-    def _apply(self, name: NodeName, events: Iterable[Event], now: float) -> None:
+    def _apply(self, name: NodeName, events: Iterable[NodeEvent], now: float) -> None:
         wanted = self._wanted[name]
         for event in events:
             match event:
-                case Sample(metric):
+                case MetricValue(metric):
                     for tag in wanted.get((metric.device, metric.name), ()):
                         self._record(tag, self._convert(tag, event, now), now)
-                case Born(device):
+                case Birth(device):
                     reason = "its birth gave no present value; check the metric's name"
                     self._invalidate(self._tags_of(name, [device]), reason)
-                case Lost(None, reason):
+                case ValuesLost(None, reason):
                     self._invalidate(self._tags_of(name), reason)
-                case Lost(device, reason):
+                case ValuesLost(device, reason):
                     self._invalidate(self._tags_of(name, [device]), reason)
 
     def _tags_of(self, name: NodeName, devices: list[str | None] | None = None) -> Iterator[str]:
@@ -123,7 +124,7 @@ class SparkplugConnector(BrokerConnector[SparkplugSettings]):
             if devices is None or device in devices:
                 yield from tags
 
-    def _convert(self, tag: str, sample: Sample, now: float) -> Reading:
+    def _convert(self, tag: str, sample: MetricValue, now: float) -> Reading:
         if sample.fault or sample.quality not in (codec.GOOD, codec.STALE):
             reason = sample.fault or f"the device gives the quality {sample.quality}"
             return bad_reading(reason, sample.time)
@@ -142,4 +143,4 @@ class SparkplugConnector(BrokerConnector[SparkplugSettings]):
         typed = self._conversions[tag].to_typed(value, codec.type_name(metric.datatype))
         key = metric.name if metric.alias is None else metric.alias
         payload = codec.encode_command(key, metric.datatype, metric.field, typed)
-        return await self._link.send(topics.command_topic(name, device), payload)
+        return await self._connection.send(topics.command_topic(name, device), payload)

@@ -1,4 +1,4 @@
-"""The Sparkplug B topic namespace."""
+"""Builds and reads the topics of Sparkplug B."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ class NodeName(NamedTuple):
 
 
 def parse_topic(topic: str) -> tuple[NodeName, str, str | None] | None:
-    """The edge node, kind of message and device; None for a command or a host's state."""
+    """Return the edge node, kind of message and device, or None for a command or a host's state."""
     match topic.split("/")[1:]:
         case [group, kind, node] if kind in _FROM_NODES:
             return NodeName(group, node), kind, None
@@ -23,7 +23,7 @@ def parse_topic(topic: str) -> tuple[NodeName, str, str | None] | None:
 
 
 def node_filter(name: NodeName) -> str:
-    """All of a node's devices, even those with no tags, since they share its sequence numbers."""
+    """Return a filter for all of a node's devices, since they share its sequence numbers."""
     return f"{NAMESPACE}/{name.group}/+/{name.node}/#"
 
 

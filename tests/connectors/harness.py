@@ -1,4 +1,4 @@
-"""A running connector, and ways to wait on it."""
+"""Holds a running connector, with ways to wait for it."""
 
 import asyncio
 import time

@@ -117,6 +117,6 @@ def test_a_server_that_is_not_there_is_reported_in_a_line(free_port):
         (["--security", "none", "--username", "me", "--password-env", "UNSET_"], "is not set"),
     ],
 )
-def test_wrong_options_say_the_mend(arguments, message, free_port):
+def test_wrong_options_say_the_remedy(arguments, message, free_port):
     with pytest.raises(InputError, match=message):
         run(f"opc.tcp://127.0.0.1:{free_port()}", *arguments)

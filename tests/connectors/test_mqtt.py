@@ -57,11 +57,11 @@ async def test_values_are_read_and_commands_sent(version, start, device):
 
 
 async def test_small_messages_are_not_held_back(start):
-    connection = (await start()).connector._link._socket
+    connection = (await start()).connector._connection._socket
     assert connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
 
 
-async def test_bad_payloads_spoil_the_reading_but_not_the_link(start, device):
+async def test_bad_payloads_spoil_the_reading_but_not_the_connection(start, device):
     field = await start(LEVEL)
     for payload, reason in [
         ("NaN", "not a finite number"),
@@ -176,7 +176,7 @@ async def test_a_command_is_not_delivered_after_a_reconnection(start, mosquitto,
     field = await start(LEVEL, RUN)
     mosquitto.kill()
     assert (await field.write("run", 1)).outcome is not Outcome.ACCEPTED
-    await field.is_bad("level", "the link is down")
+    await field.is_bad("level", "the connection is down")
     assert (await field.write("run", 1)).outcome is Outcome.REFUSED
     # These block the event loop, so the device is listening before the connector is back.
     mosquitto.start()
@@ -197,7 +197,7 @@ async def test_a_command_that_a_frozen_broker_holds_is_unknown_and_expires(
     field = await start(LEVEL, RUN, timeout="2s", command_expiry="1s")
     mosquitto.freeze()
     assert (await field.write("run", 1)).outcome is Outcome.UNKNOWN
-    await field.is_bad("level", "the link is down")
+    await field.is_bad("level", "the connection is down")
     mosquitto.thaw()
     await field.is_up(connections=2)
     for late in device.payloads("pump/run"):  # Whether it comes is up to the kernel.
@@ -205,7 +205,7 @@ async def test_a_command_that_a_frozen_broker_holds_is_unknown_and_expires(
             CommandChecker().accept(late)
 
 
-async def test_a_command_stuck_in_our_own_socket_dies_with_the_link(start, mosquitto, device):
+async def test_a_command_stuck_in_our_own_socket_dies_with_the_connection(start, mosquitto, device):
     device.listen("pump/run")
     field = await start({}, RUN, timeout="2s")
     mosquitto.freeze()
@@ -226,7 +226,7 @@ async def test_what_waited_while_we_were_stalled_does_not_pass_for_new(start, de
     assert field.readings == []
 
 
-async def test_a_fault_in_a_listener_does_not_leave_a_dead_link(start, device):
+async def test_a_fault_in_a_listener_does_not_leave_a_dead_connection(start, device):
     field = await start(LEVEL)
     field.readings = None
     device.publish("tower/level", "3")

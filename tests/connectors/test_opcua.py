@@ -32,7 +32,7 @@ async def test_changes_arrive_in_the_tags_own_unit(plc, connect):
     await field.is_bad("word", "'FAULT' is not among")
 
 
-async def test_a_constant_stays_current_while_the_link_is_alive(plc, connect):
+async def test_a_constant_stays_current_while_the_connection_is_alive(plc, connect):
     field = connect(source(plc), {"constant": node("Constant")})
     reading = await field.reads("constant", 7)
     later = time.monotonic() + 0.3

@@ -18,7 +18,7 @@ def source(plc, **keys):
 
 @pytest.fixture
 def wayward(servers):
-    """The server that can be told to misbehave."""
+    """Return the server that can be told to misbehave."""
     plc = servers("asyncua")
     plc.set("Level", 2.5)
     return plc
@@ -32,7 +32,7 @@ async def test_a_frozen_server_is_noticed_and_values_resume_after_it(plc, connec
     plc.freeze()
     try:
         assert (await field.write("pressure", 2)).outcome is Outcome.UNKNOWN
-        await field.is_bad("level", "the link is down")
+        await field.is_bad("level", "the connection is down")
         assert field.current_at("level") is None
         assert (await field.write("pressure", 3)).outcome is Outcome.REFUSED
     finally:
@@ -48,7 +48,7 @@ async def test_a_restart_that_shifts_namespaces_brings_back_the_same_tags(plc, c
     field = connect(source(plc, timeout="10s"), inputs, LEVEL)
     await field.reads("249", 249)
     plc.kill()
-    await field.is_bad("level", "the link is down")
+    await field.is_bad("level", "the connection is down")
     await asyncio.to_thread(plc.start, shifted=True)
     await until(
         lambda: all(each.reading.quality is Quality.GOOD for each in field.latest().values())

@@ -14,7 +14,7 @@ from connectors.commands import encode_command
 from connectors.conversion import Conversion
 from connectors.payloads import parse_payload, parse_time
 from connectors.sparkplug import codec
-from connectors.sparkplug.node import EdgeNode, Lost
+from connectors.sparkplug.node import EdgeNode, ValuesLost
 
 NOW = datetime(2026, 1, 5, 8, tzinfo=UTC)
 SOON = NOW + timedelta(seconds=10)
@@ -106,5 +106,5 @@ def test_a_negative_64_bit_sparkplug_integer():
 
 def test_an_oversized_sparkplug_payload_is_refused():
     [lost] = EdgeNode().receive("NBIRTH", None, bytes(2_000_000), now=0.0)
-    assert isinstance(lost, Lost)
+    assert isinstance(lost, ValuesLost)
     assert "larger than" in lost.reason

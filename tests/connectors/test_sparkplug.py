@@ -66,7 +66,9 @@ async def test_with_no_rebirth_requests_it_only_listens(mosquitto, connect, edge
     edge.send("NDATA", level(9))
     await field.is_bad("level", "data came before a birth")
     connected = time.monotonic()
-    await until(lambda: field.connector._link.complete_at > connected)  # It has had a turn to ask.
+    await until(
+        lambda: field.connector._connection.complete_at > connected
+    )  # It has had a turn to ask.
     edge.birth(LEVEL)
     await field.reads("level", 2.5)
     await field.publish(NCMD, "mark")
@@ -167,7 +169,7 @@ async def test_a_new_birth_replaces_aliases_for_data_and_commands(born, edge):
 
 async def test_deaths(born, edge, new_device):
     field = await born()
-    edge.device.publish(*edge.death(6))  # The will of an earlier connection.
+    edge.device.publish(*edge.death(6))  # This is the will of an earlier connection.
     edge.send("DDEATH", device="Pump")
     await field.is_bad("run", "the device is offline")
     assert (await field.write("run", 1)).outcome is Outcome.REFUSED

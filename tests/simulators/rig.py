@@ -1,4 +1,4 @@
-"""The demo town with a few tags, wired by hand."""
+"""Runs the demo town with a few tags that are set up by hand."""
 
 from connectors import TagSettings
 from simulators import TOWN, Event, EventKind, Plant, PlantSettings, Point
@@ -11,7 +11,9 @@ EXACT = {"mismatch": 0, "noise": 0}
 def point(name, quantity, element, source="plc", unit_size=1.0, covers=(), **wiring):
     address = f"nsu=urn:test;s={name}" if source == "plc" else name
     wiring = TagSettings(**{"address": address} | wiring)
-    return name, Point(quantity, element, unit_size, source, wiring, covers)
+    return name, Point(
+        quantity, element, unit_size=unit_size, source=source, wiring=wiring, covers=covers
+    )
 
 
 def town_points(source="plc"):

@@ -46,7 +46,7 @@ def test_a_stuck_sensor_misleads_local_logic_and_a_dead_one_does_not(kind, readi
     assert (rig.plant.readings["tower"], len(rig.switches())) == (reading, starts)
 
 
-def test_a_slow_link_delays_both_ways():
+def test_a_slow_connection_delays_both_ways():
     rig = Rig(start_delay=0, watchdog=600)
     rig.plant.begin(Fault(FaultKind.LINK_SLOW, "plc", 25))
     rig.plant.write("run", 1)
@@ -58,7 +58,7 @@ def test_a_slow_link_delays_both_ways():
     assert seen == [0, 0, 0, 0, 0, 1, 1]
 
 
-def test_a_command_expires_on_a_slow_link():
+def test_a_command_expires_on_a_slow_connection():
     rig = Rig({name: replace(each, expiry=10) for name, each in town_points().items()})
     rig.plant.begin(Fault(FaultKind.LINK_SLOW, "plc", 11))
     rig.plant.write("run", 1)
@@ -66,7 +66,7 @@ def test_a_command_expires_on_a_slow_link():
     assert (rig.refusals(), rig.switches()) == (["it expired on its way"], [])
 
 
-def test_what_is_sent_down_a_lost_link_never_arrives():
+def test_what_is_sent_down_a_lost_connection_never_arrives():
     rig, loss = Rig(), Fault(FaultKind.LINK_LOST, "plc")
     rig.plant.begin(loss)
     rig.plant.write("run", 1)

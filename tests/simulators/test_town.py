@@ -9,7 +9,7 @@ from tests.simulators.rig import MODEL
 WEEK = 7 * DAY
 
 
-def test_the_town_is_sound_for_a_week():
+def test_the_town_is_healthy_for_a_week():
     results = Simulator(MODEL).run(WEEK)
     served = [name for name, node in MODEL.junctions.items() if node.demands]
     pressures = np.array([results.pressure(name) for name in served])

@@ -1,4 +1,4 @@
-"""EPANET 2.3 as an independent peer."""
+"""Runs EPANET 2.3 as an independent peer."""
 
 import os
 import warnings
@@ -11,7 +11,7 @@ from epanet import toolkit
 
 @dataclass
 class Reference:
-    """In the file's own units. Tables are by report time, then by id."""
+    """These are EPANET's results in the file's own units, by report time and then by id."""
 
     heads: dict = field(default_factory=dict)
     demands: dict = field(default_factory=dict)
@@ -69,7 +69,7 @@ def _ids(project, count, get):
 
 
 def assert_agrees(model, results, reference, head_tolerance=0.003):
-    """Heads to 3 mm, flows and demands to 0.05% of the largest flow, and energy to 0.1%."""
+    """Compare heads to 3 mm, flows and demands to 0.05% of the largest flow, energy to 0.1%."""
     assert list(reference.heads) == results.times.tolist()
     units = model.units
     for row, time in enumerate(reference.heads):

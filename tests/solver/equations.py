@@ -11,7 +11,7 @@ HEAD_TOLERANCE, FLOW_TOLERANCE = 2e-3, 1e-5
 
 
 def violations(model, snapshot):
-    """Each node and link whose equation does not hold, but for links that carry a warning."""
+    """Find each node and link whose equation does not hold, except links with a warning."""
     found = []
     balance = {name: -snapshot.demand(name) for name in model.nodes}
     excused = ("status_cycling", "valve_cannot_hold_setting")

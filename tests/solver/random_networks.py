@@ -61,7 +61,15 @@ def _junction(random, name):
 def _tank(random, name):
     level = random.choice([0.5, 5.0, 1.0, 2.0, 3.0, 4.0])
     elevation, diameter = random.uniform(45, 85), random.uniform(5, 15)
-    return Tank(name, elevation, level, 0.5, 5.0, diameter, can_overflow=random.random() < 0.2)
+    return Tank(
+        name,
+        elevation=elevation,
+        initial_level=level,
+        min_level=0.5,
+        max_level=5.0,
+        diameter=diameter,
+        can_overflow=random.random() < 0.2,
+    )
 
 
 def _link(random, name, start, end, options, valved):
@@ -73,7 +81,10 @@ def _link(random, name, start, end, options, valved):
         valved |= {start.id, end.id}  # EPANET refuses most valves that share a node.
         return _valve(random, ends, diameter)
     return Pipe(
-        *(*ends, random.uniform(5, 1000), diameter, random.uniform(*ROUGHNESS[options.headloss])),
+        *ends,
+        length=random.uniform(5, 1000),
+        diameter=diameter,
+        roughness=random.uniform(*ROUGHNESS[options.headloss]),
         minor_loss=random.choice([0, 0, 5]),
         status=Status.CLOSED if chance > 0.98 else Status.OPEN,
         check_valve=0.92 < chance < 0.98,
@@ -103,4 +114,11 @@ def _valve(random, ends, diameter):
     setting = random.uniform(*ranges.get(kind, (5, 100)))
     points = (0, 0), (0.01, 1), (0.03, 6), (0.1, 50)
     curve = Curve(ends[0], points) if kind is ValveKind.GPV else None
-    return Valve(*ends, diameter, kind, setting, random.choice([0, 0.5, 3]), curve)
+    return Valve(
+        *ends,
+        diameter=diameter,
+        kind=kind,
+        setting=setting,
+        minor_loss=random.choice([0, 0.5, 3]),
+        curve=curve,
+    )

@@ -33,8 +33,14 @@ def works(**pump):
         point("pump", "Ram", 1100, **{"pump_curve": "25 45", "elevation": 18, **pump}),
         point("junction", "Village", 1500, elevation=30, demand=6),
         point(
-            *("tank", "Cistern", 2000),
-            **{"elevation": 55, "initial_level": 1, "min_level": 0, "max_level": 4, "diameter": 9},
+            "tank",
+            "Cistern",
+            2000,
+            elevation=55,
+            initial_level=1,
+            min_level=0,
+            max_level=4,
+            diameter=9,
         ),
         pipe("Intake", 1100, 1000),
         pipe("Riser", 1500, 1100),
@@ -49,7 +55,7 @@ def collection(features, crs=None):
 
 
 def write_layer(path, features, **options):
-    """Through GDAL, as a GIS would save them: with no `type` field, and one type a column."""
+    """Save features through GDAL as a GIS would: with no `type` field, and one type a column."""
     records = [feature["properties"] for feature in features]
     fields = list(dict.fromkeys(name for record in records for name in record if name != "type"))
     columns = [[record.get(field) for record in records] for field in fields]

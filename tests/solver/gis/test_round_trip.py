@@ -14,12 +14,12 @@ from tests.solver.random_networks import random_network
 from tests.solver.samples import CASES
 
 TOWN = Path(__file__).parents[3] / "simulators" / "town.inp"
-# The cases that each need another field, or another section of the operations file.
+# Each of these cases needs another field, or another section of the operations file.
 CARRIED = (
-    *("constant_power", "darcy_weisbach", "demand_categories", "emitters", "head_pattern"),
-    *("leakage", "pump_curves", "simple_controls", "tank_overflows", "valve_fcv", "valve_gpv"),
-    *("valve_orders", "valve_pcv", "volume_curve"),
-)
+    "constant_power", "darcy_weisbach", "demand_categories", "emitters", "head_pattern",
+    "leakage", "pump_curves", "simple_controls", "tank_overflows", "valve_fcv", "valve_gpv",
+    "valve_orders", "valve_pcv", "volume_curve",
+)  # fmt: skip
 BY_GEOMETRY = {kind: {"from_node": "", "to_node": ""} for kind in ("pipe", "pump", "valve")}
 
 

@@ -1,4 +1,4 @@
-"""One connection to a broker, driven by the event loop.
+"""Runs one connection to a broker on the event loop.
 
 paho's own thread and reconnection are not used: the thread can die unnoticed, and a reconnecting
 client delivers what was published while it was down. Each connection gets a new client and a clean
@@ -25,30 +25,40 @@ from connectors.errors import SettingsError
 from connectors.interface import Outcome, WriteResult
 from connectors.settings import BrokerSettings
 
+# These three are judgements. The first keeps a SUBSCRIBE small. The second bounds how long a burst
+# holds the event loop. The third trades traffic against how soon a dead broker is noticed.
 _TOPICS_PER_REQUEST = 100
-_PACKETS_PER_TURN = 100  # Then other tasks get the event loop.
+_PACKETS_PER_TURN = 100
 _PROBES_PER_TIMEOUT = 10
 _UNUSED_TOPIC = "hydrotwin/probe"
 
-Receiver = Callable[[str, bytes, bool], None]  # Topic, payload, retained.
+# It is given the topic, the payload and the retain flag.
+Receiver = Callable[[str, bytes, bool], None]
+_TLS_PORT, _PLAIN_PORT = 8883, 1883  # These are MQTT's registered ports.
+_MAX_KEEP_ALIVE = 0xFFFF  # MQTT gives it in two bytes of seconds.
 
 
 class Will(NamedTuple):
-    """Retained by the broker when we are lost, and by us before we leave."""
+    """A will is the retained message that says we are gone.
+
+    The broker publishes it if we are lost, and we publish it ourselves before we leave.
+    """
 
     topic: str
     payload: bytes
 
 
 class Credentials:
-    """A source's password and TLS context, loaded once. Bad files raise a ValueError."""
+    """This loads a source's password and TLS context once. A bad file raises SettingsError."""
 
     def __init__(self, source: BrokerSettings) -> None:
         self.password = source.password.read() if source.password else None
         self.tls = _tls_context(source) if source.encrypted else None
 
 
-class Link:
+class BrokerConnection:
+    """This is one connection, from its opening to its first fault. It never reconnects."""
+
     def __init__(self, source: BrokerSettings, receiver: Receiver) -> None:
         self.complete_at = -math.inf  # All that the broker had by this moment has been delivered.
         self._source, self._receiver = source, receiver
@@ -68,7 +78,7 @@ class Link:
         client.connect_timeout = source.timeout
 
     async def subscribe(self, topics: Sequence[str]) -> list[str]:
-        """Return the topics that the broker refuses."""
+        """Subscribe to the topics, and return those that the broker refuses."""
         refused = []
         for start in range(0, len(topics), _TOPICS_PER_REQUEST):
             chunk = topics[start : start + _TOPICS_PER_REQUEST]
@@ -87,7 +97,7 @@ class Link:
         """Publish, and find out whether the broker has read it."""
         self._check_for_stall()
         if self._fault:
-            return WriteResult(Outcome.REFUSED, f"the link is down: {describe(self._fault)}")
+            return WriteResult(Outcome.REFUSED, f"the connection is down: {describe(self._fault)}")
         self.post(topic, payload, retain=retain)
         try:
             await self._probe()
@@ -112,6 +122,7 @@ class Link:
         self.complete_at = max(self.complete_at, sent_at)
 
     async def _answer(self, request_id: int | None) -> list[ReasonCode]:
+        """Wait for the broker's answer to a request. If none comes, fail the connection."""
         if self._fault is None and request_id is not None:
             self._answers[request_id] = self._loop.create_future()
             answer = self._answers[request_id]
@@ -131,8 +142,8 @@ class Link:
             client.tls_set_context(credentials.tls)
         if will:
             client.will_set(will.topic, will.payload, qos=1, retain=True)
-        port = url.port or (8883 if credentials.tls else 1883)
-        keep_alive = min(math.ceil(source.timeout), 0xFFFF)
+        port = url.port or (_TLS_PORT if credentials.tls else _PLAIN_PORT)
+        keep_alive = min(math.ceil(source.timeout), _MAX_KEEP_ALIVE)
         # Looking up the host and the TLS handshake block.
         opening = self._loop.run_in_executor(
             None, client.connect, url.hostname or "", port, keep_alive
@@ -177,26 +188,26 @@ class Link:
         if self._fault is None:
             self._fault = error
             self._failed.set()
-            if connection := self._unwatch():
-                discard_unsent(connection)
-                connection.close()
+            if open_socket := self._unwatch():
+                discard_unsent(open_socket)
+                open_socket.close()
             for answer in self._answers.values():
                 answer.set_result(None)
             self._answers.clear()
         return self._fault
 
     def _unwatch(self) -> Any:
-        connection, self._socket = self._socket, None
-        if connection:
-            self._loop.remove_reader(connection)
-            self._loop.remove_writer(connection)
-        return connection
+        open_socket, self._socket = self._socket, None
+        if open_socket:
+            self._loop.remove_reader(open_socket)
+            self._loop.remove_writer(open_socket)
+        return open_socket
 
     def _check_for_stall(self) -> None:
-        """If this process was held up, what lies in the socket is old and must not pass for new."""
+        """Fail if this process was held up, since the data in the socket would pass for new."""
         longest = self._source.timeout * (1 + 2 / _PROBES_PER_TIMEOUT)
         if time.monotonic() - self._answered_at > longest:
-            self._fail(ConnectionError(f"the link went unattended for over {longest:.3g}s"))
+            self._fail(ConnectionError(f"the connection went unattended for over {longest:.3g}s"))
 
     def _read(self) -> None:
         self._check_for_stall()
@@ -247,15 +258,15 @@ class Link:
 
 
 @asynccontextmanager
-async def open_link(
+async def open_connection(
     source: BrokerSettings, credentials: Credentials, receiver: Receiver, will: Will | None = None
-) -> AsyncIterator[Link]:
-    link = Link(source, receiver)
+) -> AsyncIterator[BrokerConnection]:
+    connection = BrokerConnection(source, receiver)
     try:
-        await link._open(credentials, will)
-        yield link
+        await connection._open(credentials, will)
+        yield connection
     finally:
-        await link._close(will)
+        await connection._close(will)
 
 
 def _tls_context(source: BrokerSettings) -> ssl.SSLContext:
