@@ -1,4 +1,4 @@
-"""The daemon's log on standard error, as text or as a JSON object a line."""
+"""Writes the daemon's log to standard error, as text or as one JSON object on each line."""
 
 import json
 import logging
@@ -8,7 +8,9 @@ from datetime import UTC, datetime
 from logging.handlers import QueueHandler, QueueListener
 from queue import Full, Queue
 
-MAX_WAITING = 10_000  # Lines. Past them new ones are dropped; the journal has what matters.
+# New lines are dropped once this many are waiting, since the journal has all that matters. It is a
+# judgement, which bounds the memory that a blocked reader can cost.
+MAX_WAITING = 10_000
 
 
 class JsonFormatter(logging.Formatter):
@@ -35,7 +37,7 @@ class _Sender(QueueHandler):
 
 @contextmanager
 def logging_to_stderr(as_json: bool) -> Iterator[None]:
-    """A thread does the writing, so that a reader who has stopped reading stops no tick."""
+    """Log through a thread of its own, so that a reader who stops reading holds up no tick."""
     lines: Queue[logging.LogRecord] = Queue(MAX_WAITING)
     sender, writer = _Sender(lines), QueueListener(lines, logging.StreamHandler())
     text = logging.Formatter("%(asctime)s %(levelname)s %(message)s")

@@ -2,11 +2,13 @@
 
 import time
 
-STEP = 1.0  # A system clock that is this many seconds off has been set, not slewed.
+# A system clock that is this many seconds off has been set. It is a judgement: time services
+# correct smaller errors gradually, and no timer of the twin's is hurt by one.
+STEP = 1.0
 
 
 class Clock:
-    """Seconds since 1970. With no arguments it follows the system's clock."""
+    """Gives the time in seconds since 1970. With no arguments it follows the system's clock."""
 
     def __init__(self, speed: float = 1.0, start: float | None = None) -> None:
         self.speed = speed
@@ -15,7 +17,7 @@ class Clock:
         self._monotonic_start = time.monotonic()
 
     def at(self, monotonic: float) -> float:
-        """What this clock read at an instant of `time.monotonic()`."""
+        """Return what this clock read at an instant of `time.monotonic()`."""
         return self._start + (monotonic - self._monotonic_start) * self.speed
 
     def now(self) -> float:
@@ -26,7 +28,7 @@ class Clock:
         if not self._follows_system:
             return 0.0
         before, system, after = self.now(), time.time(), self.now()
-        # Bracketing it keeps a pause between the two readings from looking like a step.
+        # Reading our clock on both sides keeps a pause between readings from looking like a step.
         step = system - min(max(system, before), after)
         if abs(step) < STEP:
             return 0.0

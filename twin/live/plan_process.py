@@ -10,10 +10,11 @@ import time
 from contextlib import suppress
 
 LENGTH_BYTES = 8
-NICENESS = 10
+NICENESS = 10  # This is the default of the `nice` command. The ticks then get the processor first.
 
 
 def framed(message: object) -> bytes:
+    """Return a message as it goes through the pipe: its length, and then its pickle."""
     content = pickle.dumps(message)
     return len(content).to_bytes(LENGTH_BYTES) + content
 
@@ -22,7 +23,7 @@ def main() -> None:
     with suppress(AttributeError, OSError):  # Not every system has it, or allows it.
         os.nice(NICENESS)
     answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # The linear solver prints now and then, from C.
+    os.dup2(2, 1)  # The linear solver prints from C, which must not end up among the answers.
 
     from solver import compile_engine
     from twin.planning.descent import Budget
@@ -30,8 +31,8 @@ def main() -> None:
 
     compile_engine()
     while length := int.from_bytes(sys.stdin.buffer.read(LENGTH_BYTES)):
-        briefing, last, seconds = pickle.loads(sys.stdin.buffer.read(length))
-        answers.write(framed(review(briefing, last, Budget(time.monotonic() + seconds))))
+        request, last, seconds = pickle.loads(sys.stdin.buffer.read(length))
+        answers.write(framed(review(request, last, Budget(time.monotonic() + seconds))))
         answers.flush()
 
 

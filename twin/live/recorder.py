@@ -12,30 +12,35 @@ from twin.tick.control.masters import leave_to_plcs
 from twin.tick.state.memory import Memory
 from twin.tick.state.messages import Event, Inputs
 
-BACKLOG = 10_000  # Entries kept while the journal cannot be written; the oldest give way.
+# This many entries are kept while the journal cannot be written, and then the oldest are dropped.
+# It is a judgement, which trades a complete record of the fault against memory.
+MAX_BACKLOG = 10_000
 
 
 class Recorder:
+    """Owns the twin's memory between ticks, and keeps the journal in step with it."""
+
     def __init__(self, twin: Twin, journal: Journal, memory: Memory) -> None:
         self.memory = memory
         self.twin, self._journal = twin, journal
-        self._backlog: deque[Event] = deque(maxlen=BACKLOG)
+        self._backlog: deque[Event] = deque(maxlen=MAX_BACKLOG)
         self._failure = ""
 
     def tick(self, inputs: Inputs) -> Tick:
+        """Return a tick whose writes, if it has any, are already in the journal."""
         if not self._failure:
             tick = self.twin.tick(self.memory, inputs)
             if self._store(tick.memory, *tick.events):
                 self.memory = tick.memory
                 return tick
-        # What could not be journalled never happened: the tick is run again, forbidden to send.
+        # A tick that could not be journalled is discarded, and run again with sending forbidden.
         tick = self.twin.tick(self.memory, replace(inputs, journal_failure=self._failure))
         self.memory = tick.memory
         self.note(*tick.events)
         return tick
 
     def give_up(self, now: float, failure: str) -> list[Event]:
-        """Raise the alarm for ticks that keep failing, which no tick can. Returns its entries."""
+        """Raise the alarm that ticks keep failing, which no tick can do. Return its entries."""
         memory = self.memory = self.memory.copy()
         message = f"every tick fails, so nothing is watched or commanded: {failure}"
         events = raise_without_tick(self.twin.site, memory, "tick_failed", message, now)
@@ -46,24 +51,27 @@ class Recorder:
         return events + self.leave_to_plcs(now, "every tick of the twin fails")
 
     def leave_to_plcs(self, now: float, why: str) -> list[Event]:
+        """Record that the twin no longer runs any link, and return the entries that say so."""
         self.memory = self.memory.copy()
         events = leave_to_plcs(self.twin.tag_map, self.memory, why, now)
         self.note(*events)
         return events
 
     def keep(self, events: Iterable[Event]) -> None:
-        """Entries to go with the next that are stored."""
+        """Keep entries until the next write to the journal."""
         self._backlog.extend(events)
 
     def note(self, *events: Event) -> None:
-        """Journal entries that no write depends on: now, or else as soon as that works again."""
+        """Journal entries that no write depends on, now or as soon as the journal works again."""
         self._backlog.extend(events)
         self._store(self.memory, whole=bool(self._failure))
 
     def store_all(self) -> None:
+        """Store the whole memory, including the parts that are usually left for later."""
         self._store(self.memory, whole=True)
 
     def _store(self, memory: Memory, *events: Event, whole: bool = False) -> bool:
+        """Write the backlog, these entries and the memory. Return whether that succeeded."""
         try:
             self._journal.write([*self._backlog, *events], memory, whole=whole)
         except sqlite3.Error as error:

@@ -1,4 +1,4 @@
-"""What the daemon serves besides HTTP: people, InfluxDB, SCADA and systemd."""
+"""The outlets, which serve people, InfluxDB, SCADA and systemd from a running twin."""
 
 import os
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ __all__ = ["make_outlets"]
 
 
 def make_outlets(site: Site) -> list[Outlet]:
-    """Those that the site asks for. Raises InputError for a missing extra, secret or file."""
+    """Make the site's outlets. Raise InputError for a missing extra, secret or file."""
     outlets: list[Outlet] = []
     if site.notify:
         with _extra("notify"):
@@ -34,6 +34,7 @@ def make_outlets(site: Site) -> list[Outlet]:
 
 @contextmanager
 def _extra(name: str) -> Iterator[None]:
+    """Turn a failed import into an error that names the extra to install."""
     try:
         yield
     except ImportError:

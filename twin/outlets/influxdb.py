@@ -8,16 +8,22 @@ from connectors.influxdb.settings import InfluxSettings
 from twin.errors import ErrorKind, InputError
 from twin.live.loop import LiveLoop
 from twin.site import Site
-from twin.storage.history.database import HistoryError
+from twin.storage.history.database import HistoryFileError
 from twin.storage.history.outbox import Outbox
 from twin.text import printable
 from twin.tick.state.messages import HealthIssue
 
-SHORTEST_WAIT, LONGEST_WAIT = 1.0, 30.0  # Real seconds.
-BREATH = 0.05  # Between the parcels of a backlog, so that catching up does not crowd the ticks.
+# After a failure the wait doubles from the first of these to the second, in real seconds. They are
+# judgements, which trade a quick recovery against load on a server that is down.
+MIN_WAIT, MAX_WAIT = 1.0, 30.0
+# The real seconds between the batches of a backlog. It is a judgement, which slows catching up a
+# little so that it does not crowd the ticks.
+BACKLOG_PAUSE = 0.05
 
 
 class Forwarder:
+    """The outlet that sends the history's outbox to InfluxDB."""
+
     def __init__(self, site: Site, settings: InfluxSettings) -> None:
         self.troubles = [HealthIssue("influxdb_failed", "influxdb", None)]
         self._settings, self._outbox = settings, Outbox(site, settings.site)
@@ -31,34 +37,35 @@ class Forwarder:
             raise InputError("must be one line of ASCII", remedy="copy it again", keys=keys)
 
     async def run(self, loop: LiveLoop) -> None:
-        wait = SHORTEST_WAIT
+        wait = MIN_WAIT
         while True:
             try:
                 async with connect(self._settings, self._token) as influx:
                     while True:
                         has_more = await self._forward(loop, influx)
-                        self.troubles, wait = [], SHORTEST_WAIT
-                        await asyncio.sleep(BREATH if has_more else SHORTEST_WAIT)
-            except (HistoryError, sqlite3.Error):
+                        self.troubles, wait = [], MIN_WAIT
+                        await asyncio.sleep(BACKLOG_PAUSE if has_more else MIN_WAIT)
+            except (HistoryFileError, sqlite3.Error):
                 pass  # The history has an alarm of its own.
             except Exception as error:
                 reason = str(error) if isinstance(error, OSError) else type(error).__name__
                 message = f"InfluxDB takes no points, which are kept for it: {reason}"
                 self.troubles = [HealthIssue("influxdb_failed", "influxdb", message)]
             await asyncio.sleep(wait)
-            wait = min(2 * wait, LONGEST_WAIT)
+            wait = min(2 * wait, MAX_WAIT)
 
     async def _forward(self, loop: LiveLoop, influx: Influx) -> bool:
-        parcel = await asyncio.to_thread(self._outbox.take)
-        if parcel.is_empty:
+        """Send the oldest batch that is due, and return whether there was one."""
+        batch = await asyncio.to_thread(self._outbox.take)
+        if batch.is_empty:
             return False
         try:
-            if lines := await asyncio.to_thread(encode, parcel.records):
+            if lines := await asyncio.to_thread(encode, batch.records):
                 await influx.write(lines)
         except PointsRefused as refusal:
-            if not self._has_refused:  # Once, since this entry is itself a point.
+            if not self._has_refused:  # It is said once, since this entry is itself a point.
                 message = f"InfluxDB refuses some points for good: {printable(refusal)}"
                 loop.note("influxdb_refused", "influxdb", message)
             self._has_refused = True
-        await asyncio.to_thread(self._outbox.strike_off, parcel)
+        await asyncio.to_thread(self._outbox.acknowledge, batch)
         return True

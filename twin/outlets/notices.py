@@ -7,34 +7,44 @@ from twin.site import Site
 from twin.site.alarm_kinds import Priority
 from twin.site.alarms import Recipient
 from twin.site.wall_clock import local_time
-from twin.text import printable
+from twin.text import and_more, printable
 from twin.tick.state.alarms import Alarm, AlarmKey, AlarmState
 
-CHATTER = 900.0  # An alarm that comes and goes is told at most once in this many seconds.
-MAX_LISTED = 10
+# An alarm that comes and goes is told at most once in this many seconds. It is a judgement, which
+# trades late news of a repeat against a recipient who stops reading.
+CHATTER = 900.0
+MAX_LISTED = 10  # It is a judgement of how many alarms can be read in one message on a phone.
 
 
 class Notice(NamedTuple):
-    raised: Sequence[Alarm]  # The most pressing first.
+    """The alarms for one message: those that are raised, and those that are back to normal."""
+
+    raised: Sequence[Alarm]  # The highest priority comes first.
     returned: Sequence[Alarm]
 
 
 class _Told(NamedTuple):
+    """An alarm as it was when the recipient was last told of it."""
+
     alarm: Alarm
     time: float
-    is_over: bool = False  # Its return was told too, or need not be.
+    is_over: bool = False  # This is true once its return to normal has been told too.
 
 
 class Notices:
+    """Remembers what a recipient has been told, and works out what is due next."""
+
     def __init__(self, site: Site, recipient: Recipient) -> None:
         self._site, self._recipient = site, recipient
         self._told: dict[AlarmKey, _Told] = {}
 
     def after(self, earlier: "Notices") -> "Notices":
+        """Take over the record of what was told before a reload."""
         self._told = earlier._told
         return self
 
     def due(self, alarms: Sequence[Alarm], now: float) -> Notice | None:
+        """Return what the recipient should be told now, if anything."""
         raised = [alarm for alarm in alarms if self._is_due(alarm, now)]
         raised.sort(key=lambda alarm: (-alarm.priority.rank, alarm.id))
         standing = {alarm.key for alarm in alarms if alarm.active}
@@ -46,6 +56,7 @@ class Notices:
         return Notice(raised, returned) if raised or returned else None
 
     def delivered(self, notice: Notice, now: float) -> None:
+        """Record that the recipient has been told."""
         self._told |= {alarm.key: _Told(alarm, now) for alarm in notice.raised}
         for alarm in notice.returned:
             self._told[alarm.key] = self._told[alarm.key]._replace(is_over=True)
@@ -65,20 +76,20 @@ class Notices:
             return True
         if alarm.id != told.alarm.id or told.is_over:
             return alarm.count == 1 or waited >= CHATTER
-        if alarm.raised > told.alarm.raised:  # It is back from the shelf.
+        if alarm.raised > told.alarm.raised:  # Its shelving has ended.
             return True
         return recipient.repeat is not None and waited >= recipient.repeat
 
     def words(self, notice: Notice) -> tuple[str, str]:
-        """A title and a body. A flood is one message, and a short one."""
+        """Return a title and a body. A flood of alarms becomes one short message."""
         raised, returned = notice
         entries = [self._entry(alarm) for alarm in raised]
         entries += [f"Back to normal: {printable(alarm.message)}" for alarm in returned]
         if len(entries) > MAX_LISTED:
-            entries[MAX_LISTED:] = [f"And {len(entries) - MAX_LISTED} more."]
+            entries[MAX_LISTED:] = [f"{and_more(len(entries) - MAX_LISTED).capitalize()}."]
         first, count = (raised or returned)[0], len(raised or returned)
         title = f"{first.kind.replace('_', ' ')}, {printable(first.subject)}"
-        title += f", and {count - 1} more" if count > 1 else ""
+        title += f", {and_more(count - 1)}" if count > 1 else ""
         heading = f"{first.priority.upper()} alarm" if raised else "Back to normal"
         return f"hydrotwin: {heading}: {title}", "\n\n".join(entries)
 
@@ -91,5 +102,5 @@ class Notices:
         )
 
 
-def is_pressing(notice: Notice) -> bool:
+def is_high_priority(notice: Notice) -> bool:
     return bool(notice.raised) and notice.raised[0].priority is Priority.HIGH

@@ -1,4 +1,4 @@
-"""Tells one recipient of the alarms through Apprise, and tries until it has."""
+"""Tells one recipient of the alarms through Apprise, and tries again until that succeeds."""
 
 import asyncio
 import logging
@@ -9,24 +9,24 @@ from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType
 
 from twin.errors import ErrorKind, InputError
 from twin.live.loop import LiveLoop
-from twin.outlets.notices import Notice, Notices, is_pressing
+from twin.outlets.notices import Notice, Notices, is_high_priority
 from twin.site import Site
 from twin.site.alarms import Recipient
 from twin.tick.state.messages import HealthIssue
 
-# In real seconds.
+# These are in real seconds. They are judgements, which trade prompt messages against their number.
 LOOK_EVERY = 0.2
-REST = 2.0  # After a message, so that the next one gathers what followed from the same cause.
-SHORTEST_WAIT, LONGEST_WAIT = 1.0, 60.0
+REST = 2.0  # It follows a message, so that the next one gathers the alarms with the same cause.
+MIN_WAIT, MAX_WAIT = 1.0, 60.0  # After a failure, the wait doubles from the one to the other.
 
 
 class Notifier:
-    """It keeps no queue. What is due is worked out afresh from the list, for each attempt."""
+    """The outlet for one recipient. It keeps no queue, but works out what is due at each try."""
 
     def __init__(self, site: Site, name: str, recipient: Recipient) -> None:
         self.troubles = [HealthIssue("notify_failed", name, None)]
         self._name, self._notices = name, Notices(site, recipient)
-        # Its messages quote URLs and servers' answers, which hold secrets.
+        # Apprise's log messages quote URLs and servers' answers, which hold secrets.
         logging.getLogger("apprise").setLevel(logging.CRITICAL + 1)
         asset = AppriseAsset(app_id="hydrotwin", app_desc="hydrotwin", async_mode=False)
         self._apprise = Apprise(asset=asset)
@@ -43,15 +43,15 @@ class Notifier:
             )
 
     def adopt(self, successor: object) -> bool:
-        """What the recipient has been told is not told again."""
+        """Take the new settings for the same recipient, who is then told nothing twice."""
         if not isinstance(successor, Notifier) or successor._name != self._name:
             return False
         self._apprise, self._notices = successor._apprise, successor._notices.after(self._notices)
         return True
 
     async def run(self, loop: LiveLoop) -> None:
-        # A thread of its own, so that a service that hangs holds up no other, and no forecast.
-        thread, wait = ThreadPoolExecutor(1, thread_name_prefix="notify"), SHORTEST_WAIT
+        # It has its own thread, so that a service that hangs holds up no other, and no forecast.
+        thread, wait = ThreadPoolExecutor(1, thread_name_prefix="notify"), MIN_WAIT
         try:
             while True:
                 now = loop.clock.now()
@@ -61,31 +61,31 @@ class Notifier:
                 elif await self._send(notice, thread):
                     self._notices.delivered(notice, now)
                     self._record(loop, "notification_sent", "has been told", notice)
-                    self.troubles, wait = [], SHORTEST_WAIT
+                    self.troubles, wait = [], MIN_WAIT
                     await asyncio.sleep(REST)
                 else:
-                    if not any(trouble.message for trouble in self.troubles):
+                    if not any(issue.message for issue in self.troubles):
                         self._record(loop, "notification_failed", "cannot be told", notice)
                     message = f"messages to {self._name} do not get through"
                     self.troubles = [HealthIssue("notify_failed", self._name, message)]
                     await asyncio.sleep(wait)
-                    wait = min(2 * wait, LONGEST_WAIT)
+                    wait = min(2 * wait, MAX_WAIT)
         finally:
             thread.shutdown(wait=False)
 
     async def _send(self, notice: Notice, thread: ThreadPoolExecutor) -> bool:
         title, body = self._notices.words(notice)
-        kind = NotifyType.FAILURE if is_pressing(notice) else NotifyType.WARNING
+        kind = NotifyType.FAILURE if is_high_priority(notice) else NotifyType.WARNING
         send = partial(
             self._apprise.notify,
-            body,
-            title,
-            kind if notice.raised else NotifyType.SUCCESS,
-            NotifyFormat.TEXT,  # So that a service that shows HTML is given it escaped.
+            body=body,
+            title=title,
+            notify_type=kind if notice.raised else NotifyType.SUCCESS,
+            body_format=NotifyFormat.TEXT,  # A service that shows HTML is then given it escaped.
         )
         try:
             return bool(await asyncio.get_running_loop().run_in_executor(thread, send))
-        except Exception:  # Of one of Apprise's many plugins; its words might hold the URL.
+        except Exception:  # A plugin's error is not shown, because it might quote the URL.
             return False
 
     def _record(self, loop: LiveLoop, kind: str, words: str, notice: Notice) -> None:

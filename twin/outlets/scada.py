@@ -1,4 +1,4 @@
-"""Serves SCADA over OPC UA, on a thread of its own: no client can hold up the daemon's loop."""
+"""Serves SCADA over OPC UA, on a thread of its own so that no client can hold up a tick."""
 
 import asyncio
 import logging
@@ -9,20 +9,24 @@ from connectors.opcua.server import Identity, ReadOnlyServer
 from twin.errors import ErrorKind, InputError
 from twin.live.addresses import is_loopback
 from twin.live.loop import LiveLoop
-from twin.outlets.scada_points import Points, utc
+from twin.outlets.scada_points import ScadaPoints, utc
 from twin.site import Site, parse_listen
 from twin.site.schema import OpcUaServerSettings
 from twin.tick.state.messages import HealthIssue
 
 log = logging.getLogger("twin")
 
-EVERY = 0.5  # Real seconds between looks at the newest tick.
+# The real seconds between looks at the newest tick. It is half of the default tick, so that none is
+# missed at that period.
+EVERY = 0.5
 
 
 class ScadaServer:
+    """The outlet that runs a read-only OPC UA server."""
+
     def __init__(self, site: Site, settings: OpcUaServerSettings) -> None:
         self.troubles = [HealthIssue("opcua_server_failed", "twin", None)]
-        self._listen, self._points = settings.listen, Points(site, settings)
+        self._listen, self._points = settings.listen, ScadaPoints(site, settings)
         self._identity = None
         folder = settings.trusted_certificates
         trusted = {p: p.stat().st_mtime for p in folder.glob("*") if p.is_file()} if folder else {}
@@ -45,10 +49,10 @@ class ScadaServer:
             )
 
     def adopt(self, successor: object) -> bool:
-        """SCADA keeps its connections if the same variables are served in the same way."""
-        if not isinstance(successor, ScadaServer) or any(t.message for t in self.troubles):
+        """Go on, with SCADA's connections, if the same variables are served in the same way."""
+        if not isinstance(successor, ScadaServer) or successor._made_from != self._made_from:
             return False
-        if successor._made_from != self._made_from:
+        if any(issue.message for issue in self.troubles):
             return False
         self._points = successor._points
         return True

@@ -35,7 +35,9 @@ _OF_TANK = {"level": _NUMBER, "empties": _TIME, "overflows": _TIME}
 _OF_LINK = {"flow": _NUMBER, "spread": _NUMBER, "status": _COUNT, "alarm": _COUNT} | _BAND
 
 
-class Points:
+class ScadaPoints:
+    """The variables that a site serves, and their values at a tick."""
+
     def __init__(self, site: Site, settings: OpcUaServerSettings) -> None:
         self._site, model = site, site.model
         nodes = {*model.tanks, *settings.nodes, *site.forecast.nodes, *site.pressure_limits}

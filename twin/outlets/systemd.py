@@ -7,10 +7,12 @@ from contextlib import suppress
 from twin.live.loop import LiveLoop
 from twin.tick.state.messages import HealthIssue
 
-EVERY = 1.0  # Real seconds.
+EVERY = 1.0  # In real seconds. It only has to be well under half of the unit's `WatchdogSec`.
 
 
 class Systemd:
+    """The outlet that writes to systemd's notification socket, which is at `address`."""
+
     def __init__(self, address: str) -> None:
         self.troubles: list[HealthIssue] = []
         self._address = "\0" + address[1:] if address.startswith("@") else address
@@ -23,7 +25,7 @@ class Systemd:
             channel.setblocking(False)
             try:
                 while True:
-                    # Not the event loop's being alive, but whole ticks, keep the watchdog quiet.
+                    # A live event loop is not enough. Only completed ticks feed the watchdog.
                     if loop.tick_health.is_beating:
                         self._send(channel, b"READY=1\nWATCHDOG=1")
                     await asyncio.sleep(EVERY)

@@ -1,1 +1,1 @@
-"""The data folder over the years: its stored forms, upgrades, backups and restores."""
+"""The data folder: the journal and the history, their formats, upgrades, backups and restores."""

@@ -1,4 +1,4 @@
-"""Reading, copying and renaming the folder's files so that a kill or a power cut spoils none."""
+"""Reads, copies and renames the data folder's files so that a kill or a power cut spoils none."""
 
 import errno
 import os
@@ -9,11 +9,16 @@ from datetime import UTC, datetime
 from itertools import count
 from pathlib import Path
 
-from twin.errors import InputError, TemporaryError
+from twin.errors import InputError, Keys, TemporaryError
 
-PAGES_AT_ONCE = 8192  # 32 MB. Flushed by themselves, they never hold up the journal's own flush.
-_PASSING_ERRNOS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EMFILE, errno.ENFILE)
-_PASSING_CODES = (
+DATA_DIR: Keys = (
+    "data_dir",
+)  # An error about the data folder points to this key of the site file.
+# A copy is flushed after this many pages, which is 32 MB. It is a judgement: few enough that the
+# journal's own flush never waits long behind them.
+PAGES_AT_ONCE = 8192
+_TEMPORARY_ERRNOS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EMFILE, errno.ENFILE)
+_TEMPORARY_CODES = (
     sqlite3.SQLITE_FULL,
     sqlite3.SQLITE_IOERR,
     sqlite3.SQLITE_BUSY,
@@ -22,19 +27,23 @@ _PASSING_CODES = (
 
 
 def open_read_only(path: Path, *, without_log: bool = False) -> sqlite3.Connection:
-    """Such a connection never holds up a writer, and never folds the log into the file."""
+    """Open a database in a way that never holds up a writer, and never changes the file.
+
+    `without_log` reads the file alone, without what is still in its write-ahead log.
+    """
     uri = f"{path.resolve().as_uri()}?{'immutable=1' if without_log else 'mode=ro'}"
     return sqlite3.connect(uri, uri=True, check_same_thread=False)
 
 
 def version_of(database: sqlite3.Connection) -> int:
+    """Return the version of a database's format, which is 0 for a new file."""
     version: int = database.execute("PRAGMA user_version").fetchone()[0]
     return version
 
 
 def copy_database(source: sqlite3.Connection, path: Path) -> None:
     """Copy one state of a database that may be in use. `path` must not exist."""
-    # SQLite begins a copy again at each write that it sees, and in a transaction it sees none.
+    # SQLite restarts a copy at each write that it sees, but inside a transaction it sees none.
     is_reading = source.in_transaction
     if not is_reading:
         source.execute("BEGIN")
@@ -50,7 +59,7 @@ def copy_database(source: sqlite3.Connection, path: Path) -> None:
 
 
 def flush(path: Path) -> None:
-    """Have a file's content, or a folder's names, on the disk."""
+    """Make sure that a file's content, or a folder's list of names, is on the disk."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
@@ -59,52 +68,61 @@ def flush(path: Path) -> None:
 
 
 def move(source: Path, target: Path) -> None:
+    """Rename a file or a folder, and make sure that the new name is on the disk."""
     source.replace(target)
     flush(target.parent)
 
 
 def dated(folder: Path, stem: str, suffix: str = "") -> Path:
-    """A name in the folder that has the time in it, and is not taken."""
+    """Return a path in the folder that has the present time in its name, and is not taken."""
     stamp = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
     paths = (folder / f"{stem}-{stamp}{f'-{n}' if n else ''}{suffix}" for n in count())
     return next(path for path in paths if not path.exists())
 
 
-def may_pass(error: Exception) -> bool:
+def is_temporary(error: Exception) -> bool:
+    """Say whether an error may pass by itself, as a full disk or a busy file may."""
     if isinstance(error, OSError):
-        return error.errno in _PASSING_ERRNOS
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF in _PASSING_CODES
+        return error.errno in _TEMPORARY_ERRNOS
+    # The lowest byte of an extended result code is its primary code.
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF in _TEMPORARY_CODES
 
 
 @contextmanager
-def using(place: str) -> Iterator[None]:
-    """Turn the system's refusals into errors for the user. `place` begins the message."""
+def using(path: Path, keys: Keys = DATA_DIR) -> Iterator[None]:
+    """Turn the system's errors in using `path` into errors for the user."""
     try:
         yield
     except (OSError, sqlite3.OperationalError) as error:
-        if may_pass(error):
+        if is_temporary(error):
             raise TemporaryError(
-                f"{place} cannot be used just now ({error}); see that its disk has room"
+                f"{path} cannot be used just now ({error})",
+                remedy="see that its disk has room",
+                keys=keys,
             ) from None
         raise InputError(
-            f"{place} cannot be used ({error}); name a place that this user can write"
+            f"{path} cannot be used ({error})",
+            remedy="name a place that this user can write",
+            keys=keys,
         ) from None
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Take the folder. The system drops this lock when its holder dies, so none is left behind."""
-    with using(f"data_dir: {folder}"):
+    """Lock the folder for this process. The system frees the lock if the process dies."""
+    with using(folder):
         folder.mkdir(parents=True, exist_ok=True)
         lock = sqlite3.connect(folder / "lock", timeout=0)
     with closing(lock):
-        with using(f"data_dir: {folder}"):
+        with using(folder):
             try:
                 lock.execute("BEGIN EXCLUSIVE")
             except sqlite3.OperationalError as error:
                 if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
                     raise
                 raise TemporaryError(
-                    f"data_dir: another hydrotwin is using {folder}; stop it, or name another"
+                    f"another hydrotwin is using {folder}",
+                    remedy="stop it, or name another",
+                    keys=DATA_DIR,
                 ) from None
         yield

@@ -1,4 +1,4 @@
-"""A note beside the journal, by which a start can tell that the journal is not the one it was."""
+"""A small file beside the journal, by which a start can tell that the journal was replaced."""
 
 import json
 import os
@@ -11,14 +11,14 @@ VERSION = 1
 
 
 class Mark(NamedTuple):
-    journal: str  # Its identity.
+    journal: str  # This is the journal's identity.
     last_event: int
-    holds: dict[str, str]  # The operator of each held link,
-    hand_backs: dict[str, str]  # and of each that one has handed back.
+    holds: dict[str, str]  # This has the operator who holds each held link.
+    hand_backs: dict[str, str]  # This has the operator of each link that one has handed back.
 
 
 def read_mark(folder: Path) -> Mark | None:
-    """None if there is none that can be read. It is only a witness, so that is no error."""
+    """Return the mark, or None if it is unreadable. It is only a cross-check."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         given = json.loads((folder / FILE).read_bytes())
         if given["version"] == VERSION:
@@ -28,7 +28,7 @@ def read_mark(folder: Path) -> Mark | None:
 
 
 def write_mark(folder: Path, mark: Mark) -> None:
-    """It is written after the journal, and not flushed: one that lags behind does no harm."""
+    """Write the mark, after the journal. It is not flushed, since one that lags does no harm."""
     document = {
         "version": VERSION,
         "journal": mark.journal,
@@ -37,5 +37,5 @@ def write_mark(folder: Path, mark: Mark) -> None:
         "hand_backs": mark.hand_backs,
     }
     with os.fdopen(os.open(folder / FILE, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
-        # Spaces cover what is left of a longer one, so it is never seen empty or cut short.
+        # Spaces cover the end of a longer mark, so that the file is never empty or cut short.
         file.write(json.dumps(document).encode().ljust(os.fstat(file.fileno()).st_size))

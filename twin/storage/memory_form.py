@@ -16,6 +16,9 @@ from twin.tick.state.memory import Memory
 
 VERSION = 2
 CLOCK, ALARMS, REST, LINK = "clock", "alarms", "rest", "link "
+# The time that a switch has waited is stored every this many seconds. It is a judgement, and the
+# same as the interval at which the journal stores its clock.
+WAITED_STEP = 5
 
 _MEMORY = TypeAdapter(Memory)
 
@@ -32,7 +35,7 @@ Form = Mapping[str, str | Nested]
 
 
 def _form(plain: str, **others: str | Nested) -> Form:
-    """The keys in `plain` are, for now, also the names of their attributes."""
+    """Make a table of stored keys. Those in `plain` are also the names of their attributes."""
     return {key: key for key in plain.split()} | others
 
 
@@ -83,6 +86,7 @@ PARTS = {
 
 
 def to_documents(memory: Memory, parts: set[str]) -> dict[str, str]:
+    """Return the JSON text of each of the named parts."""
     wanted: dict[str, Any] = {
         _attribute(entry): True for part in parts & PARTS.keys() for entry in PARTS[part].values()
     }
@@ -96,7 +100,7 @@ def to_documents(memory: Memory, parts: set[str]) -> dict[str, str]:
 
 
 def from_documents(texts: Mapping[str, str]) -> Memory:
-    """Raises ValueError if they are damaged, and NewerDataError if a later release wrote them."""
+    """Rebuild the memory. Raise ValueError if it is damaged, or NewerDataError if it is newer."""
     try:
         documents = {part: json.loads(text) for part, text in texts.items()}
         if (version := documents[CLOCK].pop("version")) > VERSION:
@@ -115,8 +119,8 @@ def from_documents(texts: Mapping[str, str]) -> Memory:
     return _MEMORY.validate_python(plain)
 
 
-def essences(memory: Memory) -> dict[str, object]:
-    """For each part, what must be on the disk as soon as it changes.
+def urgent_values(memory: Memory) -> dict[str, object]:
+    """Return, for each part, the values that must be on the disk as soon as they change.
 
     The rest is wording and readings, which change with every tick and are soon known again.
     """
@@ -146,8 +150,8 @@ def essences(memory: Memory) -> dict[str, object]:
             (link.command, link.unfollowed, link.decided, link.waiting_since, link.unasked),
             (link.held_by, link.unconfirmed, link.master, link.taken_at, link.modelled),
             hand_back and (hand_back.since, hand_back.operator),
-            # A count that each restart could take back would never end under a twin that crashes.
-            wait and (wait.since, wait.overdue or wait.waited // 5, wait.held_link),
+            # The time waited is stored too, or a twin that keeps crashing would wait for ever.
+            wait and (wait.since, wait.overdue or wait.waited // WAITED_STEP, wait.held_link),
             link.addresses,
             link.disagreement and link.disagreement.since,
         )
@@ -159,14 +163,17 @@ def _attribute(entry: str | Nested) -> str:
 
 
 def _stored(form: Form, plain: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn the names of attributes into stored keys."""
     return {key: _within(entry, plain[_attribute(entry)], _stored) for key, entry in form.items()}
 
 
 def _plain(form: Form, stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn stored keys into the names of attributes."""
     return {_attribute(form[key]): _within(form[key], each, _plain) for key, each in stored.items()}
 
 
 def _within(entry: str | Nested, value: Any, convert: Any) -> Any:
+    """Apply `convert` to the objects that a nested attribute holds."""
     if isinstance(entry, str) or value is None:
         return value
     if entry.by_name:

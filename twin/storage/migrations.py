@@ -16,13 +16,18 @@ from twin.storage.files import copy_database, move, version_of
 
 Migration = Callable[[sqlite3.Connection], None]
 COPIES = "before-upgrade"
+# A write-ahead log that has grown is cut back to this many bytes. It is a judgement: four times the
+# size at which SQLite folds a log into its file, so an ordinary log is never cut.
+MAX_LOG_SIZE = 16 << 20
 
 
 def check_version(database: sqlite3.Connection, path: Path, migrations: Sequence[Migration]) -> int:
+    """Return the file's version, or raise NewerDataError if a later release wrote it."""
     if (version := version_of(database)) > len(migrations):
         raise NewerDataError(
             f"{path} has format {version}, from a newer hydrotwin, and this one reads up to "
-            f"{len(migrations)}; run the newer one, or put back the copy in {COPIES}"
+            f"{len(migrations)}",
+            remedy=f"run the newer one, or put back the copy in {COPIES}",
         )
     return version
 
@@ -30,7 +35,7 @@ def check_version(database: sqlite3.Connection, path: Path, migrations: Sequence
 def upgrade(
     database: sqlite3.Connection, path: Path, migrations: Sequence[Migration]
 ) -> Path | None:
-    """Bring a file to the newest format. Returns the copy of it as it was, if it needed one."""
+    """Bring a file to the newest format. Return the copy of it as it was, if it needed one."""
     version, copy = check_version(database, path, migrations), None
     if 0 < version < len(migrations):
         copy = path.parent / COPIES / f"{path.stem}-{version}{path.suffix}"
@@ -43,10 +48,10 @@ def upgrade(
         finally:
             draft.unlink(missing_ok=True)
     database.execute("PRAGMA journal_mode = WAL")
-    database.execute("PRAGMA journal_size_limit = 16777216")
+    database.execute(f"PRAGMA journal_size_limit = {MAX_LOG_SIZE}")
     database.execute("PRAGMA secure_delete = OFF")  # Some builds write zeros over each freed page.
     if version < len(migrations):
-        # One transaction, so that a kill leaves the file as it was or as it should be.
+        # It is one transaction, so a kill leaves the file either as it was or fully upgraded.
         with database:
             database.execute("BEGIN IMMEDIATE")
             for migration in migrations[version_of(database) :]:

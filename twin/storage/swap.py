@@ -17,19 +17,22 @@ _OLD = "old"
 
 
 def begin(draft: Path, folder: Path) -> None:
-    """`draft` lies in the data folder, and holds the new files."""
+    """Commit to a restore. `draft` lies in the data folder, and holds the new files."""
     (draft / _OLD).mkdir()
     move(draft, folder / READY)
 
 
 def keep_log(folder: Path) -> None:
-    """SQLite deletes a log that has no file, and it may be all that is left of the journal."""
+    """Set aside a write-ahead log that has lost its journal.
+
+    SQLite would delete it, and it may be all that is left of the journal.
+    """
     if (log := folder / f"{JOURNAL}-wal").exists() and log.stat().st_size:
         move(log, dated(folder, "orphaned", ".sqlite-wal"))
 
 
 def complete(folder: Path) -> Path | None:
-    """Returns the folder that now has the replaced files, if this call made one."""
+    """Finish any restore that has begun. Return the folder with the replaced files, if any."""
     ready, kept = folder / READY, None
     if not ready.is_dir():
         return None

@@ -13,7 +13,7 @@ from twin.storage.files import open_read_only
 
 
 class _Content(NamedTuple):
-    """Of the file by itself, without what is still in its write-ahead log."""
+    """What the file holds by itself, without what is still in its write-ahead log."""
 
     identity: str
     last_event: int
@@ -21,6 +21,8 @@ class _Content(NamedTuple):
 
 
 class FileWatch:
+    """Compares the journal's files on the disk with those that were opened."""
+
     def __init__(
         self, path: Path, identity: str, mark_of: Callable[[sqlite3.Connection], tuple[str, int]]
     ) -> None:
@@ -30,7 +32,7 @@ class FileWatch:
         self._stamp, self._content = self._find_stamp(), self._read_content()
 
     def check(self) -> None:
-        """Raises sqlite3.Error unless the files are those that were opened, and have only grown."""
+        """Raise sqlite3.Error unless the files are those that were opened, and have only grown."""
         if self._find_inodes() != self._inodes:
             raise self._error("removed or replaced")
         if (stamp := self._find_stamp()) == self._stamp:
@@ -43,7 +45,7 @@ class FileWatch:
         self._stamp, self._content = stamp, new
 
     def accept(self) -> None:
-        """Take the file as a write of our own has left it, whose log may be only half folded in."""
+        """Accept the file as our own write has left it, even with its log half folded in."""
         if (stamp := self._find_stamp()) != self._stamp:
             self._stamp, self._content = stamp, self._read_content()
 
@@ -59,6 +61,7 @@ class FileWatch:
             return None
 
     def _find_stamp(self) -> object:
+        """Return a value that is cheap to get, and that changes whenever the file does."""
         try:
             status = self._path.stat()
         except OSError:

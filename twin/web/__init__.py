@@ -1,1 +1,1 @@
-"""The daemon's HTTP API."""
+"""The HTTP API and the operator's console, served from the live loop."""

@@ -1,4 +1,4 @@
-"""Who may read, and who may change."""
+"""Decides who may read from the twin, and who may change it."""
 
 from collections.abc import Mapping
 
@@ -9,15 +9,7 @@ from twin.live.addresses import is_loopback
 from twin.site.schema import Role, User
 from twin.web.gate import host_name
 from twin.web.logins import Logins
-from twin.web.tokens import TOKEN_VARIABLE, Caller, callers_by_digest, operator_token
-
-__all__ = [
-    "ADD_AN_OPERATOR",
-    "TOKEN_VARIABLE",
-    "Access",
-    "check_exposure",
-    "operator_token",
-]
+from twin.web.tokens import TOKEN_VARIABLE, Caller, callers_by_digest
 
 ADD_AN_OPERATOR = f"set {TOKEN_VARIABLE}, or add a user with `hydrotwin token NAME --role operator`"
 _PROXY_HEADERS = ("Forwarded", "X-Forwarded-For", "X-Forwarded-Host", "X-Real-IP", "Via")
@@ -36,12 +28,13 @@ def check_exposure(host: str, users: Mapping[str, User] | None = None) -> None:
 
 
 class Access:
-    """Guards for routes. All share the app's `Logins`, so a guess counts wherever it is made."""
+    """The guards of routes. All share the app's `Logins`, so a wrong token counts everywhere."""
 
     def __init__(self, listen_host: str) -> None:
         self._on_loopback = is_loopback(listen_host)
 
     async def reader(self, request: Request) -> None:
+        """Require a token, unless the request comes from this machine and through no proxy."""
         is_local = (
             self._on_loopback
             and is_loopback(host_name(request.headers))
@@ -51,7 +44,7 @@ class Access:
             _caller(request)
 
     async def operator(self, request: Request) -> str:
-        """Returns the operator's name."""
+        """Require an operator's token, and return the operator's name."""
         if not _logins(request).has_operator:
             raise HTTPException(403, f"the daemon has no operator; {ADD_AN_OPERATOR}")
         name, role = _caller(request)

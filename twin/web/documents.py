@@ -163,4 +163,5 @@ def links(tag_map: TagMap, memory: Memory) -> Document:
 
 
 def numbers(values: Iterable[float]) -> list[float | None]:
+    """Return the values as floats, with None for any that is not finite."""
     return [float(value) if math.isfinite(value) else None for value in values]

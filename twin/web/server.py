@@ -15,12 +15,14 @@ from twin.live.addresses import is_loopback
 from twin.site import parse_listen
 from twin.site.schema import HttpSettings
 from twin.web.access import check_exposure
-from twin.web.gate import LARGEST_HEAD
+from twin.web.gate import MAX_HEAD
 from twin.web.tls import tls_context
 
 log = logging.getLogger("twin")
 
+# It is a judgement: enough for a control room's consoles, and too few to use up the open files.
 MAX_CONNECTIONS = 100
+SHUTDOWN_WAIT = 1  # In seconds. It is a judgement, and short so that no client can hold up a stop.
 
 
 class _Server(uvicorn.Server):
@@ -29,7 +31,7 @@ class _Server(uvicorn.Server):
 
 
 class WebServer:
-    """Takes its port at once, so that a taken one stops the daemon before it touches a plant."""
+    """Binds its port when made, so that a busy port stops the daemon before it sends anything."""
 
     def __init__(self, settings: HttpSettings) -> None:
         listen = settings.listen
@@ -44,12 +46,12 @@ class WebServer:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
             self._socket = socket.create_server((host, port), family=family)
-            # Connections inherit it. Without it, each answer on a kept one waits 40 ms.
+            # Connections inherit this. Without it, each answer on a reused one waits 40 ms.
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except (OSError, TypeError, ValueError) as error:
             # At boot, an address may not have come up yet.
-            may_pass = getattr(error, "errno", None) in (errno.EADDRINUSE, errno.EADDRNOTAVAIL)
-            raise (TemporaryError if may_pass else InputError)(
+            is_temporary = getattr(error, "errno", None) in (errno.EADDRINUSE, errno.EADDRNOTAVAIL)
+            raise (TemporaryError if is_temporary else InputError)(
                 f"cannot listen on {listen!r} ({error})",
                 remedy="choose another address",
                 keys=("http", "listen"),
@@ -67,8 +69,8 @@ class WebServer:
         """Serve until cancelled."""
         config = uvicorn.Config(
             app,
-            http="h11",  # The parser that bounds a head which never ends.
-            h11_max_incomplete_event_size=LARGEST_HEAD,
+            http="h11",  # This parser limits the size of a head that never ends.
+            h11_max_incomplete_event_size=MAX_HEAD,
             ws="none",
             lifespan="off",
             interface="asgi3",
@@ -77,7 +79,7 @@ class WebServer:
             proxy_headers=False,
             server_header=False,
             limit_concurrency=MAX_CONNECTIONS,
-            timeout_graceful_shutdown=1,
+            timeout_graceful_shutdown=SHUTDOWN_WAIT,
         )
         config.load()
         config.ssl = self._tls

@@ -9,20 +9,26 @@ from twin.live.loop import LiveLoop
 
 Result = TypeVar("Result")
 
+# These are judgements, which trade a what-if's delay against a tick's.
 MAX_WAITING = 4
-NOTICE = 0.05  # Real seconds: about the longest stretch of Python between two chances to pause.
-LONGEST_PAUSE, POLL = 0.3, 0.005
+# A what-if pauses when a tick is due within this many real seconds. That is about the longest that
+# it runs between two chances to pause.
+NOTICE = 0.05
+MAX_PAUSE = 0.3  # In real seconds. After this it goes on, even if the tick has not come.
+POLL = 0.005  # In real seconds.
 
 
 class BusyError(Exception):
-    pass
+    """The queue of what-ifs is full."""
 
 
 class RequestQueue:
+    """Runs jobs one at a time on a thread, and refuses one if too many are waiting."""
+
     def __init__(self) -> None:
         self._lock, self._count = asyncio.Lock(), 0
 
-    async def take(self, job: Callable[[], Result]) -> Result:
+    async def run(self, job: Callable[[], Result]) -> Result:
         if self._count > MAX_WAITING:
             raise BusyError(f"{MAX_WAITING} what-ifs are waiting already; ask again in a moment")
         self._count += 1
@@ -34,9 +40,9 @@ class RequestQueue:
 
 
 class GiveWay:
-    """Call it between stretches of work: it waits out a tick that is running or nearly due.
+    """Waits out a tick that is running or nearly due. Call it between stretches of work.
 
-    A tick lets go of the GIL many times, and would wait for a busy thread at each.
+    A tick releases Python's global lock many times, and would wait for a busy thread each time.
     """
 
     def __init__(self, loop: LiveLoop) -> None:
@@ -46,9 +52,10 @@ class GiveWay:
         loop, last, began = self._loop, self._loop.latest, time.monotonic()
         if last is None or began < self._not_before:
             return
-        if (last.memory.time + loop.site.tick - loop.clock.now()) / loop.clock.speed > NOTICE:
+        next_tick = last.memory.time + loop.site.tick
+        if (next_tick - loop.clock.now()) / loop.clock.speed > NOTICE:
             return
-        while loop.latest is last and time.monotonic() - began < LONGEST_PAUSE:
+        while loop.latest is last and time.monotonic() - began < MAX_PAUSE:
             time.sleep(POLL)
-        # Working as long as it waited, a what-if also ends where ticks follow without a gap.
+        # It now works for as long as it waited, so it ends even if ticks follow without a gap.
         self._not_before = 2 * time.monotonic() - began

@@ -9,7 +9,8 @@ from twin.errors import ErrorKind, InputError
 from twin.site.schema import UNNAMED_OPERATOR, Role, User
 
 TOKEN_VARIABLE = "HYDROTWIN_TOKEN"
-SHORTEST_TOKEN = 16  # Too long to guess at any rate that the server answers.
+# Sixteen hexadecimal digits are 64 bits, which cannot be guessed at the rate that is allowed.
+MIN_TOKEN_LENGTH = 16
 
 
 class Caller(NamedTuple):
@@ -18,15 +19,16 @@ class Caller(NamedTuple):
 
 
 def digest(token: str) -> str:
-    """Tokens are random, so a salt or a slow hash would add nothing."""
+    """Return a token's SHA-256. Tokens are random, so a salt or a slow hash would add nothing."""
     return hashlib.sha256(token.encode()).hexdigest()
 
 
 def operator_token() -> str | None:
+    """Return the token in the environment, if there is one. Raise InputError if it is weak."""
     token = os.environ.get(TOKEN_VARIABLE)
-    if token and (len(token) < SHORTEST_TOKEN or not token.isascii() or token != token.strip()):
+    if token and (len(token) < MIN_TOKEN_LENGTH or not token.isascii() or token != token.strip()):
         raise InputError(
-            f"{TOKEN_VARIABLE} must be {SHORTEST_TOKEN} or more ASCII characters with no space "
+            f"{TOKEN_VARIABLE} must be {MIN_TOKEN_LENGTH} or more ASCII characters with no space "
             "around them",
             remedy="make one with `openssl rand -hex 24`",
         )
@@ -34,6 +36,7 @@ def operator_token() -> str | None:
 
 
 def callers_by_digest(users: Mapping[str, User]) -> dict[str, Caller]:
+    """Return everyone who has a token, by the digest of that token."""
     callers = {user.token_sha256: Caller(name, user.role) for name, user in users.items()}
     if token := operator_token():
         if owner := callers.get(digest(token)):

@@ -25,8 +25,8 @@ SITE_NAME = 'North, "old" town=1\n#x'
 @pytest.fixture
 def influx(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("INFLUX_TOKEN", TOKEN)
-    monkeypatch.setattr(influxdb, "SHORTEST_WAIT", 0.05)
-    monkeypatch.setattr(influxdb, "LONGEST_WAIT", 0.2)
+    monkeypatch.setattr(influxdb, "MIN_WAIT", 0.05)
+    monkeypatch.setattr(influxdb, "MAX_WAIT", 0.2)
     with closing(InfluxDb(tmp_path_factory.mktemp("influxdb"))) as server:
         server.start()
         yield server
@@ -58,7 +58,7 @@ def stored(folder):
     )
 
 
-def trouble(daemon):
+def alarm_message(daemon):
     alarms = daemon.latest.memory.alarms
     return "".join(a.message for a in alarms if a.kind == "influxdb_failed" and a.active)
 
@@ -71,7 +71,7 @@ async def test_an_outage_and_a_restart_lose_no_point_and_double_none(
         await until(lambda: influx.query("SELECT * FROM value"))
         influx.kill()
         device.values["level"] = 2.75
-        await until(lambda: "502" in trouble(daemon))
+        await until(lambda: "502" in alarm_message(daemon))
         await until(lambda: 2.75 in dict(stored(tmp_path)).values())
     last_event = max(read_events(tmp_path / "data", 1))
     levels = stored(tmp_path)
@@ -80,7 +80,7 @@ async def test_an_outage_and_a_restart_lose_no_point_and_double_none(
     async with running(site) as (daemon, _):
         later = f"SELECT * FROM value WHERE time > {int(levels[-1][0] * 1000) + 2}ms"
         await until(lambda: not influx.answers_to_lose and influx.query(later))
-        await until(lambda: not trouble(daemon))
+        await until(lambda: not alarm_message(daemon))
 
     points = influx.query("""SELECT * FROM value WHERE "tag" = 'LT'""")
     assert len(points) == len({point["time"] for point in points})
@@ -128,7 +128,7 @@ async def test_points_that_can_never_be_stored_do_not_block_the_rest(
             lambda: influx.query("SELECT * FROM event WHERE kind = 'influxdb_refused'")
         )
         assert "field type conflict" in event["message"]
-        assert not trouble(daemon)
+        assert not alarm_message(daemon)
 
 
 async def test_a_wrong_token_is_an_alarm_that_does_not_show_it(
@@ -137,11 +137,11 @@ async def test_a_wrong_token_is_an_alarm_that_does_not_show_it(
     monkeypatch.setenv("INFLUX_TOKEN", "a-wrong-secret")
     caplog.set_level("DEBUG")
     async with running(site_file(tmp_path, mosquitto, influx)) as (daemon, _):
-        assert (await until(lambda: trouble(daemon))).endswith("answers 401; check the token")
+        assert (await until(lambda: alarm_message(daemon))).endswith("answers 401; check the token")
     assert "a-wrong-secret" not in caplog.text
 
 
-def test_a_missing_extra_is_named_with_its_mend(monkeypatch):
+def test_a_missing_extra_is_named_with_its_remedy(monkeypatch):
     monkeypatch.setitem(sys.modules, "twin.outlets.influxdb", None)
     site = Rig(influxdb={"url": "http://127.0.0.1", "bucket": "water"}).twin.site
     with pytest.raises(InputError, match=r"pip install 'hydrotwin\[influxdb\]'"):

@@ -43,7 +43,7 @@ class Hook:
 
 @pytest.fixture
 def hook(tmp_path, monkeypatch):
-    for name in ("REST", "SHORTEST_WAIT", "LONGEST_WAIT"):
+    for name in ("REST", "MIN_WAIT", "MAX_WAIT"):
         monkeypatch.setattr(notify, name, 0.05)
     with closing(WebServer(hook := Hook())) as server:
         monkeypatch.setenv("DUTY_URL", f"json://{server.address}/duty/{SECRET}")

@@ -10,13 +10,13 @@ import numpy as np
 from twin.site import load_site
 from twin.storage.history.export import export_csv
 from twin.storage.history.reading import read_energy, read_forecasts, read_trend
-from twin.storage.history.sampling import Series
+from twin.storage.history.sampling import SeriesKey
 from twin.storage.history.writer import HistoryWriter
 from twin.storage.journal import open_journal, read_events
 from twin.web import documents
 
 RELEASE = Path(__file__).parents[2] / "releases" / "0db4386.tar.xz"
-EVER, TOWER = (0, 2e9), Series("Tower", "level")
+EVER, TOWER = (0, 2e9), SeriesKey("Tower", "level")
 
 
 def unpack_release(folder: Path):

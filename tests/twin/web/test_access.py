@@ -21,7 +21,7 @@ from twin.errors import InputError
 from twin.site import load_site
 from twin.web import logins
 from twin.web.api import make_app
-from twin.web.gate import LARGEST_BODY, LARGEST_HEAD
+from twin.web.gate import MAX_BODY, MAX_HEAD
 from twin.web.logins import GUESS_MEMORY, MAX_GUESSES, Logins
 from twin.web.server import WebServer
 from twin.web.tokens import digest
@@ -251,16 +251,16 @@ async def test_a_request_that_is_too_large_is_refused(site_file):
         yield b"x"
 
     async with running(site_file()) as (daemon, api):
-        for content in (b"x" * (LARGEST_BODY + 1), chunked(LARGEST_BODY + 1)):
+        for content in (b"x" * (MAX_BODY + 1), chunked(MAX_BODY + 1)):
             reply = await api.post("/links/A/hold", headers=OPERATOR, content=content)
             assert reply.status_code == 413
         assert (await api.get("/links")).json()["A"]["held_by"] is None
-        reply = await api.post("/links/A/hold", headers=OPERATOR, content=chunked(LARGEST_BODY))
+        reply = await api.post("/links/A/hold", headers=OPERATOR, content=chunked(MAX_BODY))
         assert reply.status_code == 204
         # The parser refuses first if the head comes in pieces.
-        assert (await api.get(f"/links?{'x' * LARGEST_HEAD}")).status_code in (400, 431)
+        assert (await api.get(f"/links?{'x' * MAX_HEAD}")).status_code in (400, 431)
         async with connection(daemon) as (reader, writer):
-            writer.write(b"GET / HTTP/1.1\r\nEndless: " + b"x" * LARGEST_HEAD)
+            writer.write(b"GET / HTTP/1.1\r\nEndless: " + b"x" * MAX_HEAD)
             assert b" 400 " in await reader.readline()
 
 
@@ -309,9 +309,8 @@ class TestLogins:
         for address in "abcd":
             for number in range(MAX_GUESSES):
                 attempt(number, address)
-        assert [attempt(TOKEN, address) for address in "abcde"] == [
-            *("operator", 429, 429, 429, "operator")
-        ]
+        answers = [attempt(TOKEN, address) for address in "abcde"]
+        assert answers == ["operator", 429, 429, 429, "operator"]
 
 
 def tls_keys(certificate, key):

@@ -12,28 +12,34 @@ from twin.storage.files import open_read_only
 
 FILE = swap.HISTORY
 VERSION = len(migrations.HISTORY)
+# A write waits this many seconds for another, since the history's writer and the InfluxDB outlet
+# share the file. It is a judgement, and can be long because no tick waits for either.
+LOCK_TIMEOUT = 5
 
 
-class HistoryError(Exception):
+class HistoryFileError(Exception):
     """The history cannot be used. The message says why."""
 
 
+HistoryError = HistoryFileError
+
+
 def open_for_writing(folder: Path) -> sqlite3.Connection:
-    """An older file is copied and upgraded first, which takes as long as copying it does."""
-    database = sqlite3.connect(folder / FILE, timeout=5, check_same_thread=False)
+    """Open the history. An older file is first copied and upgraded, which can take a while."""
+    database = sqlite3.connect(folder / FILE, timeout=LOCK_TIMEOUT, check_same_thread=False)
     try:
         migrations.upgrade(database, folder / FILE, migrations.HISTORY)
         # A kill loses nothing that was committed. A power cut may lose the last minutes.
         database.execute("PRAGMA synchronous = NORMAL")
     except BaseException as error:
         database.close()
-        raise HistoryError(str(error)) if isinstance(error, NewerDataError) else error from None
+        raise HistoryFileError(str(error)) if isinstance(error, NewerDataError) else error from None
     return database
 
 
 @contextmanager
 def reading(folder: Path) -> Iterator[sqlite3.Connection]:
-    """One unchanging view of the history. It never holds up the daemon's writing."""
+    """Give one unchanging view of the history, which never holds up the daemon's writing."""
     path = folder / FILE
     try:
         with closing(open_read_only(path)) as database:
@@ -44,6 +50,6 @@ def reading(folder: Path) -> Iterator[sqlite3.Connection]:
                     database.execute(f"CREATE TEMPORARY TABLE {table}")
             yield database
     except NewerDataError as error:
-        raise HistoryError(str(error)) from None
+        raise HistoryFileError(str(error)) from None
     except (sqlite3.Error, zlib.error) as error:
-        raise HistoryError(f"{path} cannot be read: {error}") from None
+        raise HistoryFileError(f"{path} cannot be read: {error}") from None

@@ -1,40 +1,44 @@
-"""The readings as CSV that `hydrotwin replay` reads."""
+"""Exports the readings as CSV that `hydrotwin replay` reads."""
 
-import csv
 import io
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from twin.site import Site, unit_size
 from twin.site.wall_clock import iso_time
 from twin.storage.history.database import reading
 from twin.storage.history.reading import spans
-from twin.storage.history.rows import BLOCK_ROWS, Row, Rows, Span
+from twin.storage.history.rows import BLOCK_ROWS, HistoryRow, Rows, Span
 from twin.storage.history.sampling import series_of
-from twin.text import for_spreadsheet
+from twin.text import write_csv
 
 
 def export_csv(site: Site, start: float, end: float, is_coarse: bool = False) -> Iterator[str]:
-    """Pieces of the file: a row for each moment, and a column for each tag in its own unit.
+    """Yield the file in pieces, with a row for each time and a column for each tag in its unit.
 
-    Each piece is a read of its own, so that a slow receiver does not pin the daemon's log.
+    Each piece is a read of its own. One long read for a slow receiver would keep the write-ahead
+    log growing.
     """
     tags = {name: tag for name, tag in site.tags.items() if not tag.quantity.is_written}
     with reading(site.data_dir) as database:
         series = database.execute("SELECT element, quantity, id FROM series")
         ids = {(element, quantity): number for element, quantity, number in series}
-        periods = spans(Rows(database), start, end, is_coarse)
+        periods = spans(Rows(database), start, end, is_coarse=is_coarse)
     columns = [
         (ids.get(series_of(tag)), unit_size(site.model, tag.quantity, tag.element, tag.unit))
         for tag in tags.values()
     ]
-    yield _lines([["time", *map(for_spreadsheet, tags)]])
+    header = io.StringIO()
+    write_csv(header, [["time", *tags]])
+    yield header.getvalue()
     for rows in _pages(site, periods):
-        yield _lines([iso_time(site, row.time), *_cells(row, columns)] for row in rows)
+        # Times and numbers need no quoting.
+        lines = (",".join([iso_time(site, row.time), *_cells(row, columns)]) for row in rows)
+        yield "".join(f"{line}\n" for line in lines)
 
 
-def _pages(site: Site, periods: list[Span]) -> Iterator[list[Row]]:
-    """The spans' rows in order of time, about two blocks at once."""
+def _pages(site: Site, periods: list[Span]) -> Iterator[list[HistoryRow]]:
+    """Yield the spans' rows in order of time, about two blocks at once."""
     while periods:
         with reading(site.data_dir) as database:
             rows = Rows(database)
@@ -51,14 +55,9 @@ def _pages(site: Site, periods: list[Span]) -> Iterator[list[Row]]:
         periods = [s._replace(start=max(s.start, after)) for s in periods if after <= s.end]
 
 
-def _cells(row: Row, columns: list[tuple[int | None, float]]) -> Iterator[str]:
+def _cells(row: HistoryRow, columns: list[tuple[int | None, float]]) -> Iterator[str]:
+    """Yield a row's measured values. Each column is a series' id, and its unit's size in SI."""
     measured: dict[int | None, float] = dict(zip(row.series, row.values[0].tolist(), strict=True))
     for number, size in columns:
         value = measured.get(number, math.nan)
         yield "" if math.isnan(value) else f"{value / size:.10g}"
-
-
-def _lines(rows: Iterable[Iterable[str]]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue()

@@ -1,4 +1,4 @@
-"""Packs readings small: rounded far below their sensors' accuracy, as differences, compressed."""
+"""Packs readings: they are rounded well below their accuracy, differenced, and compressed."""
 
 import math
 import zlib
@@ -8,29 +8,37 @@ from numpy.typing import NDArray
 
 from solver import Floats
 from twin.site import Quantity, Site, Tag, unit_size
-from twin.storage.history.sampling import Series
+from twin.storage.history.sampling import SeriesKey
 
 Counts = NDArray[np.int64]
 
 MISSING = -(2**50)  # No count comes near it, so it stands for a value that is not known.
-FINER = 5  # A value is kept in steps at least so much finer than a stated accuracy.
-# The steps where no accuracy is stated, in SI. They are finer than any instrument in the field.
+# A value is kept in steps at least this many times finer than its tag's stated accuracy. It is a
+# judgement: rounding then adds at most a tenth of the sensor's own error.
+FINER = 5
+# These steps, in SI, apply where no accuracy is stated. They are judgements, meant to be finer than
+# field instruments can measure.
 _STEPS = {"level": 1e-3, "head": 1e-3, "pressure": 1e-2, "flow": 1e-5, "power": 10.0}
 _STEPS |= {"speed": 1e-3, "setting": 1e-5, "status": 1.0, "remote": 1.0, "fault": 1.0}
 
 
-def scale_of(site: Site, series: Series, tag: Tag | None) -> float:
-    """Counts for each SI unit. A count is a power of ten in the tag's unit, so 8.2 ft stays 8.2."""
+def scale_of(site: Site, series: SeriesKey, tag: Tag | None) -> float:
+    """Return the counts in one SI unit of a series.
+
+    One count is a power of ten in the tag's own unit, so that 8.2 ft is read back as 8.2 ft.
+    """
     step, size = _STEPS[series.quantity], 1.0
     if series.quantity == Quantity.PRESSURE and series.element in site.model.tanks:
         step = _STEPS["level"]
     if tag:
         size = unit_size(site.model, tag.quantity, tag.element, tag.unit)
         step = tag.accuracy * size / FINER if tag.accuracy else step
+    # The 1e-9 and the 15 digits keep floating-point error from changing an exact power of ten.
     return float(f"{10.0 ** -math.floor(math.log10(step / size) + 1e-9) / size:.15g}")
 
 
 def to_counts(values: Floats, scales: Floats | float) -> Counts:
+    """Round values to whole counts, with MISSING for NaN."""
     scaled = np.clip(np.rint(values * scales), MISSING / 4, -MISSING / 4)
     return np.where(np.isnan(scaled), MISSING, scaled).astype(np.int64)
 
@@ -40,7 +48,10 @@ def to_values(counts: Counts, scales: Floats | float) -> Floats:
 
 
 def pack_points(counts: Counts, *, in_time: bool) -> bytes:
-    """`counts` is [(measured, estimated), (last, min, max), series or time]."""
+    """Pack one row, or with `in_time` one series over many rows.
+
+    `counts` is [(measured, estimated), (last, min, max), series or time].
+    """
     residuals = counts.copy()
     residuals[:, 1:] -= counts[:, :1]  # The least and the greatest lie near the last.
     if in_time:
@@ -57,7 +68,7 @@ def unpack_points(packed: bytes, *, in_time: bool) -> Counts:
 
 
 def pack_band(band: Floats, scale: float) -> bytes:
-    """`band` has rows of seconds ahead, p10, p50 and p90."""
+    """Pack a forecast band, which has rows of seconds ahead, p10, p50 and p90."""
     counts = np.vstack([to_counts(band[:1], 1.0), to_counts(band[1:], scale)])
     counts[[1, 3]] -= counts[2]
     return pack(np.diff(counts, prepend=0))
@@ -70,7 +81,11 @@ def unpack_band(packed: bytes, scale: float) -> Floats:
 
 
 def pack(numbers: Counts) -> bytes:
-    """Small numbers of either sign get small codes, and each byte of a code is stored by itself."""
+    """Compress integers that are mostly small.
+
+    Zigzag encoding gives small numbers of either sign small codes. The codes' bytes are then
+    grouped by their significance, and compressed.
+    """
     codes = ((numbers << 1) ^ (numbers >> 63)).astype("<i8").ravel()
     planes = codes.view(np.uint8).reshape(-1, 8).T
     compressor = zlib.compressobj(strategy=zlib.Z_RLE)

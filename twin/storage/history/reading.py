@@ -1,4 +1,4 @@
-"""Reads the history back. Each function raises HistoryError if the file cannot be read."""
+"""Reads the history back. Each function raises HistoryFileError if the file cannot be read."""
 
 import sqlite3
 from pathlib import Path
@@ -12,14 +12,17 @@ from twin.site.outlets import COARSE_STEP
 from twin.storage.history.database import reading
 from twin.storage.history.packing import unpack_band
 from twin.storage.history.rows import Rows, Span
-from twin.storage.history.sampling import Series
+from twin.storage.history.sampling import SeriesKey
 
 _SERIES_ID = "SELECT id FROM series WHERE element = ? AND quantity = ?"
-GAP = 5  # A pause of this many usual intervals is shown as a gap.
+# A pause of more than this many usual intervals is shown as a gap. It is a judgement, which lets a
+# few missed rows pass and shows a stop.
+GAP = 5
+MILLISECOND = 1e-3  # The coarse points end this long before the detail, so that they share no time.
 
 
 class Trace(NamedTuple):
-    """At each time, the value then, and the least and greatest since the time before."""
+    """For each time, the value then, and the least and greatest since the time before."""
 
     value: Floats
     min: Floats
@@ -27,7 +30,7 @@ class Trace(NamedTuple):
 
 
 class Trend(NamedTuple):
-    """NaN is not known. One point of NaN marks where the twin was not running."""
+    """One series over time. NaN is not known, and one NaN point marks a stop of the twin."""
 
     times: Floats
     measured: Trace
@@ -35,10 +38,10 @@ class Trend(NamedTuple):
 
 
 class PumpHour(NamedTuple):
-    time: float  # Its beginning.
+    time: float  # This is the hour's beginning.
     kwh: float
     cost: float
-    running: float  # Seconds.
+    running: float  # In seconds.
     starts: int
 
 
@@ -48,14 +51,16 @@ class PastForecast(NamedTuple):
     band: Band
 
 
-def read_trend(folder: Path, series: Series, start: float, end: float, points: int = 1000) -> Trend:
-    """At most `points` points. Thinning keeps every least and greatest value."""
+def read_trend(
+    folder: Path, series: SeriesKey, start: float, end: float, points: int = 1000
+) -> Trend:
+    """Return a series with at most `points` points. Thinning keeps every extreme value."""
     with reading(folder) as database:
-        # Five-minute points will do once they are no more than twice as far apart as those asked.
+        # Coarse points will do if they are at most twice as far apart as the points asked for.
         is_coarse = (end - start) / points * 2 >= COARSE_STEP
         found, (number,) = Rows(database), database.execute(_SERIES_ID, series).fetchone() or (0,)
-        parts = [np.empty((0, 8))]
-        for span in spans(found, start, end, is_coarse):
+        parts = [np.empty((0, 8))]  # The columns are the time, the six values, and the step.
+        for span in spans(found, start, end, is_coarse=is_coarse):
             part = found.of_series(span, number)
             parts.append(np.column_stack([part, np.full(len(part), span.step)]))
     rows = np.vstack(parts)
@@ -68,18 +73,19 @@ def read_trend(folder: Path, series: Series, start: float, end: float, points: i
     return Trend(rows[:, 0], Trace(*rows[:, 1:4].T), Trace(*rows[:, 4:].T))
 
 
-def spans(rows: Rows, start: float, end: float, is_coarse: bool) -> list[Span]:
-    """The detail of every step that has been used, and coarse points from before it begins."""
+def spans(rows: Rows, start: float, end: float, *, is_coarse: bool) -> list[Span]:
+    """Cover a period with the detail of every step used, and with coarse points before that."""
     fine = [step for step in rows.steps() if step != COARSE_STEP]
     if is_coarse or not fine:
         return [Span(COARSE_STEP, start, end)]
     first = min(rows.first_time(step) for step in fine)
-    found = [Span(COARSE_STEP, start, min(end, first - 1e-3))]
+    found = [Span(COARSE_STEP, start, min(end, first - MILLISECOND))]
     found += [Span(step, max(start, first), end) for step in fine]
     return [span for span in found if span.start <= span.end]
 
 
 def _with_gaps(rows: Floats) -> Floats:
+    """Insert a row of NaN into each long pause, so that no line is drawn across it."""
     if len(rows) < 3:
         return rows
     intervals = np.diff(rows[:, 0])
@@ -90,17 +96,19 @@ def _with_gaps(rows: Floats) -> Floats:
 
 
 def _thinned(rows: Floats, points: int) -> Floats:
+    """Merge rows into at most `points` groups, each with its last value and its extremes."""
     times = rows[:, 0]
     groups = np.minimum((times - times[0]) / (times[-1] - times[0]) * points // 1, points - 1)
     firsts = np.flatnonzero(np.diff(groups, prepend=-1))
     thinned: Floats = rows[np.append(firsts[1:], len(rows)) - 1]
+    # Columns 2 and 5 are the two traces' minima, and 3 and 6 are their maxima.
     thinned[:, [2, 5]] = np.fmin.reduceat(rows[:, [2, 5]], firsts)
     thinned[:, [3, 6]] = np.fmax.reduceat(rows[:, [3, 6]], firsts)
     return thinned
 
 
 def read_energy(folder: Path, pump: str, start: float, end: float) -> list[PumpHour]:
-    """The hours that overlap the period, oldest first."""
+    """Return a pump's use in the hours that overlap the period, oldest first."""
     with reading(folder) as database:
         rows = database.execute(
             "SELECT hour * 3600.0, kwh, cost, running, starts FROM energy"
@@ -111,9 +119,9 @@ def read_energy(folder: Path, pump: str, start: float, end: float) -> list[PumpH
 
 
 def read_forecasts(
-    folder: Path, series: Series, start: float, end: float, limit: int = 48
+    folder: Path, series: SeriesKey, start: float, end: float, limit: int = 48
 ) -> list[PastForecast]:
-    """The newest of those issued in the period, oldest first."""
+    """Return the newest `limit` forecasts that were issued in the period, oldest first."""
     with reading(folder) as database:
         (number,) = database.execute(_SERIES_ID, series).fetchone() or (0,)
         clause = "hour BETWEEN ? AND ? AND issued BETWEEN ? AND ? AND series = ?"
@@ -126,7 +134,7 @@ def read_forecasts(
 def forecasts_where(
     database: sqlite3.Connection, clause: str, values: tuple[float, ...], limit: int = -1
 ) -> list[tuple[int, PastForecast]]:
-    """Of both formats, newest first, each with the id of its series."""
+    """Return the forecasts of both formats, newest first, each with the id of its series."""
     query = (
         f"SELECT hour, series, issued, NULL, bands FROM forecasts WHERE {clause} UNION ALL "
         f"SELECT hour, series, issued, scale, packed FROM bands WHERE {clause} "
@@ -140,4 +148,5 @@ def forecasts_where(
 
 
 def _unpacked(blob: bytes) -> Floats:
+    """Read a band of the first format, which is not packed."""
     return np.frombuffer(blob, "<f4").reshape(4, -1).astype(float)

@@ -12,7 +12,7 @@ from twin.site.outlets import COARSE_STEP
 from twin.storage.history.batch import Batch, Slot
 from twin.storage.history.packing import pack_band, pack_points, scale_of, to_counts, unpack_points
 from twin.storage.history.rows import BLOCK_ROWS, MAX_COLUMNS, MOMENT
-from twin.storage.history.sampling import Series
+from twin.storage.history.sampling import SeriesKey
 from twin.storage.history.thinning import Thinner
 
 _PUT_ENERGY = """
@@ -23,10 +23,11 @@ INSERT INTO energy VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET
 
 
 class Store:
+    """Writes one site's batches. `series` has each series' tag, in the order of a row."""
+
     def __init__(
-        self, database: sqlite3.Connection, site: Site, series: Mapping[Series, str | None]
+        self, database: sqlite3.Connection, site: Site, series: Mapping[SeriesKey, str | None]
     ) -> None:
-        """`series` has each one's tag, in the order of a row."""
         self._database, self._site = database, site
         self._scale = {s: scale_of(site, s, site.tags.get(tag or "")) for s, tag in series.items()}
         self._scales = np.array([*self._scale.values()], "<f8")
@@ -42,7 +43,8 @@ class Store:
             insert = "INSERT INTO layouts VALUES (NULL, ?, ?) RETURNING id"
             (self._layout,) = found.fetchone() or database.execute(insert, given).fetchall()[0]
 
-    def _id(self, series: Series) -> int:
+    def _id(self, series: SeriesKey) -> int:
+        """Return a series' id, and add the series if it is new."""
         self._database.execute("INSERT OR IGNORE INTO series VALUES (NULL, ?, ?)", series)
         query = "SELECT id FROM series WHERE element = ? AND quantity = ?"
         return int(self._database.execute(query, series).fetchone()[0])
@@ -80,6 +82,7 @@ class Store:
         batch.energy = {} if whole else batch.energy
 
     def _put(self, slot: Slot) -> int:
+        """Write a slot's row, in the place of any earlier state of it, and return the row's id."""
         packed = pack_points(to_counts(slot.values, self._scales), in_time=False)
         values = slot.row, slot.step, self._layout, slot.time, packed
         return (
@@ -88,11 +91,12 @@ class Store:
         )
 
     def _put_forecasts(self, batch: Batch) -> list[tuple[str, int, int]]:
+        """Write the batch's forecasts, and return their entries for the table `unsent`."""
         hours = []
         for issued, bands in batch.forecasts:
             hours.append(hour := int(issued // HOUR))
             if self._database.execute("SELECT 1 FROM forecasts WHERE hour = ?", [hour]).fetchone():
-                continue  # The first format has this hour's.
+                continue  # This hour already has a forecast in the first format.
             for series, band in bands:
                 scale = self._scale.get(series) or scale_of(self._site, series, None)
                 values = hour, self._id(series), issued, scale, pack_band(band, scale)
@@ -100,7 +104,11 @@ class Store:
         return [("forecasts", HOUR, hour) for hour in hours]
 
     def _make_blocks(self, steps: Sequence[int]) -> None:
-        """The newest row of a step in use stays: it may still change, and its id is the highest."""
+        """Pack recent rows into blocks.
+
+        The newest row of a step in use stays, because it may still change and its id is the
+        highest.
+        """
         query = "SELECT step, layout, id FROM recent ORDER BY step, id"
         for step, of_step in groupby(self._database.execute(query).fetchall(), lambda row: row[0]):
             runs = [[row[2] for row in run] for _, run in groupby(of_step, lambda row: row[1])]
@@ -116,7 +124,7 @@ class Store:
         rows = execute(f"SELECT id, time, layout, packed {clause} ORDER BY id", chosen).fetchall()
         moments = np.array([row[:2] for row in rows], MOMENT)
         counts = np.stack([unpack_points(row[3], in_time=False) for row in rows], axis=-1)
-        execute(f"DELETE {clause}", chosen)  # First, so that the columns can have its pages.
+        execute(f"DELETE {clause}", chosen)  # This goes first, so the columns reuse the pages.
         times = moments["time"].min(), moments["time"].max()
         values = ids[0], step, rows[0][2], *times, len(rows), moments.tobytes()
         execute("INSERT INTO blocks VALUES (?, ?, ?, ?, ?, ?, ?)", values)

@@ -11,27 +11,31 @@ from twin.site import Site
 from twin.site.outlets import COARSE_STEP
 from twin.storage.history.rows import MAX_COLUMNS, MOMENT, Rows
 
-# Rows dropped for each one written. A clock set years ahead thus cannot wipe the history at once.
+# At most this many rows are dropped for each one written, so a clock that is set years ahead cannot
+# wipe the history at once. It is a judgement: above one, so that a backlog shrinks.
 PACE = 3
 
 
 class _Oldest(NamedTuple):
-    """A row of either format, or a block."""
+    """The oldest thing that a step keeps, which is a row of either format or a block."""
 
     first: float
     last: float
     rows: int
-    is_owed: bool  # To InfluxDB.
+    is_unsent: bool  # InfluxDB has yet to be sent it.
     drop: Callable[[], None]
 
 
 class Thinner:
+    """Drops old rows a few at a time, in step with the writing of new ones."""
+
     def __init__(self, database: sqlite3.Connection, site: Site) -> None:
         self._database, self._site = database, site
-        self._allowance = {False: 0, True: 0}  # Rows that may go, of the detail and of the coarse.
+        # This has the number of rows that may be dropped, by whether they are coarse.
+        self._allowance = {False: 0, True: 0}
 
     def thin(self, now: float, new: Sequence[int]) -> None:
-        """`new` has the step of each row that has just been added."""
+        """Drop what is past its time. `new` has the step of each row that has just been added."""
         settings, allowance = self._site.history, self._allowance
         for step in new:
             allowance[step == COARSE_STEP] += PACE
@@ -39,8 +43,8 @@ class Thinner:
         for step in Rows(self._database).steps():
             is_coarse = step == COARSE_STEP
             while oldest := self._oldest(step):
-                # What is still owed to InfluxDB outlasts the detail's usual time.
-                is_kept_long = is_coarse or (oldest.is_owed and self._site.influxdb)
+                # Detail that InfluxDB has yet to be sent is kept for as long as coarse rows are.
+                is_kept_long = is_coarse or (oldest.is_unsent and self._site.influxdb)
                 if oldest.last >= now - (settings.keep if is_kept_long else settings.keep_detail):
                     break
                 if allowance[is_coarse] < oldest.rows:
@@ -53,6 +57,7 @@ class Thinner:
         self._allowance = {each: allowance[each] * (each in saving) for each in allowance}
 
     def _thin_hours(self, dropped: _Oldest, is_coarse: bool) -> None:
+        """Drop the energy and the forecasts that go with rows that have been dropped."""
         first, last = dropped.first // HOUR, dropped.last // HOUR
         for table in ("forecasts", "bands", "energy") if is_coarse else ():
             self._database.execute(f"DELETE FROM {table} WHERE hour < ?", [last])
@@ -72,7 +77,9 @@ class Thinner:
         statements = [
             f"DELETE FROM {t} WHERE step = {step} AND slot = {slot}" for t in ("points", "moments")
         ]
-        return self._unit(("points", step, slot, slot), time, time, 1, statements)
+        return self._droppable(
+            statements, unsent=("points", step, slot, slot), first=time, last=time, rows=1
+        )
 
     def _oldest_block(self, step: int) -> _Oldest | None:
         query = "SELECT id, first, last, moments FROM blocks WHERE step = ? ORDER BY last LIMIT 1"
@@ -84,7 +91,9 @@ class Thinner:
             f"DELETE FROM blocks WHERE id = {block}",
             f"DELETE FROM columns WHERE id BETWEEN {column} AND {column + MAX_COLUMNS - 1}",
         ]
-        return self._unit(("row", step, ids[0], ids[-1]), first, last, len(ids), statements)
+        return self._droppable(
+            statements, unsent=("row", step, ids[0], ids[-1]), first=first, last=last, rows=len(ids)
+        )
 
     def _oldest_row(self, step: int) -> _Oldest | None:
         # The highest id stays, or the next row would get one that a block has used.
@@ -95,24 +104,27 @@ class Thinner:
             return None
         row, time = found
         statements = [f"DELETE FROM recent WHERE id = {row}"]
-        return self._unit(("row", step, row, row), time, time, 1, statements)
+        return self._droppable(
+            statements, unsent=("row", step, row, row), first=time, last=time, rows=1
+        )
 
-    def _unit(
+    def _droppable(
         self,
-        owed: tuple[str, int, int, int],
+        statements: list[str],
+        *,
+        unsent: tuple[str, int, int, int],
         first: float,
         last: float,
         rows: int,
-        statements: list[str],
     ) -> _Oldest:
+        """Describe what `statements` delete. `unsent` is its kind, step and range of slots."""
         execute = self._database.execute
         clause = "FROM unsent WHERE kind = ? AND step = ? AND slot BETWEEN ? AND ?"
 
         def drop() -> None:
-            execute(f"DELETE {clause}", owed)
+            execute(f"DELETE {clause}", unsent)
             for statement in statements:
                 execute(statement)
 
-        return _Oldest(
-            first, last, rows, bool(execute(f"SELECT 1 {clause}", owed).fetchone()), drop
-        )
+        is_unsent = bool(execute(f"SELECT 1 {clause}", unsent).fetchone())
+        return _Oldest(first=first, last=last, rows=rows, is_unsent=is_unsent, drop=drop)

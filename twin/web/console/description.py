@@ -1,4 +1,4 @@
-"""What does not change while the daemon runs: the site, its units, and its elements' properties."""
+"""Describes what changes only with a reload: the site, its units and its elements."""
 
 from collections import Counter
 from dataclasses import asdict
@@ -12,7 +12,7 @@ from twin.storage.history.sampling import recorded_series
 from twin.text import Document
 from twin.web.console.reasons import Unit, plain_reasons
 
-CURVE_POINTS = 41
+CURVE_POINTS = 41  # It is a judgement: forty straight pieces look like a smooth curve.
 _UNIT_NAMES = {
     **{"LPS": "L/s", "LPM": "L/min", "MLD": "ML/d", "CMH": "m³/h", "CMD": "m³/d", "CMS": "m³/s"},
     **{"METERS": "m", "FEET": "ft", "KPA": "kPa"},
@@ -45,7 +45,7 @@ def site_document(tag_map: TagMap) -> Document:
 
 
 def _units(site: Site) -> dict[str, Unit]:
-    """For each measure, the unit that most of the site's instruments use, or else the model's."""
+    """Return for each measure the unit that most instruments use, or else the model's."""
     units = site.model.units
 
     def usual(quantity: Quantity, name: str, size: float) -> Unit:
@@ -66,12 +66,13 @@ def _units(site: Site) -> dict[str, Unit]:
 
 
 def _spelled(unit: str) -> str:
+    """Return a unit's name as an engineer would write it."""
     name = _UNIT_NAMES.get(unit.upper(), unit.lower() if unit.isupper() and unit != "W" else unit)
     return name.replace("m3", "m³")
 
 
 def element_document(tag_map: TagMap, element: Node | Link) -> Document:
-    """The model's record of an element, in SI, with the controls that act on it."""
+    """Return the model's record of an element, in SI, with the controls that act on it."""
     model = tag_map.site.model
     link_tags = tag_map.links.get(element.id)
     causes = link_tags.causes if link_tags and link_tags.link is element else ()
@@ -89,7 +90,7 @@ def element_document(tag_map: TagMap, element: Node | Link) -> Document:
 
 
 def _drawn_curve(pump: Pump) -> list[tuple[float, float]] | None:
-    """The curve at full speed as the solver follows it, which is not always through straights."""
+    """Return the head curve at full speed as the solver follows it, which may be a fitted one."""
     if pump.head_curve is None:
         return None
     fit = fit_head_curve(pump.head_curve)

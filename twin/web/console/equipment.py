@@ -1,17 +1,18 @@
-"""Tanks and pumps as an operator sees them at one tick. Values are in SI; NaN is not known."""
+"""Describes tanks and pumps at one tick. Values are in SI, and NaN is not known."""
 
 import numpy as np
 
 import solver
-from solver import Model, Pump, Snapshot, Status, Tank
+from solver import HOUR, Model, Pump, Snapshot, Status, Tank
 from twin.forecast import Forecast
 from twin.planning.tariff import price_at, price_factor
 from twin.site.tag_map import TagMap
 from twin.text import Document
 from twin.tick import Tick
 
-SPARK_POINTS = 48
-STEADY = 1e-4  # A net flow of less, in m³/s, is the solver's rounding.
+SPARK_POINTS = 48  # A tank's small chart has this many steps, or one each half hour of a day.
+# A smaller net flow, in m³/s, is shown as steady. It is a judgement of the solver's rounding.
+STEADY = 1e-4
 
 
 def tank_document(tank: Tank, tick: Tick, forecast: Forecast | None) -> Document:
@@ -33,6 +34,7 @@ def tank_document(tank: Tank, tick: Tick, forecast: Forecast | None) -> Document
 
 
 def _ahead(tank: str, forecast: Forecast) -> Document | None:
+    """Return a tank's forecast band, thinned for its small chart."""
     if (band := forecast.levels.get(tank)) is None:
         return None
     rows = np.unique(np.linspace(0, len(band.p50) - 1, SPARK_POINTS + 1).round().astype(int))
@@ -51,7 +53,7 @@ def pump_document(tag_map: TagMap, pump: Pump, tick: Tick) -> Document:
         document |= {
             "faulted": bool(good.get(link_tags.fault or "")),
             "local": good.get(link_tags.remote or "") == 0,
-            "starts": sum(tick.memory.time - start < 3600 for start in memory.starts),
+            "starts": sum(tick.memory.time - start < HOUR for start in memory.starts),
         }
     if (estimate := tick.estimate) is None:
         return document
@@ -64,6 +66,7 @@ def pump_document(tag_map: TagMap, pump: Pump, tick: Tick) -> Document:
 
 
 def _duty(model: Model, pump: Pump, snapshot: Snapshot) -> Document:
+    """Return a pump's operating point, and what its energy costs at present."""
     flow, power = snapshot.flow(pump.id), snapshot.power(pump.id)
     lift = snapshot.head(pump.end) - snapshot.head(pump.start)
     useful = solver.units.WATER_WEIGHT * model.options.specific_gravity * abs(flow * lift)

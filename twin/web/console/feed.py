@@ -10,32 +10,37 @@ import logging
 import time
 from collections.abc import AsyncIterator, Callable
 
+from twin.live.mailbox import Mailbox
 from twin.text import Document
 
 log = logging.getLogger("twin")
 
-# In real seconds.
+# These are in real seconds. They are judgements, which trade a lively screen against load.
 POLL = 0.05
 SHORTEST_GAP = 0.4  # Nobody reads numbers that change faster.
 LONGEST_GAP = 2.0  # Frames go on when ticks do not, so that silence means a lost connection.
 
 
 class Feed:
-    """`version` gives an object that is replaced whenever there is something new to `build`."""
+    """Streams the frames that `build` makes.
+
+    `version` gives an object that is replaced whenever there is something new to build.
+    """
 
     def __init__(self, build: Callable[[], Document], version: Callable[[], object]) -> None:
         self._build, self._version = build, version
-        self._mailboxes: set[asyncio.Queue[bytes]] = set()
+        self._mailboxes: set[Mailbox[bytes]] = set()
         self._newest = b""
         self._builder: asyncio.Task[None] | None = None
 
     async def events(self, is_over: Callable[[], bool]) -> AsyncIterator[bytes]:
-        mailbox: asyncio.Queue[bytes] = asyncio.Queue(maxsize=1)
+        """Yield one console's events, until it leaves or `is_over` says that all streams end."""
+        mailbox: Mailbox[bytes] = Mailbox()
         self._mailboxes.add(mailbox)
         if self._builder is None:
             self._builder = asyncio.create_task(self._keep_building(is_over), name="console feed")
         elif self._newest:
-            mailbox.put_nowait(self._newest)
+            mailbox.put(self._newest)
         try:
             while event := await mailbox.get():
                 yield event
@@ -65,6 +70,4 @@ class Feed:
     def _deliver(self, event: bytes) -> None:
         self._newest = event
         for mailbox in self._mailboxes:
-            if mailbox.full():
-                mailbox.get_nowait()
-            mailbox.put_nowait(event)
+            mailbox.put(event)

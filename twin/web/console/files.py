@@ -6,7 +6,7 @@ from pathlib import Path
 from fastapi import APIRouter, Request, Response
 
 FOLDER = Path(__file__).parent / "static"
-# The system's own table is not asked, for on some it calls a module plain text.
+# The system's table of types is not used, because some systems call a module plain text.
 _TYPES = {
     ".html": "text/html",
     ".js": "text/javascript",
@@ -27,7 +27,7 @@ _HEADERS = {
 
 
 def add_files(router: APIRouter) -> None:
-    """The files need no token: they say nothing of the site, and signing in is among them."""
+    """Serve the files without a token. They say nothing of the site, and signing in needs them."""
     files = {
         path.relative_to(FOLDER).as_posix(): (path.read_bytes(), _TYPES[path.suffix])
         for path in FOLDER.rglob("*")

@@ -1,4 +1,4 @@
-"""The frame: all that every page needs of one tick. Values are in SI, and times in seconds."""
+"""Builds the frame, which is all that the pages need of one tick, in SI units and seconds."""
 
 import math
 from collections import Counter
@@ -13,11 +13,15 @@ from twin.tick import Tick
 from twin.web import documents
 from twin.web.console.equipment import pump_document, tank_document
 
-LATE_TICKS, LATE_SECONDS = 3, 5.0  # Data is old after both: some ticks, and some real seconds.
-MAX_SWITCHES = 200
+# Data is late once it is older than this many ticks plus this many real seconds. They are
+# judgements, which trade a prompt warning against false ones on a busy machine.
+LATE_TICKS, LATE_SECONDS = 3, 5.0
+MAX_SWITCHES = 200  # It is a judgement, which keeps a frame small on a site with many pumps.
 
 
 class Framer:
+    """Builds frames from the loop's latest results, for the site that it had at first."""
+
     def __init__(self, loop: LiveLoop) -> None:
         self._loop, self._site, self._tag_map = loop, loop.site, loop.twin.tag_map
         self._node_ids = list(self._site.model.nodes)
@@ -34,7 +38,7 @@ class Framer:
         model, memory = site.model, tick.memory
         frame = {
             "time": memory.time,
-            "trouble": self._trouble(tick),
+            "trouble": self._why_not_current(tick),
             "journal": loop.recent_events[-1].time,  # It changes when there is more to read.
             "alarms": [documents.alarm(site, alarm) for alarm in memory.alarms],
             "commands": documents.commands(site, memory),
@@ -43,17 +47,17 @@ class Framer:
             "tanks": [tank_document(tank, tick, forecast) for tank in model.tanks.values()],
             "pumps": [pump_document(self._tag_map, pump, tick) for pump in model.pumps.values()],
             "network": self._network(tick),
-            "outlook": forecast and _outlook(forecast),
+            "outlook": forecast and _forecast_summary(forecast),
         }
         return {key: with_nulls(value) for key, value in frame.items()}
 
-    def _trouble(self, tick: Tick) -> str | None:
-        """Why the frame must not be taken for the present state, if that is so."""
+    def _why_not_current(self, tick: Tick) -> str | None:
+        """Return why the frame must not be taken for the present state, or None if it may be."""
         loop = self._loop
         if loop.failure:
             return "failed"
-        patience = LATE_TICKS * self._site.tick + LATE_SECONDS * loop.clock.speed
-        if loop.clock.now() - tick.memory.time > patience:
+        max_age = LATE_TICKS * self._site.tick + LATE_SECONDS * loop.clock.speed
+        if loop.clock.now() - tick.memory.time > max_age:
             return "late"
         if not tick.readings.values:
             return "blind"
@@ -91,7 +95,7 @@ class Framer:
         }
 
 
-def _outlook(forecast: Forecast) -> Document:
+def _forecast_summary(forecast: Forecast) -> Document:
     times = forecast.times
     return {
         "issued": forecast.issued,
@@ -112,7 +116,7 @@ def _outlook(forecast: Forecast) -> Document:
 
 
 def with_nulls(value: Any) -> Any:
-    """The same document with None for each number that JSON cannot hold."""
+    """Return the same document with None for each number that JSON cannot hold."""
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, dict):

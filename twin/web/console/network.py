@@ -9,11 +9,11 @@ from twin.estimation.zones import Zone
 from twin.text import Document
 from twin.web.console.layout import is_surveyed, positions
 
-EXTENT = 10_000  # Of the map's longer side. Survey coordinates are too large for a canvas.
+EXTENT = 10_000  # This is the map's longer side. Survey coordinates are too large for a canvas.
 
 
 def shape(model: Model, zones: Sequence[Zone] = ()) -> Document:
-    """Columns in the model's order, which is the order of `values` too."""
+    """Return the network's geometry in the model's order, which `values` has too."""
     points, surveyed = positions(model), is_surveyed(model)
     corner = complex(points.real.min(), points.imag.max())
     scale = EXTENT / (max(np.ptp(points.real), np.ptp(points.imag)) or 1.0)
@@ -45,7 +45,7 @@ def shape(model: Model, zones: Sequence[Zone] = ()) -> Document:
 
 
 def values(model: Model, snapshot: Snapshot, lost_tanks: frozenset[str]) -> bytes:
-    """Every pressure, then every flow, then every status, as little-endian 32-bit floats."""
+    """Return every pressure, then flow, then status, as little-endian 32-bit floats."""
     table = np.concatenate([snapshot.pressures, snapshot.flows, snapshot.statuses]).astype("<f4")
     if lost_tanks:
         table[[number for number, name in enumerate(model.nodes) if name in lost_tanks]] = np.nan

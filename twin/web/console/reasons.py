@@ -23,7 +23,7 @@ class Unit(NamedTuple):
 
 
 def plain_reasons(model: Model, units: Mapping[str, Unit]) -> dict[str, str]:
-    """By the spelling that the journal gives as a command's cause."""
+    """Return each control in plain words, by the text that the journal gives as a cause."""
     reasons = {describe(model, each): _of_control(model, each, units) for each in model.controls}
     reasons |= {describe(model, rule): _of_rule(model, rule, units) for rule in model.rules}
     return reasons | {
@@ -75,5 +75,6 @@ def _amount(value: float, unit: Unit) -> str:
 
 
 def _clock(seconds: float) -> str:
+    """Return hours and minutes. The hours do not wrap at 24, since the model's clock runs on."""
     hours, minutes = divmod(round(seconds / 60), 60)
     return f"{hours:02}:{minutes:02}"

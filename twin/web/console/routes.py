@@ -23,7 +23,7 @@ _LIVE = {"Cache-Control": "no-store"}
 
 
 def console_router(loop: LiveLoop, added: Sequence[APIRouter]) -> APIRouter:
-    """`added` has the routers that were added to the twin's own, which tell if it is a demo."""
+    """Build the console's routes. `added` has the daemon's added routers, which reveal a demo."""
     router = APIRouter(include_in_schema=False)
     add_files(router)
     _add_live_routes(router, loop)
@@ -46,12 +46,12 @@ def _add_live_routes(router: APIRouter, loop: LiveLoop) -> None:
             # After a reload the page must be built anew, and its token may have been withdrawn.
             feed.events(is_over=lambda: loop.is_stopping or loop.twin is not twin),
             media_type="text/event-stream",
-            headers=_LIVE | {"X-Accel-Buffering": "no"},  # Or a proxy would hold frames back.
+            headers=_LIVE | {"X-Accel-Buffering": "no"},  # A proxy must not hold frames back.
         )
 
     @router.get("/console/values")
     def values(step: Annotated[int, Query(ge=0)] = 0) -> Response:
-        """Step 0 is the present, and the rest are the forecast's."""
+        """Return the map's values. Step 0 is the present, and the rest are the forecast's."""
         tick, ahead = loop.latest, loop.forecast
         if step == 0 and tick and (estimate := tick.estimate):
             lost = frozenset(filter(estimate.fit.is_lost, estimate.unknown_tanks))

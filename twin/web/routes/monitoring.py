@@ -1,4 +1,4 @@
-"""`/healthz` for a supervisor, and `/metrics` for Prometheus."""
+"""The routes `/healthz`, for a supervisor, and `/metrics`, for Prometheus."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -28,7 +28,7 @@ def health_router(loop: LiveLoop) -> APIRouter:
 
     @router.get("/healthz")
     async def health() -> JSONResponse:
-        """200 while the twin is ticking, else 503. It tells nothing of the plant."""
+        """Answer 200 while the twin is ticking, and otherwise 503. It reveals no plant data."""
         if loop.failure:
             status = "failing"
         elif loop.latest is None:
@@ -44,8 +44,8 @@ def metrics_router(loop: LiveLoop) -> APIRouter:
     router, collector = APIRouter(), _Collector(loop)
 
     @router.get("/metrics", response_class=Response)
-    async def metrics() -> Response:  # On the event loop, where what it reads is changed.
-        """The twin's health in Prometheus's text format."""
+    async def metrics() -> Response:  # It runs on the event loop, so nothing changes under it.
+        """Return the twin's health in Prometheus's text format."""
         return Response(generate_latest(collector), media_type=_TEXT_FORMAT)
 
     return router
@@ -64,23 +64,31 @@ class _Collector(Collector):
         yield _gauge("info", "The version and the mode.", build, "version", "mode")
         up = {(name,): health.connected for name, health in loop.sources.items()}
         yield _gauge("source_connected", "1 while the source is connected.", up, "source")
-        events = CounterMetricFamily("hydrotwin_events", "Entries from ticks.", labels=["kind"])
+        events = CounterMetricFamily(
+            "hydrotwin_events", "Journal entries that ticks made.", labels=["kind"]
+        )
         for kind, count in loop.tick_health.events.items():
             events.add_metric([kind], count)
         yield events
         yield CounterMetricFamily(
             "hydrotwin_history_dropped_ticks",
-            "Not stored: the queue was full.",
+            "Ticks that were not stored because the queue was full.",
             loop.history.dropped,
         )
         if forecast := loop.forecast:
-            yield _gauge("forecast_timestamp_seconds", "Of the newest.", {(): forecast.issued})
+            yield _gauge(
+                "forecast_timestamp_seconds",
+                "When the newest forecast was issued.",
+                {(): forecast.issued},
+            )
         if tick := loop.latest:
             yield from _of_tick(loop.site, tick)
 
 
 def _of_tick(site: Site, tick: Tick) -> Iterator[Metric]:
-    yield _gauge("tick_timestamp_seconds", "Of the last whole tick.", {(): tick.memory.time})
+    yield _gauge(
+        "tick_timestamp_seconds", "The time of the last completed tick.", {(): tick.memory.time}
+    )
     yield _gauge("solved", "1 if the last tick solved the network.", {(): bool(tick.estimate)})
     tags = {("good",): len(tick.readings.values), ("bad",): len(tick.readings.faults)}
     yield _gauge("tags", "Tags that are read.", tags, "quality")
@@ -92,14 +100,16 @@ def _of_tick(site: Site, tick: Tick) -> Iterator[Metric]:
         if state is not AlarmState.NORMAL
     }
     yield _gauge("alarms", "Alarms on the list.", alarms, "priority", "state")
-    yield _gauge("open_commands", "Commands not yet over.", {(): len(tick.memory.commands)})
+    yield _gauge("open_commands", "Commands that are still open.", {(): len(tick.memory.commands)})
     if estimate := tick.estimate:
         levels = {
             (tank,): estimate.snapshot.level(tank)
             for tank in site.model.tanks
             if not estimate.fit.is_lost(tank)
         }
-        yield _gauge("tank_level_meters", "Measured, or else estimated.", levels, "tank")
+        yield _gauge(
+            "tank_level_meters", "The measured level, or else the estimate.", levels, "tank"
+        )
 
 
 def _gauge(name: str, about: str, values: Mapping[Labels, float], *labels: str) -> Metric:

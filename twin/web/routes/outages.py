@@ -1,4 +1,4 @@
-"""The ranking over HTTP, and the live state for a screening that is run elsewhere."""
+"""The routes for the outage ranking, and for the live state that a screening starts from."""
 
 from dataclasses import asdict
 
@@ -9,21 +9,16 @@ from twin.live.loop import LiveLoop
 from twin.live.outage_worker import live_conditions
 from twin.screening.transfer import describe
 from twin.site.wall_clock import iso_time
-
-NO_FORECAST = "there is no forecast of the present state"
+from twin.web.routes.results import NO_FORECAST, check_ticks, current_forecast
 
 
 def outages_router(loop: LiveLoop) -> APIRouter:
     router, site = APIRouter(), loop.site
 
-    def check_ticks() -> None:
-        if loop.failure:
-            raise HTTPException(503, "the last tick failed; see the log")
-
     @router.get("/outages")
     def outages() -> JSONResponse:
-        """If each pump, reservoir or tank failed now: when customers would be affected."""
-        check_ticks()
+        """Return when customers would be affected if each pump, reservoir or tank failed now."""
+        check_ticks(loop)
         if loop.outages.failure:
             raise HTTPException(503, "the last ranking failed; see the log")
         if (ranked := loop.outages.latest) is None:
@@ -40,10 +35,8 @@ def outages_router(loop: LiveLoop) -> APIRouter:
 
     @router.get("/outages/conditions")
     def conditions() -> Response:
-        """The live state and demand forecast that `hydrotwin screen --twin` starts from."""
-        check_ticks()
-        if (forecast := loop.forecast) is None:
-            raise HTTPException(503, NO_FORECAST)
+        """Return the state and demand forecast that `hydrotwin screen --twin` starts from."""
+        forecast = current_forecast(loop)
         time, given = iso_time(site, forecast.issued), live_conditions(site, forecast)
         document = describe(site.model, given, time, forecast.unknown_tanks)
         return Response(document, media_type="application/json")

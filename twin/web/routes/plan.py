@@ -1,4 +1,4 @@
-"""GET /api/v1/plan."""
+"""The route that reads the pump plan."""
 
 import math
 
@@ -20,7 +20,7 @@ def plan_router(loop: LiveLoop) -> APIRouter:
 
     @router.get("/plan")
     def plan() -> JSONResponse:
-        """The pump plan for the next day, and whether it is being followed."""
+        """Return the pump plan for the next day, and whether it is being followed."""
         if loop.site.planning is None:
             raise HTTPException(404, "this site makes no plan; add a [planning] table to its file")
         if (latest := loop.planner.latest) is None or loop.latest is None:

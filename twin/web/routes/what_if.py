@@ -1,25 +1,23 @@
-"""The what-if route. It is a POST for its body's sake, and changes nothing."""
+"""The what-if route. It is a POST only because it has a body, and it changes nothing."""
 
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import JSONResponse
 
 from twin.errors import InputError
 from twin.live.loop import LiveLoop
+from twin.web.routes.results import current_forecast
 from twin.web.throttle import BusyError, GiveWay, RequestQueue
 from twin.what_if.edits import Edit, body_schema, read_edits
 from twin.what_if.study import Study
 
 
 def what_if_router(loop: LiveLoop) -> APIRouter:
-    router, turns = APIRouter(), RequestQueue()
+    router, queue = APIRouter(), RequestQueue()
     study: Study | None = None
 
     def answer(edits: list[Edit]) -> JSONResponse:
         nonlocal study
-        if loop.failure:
-            raise HTTPException(503, "the last tick failed; see the log")
-        if (ahead := loop.forecast) is None:
-            raise HTTPException(503, "there is no forecast of the present state")
+        ahead = current_forecast(loop)
         study = study or Study(loop.site, loop.twin.zones, ahead.outset, GiveWay(loop))
         return JSONResponse(study.answer(edits, ahead.outset, ahead.issued, ahead.unknown_tanks))
 
@@ -27,10 +25,10 @@ def what_if_router(loop: LiveLoop) -> APIRouter:
 
     @router.post("/what-if", openapi_extra={"requestBody": body})
     async def what_if(request: Request) -> JSONResponse:
-        """The forecast with these edits, beside the forecast without them."""
+        """Return the forecast with these edits, beside the forecast without them."""
         try:
             edits = read_edits(await request.body())
-            return await turns.take(lambda: answer(edits))
+            return await queue.run(lambda: answer(edits))
         except InputError as error:
             raise HTTPException(422, str(error)) from None
         except BusyError as error:

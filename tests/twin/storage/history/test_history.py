@@ -19,12 +19,12 @@ from twin.cli.export import export as export_command
 from twin.errors import InputError
 from twin.storage.history import export
 from twin.storage.history.batch import Batch
-from twin.storage.history.database import FILE, HistoryError, open_for_writing
+from twin.storage.history.database import FILE, HistoryFileError, open_for_writing
 from twin.storage.history.reading import read_energy, read_forecasts, read_trend
-from twin.storage.history.sampling import Series
+from twin.storage.history.sampling import SeriesKey
 from twin.storage.history.store import Store
 
-LEVEL = Series("Tower", "level")
+LEVEL = SeriesKey("Tower", "level")
 EVER = MONDAY, MONDAY + 1e8
 
 
@@ -106,7 +106,7 @@ def test_a_clock_set_years_ahead_does_not_wipe_the_history(tmp_path):
     assert len(read_trend(tmp_path, LEVEL, MONDAY, MONDAY + 15_000).times) == 38
 
 
-def test_a_fault_in_the_history_is_a_trouble_and_not_the_daemons_end(tmp_path):
+def test_a_fault_in_the_history_is_a_health_issue_and_not_the_daemons_end(tmp_path):
     rig = Rig(data_dir=tmp_path)
     with recording(rig) as tick:
         tick()
@@ -179,14 +179,14 @@ def upgrade(path):
 
 
 @pytest.mark.parametrize(("harm", "message"), [(spoil, "damaged"), (upgrade, "from a newer")])
-def test_a_history_that_cannot_be_used_is_a_trouble_and_is_left_alone(tmp_path, harm, message):
+def test_a_history_that_cannot_be_used_is_a_health_issue_and_is_left_alone(tmp_path, harm, message):
     harm(tmp_path / FILE)
     before, rig = (tmp_path / FILE).read_bytes(), Rig(data_dir=tmp_path)
     with recording(rig) as tick:
         tick()
     assert message in tick.writer.troubles[0].message
     assert (tmp_path / FILE).read_bytes() == before
-    with pytest.raises(HistoryError):
+    with pytest.raises(HistoryFileError):
         read_trend(tmp_path, LEVEL, *EVER)
 
 
@@ -199,7 +199,7 @@ def test_the_last_of_the_disk_is_left_to_the_journal(tmp_path, monkeypatch, free
         with recording(rig) as tick:
             tick(after=60)
         monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=free))
-    assert [trouble.kind for trouble in tick.writer.troubles] == [kind]
+    assert [issue.kind for issue in tick.writer.troubles] == [kind]
     assert len(read_trend(tmp_path, LEVEL, MONDAY, rig.now).times) == count
 
 

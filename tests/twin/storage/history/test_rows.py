@@ -12,10 +12,10 @@ from twin.storage.history.database import open_for_writing, reading
 from twin.storage.history.export import export_csv
 from twin.storage.history.outbox import Outbox
 from twin.storage.history.reading import read_trend
-from twin.storage.history.sampling import Sampled, Series, recorded_series
+from twin.storage.history.sampling import Sampled, SeriesKey, recorded_series
 from twin.storage.history.store import Store
 
-LEVEL, EVER = Series("Tower", "level"), (0, 2e9)
+LEVEL, EVER = SeriesKey("Tower", "level"), (0, 2e9)
 INFLUX = {"influxdb": {"url": "http://127.0.0.1", "bucket": "water"}}
 
 
@@ -97,9 +97,9 @@ def test_influxdb_gets_each_row_once_and_every_entry_of_a_new_journal(tmp_path):
 
     def sent():
         outbox, records = Outbox(rig.twin.site, "x"), []
-        while not (parcel := outbox.take()).is_empty:
-            records += parcel.records
-            outbox.strike_off(parcel)
+        while not (batch := outbox.take()).is_empty:
+            records += batch.records
+            outbox.acknowledge(batch)
         return records
 
     with recording(rig) as tick:

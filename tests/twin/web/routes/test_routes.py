@@ -11,7 +11,7 @@ from tests.twin.rig import RUNNING, Rig
 from tests.twin.running import OPERATOR, running, write_site
 from tests.twin.storage.history.recording import recording
 from twin.daemon import Daemon
-from twin.live import tick_health as pulse
+from twin.live import tick_health
 from twin.site import load_site
 
 pytestmark = pytest.mark.usefixtures("token_and_engine")
@@ -108,7 +108,7 @@ async def test_health_and_metrics(tmp_path, mosquitto, device, monkeypatch):
         assert {"/healthz", "/api/v1/history/series", "/api/v1/alarms/{id}/shelve"} <= paths.keys()
 
         assert await health() == (200, "ok")
-        monkeypatch.setattr(pulse, "PATIENCE", -1)
+        monkeypatch.setattr(tick_health, "MAX_LATENESS", -1)
         assert await health() == (503, "stalled")
         daemon.twin.tick = None
         await until(lambda: daemon.failure)

@@ -11,8 +11,8 @@ from pytest import approx
 
 from tests.peers.support import PATIENCE, until
 from tests.twin.running import TOKEN, Device, running, ticks, write_site
-from twin.web.gate import LARGEST_BODY
-from twin.web.throttle import LONGEST_PAUSE, MAX_WAITING, BusyError, GiveWay, RequestQueue
+from twin.web.gate import MAX_BODY
+from twin.web.throttle import MAX_PAUSE, MAX_WAITING, BusyError, GiveWay, RequestQueue
 from twin.web.tokens import digest
 from twin.what_if.edits import MAX_EDITS
 
@@ -80,7 +80,7 @@ async def test_the_route_is_guarded_and_explains_its_refusals(twin):
         ]:
             reply = await api.post("/what-if", json=question, headers=headers)
             assert reply.status_code == status
-        assert (await api.post("/what-if", content=b" " * (LARGEST_BODY + 1))).status_code == 413
+        assert (await api.post("/what-if", content=b" " * (MAX_BODY + 1))).status_code == 413
         for body, message in refusals.items():
             reply = await api.post("/what-if", content=body)
             assert reply.status_code == 422 and message in reply.json()["detail"], body
@@ -96,35 +96,39 @@ async def test_there_is_no_answer_without_a_forecast(mosquitto, tmp_path):
         assert (reply.status_code, "no forecast" in reply.text) == (503, True)
 
 
-async def test_jobs_take_turns_off_the_loop_and_the_line_is_short():
-    turns, may_end, begun = RequestQueue(), threading.Event(), []
+async def test_jobs_run_one_at_a_time_off_the_loop_and_the_queue_is_short():
+    queue, may_end, begun = RequestQueue(), threading.Event(), []
 
     def job():
         begun.append(job)
         return may_end.wait(PATIENCE)
 
-    jobs = [asyncio.create_task(turns.take(job)) for _ in range(1 + MAX_WAITING)]
+    jobs = [asyncio.create_task(queue.run(job)) for _ in range(1 + MAX_WAITING)]
     await until(lambda: begun)
     with pytest.raises(BusyError):
-        await turns.take(job)
+        await queue.run(job)
     assert len(begun) == 1
     may_end.set()
-    assert all(await asyncio.gather(*jobs)) and await turns.take(job)
+    assert all(await asyncio.gather(*jobs)) and await queue.run(job)
 
 
 async def test_a_what_if_waits_for_a_tick_that_is_due_but_not_for_ever(mosquitto, tmp_path):
     async with running(write_site(tmp_path, mosquitto.url, tick="10ms")) as (daemon, _):
         last, began = daemon.latest, time.monotonic()
         await asyncio.to_thread(GiveWay(daemon))
-        assert daemon.latest is not last or time.monotonic() - began >= LONGEST_PAUSE
+        assert daemon.latest is not last or time.monotonic() - began >= MAX_PAUSE
     began = time.monotonic()
     GiveWay(daemon)()  # No tick will come.
-    assert time.monotonic() - began >= LONGEST_PAUSE
+    assert time.monotonic() - began >= MAX_PAUSE
 
 
 async def command(*arguments):
     process = await asyncio.create_subprocess_exec(
-        *(sys.executable, "-c", "from twin.cli import main; main()", "what-if", *arguments),
+        sys.executable,
+        "-c",
+        "from twin.cli import main; main()",
+        "what-if",
+        *arguments,
         stdout=asyncio.subprocess.PIPE,
         stderr=asyncio.subprocess.STDOUT,
     )

@@ -1,10 +1,10 @@
-"""Reads the memory out of a journal. What cannot be read is set aside, and what is lost is said."""
+"""Reads the memory out of a journal. It sets aside what is unreadable, and reports any loss."""
 
 import json
 import sqlite3
 from pathlib import Path
 
-from twin.storage import learning_form as storage
+from twin.storage import learning_form
 from twin.storage.files import dated, flush
 from twin.storage.mark import Mark
 from twin.storage.memory_form import from_documents
@@ -13,10 +13,11 @@ from twin.tick.state.memory import LinkMemory, Memory
 
 SET_ASIDE = "set-aside"
 
-Note = tuple[str, str]  # The kind and the message of an entry for the journal.
+Note = tuple[str, str]  # These are the kind and the message of an entry for the journal.
 
 
-def recall(database: sqlite3.Connection, folder: Path) -> tuple[Memory, list[Note]]:
+def read_memory(database: sqlite3.Connection, folder: Path) -> tuple[Memory, list[Note]]:
+    """Return the memory that a restart begins from, and entries about what was set aside."""
     notes, memory = [], Memory()
     if texts := dict(database.execute("SELECT part, CAST(document AS BLOB) FROM memory")):
         try:
@@ -27,7 +28,7 @@ def recall(database: sqlite3.Connection, folder: Path) -> tuple[Memory, list[Not
             memory.lose_all(f"the stored memory is damaged, and is set aside as {path}")
     if row := database.execute("SELECT CAST(archive AS BLOB) FROM learned").fetchone():
         try:
-            memory.belief, memory.skill = storage.from_bytes(row[0])
+            memory.belief, memory.skill = learning_form.from_bytes(row[0])
         except ValueError as error:
             path = _set_aside(folder, "learned", ".npz", row[0])
             message = f"what was learned is set aside as {path}, and is learned again: {error}"
@@ -35,14 +36,17 @@ def recall(database: sqlite3.Connection, folder: Path) -> tuple[Memory, list[Not
     return memory, notes
 
 
-def compare(memory: Memory, found: Mark, expected: Mark) -> None:
-    """Put into the memory what the journal should have had, by its mark, and has not."""
+def reconcile(memory: Memory, found: Mark, expected: Mark) -> None:
+    """Record in the memory what the journal has lost, and put back holds and hand-backs.
+
+    `found` describes the journal as it is, and `expected` is the mark that was left beside it.
+    """
     is_another = found.journal != expected.journal
     if is_another or found.last_event < expected.last_event:
         how = "emptied or replaced" if is_another else "replaced by an older copy"
         memory.lose_all(f"the journal has been {how}")
     elif found.last_event > expected.last_event:
-        return  # The mark lags behind, and the journal knows better.
+        return  # The mark lags behind, so the journal is the newer of the two.
     for name, operator in expected.holds.items():
         link = memory.links.setdefault(name, LinkMemory())
         if link.held_by is None:
@@ -56,6 +60,7 @@ def compare(memory: Memory, found: Mark, expected: Mark) -> None:
 
 
 def _set_aside(folder: Path, stem: str, suffix: str, content: bytes) -> Path:
+    """Keep unreadable content in a file of its own, and return its path within the data folder."""
     (folder / SET_ASIDE).mkdir(exist_ok=True)
     path = dated(folder / SET_ASIDE, stem, suffix)
     path.write_bytes(content)
