@@ -228,7 +228,7 @@ class Oracle:
         self.masters, self.disputed = {}, defaultdict(float)
         self.held_since, self.held_until, self.warned = {}, {}, {}
 
-    def evaluator(self, run: Supervised, tick) -> None:
+    def check(self, run: Supervised, tick) -> None:
         now = run.plant.time
         for event in tick.events if tick else ():
             self.note(now, event)
@@ -283,5 +283,5 @@ def try_site(seed: int) -> Outcome:
     oracle = Oracle(site, feeders, kept_by_the_plcs(seed))
     oracle.outcome.seen["tanks"] = len(oracle.kept)
     while run.plant.time < DURATION:
-        oracle.evaluator(run, run.tick())
+        oracle.check(run, run.tick())
     return oracle.outcome

@@ -21,9 +21,9 @@ class Oracle:
         self.given_up = defaultdict(lambda: NEVER)
         self.held, self.approved, self.sendings = set(), set(), defaultdict(int)
         self.handed_back = set()
-        self.judged = defaultdict(int)
+        self.checked = defaultdict(int)
 
-    def evaluator(self, mode, inputs, tick) -> set[str]:
+    def check(self, mode, inputs, tick) -> set[str]:
         """The names of the rules that this tick broke."""
         self.now = inputs.now
         self.good = {tag: s.value for tag, s in inputs.readings.items() if self.is_good(tag, s)}
@@ -101,7 +101,7 @@ class Oracle:
         own = [f"{link}.{each}" for each in ("status", "remote", "fault")]
         needed = ["Tower.level", *own, *(["C.speed"] if link == "C" else [])]
         run, speed = writes.get(f"{link}.run_command"), writes.get(f"{link}.speed_command")
-        self.judged[{1: "start", 0: "stop"}.get(run, "speed" if speed else "gate")] += 1
+        self.checked[{1: "start", 0: "stop"}.get(run, "speed" if speed else "gate")] += 1
         rules = {
             "fresh_readings": all(tag in self.good for tag in needed),
             "hold": link not in self.held,

@@ -20,14 +20,17 @@ LOW, MEDIUM, HIGH = Priority
 
 class AlarmDefaults(NamedTuple):
     priority: Priority
-    on_delay: float  # Seconds. None is needed where the finding has already waited.
-    off_delay: float
-    check: str
+    on_delay: float  # The seconds for which a condition must last before it is an alarm,
+    off_delay: float  # and for which it must be gone before the alarm clears.
+    check: str  # What an operator should do.
     latches: bool = True  # Once it has cleared, it stays on the list until it is acknowledged.
 
 
+# The delays are judgements. They are a few seconds for signals that come and go with a message, and
+# up to a minute for pressures, which surge. A forecast alarm clears slowly, so that successive
+# forecasts cannot make it chatter. A finding that has already waited needs no on-delay.
 KINDS = {
-    # Readings and the links that carry them.
+    # Readings and the connections that carry them.
     "source_lost": AlarmDefaults(
         HIGH, 3, 10, "Check the device's power and its network or radio link."
     ),
@@ -122,7 +125,7 @@ KINDS = {
         MEDIUM, 0, 0, "Check each link named; then hold, release or take it over."
     ),
     "reload_failed": AlarmDefaults(
-        MEDIUM, 0, 0, "Mend the file and reload: a restart would fail on it."
+        MEDIUM, 0, 0, "Correct the file and reload: a restart would fail on it."
     ),
     "tick_failed": AlarmDefaults(HIGH, 0, 10, "The PLCs are on their own. Read the daemon's log."),
     "forecast_failed": AlarmDefaults(MEDIUM, 0, 10, "Read the daemon's log."),

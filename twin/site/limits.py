@@ -19,9 +19,12 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from solver import Model, Tank
+import numpy as np
+from numpy.typing import NDArray
+
+from solver import Floats, Model, Tank
 from twin.errors import Keys
 from twin.site.quantities import Quantity, unit_size
 from twin.site.schema import Site, Tag
@@ -31,6 +34,9 @@ Side = Literal["low", "high"]
 # These are shares of a tank's range, and judgements. They lie outside the levels at which controls
 # usually switch, and still leave time to act. The deadband is wider than waves and sensor noise.
 TANK_LOW, TANK_HIGH, TANK_DEADBAND = 0.05, 0.03, 0.02
+# Control acts this near a tank's bottom or top even if the site's own limit is looser, because a
+# pump must not run dry or spill. It is a judgement, and equals the default low limit.
+TANK_END = 0.05
 PRESSURE_DEADBAND = 1.0  # In m. It is 1% of a common 10 bar gauge, and so above the gauge's noise.
 READING_DEADBAND = 0.02  # A share of the limit, which is twice the error of a common instrument.
 
@@ -68,6 +74,24 @@ class Limit:
         return f"{(value + self.datum) / self.unit_size:.4g} {self.unit}".rstrip()
 
 
+class ActionLevel(NamedTuple):
+    """A tank's level at which a wanted switch can wait no longer."""
+
+    side: Side
+    value: float
+    words: str  # They complete "The tank is ...".
+
+
+class PressureTable(NamedTuple):
+    """`Limits.pressures` as arrays, with a row for each junction."""
+
+    nodes: list[str]
+    rows: dict[str, int]
+    columns: NDArray[np.intp]  # Each junction's place among the model's nodes.
+    lows: Floats
+    highs: Floats
+
+
 class Limits:
     """A site's limits, with the rule applied."""
 
@@ -100,17 +124,47 @@ class Limits:
         self.junctions = {node: self._with_service(node, own) for node, own in self._own.items()}
         # The customers that have no low limit of their own share this one, zone by zone.
         self.supply = self.service or _minimum_pressure_limit(model)
-        self.other_customers = [
+        self.other_customers = dict.fromkeys(
             node
             for node in model.customers
             if node not in self.junctions or self.junctions[node].low is None
-        ]
+        ).keys()
+        self._column_of = {node: column for column, node in enumerate(model.nodes)}
 
     @cached_property
     def pressures(self) -> dict[str, Limit]:
         """Every junction on which the site file sets a limit, by name or by service pressure."""
         served = dict.fromkeys(self.other_customers, self.service) if self.service else {}
         return {**self.junctions, **served}
+
+    @cached_property
+    def pressure_table(self) -> PressureTable:
+        nodes, ranges = list(self.pressures), [each.range for each in self.pressures.values()]
+        lows, highs = np.reshape(ranges, (-1, 2)).T
+        rows = {node: row for row, node in enumerate(nodes)}
+        return PressureTable(nodes, rows, self._columns(nodes), lows, highs)
+
+    @cached_property
+    def action_levels(self) -> dict[str, tuple[ActionLevel, ActionLevel]]:
+        """For each tank, the tighter of its limit and its nearly empty or nearly full level."""
+        levels = {}
+        for name, tank in self._model.tanks.items():
+            margin = TANK_END * (tank.max_level - tank.min_level)
+            bottom = ActionLevel("low", tank.min_level + margin, "nearly empty")
+            top = ActionLevel("high", tank.max_level - margin, "nearly full")
+            low, high = self.tanks[name].set_range
+            levels[name] = (
+                ActionLevel("low", low, "past its low limit") if low > bottom.value else bottom,
+                ActionLevel("high", high, "past its high limit") if high < top.value else top,
+            )
+        return levels
+
+    def columns_of_other_customers(self, junctions: Iterable[str]) -> NDArray[np.intp]:
+        """Return the place among the model's nodes of each that is in `other_customers`."""
+        return self._columns(node for node in junctions if node in self.other_customers)
+
+    def _columns(self, nodes: Iterable[str]) -> NDArray[np.intp]:
+        return np.array([self._column_of[node] for node in nodes], np.intp)
 
     def own_low(self, junction: str) -> float:
         """Return the junction's low limit as it would be with no service pressure, or -inf."""

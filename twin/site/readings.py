@@ -7,11 +7,14 @@ from typing import NamedTuple
 from solver import Model
 from twin.site import Quantity, Site, Tag, unit_size
 
+# These ranges, in SI, apply to a tag that has no `min` or `max`. They are meant to catch only what
+# no instrument could truly read, such as a fault code or a wrong unit.
 _ANY = (-1e9, 1e9)
-_PRESSURES = (-10.4, 1000.0)  # From a vacuum to beyond any water main.
+_PRESSURES = (-10.4, 1000.0)  # From a full vacuum to beyond the rating of any water main.
 _RANGES = {Quantity.SPEED: (-0.05, 2.0), Quantity.FLOW: (-1e3, 1e3), Quantity.SETTING: (0.0, 1e9)}
+_RESERVOIR_HEADS = (-100.0, 100.0)  # Around the model's head, since a well can be drawn far down.
+_LEVEL_MARGIN = 0.1  # A share of a tank's height, for noise at the bottom and freeboard at the top.
 _FLAGS = (Quantity.STATUS, Quantity.REMOTE, Quantity.FAULT)
-_LEVEL_MARGIN = 0.1  # Of a tank's height: noise at the bottom, freeboard at the top.
 
 
 class Sample(NamedTuple):
@@ -24,12 +27,13 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Readings:
-    values: Mapping[str, float]
-    faults: Mapping[str, str]
-    suspects: Mapping[str, float] = field(default_factory=dict)  # Plausible, but found wrong.
+    values: Mapping[str, float]  # The good readings, by tag.
+    faults: Mapping[str, str]  # Why each other tag cannot be used.
+    suspects: Mapping[str, float] = field(default_factory=dict)  # Values that are set aside.
     jumps: frozenset[str] = frozenset()  # The suspects that have only to last to be believed.
 
     def without(self, reasons: Mapping[str, str]) -> "Readings":
+        """Return the readings with these tags set aside as suspects, each for its reason."""
         suspects = {tag: self.values[tag] for tag in reasons if tag in self.values}
         if not suspects:
             return self
@@ -89,7 +93,7 @@ def _check_for(model: Model, name: str, tag: Tag) -> _Check:
         states = (0, 1, 2)
     low = low / size if tag.min is None else tag.min
     high = high / size if tag.max is None else tag.max
-    return _Check(name, size, tag.max_age, low, high, states)
+    return _Check(tag=name, size=size, max_age=tag.max_age, low=low, high=high, states=states)
 
 
 def _plausible(model: Model, tag: Tag) -> tuple[float, float]:
@@ -101,6 +105,6 @@ def _plausible(model: Model, tag: Tag) -> tuple[float, float]:
         top = model.tanks[node.id].max_level
         low, high = -_LEVEL_MARGIN * top, (1 + _LEVEL_MARGIN) * top
     elif node.id in model.reservoirs:
-        low, high = -100.0, 100.0  # Around the model's head; a well can be drawn down far.
+        low, high = _RESERVOIR_HEADS
     base = node.elevation if tag.quantity is Quantity.HEAD else 0.0
     return base + low, base + high

@@ -17,7 +17,10 @@ _LINK_COMMANDS = [quantity for quantity in Quantity if quantity.is_command]
 
 @dataclass(frozen=True, slots=True)
 class LinkTags:
-    """A link that is measured, commanded or controlled. Its value is a speed or a setting."""
+    """The tags of a link that is measured, commanded or has controls.
+
+    A link's value is a pump's speed or a valve's setting.
+    """
 
     link: Link
     status: str | None
@@ -29,7 +32,7 @@ class LinkTags:
     causes: tuple[Control | Rule, ...]  # The controls and rules that act on it.
     inputs: tuple[str, ...]  # The tags that must be good for anything to be decided about it.
     lacks: tuple[str, ...]  # What would have to be measured as well, and has no tag.
-    watched_tanks: frozenset[str]  # Those whose levels its controls look at.
+    watched_tanks: frozenset[str]  # The tanks whose levels its controls look at.
 
     @property
     def commands(self) -> list[str]:
@@ -55,11 +58,17 @@ class HeartbeatGroup:
     defect: str | None  # Why they never beat, if that is so.
 
     @property
+    def name(self) -> str:
+        return self.heartbeats[0]
+
+    @property
     def members(self) -> tuple[str, ...]:
         return self.links + self.watched
 
 
 class TagMap:
+    """A site's tags by node, link and heartbeat. `zones` has each node's region between pumps."""
+
     def __init__(self, site: Site) -> None:
         self.site = site
         model = self._model = site.model
@@ -83,17 +92,14 @@ class TagMap:
         }
         causes = self._causes()
         self._controlled = set(causes)
-        link_tags = {
-            *causes,
-            *(pump for station in site.stations.values() for pump in station.pumps),
-        }
-        link_tags |= {pump.id for pump in model.pumps.values() if pump.pattern}
+        names = {*causes, *(pump for station in site.stations.values() for pump in station.pumps)}
+        names |= {pump.id for pump in model.pumps.values() if pump.pattern}
         of_links = (*_POSITIONS, *_LINK_COMMANDS, Quantity.FAULT)
-        link_tags |= {link for link, quantity in self._tags if link and quantity in of_links}
+        names |= {link for link, quantity in self._tags if link and quantity in of_links}
         self.links = {
-            name: self._wire(link, causes[name])
+            name: self._tags_of(link, causes[name])
             for name, link in model.links.items()
-            if name in link_tags
+            if name in names
         }
         self.commanded = {
             name: link_tags for name, link_tags in self.links.items() if link_tags.commands
@@ -105,24 +111,25 @@ class TagMap:
         }
         self.groups = [self._group(tags) for tags in _sharing(self.heartbeats)]
         self.group_of = {name: group for group in self.groups for name in group.members}
-        # What a solve starts from, as opposed to what it can be compared with.
+        # The tags that give a solve its boundary conditions. The others are compared with it.
         self.boundary = [name for name, (n, _) in self.heads.items() if n not in model.junctions]
         self.boundary += [name for (_, kind), name in self._tags.items() if kind in _POSITIONS]
 
     def gaps(self) -> Iterator[str]:
-        """What the site file allows, but can hardly have meant."""
+        """Yield a warning for each thing that the site file allows, but can hardly have meant."""
         for name, link_tags in self.links.items():
             if link_tags.commands and link_tags.lacks:
-                yield f"{name} is never commanded, for no tag gives {' or '.join(link_tags.lacks)}"
+                lacks = " or ".join(link_tags.lacks)
+                yield f"{name} is never commanded, because no tag gives {lacks}"
             premises = (premise for cause in link_tags.causes for premise in premises_of(cause))
             if not self.site.model_start and any(p.variable is Variable.TIME for p in premises):
                 yield f"a control of {name} counts time from the model's start; set model_start"
         for group in self.groups:
             if group.defect and self.site.mode is not Mode.MONITOR:
-                yield f"{group.heartbeats[0]} never beats, for {group.defect}"
+                yield f"{group.name} never beats, because {group.defect}"
 
     def tanks_around(self, link: Link) -> set[str]:
-        """The tanks whose inflow a switch of the link can change at once."""
+        """Return the tanks whose inflow a switch of the link can change at once."""
         return self._regions[link.start].tanks | self._regions[link.end].tanks
 
     def filled_by(self, link: Link) -> set[str]:
@@ -132,7 +139,7 @@ class TagMap:
         return {tank for zone in self.zones_beyond(link, "start") for tank in zone.tanks}
 
     def zones_beyond(self, link: Link, side: Literal["start", "end"]) -> list[Region]:
-        """The zone on one side of a link, and those behind the pumps that are in series with it."""
+        """Return the zone on one side of a link, and those behind pumps in series with it."""
         near = "start" if side == "end" else "end"
         zones = [self.zones[getattr(link, side)]]
         for zone in zones:
@@ -184,7 +191,7 @@ class TagMap:
                     causes[link].append(rule)
         return causes
 
-    def _wire(self, link: Link, causes: list[Control | Rule]) -> LinkTags:
+    def _tags_of(self, link: Link, causes: list[Control | Rule]) -> LinkTags:
         def first(*quantities: Quantity) -> str | None:
             return next(iter(self._find(link.id, *quantities)), None)
 
@@ -211,14 +218,22 @@ class TagMap:
             lacks.append(f"the status of {link.id}")
         if value_command and not value:
             lacks.append(f"the {'speed' if is_pump else 'setting'} of {link.id}")
-        tags = status, value, remote, fault, switch_command, value_command
-        watched = frozenset(self._model.tanks).intersection(each.node for each in premises)
         return LinkTags(
-            link, *tags, tuple(causes), tuple(sorted(inputs)), tuple(dict.fromkeys(lacks)), watched
+            link=link,
+            status=status,
+            value=value,
+            remote=remote,
+            fault=fault,
+            switch_command=switch_command,
+            value_command=value_command,
+            causes=tuple(causes),
+            inputs=tuple(sorted(inputs)),
+            lacks=tuple(dict.fromkeys(lacks)),
+            watched_tanks=frozenset(self._model.tanks).intersection(p.node for p in premises),
         )
 
     def _unmeasured(self, premise: Premise) -> str | None:
-        """What a premise looks at, if it has no tag and a solve would only repeat the model."""
+        """Name what a premise looks at, if it has no tag and a solve cannot tell it either."""
         if (node := premise.node or "") in self._model.reservoirs:
             is_a_height = premise.variable in (Variable.HEAD, Variable.LEVEL, Variable.PRESSURE)
             return (
@@ -241,7 +256,7 @@ class TagMap:
         return None if is_known else f"the status of {link.id}"
 
     def _rests_on(self, premise: Premise) -> tuple[list[str], set[Region]]:
-        """The tags that measure what a premise looks at, or else the regions that decide it."""
+        """Return the tags that measure what a premise looks at, or the regions that decide it."""
         if premise.link is not None:
             link = self._model.links[premise.link]
             ends = {self._regions[link.start], self._regions[link.end]}
@@ -261,6 +276,7 @@ class TagMap:
         return own, {self._regions[end] for link in links for end in (link.start, link.end)}
 
     def _edge_of(self, region: Region) -> Iterator[str]:
+        """Yield the tags that give a region's boundary conditions."""
         for (element, quantity), name in self._tags.items():
             if quantity in _POSITIONS:
                 if element in region.links:
@@ -270,7 +286,7 @@ class TagMap:
 
 
 def _sharing(heartbeats: dict[str, list[str]]) -> list[list[str]]:
-    """The heartbeats in sets, so that two which cover one link are in the same."""
+    """Sort the heartbeats into sets, so that two which cover one link are in the same set."""
     sets: list[list[str]] = []
     for tag, links in heartbeats.items():
         joined = [each for each in sets if any({*heartbeats[other]} & {*links} for other in each)]
@@ -287,7 +303,7 @@ def _moves_by_itself(link: Link) -> bool:
 
 
 def premises_of(cause: Control | Rule) -> list[Premise]:
-    """What a control or rule looks at, in one form. Of a threshold, only the place is kept."""
+    """Return what a control or rule looks at. A control's threshold keeps only its node."""
     if isinstance(cause, Rule):
         return [premise for group in cause.premises for premise in group]
     if cause.node is None:

@@ -1,7 +1,7 @@
-"""Sets aside a level or pressure that has leapt, until it has lasted.
+"""Sets aside a level or a pressure that has jumped, until the new value has lasted.
 
-A tank's level can move only as fast as its pipes can carry water. A pressure can leap, but one that
-leaps back is a surge or a glitch, and no reason to switch a pump.
+A tank's level can move only as fast as its pipes can carry water. A pressure can jump, but one that
+jumps back is a surge or a glitch, and no reason to switch a pump.
 """
 
 import math
@@ -16,12 +16,16 @@ from twin.site.readings import Readings, Sample
 from twin.site.tag_map import TagMap
 from twin.tick.state.control import LastReading
 
-MAX_VELOCITY = 10.0  # m/s. Mains are built for 1 to 3, and few bursts reach this.
-STEP = 0.02  # Of a tank's range: waves, and the deadband of a sender that reports by exception.
-DEVIATIONS = 6  # Of the sensor's accuracy.
+MAX_VELOCITY = 10.0  # In m/s. Mains are built for 1 to 3, and few bursts reach this.
+# A level may always move by this share of its tank's range. It is a judgement, which allows for
+# waves and for the deadband of a sender that reports only changes.
+LEVEL_STEP = 0.02
+DEVIATIONS = 6  # Two readings of a steady level differ by six times its noise very rarely.
 
 
-class _Bound(NamedTuple):
+class _MaxChange(NamedTuple):
+    """How far a reading can truly move: a step at once, and then a rate."""
+
     step: float  # m
     rate: float  # m/s
 
@@ -29,50 +33,52 @@ class _Bound(NamedTuple):
         return abs(change) <= self.step + self.rate * abs(seconds)
 
 
-_OF_PRESSURES = _Bound(step=3.0, rate=0.5)  # Beyond a gauge's noise, and any change of demand.
+# This is a judgement. It is more than a gauge's noise, and faster than any change of demand.
+PRESSURE_BOUND = _MaxChange(step=3.0, rate=0.5)
 
 
 class JumpFilter:
-    """It looks only at a twin that commands. A level that is only watched is shown as it comes."""
+    """It acts only where the twin commands. Otherwise every reading is shown as it comes."""
 
     def __init__(self, tag_map: TagMap) -> None:
         site, model = tag_map.site, tag_map.site.model
-        self._lasting = site.commands.believe_jumps_after
-        self._bounds = {}
-        if site.mode is Mode.MONITOR or not tag_map.commanded or not self._lasting:
+        self._must_last = site.commands.believe_jumps_after
+        self._max_changes = {}
+        if site.mode is Mode.MONITOR or not tag_map.commanded or not self._must_last:
             return
-        flows = _greatest_flows(model)
+        flows = _max_flows(model)
         inputs = {tag for link_tags in tag_map.commanded.values() for tag in link_tags.inputs}
         for tag, (node, _) in tag_map.heads.items():
             if (tank := model.tanks.get(node)) is None:
                 if tag in inputs:
-                    self._bounds[tag] = _OF_PRESSURES
-            elif (area := _least_area(tank)) > 0:
+                    self._max_changes[tag] = PRESSURE_BOUND
+            elif (area := _smallest_area(tank)) > 0:
                 accuracy = (site.tags[tag].accuracy or 0) * tag_map.sizes[tag] or LEVEL_ACCURACY
-                step = max(STEP * (tank.max_level - tank.min_level), DEVIATIONS * accuracy)
-                self._bounds[tag] = _Bound(step, flows[node] / area)
+                step = max(LEVEL_STEP * (tank.max_level - tank.min_level), DEVIATIONS * accuracy)
+                self._max_changes[tag] = _MaxChange(step, flows[node] / area)
 
     def apply(
         self,
         readings: Readings,
         samples: Mapping[str, Sample],
-        levels: Mapping[str, LastReading],
+        last_readings: Mapping[str, LastReading],
     ) -> tuple[Readings, dict[str, LastReading]]:
-        """Gives the readings without the jumps, and the levels to remember."""
+        """Return the readings without the jumps, and the last believed reading of each tag."""
         kept, jumps, unsteady = {}, {}, {}
-        for tag, bound in self._bounds.items():
-            level = levels.get(tag)
+        for tag, max_change in self._max_changes.items():
+            last = last_readings.get(tag)
             if tag in readings.values:
                 time = samples[tag].time or 0.0
-                level = self._next(bound, level, readings.values[tag], time)
-                if level.jump is not None:
-                    jump = f"it has jumped by {level.jump - level.value:+.3g} m"
-                    if time - level.doubted_since <= 2 * self._lasting:
+                last = self._next(max_change, last, readings.values[tag], time)
+                if last.jump is not None:
+                    jump = f"it has jumped by {last.jump - last.value:+.3g} m"
+                    # A jump that has not settled in twice the time is a faulty sensor.
+                    if time - last.doubted_since <= 2 * self._must_last:
                         jumps[tag] = f"{jump}, and that has yet to last"
                     else:
                         unsteady[tag] = f"{jump}, and no steady reading has followed"
-            if level:
-                kept[tag] = level
+            if last:
+                kept[tag] = last
         if not (jumps or unsteady):
             return readings, kept
         readings = readings.without(jumps)
@@ -81,28 +87,28 @@ class JumpFilter:
         return replace(readings, values=values, faults=faults, jumps=frozenset(jumps)), kept
 
     def _next(
-        self, bound: _Bound, level: LastReading | None, value: float, time: float
+        self, max_change: _MaxChange, last: LastReading | None, value: float, time: float
     ) -> LastReading:
-        if level is None:
+        if last is None:
             return LastReading(value, time)
-        if level.jump is not None and bound.allows(value - level.jump, time - level.jumped_at):
-            is_nearer_the_jump = abs(value - level.jump) < abs(value - level.value)
+        if last.jump is not None and max_change.allows(value - last.jump, time - last.jumped_at):
+            is_nearer_the_jump = abs(value - last.jump) < abs(value - last.value)
             if is_nearer_the_jump:
                 return (
-                    LastReading(value, time) if time - level.jumped_at >= self._lasting else level
+                    LastReading(value, time) if time - last.jumped_at >= self._must_last else last
                 )
-        if bound.allows(value - level.value, min(time - level.time, self._span(level))):
+        if max_change.allows(value - last.value, min(time - last.time, self._time_allowed(last))):
             return LastReading(value, time)
-        since = time if level.jump is None else level.doubted_since
-        return replace(level, jump=value, jumped_at=time, doubted_since=since)
+        since = time if last.jump is None else last.doubted_since
+        return replace(last, jump=value, jumped_at=time, doubted_since=since)
 
-    def _span(self, level: LastReading) -> float:
-        """A sensor that keeps leaping about does not become right by doing so for long."""
-        return math.inf if level.jump is None else level.doubted_since - level.time + self._lasting
+    def _time_allowed(self, last: LastReading) -> float:
+        """A sensor that keeps jumping about must not earn a wider bound with time."""
+        return math.inf if last.jump is None else last.doubted_since - last.time + self._must_last
 
 
-def _greatest_flows(model: Model) -> dict[str, float]:
-    """In m³/s, for each tank. A pump has no bore in a model, so it gets the widest pipe's."""
+def _max_flows(model: Model) -> dict[str, float]:
+    """Return each tank's largest flow in m³/s. A pump counts as the widest pipe."""
     widest = max((pipe.diameter for pipe in model.pipes.values()), default=1.0)
     flows = dict.fromkeys(model.tanks, 0.0)
     for link in model.links.values():
@@ -112,8 +118,8 @@ def _greatest_flows(model: Model) -> dict[str, float]:
     return flows
 
 
-def _least_area(tank: Tank) -> float:
-    """Over tenths of its range, so that the tip of a cone does not allow every jump."""
+def _smallest_area(tank: Tank) -> float:
+    """Return the smallest mean area of a tenth of a tank. A cone's tip would allow any jump."""
     step = (tank.max_level - tank.min_level) / 10
     if step <= 0:
         return 0.0

@@ -1,10 +1,10 @@
-"""From the site and the plant's present state, what the next plan must do."""
+"""Works out, from the site and the plant's present state, what the next pump plan must do."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from solver import HOUR, LinkState, Status
+from solver import HOUR, LinkState, Model, State, Status
 from twin.forecast.results import InitialConditions
 from twin.planning.plan import LEEWAY, Plan
 from twin.planning.problem import PumpingProblem, StationRules
@@ -13,38 +13,23 @@ from twin.planning.tariff import priced
 from twin.planning.timetable import PumpRules
 from twin.site import Mode, Site
 from twin.site.limits import Limits
-from twin.site.planning import PlanningSettings, TankBand
+from twin.site.planning import PlannedPump, TankBand
 from twin.site.readings import Readings
 from twin.site.tag_map import TagMap
-from twin.tick.context import hand_backs
+from twin.tick.control import availability
+from twin.tick.feedback import CLOSED
 from twin.tick.state.memory import LinkMemory, Memory
 
-SOON = 60.0  # Seconds between reviews of a plan that the plant has left behind,
-RETRY = 600.0  # and of one that is not feasible.
-SLACK = 0.002  # Of a tank's range: room for one at the edge of its band to turn.
+# The seconds between reviews when the plant has left the plan, and when no plan is feasible. They
+# are judgements. A plan that was left should be replaced soon, but a failed search may fail again.
+AFTER_LEAVING, AFTER_FAILING = 60.0, 600.0
+# A tank that is outside its band may go this share of its range further before it must turn. It
+# is a judgement, of about what a level moves while a pump is being started.
+TURNING_ROOM = 0.002
 
 
 def out_of_service(tag_map: TagMap, readings: Readings, memory: Memory) -> frozenset[str]:
-    """The pumps that a plan cannot count on switching."""
-    settings, values = tag_map.site.planning, readings.values
-    out = (
-        {name for name, pump in settings.pumps.items() if not pump.in_service}
-        if settings
-        else set()
-    )
-    for name in tag_map.site.model.pumps.keys() & tag_map.links.keys():
-        link_tags, link = tag_map.links[name], memory.links[name]
-        is_local = values.get(link_tags.remote or "") == 0
-        is_stuck = (
-            values.get(link_tags.fault or "")
-            or is_local
-            or link.held_by
-            or link.unfollowed
-            or link.unconfirmed
-        )
-        if is_stuck or hand_backs(tag_map, memory, name):
-            out.add(name)
-    return frozenset(out)
+    return availability.out_of_service(tag_map, readings, memory.links, memory.time)
 
 
 def is_review_due(tag_map: TagMap, readings: Readings, memory: Memory, plan: Plan | None) -> bool:
@@ -54,34 +39,37 @@ def is_review_due(tag_map: TagMap, readings: Readings, memory: Memory, plan: Pla
         return True
     if out_of_service(tag_map, readings, memory) != plan.out_of_service:
         return True
-    is_left = memory.following and memory.following.refused == plan.reviewed
-    soonest = RETRY if plan.broken or not plan.pumps else SOON if is_left else settings.every
-    return memory.time - plan.reviewed >= min(settings.every, soonest)
+    interval = settings.every
+    if plan.broken or not plan.pumps:
+        interval = min(interval, AFTER_FAILING)
+    elif memory.following and memory.following.refused == plan.reviewed:
+        interval = min(interval, AFTER_LEAVING)
+    return memory.time - plan.reviewed >= interval
 
 
-def brief(
+def request_plan(
+    *,
     tag_map: TagMap,
+    limits: Limits,
+    tank_bands: Mapping[str, TankBand],
     readings: Readings,
     memory: Memory,
-    outset: InitialConditions,
+    start: InitialConditions,
     followed: Plan | None,
-    site_limits: Limits,
-    tank_bands: Mapping[str, TankBand],
 ) -> PlanRequest:
-    site, start, now = tag_map.site, outset.state, memory.time
+    """Build the request. `followed` is the plan that the pumps are following now, if any."""
+    site, now = tag_map.site, memory.time
     settings, model = site.planning, site.model
     assert settings is not None
+    # Pumps that are stuck are held already. The others that are out follow their controls.
     out = out_of_service(tag_map, readings, memory)
-    stopped = {n: LinkState(Status.CLOSED) for n in out if not settings.pump(n).in_service}
-    # A pump that is handed back is not the plan's to switch, but its controls go on doing so.
-    held = {name for name in out if name in stopped or not hand_backs(tag_map, memory, name)}
-    start = replace(start, links={**start.links, **stopped}, held_links={*start.held_links, *held})
-    speeds = {
-        name: 0.0 if state.status is Status.CLOSED else state.setting or 1.0
-        for name, pump in model.pumps.items()
-        for state in [start.links.get(name) or LinkState(pump.status, pump.speed)]
-    }
-    links = dict(memory.links)
+    stopped = {name: CLOSED for name in out if not settings.pump(name).in_service}
+    state = replace(
+        start.state,
+        links={**start.state.links, **stopped},
+        held_links={*start.state.held_links, *stopped},
+    )
+    speeds, links = _speeds(model, state), dict(memory.links)
     if followed and site.mode is Mode.CONTROL:
         for name in followed.pumps:
             # A switch that the old plan makes while the search runs is as good as made.
@@ -89,55 +77,87 @@ def brief(
             if bool(soon) != bool(speeds[name]) and not links[name].refusal:
                 speeds[name], links[name] = soon, replace(links[name], changed_at=now + site.tick)
     pumps = {
-        name: _rules(site, settings, name, speeds[name], links.get(name), now)
+        name: _pump_rules(site, name, settings.pump(name), speeds[name], links.get(name), now)
         for name in settings.followers or model.pumps
         if name not in out
     }
-    stations = {
-        name: StationRules(
-            station.pumps,
-            (station.max_running or len(station.pumps))
-            - sum(bool(speeds[pump]) for pump in station.pumps if pump not in pumps),
-            station.start_gap,
-        )
-        for name, station in site.stations.items()
-    }
 
-    ranges = {node: limit.range for node, limit in site_limits.pressures.items()}
-    limits = {node: (min(low, high), high) for node, (low, high) in ranges.items()}
-    own_lows = {node: site_limits.own_low(node) for node in limits}
-    own_lows = {node: low for node, low in own_lows.items() if low < limits[node][0]}
-    unlimited = [] if site_limits.service else site_limits.other_customers
-    floors = dict.fromkeys(unlimited, site.service.pressure(model))
     filled = {tank for pump in pumps for tank in tag_map.zones[model.pumps[pump].end].tanks}
-    bands, targets = {}, {}
-    for name, tank in model.tanks.items():
-        low, high, target = tank_bands[name]
-        if name not in filled:
-            floors[name] = low
-            continue
-        bands[name], targets[name] = (low, high), target
-        level, span = start.tank_levels[name], tank.max_level - tank.min_level
-        limits[name] = (
-            max(min(low, level - SLACK * span), low - LEEWAY * span),
-            min(max(high, level + SLACK * span), high + LEEWAY * span),
-        )
+    planned = {name: band for name, band in tank_bands.items() if name in filled}
+    ranges = {node: limit.range for node, limit in limits.pressures.items()}
+    pressures = {node: (min(low, high), high) for node, (low, high) in ranges.items()}
+    unlimited = () if limits.service else limits.other_customers
+    floors = dict.fromkeys(unlimited, site.service.pressure(model))
+    floors |= {name: band.low for name, band in tank_bands.items() if name not in filled}
     problem = PumpingProblem(
-        *(priced(model), pumps, limits, targets, stations, start, outset.factors),
-        *(settings.robust_for, outset.step, outset.zones, outset.accuracy),
+        model=priced(model),
+        pumps=pumps,
+        limits=pressures | _level_limits(model, planned, state),
+        targets={name: band.target for name, band in planned.items()},
+        stations=_station_rules(site, pumps, speeds),
+        start=state,
+        factors=start.factors,
+        robust_for=settings.robust_for,
+        step=start.step,
+        zones=start.zones,
+        accuracy=start.accuracy,
     )
-    return PlanRequest(now, problem, out, bands, floors, own_lows, settings)
+    return PlanRequest(
+        now=now,
+        problem=problem,
+        out_of_service=out,
+        bands={name: (band.low, band.high) for name, band in planned.items()},
+        floors=floors,
+        own_lows={
+            node: own for node, (low, _) in pressures.items() if (own := limits.own_low(node)) < low
+        },
+        settings=settings,
+    )
 
 
-def _rules(
-    site: Site,
-    settings: PlanningSettings,
-    name: str,
-    speed: float,
-    link: LinkMemory | None,
-    now: float,
+def _speeds(model: Model, state: State) -> dict[str, float]:
+    speeds = {}
+    for name, pump in model.pumps.items():
+        link = state.links.get(name) or LinkState(pump.status, pump.speed)
+        speeds[name] = 0.0 if link.status is Status.CLOSED else link.setting or 1.0
+    return speeds
+
+
+def _level_limits(
+    model: Model, bands: Mapping[str, TankBand], state: State
+) -> dict[str, tuple[float, float]]:
+    """Return each band, widened a little where its tank is outside it now."""
+    limits = {}
+    for name, (low, high, _) in bands.items():
+        tank, level = model.tanks[name], state.tank_levels[name]
+        span = tank.max_level - tank.min_level
+        limits[name] = (
+            max(min(low, level - TURNING_ROOM * span), low - LEEWAY * span),
+            min(max(high, level + TURNING_ROOM * span), high + LEEWAY * span),
+        )
+    return limits
+
+
+def _station_rules(
+    site: Site, planned: Collection[str], speeds: Mapping[str, float]
+) -> dict[str, StationRules]:
+    """A running pump that is not planned takes up one of its station's places."""
+    rules = {}
+    for name, station in site.stations.items():
+        taken = sum(bool(speeds[pump]) for pump in station.pumps if pump not in planned)
+        rules[name] = StationRules(
+            pumps=station.pumps,
+            max_running=(station.max_running or len(station.pumps)) - taken,
+            start_gap=station.start_gap,
+        )
+    return rules
+
+
+def _pump_rules(
+    site: Site, name: str, planned: PlannedPump, speed: float, link: LinkMemory | None, now: float
 ) -> PumpRules:
-    limits, planned = site.limits(name), settings.pump(name)
+    """Return rules under which no guard would delay one of the pump's planned switches."""
+    limits = site.limits(name)
     min_run = max(limits.min_run, limits.speed_step_interval * planned.variable)
     # Starts that are evenly spaced can never be too many for an hour.
     spacing = HOUR / limits.max_starts_per_hour
@@ -148,12 +168,11 @@ def _rules(
             free_at += [at + spacing * n for n, at in enumerate(reversed(link.starts), 1)]
     fixed = min(max(site.model.pumps[name].speed or 1.0, limits.min_speed), limits.max_speed)
     return PumpRules(
-        *(
-            planned.max_starts,
-            math.ceil(min_run),
-            math.ceil(max(limits.min_off, spacing - min_run)),
-        ),
-        *((limits.min_speed, limits.max_speed) if planned.variable else (fixed, fixed)),
+        max_starts=planned.max_starts,
+        min_run=math.ceil(min_run),
+        min_off=math.ceil(max(limits.min_off, spacing - min_run)),
+        min_speed=limits.min_speed if planned.variable else fixed,
+        max_speed=limits.max_speed if planned.variable else fixed,
         max_speed_step=limits.max_speed_step,
         speed_now=speed,
         wait=math.ceil(max(free_at) - now),

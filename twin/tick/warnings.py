@@ -1,21 +1,23 @@
-"""What the twin tells the plant besides commands and heartbeats: its warnings."""
+"""The last step of a tick: passes alarms on to the plant, on warning tags and on an MQTT topic."""
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
-from twin.site import Mode, Quantity
+from twin.site import Mode, Quantity, Site
 from twin.site.alarm_kinds import PUMP_WARNINGS, TANK_WARNINGS
-from twin.site.tag_map import TagMap
 from twin.site.wall_clock import iso_time
+from twin.text import Document
 from twin.tick.alarms.documents import alarm_document
 from twin.tick.alarms.finding import Findings
-from twin.tick.context import Scene
-from twin.tick.state.alarms import AlarmKey
+from twin.tick.state.alarms import Alarm, AlarmKey
 from twin.tick.state.memory import SentWarning
-from twin.tick.state.messages import Write
+from twin.tick.state.messages import Event, Write
+from twin.tick.telemetry import Telemetry
 
+# The seconds after which a refused warning is sent again. Every attempt is journalled, so a tag
+# that always refuses must not be tried at each tick. A minute is a judgement.
 RETRY_AFTER = 60.0
-TOPIC = "#"  # Stands for the warnings' topic among the tags that were told something.
+TOPIC = "#"  # This stands for the warnings' topic where tags are named. No tag has this name.
 
 _ALARM_KINDS = {
     Quantity.HEAD_WARNING: "pump_cannot_deliver_head",
@@ -25,77 +27,100 @@ _ALARM_KINDS = {
 }
 
 
-class Signals:
-    def __init__(self, tag_map: TagMap) -> None:
-        site = tag_map.site
+class WarningResult(NamedTuple):
+    sent: dict[str, SentWarning]
+    writes: list[Write]
+    publication: Document | None
+    events: list[Event]
+
+
+class PlantWarnings:
+    def __init__(self, site: Site) -> None:
+        self._site = site
         tags = {} if site.mode is Mode.MONITOR else site.tags
-        self._warnings = {
+        self._alarm_of_tag = {
             name: AlarmKey(_ALARM_KINDS[tag.quantity], tag.element or "")
             for name, tag in tags.items()
             if tag.quantity in _ALARM_KINDS
         }
-        self._summaries = {
+        # These tags are set while any alarm stands at their element.
+        self._element_of_tag = {
             name: tag.element
             for name, tag in tags.items()
             if tag.quantity is Quantity.ALARM_WARNING
         }
 
-    def write_warnings(self, scene: Scene, findings: Findings) -> None:
+    def update(
+        self,
+        telemetry: Telemetry,
+        alarms: Sequence[Alarm],
+        findings: Findings,
+        sent: Mapping[str, SentWarning],
+        *,
+        is_solved: bool,
+        journal_failure: str,
+    ) -> WarningResult:
+        """Work out what the plant has not been told yet."""
+        result = WarningResult(sent=dict(sent), writes=[], publication=None, events=[])
+        if journal_failure:
+            return result
+        now = telemetry.time.now
+        for name, value in self._tag_values(alarms, findings).items():
+            if news := _news(telemetry, self._site.tags[name].source, str(value), sent.get(name)):
+                result.sent[name] = news
+                result.writes.append(Write(name, float(value)))
+                message = f"{name} is set to {value}"
+                result.events.append(Event(now, "warning_written", name, message, {"value": value}))
+        # Before the first solve, an empty list would mean only that nothing has been looked at.
+        if (settings := self._site.warnings) is None or not (is_solved or alarms):
+            return result
+        content = str([(alarm.id, alarm.state.value, alarm.priority.value) for alarm in alarms])
+        if (news := _news(telemetry, settings.source, content, sent.get(TOPIC))) is None:
+            return result
+        result.sent[TOPIC], publication = news, self._publication(alarms, now)
+        message = f"{sum(alarm.active for alarm in alarms)} standing, published on {settings.topic}"
+        details = {"warnings": publication["warnings"]}
+        result.events.append(Event(now, "warnings_published", settings.topic, message, details))
+        return result._replace(publication=publication)
+
+    def _tag_values(self, alarms: Sequence[Alarm], findings: Findings) -> dict[str, int]:
         """A tag follows its alarm's condition. Acknowledging and shelving do not change it."""
-        standing = {alarm.key: alarm for alarm in scene.memory.alarms if alarm.active}
+        standing = {alarm.key: alarm for alarm in alarms if alarm.active}
+        # A tag is left as it is while its condition is not known, or is in its on-delay.
         values = {
             name: int(key in standing)
-            for name, key in self._warnings.items()
-            if key in standing or key not in findings  # Not while in doubt, or in its on-delay.
+            for name, key in self._alarm_of_tag.items()
+            if key in standing or key not in findings
         }
         places = {place for alarm in standing.values() for place in (alarm.node, alarm.link)}
-        values |= {name: int(element in places) for name, element in self._summaries.items()}
-        for name, value in values.items():
-            if _is_news(scene, name, scene.site.tags[name].source, str(value)):
-                scene.record("warning_written", name, f"{name} is set to {value}", value=value)
-                scene.writes.append(Write(name, float(value)))
+        return values | {name: int(each in places) for name, each in self._element_of_tag.items()}
+
+    def _publication(self, alarms: Sequence[Alarm], now: float) -> Document:
+        site = self._site
+        return {
+            "version": 1,
+            "time": iso_time(site, now),
+            "warnings": [
+                {"kind": alarm.kind, "element": alarm.subject, "since": iso_time(site, alarm.since)}
+                for alarm in alarms
+                if alarm.active and (alarm.kind in PUMP_WARNINGS or alarm.kind in TANK_WARNINGS)
+            ],
+            "alarms": [alarm_document(site, alarm) for alarm in alarms],
+        }
 
 
-def warnings_to_publish(scene: Scene) -> dict[str, Any] | None:
-    site, alarms = scene.site, scene.memory.alarms
-    # Before the first solve, an empty list would only mean that nothing has been looked at.
-    if (settings := site.warnings) is None or not (scene.estimate or alarms):
+def _news(
+    telemetry: Telemetry, source: str | None, content: str, last: SentWarning | None
+) -> SentWarning | None:
+    """Return what to remember if `content` must be sent now, or else None.
+
+    It is sent again on each new connection, since the PLC or broker may have restarted.
+    """
+    if not telemetry.is_connected(source):
         return None
-    news = [(alarm.id, alarm.state.value, alarm.priority.value) for alarm in alarms]
-    if not _is_news(scene, TOPIC, settings.source, str(news)):
-        return None
-    warnings = [
-        {"kind": alarm.kind, "element": alarm.subject, "since": iso_time(site, alarm.since)}
-        for alarm in alarms
-        if alarm.active and (alarm.kind in PUMP_WARNINGS or alarm.kind in TANK_WARNINGS)
-    ]
-    message = f"{sum(alarm.active for alarm in alarms)} standing, published on {settings.topic}"
-    scene.record("warnings_published", settings.topic, message, warnings=warnings)
-    return {
-        "version": 1,
-        "time": iso_time(site, scene.now),
-        "warnings": warnings,
-        "alarms": [alarm_document(site, alarm) for alarm in alarms],
-    }
-
-
-def note_failure(scene: Scene, name: str) -> None:
-    """Have a warning that did not arrive sent again, though not at every tick."""
-    if told := scene.memory.told.get(name):
-        scene.memory.told[name] = replace(told, failed_at=scene.now)
-
-
-def _is_news(scene: Scene, name: str, source: str | None, content: str) -> bool:
-    """A new connection may be to a PLC or broker that has restarted, and forgotten."""
-    if scene.inputs.journal_failure or not scene.inputs.is_up(source):
-        return False
-    health = scene.inputs.sources.get(source or "")
-    news, told = (
-        SentWarning(content, health.connections if health else 0),
-        scene.memory.told.get(name),
-    )
-    is_same = told is not None and (told.content, told.connection) == (content, news.connection)
-    if told and is_same and (told.failed_at is None or scene.now < told.failed_at + RETRY_AFTER):
-        return False
-    scene.memory.told[name] = news
-    return True
+    health = telemetry.sources.get(source or "")
+    news = SentWarning(content, connection=health.connections if health else 0)
+    if last is None or (last.content, last.connection) != (news.content, news.connection):
+        return news
+    is_retry_due = last.failed_at is not None and telemetry.time.now >= last.failed_at + RETRY_AFTER
+    return news if is_retry_due else None

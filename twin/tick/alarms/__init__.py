@@ -1,1 +1,5 @@
-"""Alarms after ISA-18.2: what is found wrong, when that becomes an alarm, and its life."""
+"""The alarm step of a tick, which follows ISA-18.2.
+
+`finder.py` collects findings, which are the things that are wrong at this tick. `lifecycle.py`
+turns a finding into an alarm once it has lasted its delay, and clears the alarm when it is gone.
+"""

@@ -1,4 +1,4 @@
-"""An alarm as other systems get it: the same over HTTP, MQTT and OPC UA."""
+"""Describes an alarm for other systems, in the same way over HTTP, MQTT and OPC UA."""
 
 from dataclasses import asdict
 from typing import Any

@@ -12,13 +12,13 @@ from twin.text import listed
 
 class Outstation(NamedTuple):
     name: str
-    tags: tuple[str, ...]  # It is lost when these are.
+    tags: tuple[str, ...]  # The station is lost when all of these are.
     nearby: tuple[str, ...]  # Gauges at its pumps, which may have their power from it.
     pumps: tuple[str, ...]
 
 
 def find_outstations(tag_map: TagMap) -> list[Outstation]:
-    """The devices that the protocol tells apart, and then the pumping stations that are left."""
+    """Return the devices that a protocol tells apart, and then the pumping stations."""
     site = tag_map.site
     read = {name: tag for name, tag in site.tags.items() if not tag.quantity.is_written}
     devices, at_element = defaultdict(list), defaultdict(list)
@@ -47,7 +47,7 @@ def _device(site: Site, tag: Tag) -> str | None:
 
 
 def _pumping_stations(tag_map: TagMap) -> Iterator[tuple[str, list[str]]]:
-    """Those of the site file, and else pumps that lift from one zone to one other."""
+    """Yield the site file's stations. Other pumps form one if they lift between the same zones."""
     site, parallel = tag_map.site, defaultdict(list)
     yield from ((name, list(station.pumps)) for name, station in site.stations.items())
     named = {pump for station in site.stations.values() for pump in station.pumps}

@@ -1,137 +1,102 @@
-"""Asks the solver's control evaluator what each link should be, losing no timed control.
+"""Asks the solver's control evaluator what state each link should be in.
 
-A control on a level or a pressure speaks while its condition holds. A timed one speaks for an
-instant, so its word is kept, and holds until a later decision about the link.
+A control on a level or a pressure asks for its state for as long as its condition holds. A timed
+control asks only at one instant, so its decision is kept, and holds until a later one about the
+same link. A timed control that falls due while the link's inputs are bad is owed, and fires when
+they are good again.
 """
 
 from collections.abc import Callable, Mapping
 from functools import cache
 
-from solver import DAY, Decision, LinkState, Pump, Status, Variable, describe
-from twin.site.tag_map import LinkTags, TagMap, premises_of
-from twin.site.wall_clock import model_origin, repeated_seconds
-from twin.tick.context import Scene
-from twin.tick.state.control import Goal
-from twin.tick.state.memory import LinkMemory
+from solver import DAY, Decision, describe
+from twin.site.tag_map import TagMap
+from twin.site.wall_clock import model_origin, wall_seconds
+from twin.tick.control.changes import on_and_value
+from twin.tick.control.link_update import LinkUpdate
+from twin.tick.control.plant_state import PlantState
+from twin.tick.control.timed_controls import TimedControls
+from twin.tick.state.control import Goal, Goals
 
-# A clock that is set back by less only repeats a moment, and is not worth switching a pump for.
-SLIP = 60
-
-Decide = Callable[[int], Mapping[str, Decision]]
+# It gives the controls' decisions by link, with the timed ones that lie after a wall time.
+_Evaluate = Callable[[int], Mapping[str, Decision]]
 
 
 class Decider:
     def __init__(self, tag_map: TagMap) -> None:
-        self._model = tag_map.site.model
-        self._origin = model_origin(tag_map.site)
-        # The instants that each link's controls name, and whether each comes daily.
-        self._instants = {name: _instants(link_tags) for name, link_tags in tag_map.links.items()}
+        self._model, self._origin = tag_map.site.model, model_origin(tag_map.site)
+        self._timed = TimedControls(tag_map)
 
-    def goals(self, scene: Scene, wall: int) -> dict[str, Goal | None]:
-        """What the controls want of each link. A goal may rest on inputs that are in doubt."""
-        mark, decide = self._move_mark(scene, wall), _evaluator(scene)
-        goals = {}
-        for name, link_tags in scene.tag_map.links.items():
-            memory = scene.memory.links[name]
-            since = memory.waiting_since or mark
-            goal = self._condition(decide, name, wall) or self._timed(decide, name, since, wall)
-            is_sound = scene.estimate is not None and not scene.doubt(link_tags)
-            if is_sound:
-                memory.decided = goal or memory.decided
-                self._adopt_timer(scene, decide, link_tags, wall)
-            # In the hour that comes twice, a control that is still owed lies ahead of the clock.
-            is_owed = not is_sound or (goal is None and wall < mark)
-            memory.waiting_since = since if is_owed else None
-            goals[name] = goal or _standing(memory)
-        return goals
+    def decide(self, plant: PlantState, update: LinkUpdate, mark: int | None) -> tuple[Goals, int]:
+        """Return what the controls want of each link, and the new wall mark.
 
-    def _move_mark(self, scene: Scene, wall: int) -> int:
-        """Returns the wall time after which timed controls have yet to fire."""
-        mark = scene.memory.wall_mark
+        Each link remembers its last decision and what it is owed. A goal may rest on bad inputs;
+        the guards then keep it from being commanded.
+        """
+        wall, evaluate = wall_seconds(plant.site, plant.now), self._evaluator(plant)
+        if mark is not None and self._timed.is_set_back(mark, wall, plant.now):
+            for name, link in update.links.items():
+                owed = self._timed.owed_after_set_back(name, link.waiting_since, mark, wall)
+                link.waiting_since = owed
+            mark = None
         if mark is None:
             mark = wall - 1
-        elif mark - wall > repeated_seconds(scene.site, scene.now):
-            self._set_back(scene, mark, wall)
-            mark = wall - 1
-        scene.memory.wall_mark = max(mark, wall)
-        return mark
+        goals = {}
+        for name, link in update.links.items():
+            since, can_decide = link.waiting_since or mark, plant.can_decide(name)
+            # A condition outranks a timed control, since it would undo that one tick later.
+            goal = self._goal(evaluate(wall).get(name), timed=False)
+            goal = goal or self._timed_goal(evaluate, name, since, wall)
+            if can_decide:
+                link.decided = goal or link.decided
+                if not (link.timers_read or link.decided):
+                    link.decided = self._goal_in_force(plant, evaluate, name, wall)
+                link.timers_read = True
+            # In the hour that comes twice, a control that is still owed lies ahead of the clock.
+            is_owed = not can_decide or (goal is None and wall < mark)
+            link.waiting_since = since if is_owed else None
+            goals[name] = goal or (link.decided if link.decided and link.decided.timed else None)
+        return goals, max(mark, wall)
 
-    def _set_back(self, scene: Scene, mark: int, wall: int) -> None:
-        """The controls ahead of the new time fire again, and the last one before it holds."""
-        for name, memory in scene.memory.links.items():
-            before, after = (self._due(name, time - DAY, time)[:1] for time in (mark, wall))
-            is_another = [each % DAY for each in before] != [each % DAY for each in after]
-            if after and is_another and mark - wall > SLIP:
-                memory.waiting_since = after[0] - 1
-            elif memory.waiting_since is not None:
-                memory.waiting_since += wall - mark
-
-    def _condition(self, decide: Decide, link: str, wall: int) -> Goal | None:
-        """It outranks a timed control, since it would undo that one tick later."""
-        decision = decide(wall - self._origin).get(link)
-        return Goal(decision.state, describe(self._model, decision.cause)) if decision else None
-
-    def _timed(self, decide: Decide, link: str, since: int, wall: int) -> Goal | None:
-        for instant in self._due(link, since, wall):
-            if decision := decide(instant - self._origin - 1).get(link):
-                return Goal(decision.state, describe(self._model, decision.cause), timed=True)
+    def _timed_goal(self, evaluate: _Evaluate, link: str, since: int, wall: int) -> Goal | None:
+        for instant in self._timed.due(link, since, wall):
+            if decision := evaluate(instant - 1).get(link):
+                return self._goal(decision, timed=True)
         return None
 
-    def _adopt_timer(self, scene: Scene, decide: Decide, link_tags: LinkTags, wall: int) -> None:
-        """A start fires nothing that lies before it, but keeps up what the PLC's timer has done."""
-        name = link_tags.link.id
-        memory = scene.memory.links[name]
-        if memory.timers_read:
-            return
-        memory.timers_read = True
-        last = None if memory.decided else self._timed(decide, name, wall - DAY, wall)
-        if last and asked(link_tags, last.state)[0] == scene.positions[name].on:
-            memory.decided = last
+    def _goal_in_force(
+        self, plant: PlantState, evaluate: _Evaluate, link: str, wall: int
+    ) -> Goal | None:
+        """Return the last timed control before a start, if the plant is obeying it.
 
-    def _due(self, link: str, since: int, wall: int) -> list[int]:
-        """Wall times, newest first: after an outage, only the last word on a link counts."""
-        clocktime = wall - self._origin + self._model.times.start_clocktime
-        latest = (
-            wall - (clocktime - seconds) % DAY if daily else self._origin + seconds
-            for seconds, daily in self._instants[link]
-        )
-        return sorted((instant for instant in latest if since < instant <= wall), reverse=True)
+        A start fires nothing that lies before it, but it keeps up what the PLC's timer has done.
+        """
+        last = self._timed_goal(evaluate, link, wall - DAY, wall)
+        if (
+            last
+            and on_and_value(self._model.links[link], last.state)[0] == plant.positions[link].on
+        ):
+            return last
+        return None
 
+    def _goal(self, decision: Decision | None, *, timed: bool) -> Goal | None:
+        if decision is None:
+            return None
+        return Goal(decision.state, describe(self._model, decision.cause), timed)
 
-def _evaluator(scene: Scene) -> Decide:
-    """Gives all the controls' decisions, with the timed ones after a time on the model's clock."""
-    estimate = scene.estimate
+    def _evaluator(self, plant: PlantState) -> _Evaluate:
+        estimate = plant.estimate
 
-    @cache
-    def decide(since: int) -> Mapping[str, Decision]:
-        if estimate is None:
-            return {}
-        decisions = scene.simulator.evaluate_controls(
-            estimate.snapshot, since=since, heads=estimate.heads, flows=estimate.flows
-        )
-        return {decision.link: decision for decision in decisions}
+        @cache
+        def evaluate(since: int) -> Mapping[str, Decision]:
+            if estimate is None:
+                return {}
+            decisions = plant.simulator.evaluate_controls(
+                estimate.snapshot,
+                since=since - self._origin,
+                heads=estimate.heads,
+                flows=estimate.flows,
+            )
+            return {decision.link: decision for decision in decisions}
 
-    return decide
-
-
-def _standing(memory: LinkMemory) -> Goal | None:
-    return memory.decided if memory.decided and memory.decided.timed else None
-
-
-def _instants(link_tags: LinkTags) -> set[tuple[int, bool]]:
-    return {
-        (int(premise.value), premise.variable is Variable.CLOCKTIME)
-        for cause in link_tags.causes
-        for premise in premises_of(cause)
-        if premise.variable in (Variable.TIME, Variable.CLOCKTIME) and premise.relation == "="
-    }
-
-
-def asked(link_tags: LinkTags, state: LinkState) -> tuple[bool, float | None]:
-    """Whether a state has the link on, and at what speed or setting if it names one."""
-    if state.status is Status.CLOSED:
-        return False, None
-    if isinstance(link_tags.link, Pump):
-        speed = 1.0 if state.setting is None else state.setting
-        return (True, speed) if speed > 0 else (False, None)
-    return True, state.setting if state.status is Status.ACTIVE else None
+        return evaluate

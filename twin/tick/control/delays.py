@@ -1,68 +1,40 @@
-"""Tells a forecast which links will not do what their controls ask, and for how long."""
+"""Tells a forecast how long each wanted switch will be delayed."""
 
 import math
-from collections.abc import Mapping
 
 from solver import Pump
 from twin.forecast.results import Delay
-from twin.site import Mode, Site
+from twin.site import Mode
 from twin.site.tag_map import TagMap
 from twin.tick.state.commands import Action
 from twin.tick.state.control import Master, Wait
-from twin.tick.state.memory import LinkMemory, Memory
+from twin.tick.state.memory import LinkMemory, Links
 
 
-def stuck_links(tag_map: TagMap, values: Mapping[str, float], memory: Memory) -> list[str]:
-    """The links that stay as they are until a person acts."""
-    stuck = []
-    for name, link_tags in tag_map.links.items():
-        link = memory.links[name]
-        is_ours = name in tag_map.commanded and tag_map.site.mode is not Mode.MONITOR
-        is_out_of_reach = link.master in (Master.LOCAL, Master.HELD) or _is_deaf(
-            tag_map.site, memory, link
-        )
-        if values.get(link_tags.fault or "") or (is_ours and is_out_of_reach):
-            stuck.append(name)
-    return stuck
-
-
-def delays(tag_map: TagMap, memory: Memory) -> dict[str, Delay]:
-    """For each switch that is waiting, when it can be counted on."""
+def delays(tag_map: TagMap, links: Links, now: float) -> dict[str, Delay]:
+    """Return, for each switch that is waiting, when it can be counted on."""
     found = {}
-    for name, link in memory.links.items():
-        if (wait := link.wait) and wait.idle is None:
+    for name, link in links.items():
+        if (wait := link.wait) and wait.is_wanted:
             change = wait.change
             speed = (change.value or 1.0) if change.action.leaves_on else 0.0
             # A schedule cannot give a valve a setting, so that is left to its controls.
-            is_a_setting = change.value is not None or change.action is Action.ADJUST
-            if is_a_setting and not isinstance(tag_map.links[name].link, Pump):
-                found[name] = Delay(_seconds(tag_map, memory, name, wait), None)
-            else:
-                found[name] = Delay(_seconds(tag_map, memory, name, wait), speed)
+            has_value = change.value is not None or change.action is Action.ADJUST
+            is_a_setting = has_value and not isinstance(tag_map.links[name].link, Pump)
+            found[name] = Delay(_seconds(tag_map, link, wait, now), None if is_a_setting else speed)
     return found
 
 
-def _is_deaf(site: Site, memory: Memory, link: LinkMemory) -> bool:
-    """A link that ignored the twin runs on its controls again, unless it ignores its PLC too."""
-    if link.unfollowed is None:
-        return False
-    if link.mastership is None or link.master is not Master.PLC:
-        return True
-    is_waiting = link.wait is not None and link.wait.idle is None
-    patience = site.watchdog + site.commands.confirm_within
-    return is_waiting and memory.time - link.mastership.since > patience
-
-
-def _seconds(tag_map: TagMap, memory: Memory, name: str, wait: Wait) -> float:
-    """No approval is counted on, nor a hand-back that comes early because a tank cannot wait."""
-    site, link = tag_map.site, memory.links[name]
+def _seconds(tag_map: TagMap, link: LinkMemory, wait: Wait, now: float) -> float:
+    """It counts neither on an approval, nor on a hand-back that comes early for a tank's sake."""
+    site = tag_map.site
     if link.mastership and link.master is Master.PLC:
-        return max(link.mastership.since + site.watchdog - memory.time, 0.0)
+        return max(link.mastership.since + site.watchdog - now, 0.0)
     if link.command and link.command.is_out:
         return 0.0
     seconds = math.inf
-    if name in tag_map.group_of and not wait.held_link:
+    if wait.change.link in tag_map.group_of and not wait.held_link:
         seconds = max(site.commands.hand_back_after - wait.waited, 0.0) + site.watchdog
     if link.refusal and link.refusal.until is not None and site.mode is Mode.CONTROL:
-        seconds = min(seconds, max(link.refusal.until - memory.time, 0.0))
+        seconds = min(seconds, max(link.refusal.until - now, 0.0))
     return seconds

@@ -1,56 +1,58 @@
-"""For a link that the twin only watches: does the plant do what the model's controls would?"""
+"""Checks that a link which the twin only watches does what the model's controls would."""
 
 from twin.site.tag_map import LinkTags, premises_of
-from twin.tick.context import Estimate, Scene
-from twin.tick.control.changes import is_near
-from twin.tick.control.decisions import asked
-from twin.tick.estimate import switched_word
+from twin.tick.control.changes import is_near, on_and_value
+from twin.tick.control.plant_state import PlantState
+from twin.tick.feedback import switched_word
 from twin.tick.state.control import Goal
 from twin.tick.state.memory import Disagreement
 
-LEVEL_MARGIN = 0.05  # Of a tank's range. The PLC sees a level sooner, and through other noise.
+# A switch within this share of a tank's range from its set point is explained by that set point.
+# The PLC sees a level sooner than the twin, and with other noise. The value is a judgement.
+LEVEL_MARGIN = 0.05
 
 
-def compare(scene: Scene, estimate: Estimate, link_tags: LinkTags, goal: Goal | None) -> None:
-    """Keep the link's disagreement up to date."""
-    name = link_tags.link.id
-    memory, position = scene.memory.links[name], scene.positions[name]
-    earlier = None if position.switched else memory.disagreement
-    memory.disagreement = None
+def find_disagreement(
+    plant: PlantState, link_tags: LinkTags, goal: Goal | None, earlier: Disagreement | None
+) -> Disagreement | None:
+    """Return how the link differs from its controls now, given how it did at the last tick."""
+    link, position = link_tags.link, plant.positions[link_tags.link.id]
+    earlier = None if position.switched else earlier
     if goal is not None:
-        on, value = asked(link_tags, goal.state)
-        other_value = value is not None and position.value is not None
-        other_value = other_value and not is_near(scene, link_tags, position.value, value or 0.0)
-        if position.on not in (None, on) or other_value:
-            message = f"{name} does not follow {goal.cause}"
-            since = earlier.since if earlier else scene.now
-            memory.disagreement = Disagreement(since, message, unasked=False)
-    elif position.switched and is_unexplained(scene, estimate, link_tags):
-        words = switched_word(link_tags.link, bool(position.on))
-        message = f"{name} has {words} where the model's controls would not"
-        memory.disagreement = Disagreement(scene.now, message, unasked=True)
-    elif earlier and earlier.unasked:
-        memory.disagreement = earlier
+        on, value = on_and_value(link, goal.state)
+        has_other_value = (
+            value is not None
+            and position.value is not None
+            and not is_near(plant.tag_map, link_tags, position.value, value)
+        )
+        if position.on in (None, on) and not has_other_value:
+            return None
+        since = earlier.since if earlier else plant.now
+        return Disagreement(since, f"{link.id} does not follow {goal.cause}", unasked=False)
+    if position.switched and is_unexplained(plant, link_tags):
+        words = switched_word(link, bool(position.on))
+        message = f"{link.id} has {words} where the model's controls would not"
+        return Disagreement(plant.now, message, unasked=True)
+    return earlier if earlier and earlier.unasked else None
 
 
-def is_unexplained(scene: Scene, estimate: Estimate, link_tags: LinkTags) -> bool:
-    """Whether no control could have asked for the switch that was just seen."""
-    tanks = scene.site.model.tanks
+def is_unexplained(plant: PlantState, link_tags: LinkTags) -> bool:
+    """Whether it is certain that no control asked for the switch that was just seen."""
+    link, estimate, tanks = link_tags.link, plant.estimate, plant.site.model.tanks
     premises = [premise for cause in link_tags.causes for premise in premises_of(cause)]
-    # A switch changes pressures and flows at once, and so erases its own cause.
-    if not premises or any(p.link or (p.node and p.node not in tanks) for p in premises):
+    # A switch changes pressures and flows at once, and so erases the evidence for such a cause.
+    has_fast_cause = any(each.link or (each.node and each.node not in tanks) for each in premises)
+    if estimate is None or not premises or has_fast_cause:
         return False
-    since = estimate.state.time - round(scene.site.commands.confirm_within)
+    since = estimate.state.time - round(plant.site.commands.confirm_within)
     for share in (-LEVEL_MARGIN, LEVEL_MARGIN):
         heads = {
             name: head + share * (tanks[name].max_level - tanks[name].min_level)
             for name, head in estimate.heads.items()
             if name in tanks
         }
-        for near in scene.simulator.evaluate_controls(estimate.snapshot, since=since, heads=heads):
-            if (
-                near.link == link_tags.link.id
-                and asked(link_tags, near.state)[0] == scene.positions[near.link].on
-            ):
-                return False
+        decisions = plant.simulator.evaluate_controls(estimate.snapshot, since=since, heads=heads)
+        states = (decision.state for decision in decisions if decision.link == link.id)
+        if any(on_and_value(link, state)[0] == plant.positions[link.id].on for state in states):
+            return False
     return True

@@ -1,200 +1,198 @@
 """Every reason not to send a command. A guard returns its reason, or None to let it pass."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from solver import HOUR, Pump
 from twin.site import Station
 from twin.text import listed
-from twin.tick.context import Scene
-from twin.tick.control.changes import tolerance, within_limits
+from twin.tick.control.changes import clamped, tolerance
 from twin.tick.control.heartbeats import why_not_running
 from twin.tick.control.look_ahead import foreseen_harm, safety_stop
-from twin.tick.state.commands import Action, Change
-from twin.tick.state.memory import LinkMemory, Refusal
+from twin.tick.control.plant_state import PlantState
+from twin.tick.state.commands import Action, Change, Guard
+from twin.tick.state.memory import LinkMemory, Links, Refusal
 
 
 class Timer(NamedTuple):
-    """A reason that passes by itself."""
+    """A reason that ends by itself."""
 
     reason: str
     until: float
 
 
-Guard = Callable[[Scene, Change], str | Timer | None]
+def _health(plant: PlantState, links: Links, change: Change) -> str | None:
+    return plant.inhibit
 
 
-def health(scene: Scene, change: Change) -> str | None:
-    return scene.unhealthy()
+def _hold(plant: PlantState, links: Links, change: Change) -> str | None:
+    link = links[change.link]
+    return f"it is held by {link.held_by}" if link.held_by else link.waits_for_operator
 
 
-def hold(scene: Scene, change: Change) -> str | None:
-    memory = scene.memory.links[change.link]
-    return f"it is held by {memory.held_by}" if memory.held_by else memory.waits_for_operator
+def _connection(plant: PlantState, links: Links, change: Change) -> str | None:
+    return plant.telemetry.disconnection(plant.tag_map.links[change.link].commands)
 
 
-def connection(scene: Scene, change: Change) -> str | None:
-    return scene.disconnection(scene.tag_map.links[change.link].commands)
+def _fresh_readings(plant: PlantState, links: Links, change: Change) -> str | None:
+    return plant.telemetry.unusable_input(plant.tag_map.links[change.link])
 
 
-def fresh_readings(scene: Scene, change: Change) -> str | None:
-    return scene.doubt(scene.tag_map.links[change.link])
-
-
-def heartbeat(scene: Scene, change: Change) -> str | None:
-    """Without it the PLC is its own master again, and a link must not have two."""
-    group = scene.tag_map.group_of.get(change.link)
-    if group and (reason := why_not_running(scene, group)):
-        return f"{group.heartbeats[0]} is not beating: {reason}"
+def _heartbeat(plant: PlantState, links: Links, change: Change) -> str | None:
+    """Without the heartbeat the PLC runs the link, and a link must not have two masters."""
+    group = plant.tag_map.group_of.get(change.link)
+    if group and (reason := why_not_running(plant, links, group)):
+        return f"{group.name} is not beating: {reason}"
     return None
 
 
-def remote(scene: Scene, change: Change) -> str | None:
-    tag = scene.tag_map.links[change.link].remote
-    return "it is not in remote" if tag and not scene.flag(tag) else None
+def _remote(plant: PlantState, links: Links, change: Change) -> str | None:
+    tag = plant.tag_map.links[change.link].remote
+    return "it is not in remote" if tag and not plant.telemetry.flag(tag) else None
 
 
-def fault(scene: Scene, change: Change) -> str | None:
-    is_faulted = scene.flag(scene.tag_map.links[change.link].fault)
+def _fault(plant: PlantState, links: Links, change: Change) -> str | None:
+    is_faulted = plant.telemetry.flag(plant.tag_map.links[change.link].fault)
     return "it reports a fault" if is_faulted and change.action is not Action.STOP else None
 
 
-def pause(scene: Scene, change: Change) -> Timer | None:
-    paused = scene.memory.links[change.link].pause
-    if paused is None or paused.change.action is not change.action or safety_stop(scene, change):
+def _pause(plant: PlantState, links: Links, change: Change) -> Timer | None:
+    pause = links[change.link].pause
+    if pause is None or pause.change.action is not change.action or safety_stop(plant, change):
         return None
-    return _wait(
-        scene, paused.since, scene.site.commands.pause, "the last one failed or was rejected"
-    )
+    until = pause.since + plant.site.commands.pause
+    return _timer("the last one failed or was rejected", until, plant.now)
 
 
-def min_run(scene: Scene, change: Change) -> Timer | None:
-    if change.action is not Action.STOP or safety_stop(scene, change):
+def _min_run(plant: PlantState, links: Links, change: Change) -> Timer | None:
+    if change.action is not Action.STOP or safety_stop(plant, change):
         return None
-    since = scene.memory.links[change.link].changed_at
-    return _wait(scene, since, scene.site.limits(change.link).min_run, "it must run")
+    until = links[change.link].changed_at + plant.site.limits(change.link).min_run
+    return _timer("it must run", until, plant.now)
 
 
-def min_off(scene: Scene, change: Change) -> Timer | None:
+def _min_off(plant: PlantState, links: Links, change: Change) -> Timer | None:
     if change.action is not Action.START:
         return None
-    since = scene.memory.links[change.link].changed_at
-    return _wait(scene, since, scene.site.limits(change.link).min_off, "it must rest")
+    until = links[change.link].changed_at + plant.site.limits(change.link).min_off
+    return _timer("it must rest", until, plant.now)
 
 
-def max_starts_per_hour(scene: Scene, change: Change) -> Timer | None:
+def _max_starts_per_hour(plant: PlantState, links: Links, change: Change) -> Timer | None:
     if change.action is not Action.START:
         return None
-    starts = [start for start in scene.memory.links[change.link].starts if scene.now - start < HOUR]
-    allowed = scene.site.limits(change.link).max_starts_per_hour
+    starts = [start for start in links[change.link].starts if plant.now - start < HOUR]
+    allowed = plant.site.limits(change.link).max_starts_per_hour
     if len(starts) < allowed:
         return None
     return Timer(f"it was started {len(starts)} times in the past hour", starts[-allowed] + HOUR)
 
 
-def max_running(scene: Scene, change: Change) -> str | None:
-    for name, station, others in _stations(scene, change):
-        running = _running(scene, others)
+def _max_running(plant: PlantState, links: Links, change: Change) -> str | None:
+    for name, station, others in _stations(plant, change):
+        running = _possibly_running(plant, links, others)
         if station.max_running is not None and len(running) >= station.max_running:
-            unseen = [pump for pump in running if scene.positions[pump].on is None]
-            return f"{name} may run {station.max_running} at once, and has {listed(running)}" + (
-                f"; with no feedback, {listed(unseen)} may be running" if unseen else ""
-            )
+            reason = f"{name} may run {station.max_running} at once, and has {listed(running)}"
+            if unseen := [pump for pump in running if plant.positions[pump].on is None]:
+                reason += f"; with no feedback, {listed(unseen)} may be running"
+            return reason
     return None
 
 
-def start_gap(scene: Scene, change: Change) -> Timer | None:
-    for _, station, others in _stations(scene, change):
-        for pump, memory in others.items() if station.start_gap else ():
-            if _is_starting(memory):
-                return Timer(f"{pump} is starting", scene.now + station.start_gap)
-            last = max((*memory.starts, memory.changed_at if memory.on else 0.0))
-            if reason := _wait(scene, last, station.start_gap, f"{pump} has just started"):
-                return reason
+def _start_gap(plant: PlantState, links: Links, change: Change) -> Timer | None:
+    for _, station, others in _stations(plant, change):
+        for pump in others if station.start_gap else ():
+            if _is_starting(link := links[pump]):
+                return Timer(f"{pump} is starting", plant.now + station.start_gap)
+            last = max((*link.starts, link.changed_at if link.on else 0.0))
+            if timer := _timer(f"{pump} has just started", last + station.start_gap, plant.now):
+                return timer
     return None
 
 
-def speed_ramp(scene: Scene, change: Change) -> str | Timer | None:
-    link_tags, measured = scene.tag_map.links[change.link], scene.positions[change.link].value
+def _speed_ramp(plant: PlantState, links: Links, change: Change) -> str | Timer | None:
+    link_tags, measured = plant.tag_map.links[change.link], plant.positions[change.link].value
     if change.action is not Action.ADJUST or not isinstance(link_tags.link, Pump):
         return None
-    limits, memory = scene.site.limits(change.link), scene.memory.links[change.link]
+    limits, link = plant.site.limits(change.link), links[change.link]
     if measured is not None and change.value is not None:
         # The step was sized when it was proposed, and the speed may have moved since.
-        step = abs(change.value - within_limits(scene, link_tags, measured))
-        if step > limits.max_speed_step + tolerance(scene, link_tags, change.value):
+        step = abs(change.value - clamped(plant.tag_map, link_tags, measured))
+        if step > limits.max_speed_step + tolerance(plant.tag_map, link_tags, change.value):
             return f"a step of {step:.2f} is too large"
-    since = max(memory.adjusted_at, memory.changed_at)
-    return _wait(scene, since, limits.speed_step_interval, "its speed must settle")
+    until = max(link.adjusted_at, link.changed_at) + limits.speed_step_interval
+    return _timer("its speed must settle", until, plant.now)
 
 
-def look_ahead(scene: Scene, change: Change) -> str | None:
-    return foreseen_harm(scene, scene.estimate, [change]) if scene.estimate else None
+def _look_ahead(plant: PlantState, links: Links, change: Change) -> str | None:
+    return foreseen_harm(plant, links, [change])
 
 
-# In order of precedence. The look-ahead costs a solve, so it comes last.
-GUARDS: tuple[Guard, ...] = (
-    health,
-    hold,
-    connection,
-    fresh_readings,
-    heartbeat,
-    remote,
-    fault,
-    pause,
-    min_run,
-    min_off,
-    max_starts_per_hour,
-    max_running,
-    start_gap,
-    speed_ramp,
-    look_ahead,
-)
+# They are asked in this order. The look-ahead costs a solve, so it comes last.
+GUARDS: dict[Guard, Callable[[PlantState, Links, Change], str | Timer | None]] = {
+    Guard.HEALTH: _health,
+    Guard.HOLD: _hold,
+    Guard.CONNECTION: _connection,
+    Guard.FRESH_READINGS: _fresh_readings,
+    Guard.HEARTBEAT: _heartbeat,
+    Guard.REMOTE: _remote,
+    Guard.FAULT: _fault,
+    Guard.PAUSE: _pause,
+    Guard.MIN_RUN: _min_run,
+    Guard.MIN_OFF: _min_off,
+    Guard.MAX_STARTS_PER_HOUR: _max_starts_per_hour,
+    Guard.MAX_RUNNING: _max_running,
+    Guard.START_GAP: _start_gap,
+    Guard.SPEED_RAMP: _speed_ramp,
+    Guard.LOOK_AHEAD: _look_ahead,
+}
 
 
-def first_refusal(scene: Scene, change: Change, *, but: Guard | None = None) -> Refusal | None:
-    for guard in GUARDS:
-        if guard is not but and (found := guard(scene, change)):
+def first_refusal(
+    plant: PlantState, links: Links, change: Change, *, skipping: Guard | None = None
+) -> Refusal | None:
+    for guard, check in GUARDS.items():
+        if guard is not skipping and (found := check(plant, links, change)):
             reason, until = found if isinstance(found, Timer) else (found, None)
-            return Refusal(change, guard.__name__, reason, until)
+            return Refusal(change, guard, reason, until)
     return None
 
 
-def pass_together(scene: Scene, changes: Sequence[Change]) -> bool:
+def may_be_made_together(plant: PlantState, links: Links, changes: Sequence[Change]) -> bool:
     """Whether changes that the look-ahead refuses one by one may be made at once."""
     starts = [change for change in changes if change.action is Action.START]
     for change in starts:
-        for _, station, others in _stations(scene, change):
+        for _, station, others in _stations(plant, change):
             peers = [each.link for each in starts if each.link in others]
-            running = {*_running(scene, others), *peers}
+            running = {*_possibly_running(plant, links, others), *peers}
             if (peers and station.start_gap) or len(running) >= (station.max_running or math.inf):
                 return False
-    return scene.estimate is not None and not foreseen_harm(scene, scene.estimate, changes)
+    return plant.estimate is not None and not foreseen_harm(plant, links, changes)
 
 
-def _wait(scene: Scene, since: float, duration: float, why: str) -> Timer | None:
-    left = since + duration - scene.now
-    return Timer(f"{why}; {left:.0f} s to go", since + duration) if left > 0 else None
+def _timer(why: str, until: float, now: float) -> Timer | None:
+    return Timer(f"{why}; {until - now:.0f} s to go", until) if until > now else None
 
 
-def _running(scene: Scene, pumps: dict[str, LinkMemory]) -> list[str]:
-    """A pump that cannot be seen, or that was told to start, may be running."""
+def _possibly_running(plant: PlantState, links: Links, pumps: Iterable[str]) -> list[str]:
+    """A pump that has no feedback, or that was told to start, may be running."""
     return [
-        pump
-        for pump, memory in pumps.items()
-        if scene.positions[pump].on is not False or _is_starting(memory)
+        pump for pump in pumps if plant.positions[pump].on is not False or _is_starting(links[pump])
     ]
 
 
-def _is_starting(memory: LinkMemory) -> bool:
-    command = memory.command
+def _is_starting(link: LinkMemory) -> bool:
+    command = link.command
     return command is not None and command.is_out and command.change.action is Action.START
 
 
-def _stations(scene: Scene, change: Change) -> Iterator[tuple[str, Station, dict[str, LinkMemory]]]:
-    """For a start, each station of the pump with its other pumps."""
-    for name, station in scene.site.stations.items():
+def _stations(plant: PlantState, change: Change) -> Iterator[tuple[str, Station, list[str]]]:
+    """For a start, yield the name, the settings and the other pumps of each station of the pump."""
+    for name, station in plant.site.stations.items():
         if change.action is Action.START and change.link in station.pumps:
-            others = (pump for pump in station.pumps if pump != change.link)
-            yield name, station, {pump: scene.memory.links[pump] for pump in others}
+            yield (
+                name,
+                station,
+                [each for each in dict.fromkeys(station.pumps) if each != change.link],
+            )

@@ -1,9 +1,10 @@
-"""Names the one master of each commanded link, and journals every change of it."""
+"""Names the one master of each commanded link, and journals every change of master."""
 
 from twin.site import Mode
 from twin.site.tag_map import LinkTags, TagMap
-from twin.tick.context import Scene
 from twin.tick.control.heartbeats import why_not_running
+from twin.tick.control.link_update import LinkUpdate
+from twin.tick.control.plant_state import PlantState
 from twin.tick.state.control import Master, Mastership
 from twin.tick.state.memory import LinkMemory, Memory
 from twin.tick.state.messages import Event
@@ -16,55 +17,55 @@ _WORDS = {
 }
 
 
-def name_masters(scene: Scene) -> None:
-    tag_map = scene.tag_map
-    stopped = {group: why_not_running(scene, group) for group in tag_map.groups}
+def name_masters(plant: PlantState, update: LinkUpdate) -> None:
+    tag_map = plant.tag_map
+    stopped = {group: why_not_running(plant, update.links, group) for group in tag_map.groups}
     for name, link_tags in tag_map.commanded.items():
         group = tag_map.group_of.get(name)
-        master, why = _master(scene, link_tags, stopped[group] if group else None)
-        scene.events += _change_master(name, scene.memory.links[name], master, why, scene.now)
+        reason = stopped[group] if group else None
+        master, why = _master(plant, link_tags, update.links[name], reason)
+        _set_master(update, name, master, why)
 
 
 def leave_to_plcs(tag_map: TagMap, memory: Memory, why: str, time: float) -> list[Event]:
-    """Note that every heartbeat has stopped outside a tick. Returns the journal's entries."""
-    events = []
-    for name, link in memory.links.items():
+    """Change `memory` to say that every heartbeat has stopped, and return the journal's entries.
+
+    This is for the times when no tick can say so: at a stop, a start, and when ticks fail.
+    """
+    update = LinkUpdate(memory.links, time)
+    for name, link in update.links.items():
         if name in tag_map.group_of and link.master in (Master.TWIN, Master.HELD):
-            events += _change_master(name, link, Master.PLC, why, time)
-    return events
+            _set_master(update, name, Master.PLC, why)
+    memory.links = update.links
+    return update.events
 
 
-def _change_master(
-    name: str, memory: LinkMemory, master: Master, why: str, time: float
-) -> list[Event]:
-    """Returns the journal's entry, if the master is a new one."""
-    before = memory.mastership
-    if before and before.master is master:
-        memory.mastership = Mastership(master, why, before.since)
-        return []
-    memory.mastership = Mastership(master, why, time)
-    message = f"{name} {_WORDS[master]}: {why}"
-    return [Event(time, "master_changed", name, message, {"master": master, "why": why})]
+def _set_master(update: LinkUpdate, name: str, master: Master, why: str) -> None:
+    link = update.links[name]
+    if (before := link.mastership) and before.master is master:
+        link.mastership = Mastership(master, why, before.since)
+    else:
+        link.mastership = Mastership(master, why, update.now)
+        message = f"{name} {_WORDS[master]}: {why}"
+        update.record("master_changed", name, message, master=master, why=why)
 
 
-def _master(scene: Scene, link_tags: LinkTags, stopped: str | None) -> tuple[Master, str]:
-    name = link_tags.link.id
-    if scene.flag(link_tags.remote) is False:
+def _master(
+    plant: PlantState, link_tags: LinkTags, memory: LinkMemory, heartbeat_stopped: str | None
+) -> tuple[Master, str]:
+    telemetry = plant.telemetry
+    if telemetry.flag(link_tags.remote) is False:
         return Master.LOCAL, f"{link_tags.remote} says that it is not in remote"
-    if scene.site.mode is Mode.MONITOR:
+    if plant.site.mode is Mode.MONITOR:
         return Master.PLC, "the twin is in monitor mode"
-    if reason := stopped or (link_tags.lacks and scene.blindness(link_tags)):
+    if reason := heartbeat_stopped or (link_tags.lacks and telemetry.lost_input(link_tags)):
         return Master.PLC, reason
-    memory = scene.memory.links[name]
     if why := memory.waits_for_operator or (memory.held_by and f"{memory.held_by} holds it"):
         return Master.HELD, why
-    if group := scene.tag_map.group_of.get(name):
-        return Master.TWIN, f"{group.heartbeats[0]} is beating"
+    if group := plant.tag_map.group_of.get(link_tags.link.id):
+        return Master.TWIN, f"{group.name} is beating"
     why = "no heartbeat covers it, so it cannot be handed back"
-    if (
-        reason := scene.disconnection(link_tags.commands)
-        or scene.blindness(link_tags)
-        or scene.unhealthy()
-    ):
-        why += f"; it is not commanded while {reason}"
+    obstacle = telemetry.disconnection(link_tags.commands) or telemetry.lost_input(link_tags)
+    if obstacle := obstacle or plant.inhibit:
+        why += f"; it is not commanded while {obstacle}"
     return Master.TWIN, why

@@ -1,232 +1,247 @@
-"""Takes each link's command through its stages: the only place where one is sent."""
+"""The supervisor takes each link's command through its stages. Only here is a command sent.
 
-from collections.abc import Iterator, Mapping, Sequence
+It is a feedback loop on states, not a queue of orders. At each tick it compares a link's goal with
+its feedback, and the difference, if there is one, is the change that is wanted. A link has at most
+one command at a time:
+
+    wanted ─guards─► proposed ─► approved ─guards─► sent ─► confirmed
+                        │           │               │ ▲
+                        ▼           ▼               ▼ │ again, through the guards
+                 rejected, expired or withdrawn     no effect in `confirm_within` ─► failed
+
+In control mode a proposal is approved and sent in the same tick. In advise mode an operator
+approves it. `state/commands.py` has the full table of stages.
+
+Four properties make this safe:
+
+1. A command names a state and never toggles one, so sending it twice does no harm.
+2. Every attempt passes all the guards on the readings of its own tick. An approval that was given
+   a minute ago excuses nothing.
+3. Only feedback confirms a command. That a server accepted the write says nothing about the pump.
+4. Without feedback the outcome is unknown, and nothing is sent again until feedback returns.
+
+The supervisor never gives up on a goal, and it does not judge how long a goal has gone unmet. That
+is counted apart from it in `waits.py`, so that no path through here can hide a switch that is late.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, combinations, islice
 from typing import Any, NamedTuple
 
 from twin.site import Mode
-from twin.site.tag_map import LinkTags
-from twin.tick.context import Scene
 from twin.tick.control import guards
-from twin.tick.control.changes import is_made, is_near, next_change
-from twin.tick.control.decisions import asked
+from twin.tick.control.availability import hand_backs
+from twin.tick.control.changes import can_command, is_made, is_near, on_and_value, wanted_change
 from twin.tick.control.heartbeats import is_taking_over
+from twin.tick.control.link_update import LinkUpdate
 from twin.tick.control.look_ahead import safety_stop
-from twin.tick.estimate import count_start
-from twin.tick.state.commands import Action, Change, Command, Stage
-from twin.tick.state.control import Goal
-from twin.tick.state.memory import Pause, Refusal
+from twin.tick.control.plant_state import PlantState
+from twin.tick.feedback import with_start
+from twin.tick.state.commands import Action, Change, Command, Guard, Stage
+from twin.tick.state.control import Goal, Goals
+from twin.tick.state.memory import Refusal, open_commands
 from twin.tick.state.messages import Write
 
-MAX_COMBINATIONS = 32  # Tried in one tick. Each costs the look-ahead's solves.
+# At most this many sets of changes are tried together in one tick, since each costs solves. It
+# covers every set of up to five links.
+MAX_COMBINATIONS = 32
 
 
 class _Step(NamedTuple):
-    """What is due for a link if the guards pass it: to propose for a goal, or to send a command."""
+    """What is due for a link if the guards allow it: a proposal for a goal, or a sending."""
 
     change: Change
     subject: Goal | Command
 
 
-def supervise(scene: Scene, goals: Mapping[str, Goal | None]) -> None:
-    """Follow each link's command, or make one for its goal."""
-    links = scene.memory.links
-    refused_before = {name: links[name].refusal for name in goals}
-    steps = [_due(scene, scene.tag_map.links[name], goal) for name, goal in goals.items()]
-    harmful = []
-    for step in filter(None, steps):
-        refusal = links[step.change.link].refusal = guards.first_refusal(scene, step.change)
-        if refusal is None:
-            _take(scene, step)
-        elif refusal.guard == guards.look_ahead.__name__:
-            harmful.append(step)
-    _take_together(scene, harmful)
-    for name, before in refused_before.items():
-        if is_taking_over(scene, name):
-            links[name].refusal = None  # It is only a tick's wait, and every start has it.
-        _record_refusal(scene, before, links[name].refusal)
+class Supervisor:
+    """The supervision of one tick. It changes the `update` that it is given."""
 
+    def __init__(self, plant: PlantState, update: LinkUpdate, last_id: int) -> None:
+        self.last_id = last_id  # The id of the newest command or alarm.
+        self._plant, self._update, self._links = plant, update, update.links
 
-def _due(scene: Scene, link_tags: LinkTags, goal: Goal | None) -> _Step | None:
-    memory = scene.memory.links[link_tags.link.id]
-    change = next_change(scene, link_tags, goal.state) if goal else None
-    memory.refusal = None
-    if memory.unfollowed and is_made(scene, memory.unfollowed, whatever_the_value=True):
-        memory.unfollowed = memory.pause = None
-    if command := memory.command:
-        # A goal that rests on a doubtful reading must not take a command back either.
-        sound = goal if goal and not scene.doubt(link_tags) else None
-        if command.is_out:
-            is_due = _watch(scene, command, sound, change)
+    def supervise(self, goals: Goals) -> None:
+        """Follow up each link's command, or make a command for its goal."""
+        plant, links = self._plant, self._links
+        refused_before = {name: links[name].refusal for name in goals}
+        steps = [self._due_step(name, goal) for name, goal in goals.items()]
+        harmful_alone = []
+        for step in filter(None, steps):
+            refusal = guards.first_refusal(plant, links, step.change)
+            links[step.change.link].refusal = refusal
+            if refusal is None:
+                self._take(step)
+            elif refusal.guard == Guard.LOOK_AHEAD:
+                harmful_alone.append(step)
+        self._take_together(harmful_alone)
+        for name, before in refused_before.items():
+            if is_taking_over(plant, links, name):
+                links[name].refusal = None  # Every start has this wait of one tick.
+            self._record_refusal(before, links[name].refusal)
+
+    def _due_step(self, name: str, goal: Goal | None) -> _Step | None:
+        plant, link, link_tags = self._plant, self._links[name], self._plant.tag_map.links[name]
+        change = wanted_change(plant, link_tags, link, goal.state) if goal else None
+        change = change if change and can_command(link_tags, change) else None
+        link.refusal = None
+        if link.unfollowed and is_made(plant, link.unfollowed, at_any_value=True):
+            link.unfollowed = link.pause = None
+        if command := link.command:
+            # A goal that rests on a bad reading must not withdraw a command either.
+            trusted = None if plant.telemetry.unusable_input(link_tags) else goal
+            if command.is_out:
+                is_due = self._await_feedback(command, trusted, change)
+            else:
+                is_due = self._await_approval(command, trusted)
+            if is_due:
+                return _Step(command.change, command)
+        return _Step(change, goal) if goal and change and not link.command else None
+
+    def _await_approval(self, command: Command, goal: Goal | None) -> bool:
+        """End a command that is no longer needed, or else return whether it is due to be sent."""
+        plant, advance = self._plant, self._update.advance
+        if is_made(plant, command.change, at_any_value=True):
+            advance(command, Stage.WITHDRAWN, "it is so already")
+        elif _is_superseded(plant, command, goal):
+            advance(command, Stage.WITHDRAWN, "it is no longer wanted")
+        elif plant.now >= command.time + plant.site.commands.expiry:
+            advance(command, Stage.EXPIRED, "it was not sent in time")
         else:
-            is_due = _hold_for_approval(scene, command, sound)
-        if is_due:
-            return _Step(command.change, command)
-    return _Step(change, goal) if goal and change and not memory.command else None
-
-
-def _take(scene: Scene, step: _Step) -> None:
-    scene.memory.links[step.change.link].refusal = None
-    if isinstance(step.subject, Command):
-        _send(scene, step.subject)
-    else:
-        _propose(scene, step.change, step.subject)
-
-
-def _take_together(scene: Scene, steps: Sequence[_Step]) -> None:
-    """Pumps in series dead-head each other one at a time, and do no harm if they switch at once."""
-    is_advised = scene.site.mode is not Mode.CONTROL
-    proposals = [step for step in steps if is_advised and isinstance(step.subject, Goal)]
-    # What is sent may count only on what is sent with it. A proposal may count on other proposals.
-    unsent = [command.change for command in scene.memory.commands if not command.is_out]
-    for pool, others in (([s for s in steps if s not in proposals], []), (proposals, unsent)):
-        left = {step.change: step for step in pool}
-        for changes in _combinations([*left, *others] if left else []):
-            due = [change for change in changes if change in left]
-            is_open = len(due) + sum(change in others for change in changes) == len(changes)
-            if due and is_open and _pass_together(scene, changes, due):
-                for change in due:
-                    _take(scene, left.pop(change))
-
-
-def _pass_together(scene: Scene, changes: Sequence[Change], due: Sequence[Change]) -> bool:
-    # A command that was sent since each was first judged may have filled its station.
-    refusals = (guards.first_refusal(scene, each, but=guards.look_ahead) for each in due)
-    return not any(refusals) and guards.pass_together(scene, changes)
-
-
-def _combinations(changes: Sequence[Change]) -> Iterator[tuple[Change, ...]]:
-    """All of them first, and then the smallest sets."""
-    sizes = [len(changes), *range(2, len(changes))] if len(changes) > 1 else []
-    return islice(chain(*(combinations(changes, size) for size in sizes)), MAX_COMBINATIONS)
-
-
-def _record_refusal(scene: Scene, before: Refusal | None, refusal: Refusal | None) -> None:
-    if refusal is None:
-        return
-    change = refusal.change
-    if not (before and before.guard == refusal.guard and before.change.action is change.action):
-        details = _facts(scene, change) | {"guard": refusal.guard}
-        scene.record(
-            "command_refused", change.link, f"will not {change}: {refusal.reason}", **details
-        )
-
-
-def advance(scene: Scene, command: Command, stage: Stage, why: str = "", **details: Any) -> Command:
-    """Move a command to its next stage, with a journal entry."""
-    command, change = command.become(stage), command.change
-    scene.memory.links[change.link].command = None if command.is_over else command
-    _record(scene, command, why, **details)
-    if stage in (Stage.FAILED, Stage.REJECTED):
-        scene.memory.links[change.link].pause = Pause(change, scene.now)
-    return command
-
-
-def _propose(scene: Scene, change: Change, goal: Goal) -> None:
-    cause = goal.cause
-    command = Command(scene.memory.next_id(), change, goal.state, cause, scene.now)
-    scene.memory.links[change.link].command = command
-    _record(scene, command, cause, **_facts(scene, change), cause=cause)
-    if scene.site.mode is Mode.CONTROL:
-        _send(scene, advance(scene, command, Stage.APPROVED, "control mode"))
-
-
-def _hold_for_approval(scene: Scene, command: Command, goal: Goal | None) -> bool:
-    """Returns whether the command is due to be sent."""
-    if is_made(scene, command.change, whatever_the_value=True):
-        advance(scene, command, Stage.WITHDRAWN, "it is so already")
-    elif _is_overtaken(scene, command, goal):
-        advance(scene, command, Stage.WITHDRAWN, "it is no longer wanted")
-    elif scene.now >= command.time + scene.site.commands.expiry:
-        advance(scene, command, Stage.EXPIRED, "it was not sent in time")
-    else:
-        return command.stage is Stage.APPROVED
-    return False
-
-
-def _watch(scene: Scene, command: Command, goal: Goal | None, due: Change | None) -> bool:
-    """Returns whether the command is due to be sent again."""
-    settings, memory = scene.site.commands, scene.memory.links[command.change.link]
-    overdue_by = scene.now - command.time - settings.confirm_within
-    # A start is given its time to reach its speed; after that, the speed is a matter of its own.
-    made = is_made(scene, command.change, whatever_the_value=overdue_by >= 0)
-    if made:
-        memory.unfollowed = None
-        if command.change.action is Action.ADJUST:
-            memory.wait = None  # A ramp that is making its steps is not waiting.
-        advance(scene, command, Stage.CONFIRMED)
-    elif goal and due and command.change.action.leaves_on and not due.action.leaves_on:
-        advance(scene, command, Stage.WITHDRAWN, f"the twin now wants to {due}")
-    elif overdue_by < 0:
+            return command.stage is Stage.APPROVED
         return False
-    elif made is None:
-        if command.stage is Stage.SENT:
-            advance(scene, command, Stage.UNKNOWN, "there is no feedback")
-    elif command.inherited or _is_overtaken(scene, command, goal):
-        advance(scene, command, Stage.WITHDRAWN, "it had no effect, and is decided afresh")
-    else:
-        memory.unfollowed = command.change
-        if command.attempts >= settings.attempts:
-            advance(scene, command, Stage.FAILED, f"not followed after {command.attempts} attempts")
-        elif overdue_by >= settings.expiry:
-            advance(scene, command, Stage.EXPIRED, "it could not be sent again in time")
-        elif scene.is_handed_back(command.change.link):
-            advance(scene, command, Stage.WITHDRAWN, "the link is handed back")
+
+    def _await_feedback(self, command: Command, goal: Goal | None, wanted: Change | None) -> bool:
+        """Move a sent command on by its feedback, and return whether it is due to be sent again."""
+        plant, advance, change = self._plant, self._update.advance, command.change
+        settings, link = plant.site.commands, self._links[change.link]
+        overdue_by = plant.now - command.time - settings.confirm_within
+        # A start has its time to reach its speed. After that, the speed is a separate change.
+        made = is_made(plant, change, at_any_value=overdue_by >= 0)
+        if made:
+            link.unfollowed = None
+            if change.action is Action.ADJUST:
+                link.wait = None  # A ramp that is making its steps is not waiting.
+            advance(command, Stage.CONFIRMED)
+        elif goal and wanted and change.action.leaves_on and not wanted.action.leaves_on:
+            advance(command, Stage.WITHDRAWN, f"the twin now wants to {wanted}")
+        elif overdue_by < 0:
+            return False
+        elif made is None:
+            if command.stage is Stage.SENT:
+                advance(command, Stage.UNKNOWN, "there is no feedback")
+        elif command.inherited or _is_superseded(plant, command, goal):
+            advance(command, Stage.WITHDRAWN, "it had no effect, and is decided afresh")
         else:
-            return True
-    return False
+            link.unfollowed = change
+            if command.attempts >= settings.attempts:
+                advance(command, Stage.FAILED, f"not followed after {command.attempts} attempts")
+            elif overdue_by >= settings.expiry:
+                advance(command, Stage.EXPIRED, "it could not be sent again in time")
+            elif hand_backs(plant.tag_map, self._links, change.link):
+                advance(command, Stage.WITHDRAWN, "the link is handed back")
+            else:
+                return True
+        return False
+
+    def _take(self, step: _Step) -> None:
+        self._links[step.change.link].refusal = None
+        if isinstance(step.subject, Command):
+            self._send(step.subject)
+        else:
+            self._propose(step.change, step.subject)
+
+    def _take_together(self, steps: Sequence[_Step]) -> None:
+        """Pumps in series dead-head each other one at a time, but not if they switch at once."""
+        is_advised = self._plant.site.mode is not Mode.CONTROL
+        proposals = [step for step in steps if is_advised and isinstance(step.subject, Goal)]
+        sendings = [step for step in steps if step not in proposals]
+        # What is sent may count only on what is sent with it. A proposal may count on others.
+        unsent = [command.change for command in open_commands(self._links) if not command.is_out]
+        for pool, others in ((sendings, []), (proposals, unsent)):
+            left = {step.change: step for step in pool}
+            for changes in _combinations([*left, *others] if left else []):
+                due = [change for change in changes if change in left]
+                is_untaken = len(due) + sum(change in others for change in changes) == len(changes)
+                if due and is_untaken and self._may_take_together(changes, due):
+                    for change in due:
+                        self._take(left.pop(change))
+
+    def _may_take_together(self, changes: Sequence[Change], due: Sequence[Change]) -> bool:
+        plant, links = self._plant, self._links
+        # A command that was sent since the guards were first asked may have filled a station.
+        refusals = (
+            guards.first_refusal(plant, links, change, skipping=Guard.LOOK_AHEAD) for change in due
+        )
+        return not any(refusals) and guards.may_be_made_together(plant, links, changes)
+
+    def _propose(self, change: Change, goal: Goal) -> None:
+        self.last_id += 1
+        command = Command(
+            id=self.last_id, change=change, goal=goal.state, cause=goal.cause, time=self._plant.now
+        )
+        self._update.put(command, goal.cause, **_evidence(self._plant, change), cause=goal.cause)
+        if self._plant.site.mode is Mode.CONTROL:
+            self._send(self._update.advance(command, Stage.APPROVED, "control mode"))
+
+    def _send(self, command: Command) -> None:
+        plant, change, now = self._plant, command.change, self._plant.now
+        link_tags, link = plant.tag_map.links[change.link], self._links[change.link]
+        values = {}
+        # The speed goes first, so that a pump never starts at one that is left over from before.
+        if (tag := link_tags.value_command) and change.value is not None:
+            values[tag] = change.value / plant.tag_map.sizes[tag]
+            link.adjusted_at = now
+        if (tag := link_tags.switch_command) and change.action is not Action.ADJUST:
+            values[tag] = float(change.action.leaves_on)
+        if change.action is Action.START:
+            link.starts = with_start(link.starts, now)
+        command = replace(command, time=now, attempts=command.attempts + 1)
+        write_id, why = f"{command.id}.{command.attempts}@{now:.3f}", command.cause
+        details = _evidence(plant, change) | {"cause": command.cause, "attempt": command.attempts}
+        if harm := safety_stop(plant, change):
+            details["safety_stop"] = harm
+            why += f" (a safety stop: {harm})"
+        self._update.advance(command, Stage.SENT, why, **details, writes=values, write_id=write_id)
+        for tag, value in values.items():
+            self._update.writes.append(Write(tag, value, command=command.id, id=write_id))
+
+    def _record_refusal(self, before: Refusal | None, refusal: Refusal | None) -> None:
+        """Journal a refusal when it begins, and not at every tick for which it lasts."""
+        if refusal is None:
+            return
+        change = refusal.change
+        if not (before and before.guard == refusal.guard and before.change.action is change.action):
+            details = _evidence(self._plant, change) | {"guard": refusal.guard}
+            message = f"will not {change}: {refusal.reason}"
+            self._update.record("command_refused", change.link, message, **details)
 
 
-def _is_overtaken(scene: Scene, command: Command, goal: Goal | None) -> bool:
-    """No goal, as inside a dead band, is no change of mind."""
-    change, link_tags = command.change, scene.tag_map.links[command.change.link]
-    if change.action is Action.ADJUST and scene.positions[change.link].on is False:
+def _is_superseded(plant: PlantState, command: Command, goal: Goal | None) -> bool:
+    """Whether something else is wanted now. Having no goal, as inside a deadband, is not that."""
+    change, link_tags = command.change, plant.tag_map.links[command.change.link]
+    if change.action is Action.ADJUST and plant.positions[change.link].on is False:
         return True
     if goal is None:
         return False
-    (on, value), (was_on, old_value) = asked(link_tags, goal.state), asked(link_tags, command.goal)
+    on, value = on_and_value(link_tags.link, goal.state)
+    was_on, old_value = on_and_value(link_tags.link, command.goal)
     if value is None or old_value is None:
         return (on, value) != (was_on, old_value)
-    return not is_near(scene, link_tags, value, old_value)
+    return not is_near(plant.tag_map, link_tags, value, old_value)
 
 
-def _send(scene: Scene, command: Command) -> None:
-    change, now = command.change, scene.now
-    link_tags, memory = scene.tag_map.links[change.link], scene.memory.links[change.link]
-    values = {}
-    # The speed goes first, so that a pump never starts at one left over from before.
-    if link_tags.value_command and change.value is not None:
-        values[link_tags.value_command] = (
-            change.value / scene.tag_map.sizes[link_tags.value_command]
-        )
-        memory.adjusted_at = now
-    if link_tags.switch_command and change.action is not Action.ADJUST:
-        values[link_tags.switch_command] = float(change.action.leaves_on)
-    if change.action is Action.START:
-        count_start(memory, now)
-
-    command = replace(command, time=now, attempts=command.attempts + 1)
-    write_id = f"{command.id}.{command.attempts}@{now:.3f}"
-    details = _facts(scene, change) | {"cause": command.cause, "attempt": command.attempts}
-    why = command.cause
-    if harm := safety_stop(scene, change):
-        details["safety_stop"] = harm
-        why += f" (a safety stop: {harm})"
-    advance(scene, command, Stage.SENT, why, **details, writes=values, write_id=write_id)
-    scene.writes += [Write(tag, value, command.id, write_id) for tag, value in values.items()]
+def _combinations(changes: Sequence[Change]) -> Iterator[tuple[Change, ...]]:
+    """Yield all the changes as one set, and then the smaller sets from the smallest up."""
+    sizes = [len(changes), *range(2, len(changes))] if len(changes) > 1 else []
+    sets = chain.from_iterable(combinations(changes, size) for size in sizes)
+    return islice(sets, MAX_COMBINATIONS)
 
 
-def _facts(scene: Scene, change: Change) -> dict[str, Any]:
-    """A change with the readings behind it, each in its tag's unit and None if it is bad."""
-    good, samples = scene.readings.values, scene.inputs.readings
-    inputs = scene.tag_map.links[change.link].inputs
+def _evidence(plant: PlantState, change: Change) -> dict[str, Any]:
+    """Describe a change with the readings behind it, in their tags' units. A bad one is None."""
+    good, samples = plant.telemetry.readings.values, plant.telemetry.samples
+    inputs = plant.tag_map.links[change.link].inputs
     readings = {tag: samples[tag].value if tag in good else None for tag in inputs}
     return {"action": change.action, "value": change.value, "readings": readings}
-
-
-def _record(scene: Scene, command: Command, why: str, **details: Any) -> None:
-    change = command.change
-    message = f"{command.stage}: {change}" + (f": {why}" if why else "")
-    details = {"command": command.id, "action": change.action, "value": change.value} | details
-    scene.record(f"command_{command.stage}", change.link, message, **details)

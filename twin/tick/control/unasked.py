@@ -1,30 +1,40 @@
 """Notices a commanded link that switches with no command, and asks for it to be put back."""
 
-from solver import LinkState, Pump, Status
+from solver import LinkState
 from twin.site.tag_map import LinkTags
-from twin.tick.context import Scene
-from twin.tick.control.decisions import asked
+from twin.tick.control.availability import hand_backs
+from twin.tick.control.changes import on_and_value
 from twin.tick.control.disagreement import is_unexplained
-from twin.tick.estimate import CLOSED, open_state, switched_word
+from twin.tick.control.plant_state import PlantState
+from twin.tick.feedback import CLOSED, state_after_start, switched_word
 from twin.tick.state.control import Goal, Master
-from twin.tick.state.memory import LinkMemory
+from twin.tick.state.memory import LinkMemory, Links
 
 
-def note_unasked(scene: Scene, link_tags: LinkTags, goal: Goal | None) -> None:
-    """Call it before the link's command is confirmed, and its master is named for this tick."""
-    name = link_tags.link.id
-    memory, position = scene.memory.links[name], scene.positions[name]
-    is_wanted = any(
-        each and asked(link_tags, each.state)[0] == position.on for each in (goal, memory.unasked)
-    )
-    if is_wanted or scene.is_tripped_or_local(name) or scene.is_handed_back(name):
-        memory.unasked = None
-        return
-    is_ours = position.switched and memory.master in (Master.TWIN, Master.HELD)
-    if is_ours and not (_was_commanded(memory, position.on) or _was_the_plcs(scene, link_tags)):
-        state = CLOSED if position.on else _running_state(link_tags, memory)
-        words = switched_word(link_tags.link, bool(position.on))
-        memory.unasked = Goal(state, f"{name} has {words} with no command")
+def goal_after_unasked_switch(
+    plant: PlantState, links: Links, name: str, goal: Goal | None
+) -> Goal | None:
+    """Return the goal that undoes an unasked switch of a link, for as long as one is needed.
+
+    It must be called before this tick confirms the link's command or names its master.
+    """
+    link_tags, memory, position = plant.tag_map.links[name], links[name], plant.positions[name]
+    wanted = (goal if plant.can_decide(name) else None, memory.unasked)
+    if (
+        any(each and on_and_value(link_tags.link, each.state)[0] == position.on for each in wanted)
+        or plant.telemetry.is_tripped_or_local(name)
+        or hand_backs(plant.tag_map, links, name)
+    ):
+        return None
+    if (
+        not (position.switched and memory.master in (Master.TWIN, Master.HELD))
+        or _was_commanded(memory, position.on)
+        or _was_begun_by_plc(plant, link_tags, memory)
+    ):
+        return memory.unasked
+    state = CLOSED if position.on else _running_state(link_tags, memory)
+    words = switched_word(link_tags.link, bool(position.on))
+    return Goal(state, f"{name} has {words} with no command")
 
 
 def _was_commanded(memory: LinkMemory, on: bool | None) -> bool:
@@ -32,23 +42,15 @@ def _was_commanded(memory: LinkMemory, on: bool | None) -> bool:
     return any(each and each.action.leaves_on == on for each in (sent, memory.unfollowed))
 
 
-def _was_the_plcs(scene: Scene, link_tags: LinkTags) -> bool:
+def _was_begun_by_plc(plant: PlantState, link_tags: LinkTags, memory: LinkMemory) -> bool:
     """A switch that the PLC began just before the twin took over is seen only afterwards."""
-    mastership, estimate = scene.memory.links[link_tags.link.id].mastership, scene.estimate
-    if not mastership or scene.now - mastership.since > scene.site.commands.confirm_within:
+    mastership = memory.mastership
+    if not mastership or plant.now - mastership.since > plant.site.commands.confirm_within:
         return False
-    return (
-        estimate is not None
-        and bool(link_tags.causes)
-        and not is_unexplained(scene, estimate, link_tags)
-    )
+    return bool(plant.estimate and link_tags.causes) and not is_unexplained(plant, link_tags)
 
 
 def _running_state(link_tags: LinkTags, memory: LinkMemory) -> LinkState:
-    if memory.decided and asked(link_tags, memory.decided.state)[0]:
+    if memory.decided and on_and_value(link_tags.link, memory.decided.state)[0]:
         return memory.decided.state
-    if isinstance(
-        link_tags.link, Pump
-    ):  # Its last measured speed was that of a drive running down.
-        return LinkState(Status.OPEN, link_tags.link.speed or 1.0)
-    return open_state(link_tags.link, memory)
+    return state_after_start(link_tags.link, memory)

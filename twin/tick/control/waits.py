@@ -1,28 +1,31 @@
-"""Keeps count of each wanted switch that is not made, whatever the reason, and says when it is due.
+"""Times each wanted switch that is not made, whatever the reason, and says when it is overdue.
 
 The count looks only at what is wanted and at the feedback. So no guard, timer or way of failing
 can be left out of it.
 """
 
-from collections.abc import Mapping
+import math
 from dataclasses import replace
 
 from solver import HOUR
 from twin.site.tag_map import LinkTags
 from twin.text import duration_words
-from twin.tick.context import Scene
-from twin.tick.control import guards
-from twin.tick.control.changes import can_make, is_made, wanted_change
-from twin.tick.control.decisions import asked
+from twin.tick.control.changes import can_command, is_made, on_and_value, wanted_change
 from twin.tick.control.heartbeats import why_not_running
+from twin.tick.control.link_update import LinkUpdate
 from twin.tick.control.look_ahead import foreseen_harm
-from twin.tick.control.needs import Need, find_need, lead_time
-from twin.tick.state.commands import Action, Change, Stage
-from twin.tick.state.control import Goal, Wait
+from twin.tick.control.plant_state import PlantState
+from twin.tick.control.threats import Threat, find_threat, lead_time
+from twin.tick.state.commands import Action, Change, Guard, Stage
+from twin.tick.state.control import Goal, Goals, Wait
+from twin.tick.state.memory import LinkMemory, Links
 
-WARNING_TIME = 2 * HOUR  # A person needs longer than a PLC to act on a held link.
-# Of a tank's reserve, what one wait may use up. The rest is for whatever goes wrong next. A timed
-# control gets less, since it never makes up for the water that a late switch has cost.
+# A held link raises an alarm this long before a tank needs it. It is a judgement of how long an
+# operator who is on call may take to act.
+WARNING_TIME = 2 * HOUR
+# One wait may use up this share of a tank's reserve, which leaves the rest for the next fault. A
+# timed control gets far less, because it never makes up for the water that a late switch has cost.
+# Both are judgements, which the liveness benchmark tests on random sites.
 RESERVE_SHARE, TIMED_SHARE = 0.5, 0.05
 
 _PARTICIPLES = {
@@ -34,21 +37,21 @@ _PARTICIPLES = {
 }
 
 
-def update_waits(scene: Scene, goals: Mapping[str, Goal | None]) -> None:
-    """`goals` has each link whose inputs can be trusted now. The others' counts stand still."""
-    links = scene.memory.links
+def count_waits(plant: PlantState, update: LinkUpdate, goals: Goals) -> None:
+    """Bring each link's wait up to date. For a link that is not in `goals`, it stands still."""
+    links = update.links
     for name, link in links.items():
-        if link.wait and name not in goals and is_made(scene, link.wait.change):
+        if name in goals:
+            link.wait = _counted(plant, plant.tag_map.links[name], link, goals[name])
+        elif link.wait and is_made(plant, link.wait.change):
             link.wait = None
-    for name, goal in goals.items():
-        links[name].wait = _counted(scene, scene.tag_map.links[name], goal)
     for name in goals:
-        wait = links[name].wait
-        if wait is None or wait.idle is not None or links[name].hand_back:
+        link = links[name]
+        if (wait := link.wait) is None or not wait.is_wanted or link.hand_back:
             continue
-        if overdue := _why_overdue(scene, name, wait) or wait.overdue:
-            held_link = name if links[name].held_by else _blocking_hold(scene, wait)
-            links[name].wait = replace(wait, overdue=overdue, held_link=held_link)
+        if overdue := _why_overdue(plant, links, wait) or wait.overdue:
+            held_link = name if link.held_by else _blocking_hold(plant, links, wait)
+            link.wait = replace(wait, overdue=overdue, held_link=held_link)
 
 
 def unmet_words(wait: Wait) -> str:
@@ -56,107 +59,111 @@ def unmet_words(wait: Wait) -> str:
     return f"{change.link} was not {_PARTICIPLES[change.action]} {wait.overdue}: {wait.cause}"
 
 
-def wanted_changes(scene: Scene, *, but: str) -> list[Change]:
-    waits = (memory.wait for name, memory in scene.memory.links.items() if name != but)
-    return [wait.change for wait in waits if wait and wait.idle is None]
-
-
-def is_being_made(scene: Scene, name: str) -> bool:
-    """Whether a first command has just gone out, which a hand-back could not outrun."""
-    memory = scene.memory.links[name]
-    command, patience = memory.command, min(scene.site.commands.confirm_within, scene.site.watchdog)
-    if command is None or not command.is_out or command.inherited or memory.unfollowed:
+def is_being_made(plant: PlantState, link: LinkMemory) -> bool:
+    """Whether a first command has just gone out, so that a hand-back would be no quicker."""
+    command, site = link.command, plant.site
+    if command is None or not command.is_out or command.inherited or link.unfollowed:
         return False
-    return scene.now - command.time < patience
+    return plant.now - command.time < min(site.commands.confirm_within, site.watchdog)
 
 
-def _blocking_hold(scene: Scene, wait: Wait) -> str | None:
-    """The held link without whose own switch this one cannot be made, if there is one."""
-    links, estimate, change = scene.memory.links, scene.estimate, wait.change
-    group = scene.tag_map.group_of.get(change.link)
-    if group and why_not_running(scene, group):  # The guards that would tell are not reached.
-        return wait.held_link if wait.held_link and links[wait.held_link].held_by else None
-    if (refusal := links[change.link].refusal) is None or estimate is None:
-        return None
-    for other in wanted_changes(scene, but=change.link):
-        if not links[other.link].held_by:
-            continue
-        if refusal.guard == guards.max_running.__name__ and other.action is Action.STOP:
-            stations = scene.site.stations.values()
-            if any({change.link, other.link} <= {*station.pumps} for station in stations):
-                return other.link
-        is_harmful = refusal.guard == guards.look_ahead.__name__
-        if is_harmful and not foreseen_harm(scene, estimate, [change, other]):
-            return other.link
-    return None
-
-
-def _counted(scene: Scene, link_tags: LinkTags, goal: Goal | None) -> Wait | None:
-    memory = scene.memory.links[link_tags.link.id]
-    wait, change = memory.wait, wanted_change(scene, link_tags, goal.state) if goal else None
-    if change is None and goal is None and memory.command:
-        change = memory.command.change
+def _counted(
+    plant: PlantState, link_tags: LinkTags, link: LinkMemory, goal: Goal | None
+) -> Wait | None:
+    wait, elapsed = link.wait, plant.telemetry.time.elapsed
+    change = wanted_change(plant, link_tags, link, goal.state) if goal else None
+    if goal is None and link.command:
+        change = link.command.change
     if change is None:
-        if wait is None or (
-            goal and asked(link_tags, goal.state)[0] != wait.change.action.leaves_on
-        ):
+        if wait is None:
             return None
-        idle = 0.0 if wait.idle is None else wait.idle + scene.elapsed
-        return replace(wait, idle=idle) if idle < scene.site.commands.hand_back_after else None
-    timed = goal is not None and goal.timed
+        if goal and on_and_value(link_tags.link, goal.state)[0] != wait.change.action.leaves_on:
+            return None
+        idle = 0.0 if wait.idle is None else wait.idle + elapsed
+        return replace(wait, idle=idle) if idle < plant.site.commands.hand_back_after else None
+    timed, cause = goal is not None and goal.timed, _cause(link_tags, link, change)
     if wait is None or wait.change.action is not change.action:
-        heads = scene.estimate.heads if scene.estimate else {}
-        tanks = {name: heads[name] for name in scene.site.model.tanks if name in heads}
-        return Wait(change, scene.now, tanks, timed, cause=_cause(scene, link_tags, change, None))
+        heads = plant.estimate.heads if plant.estimate else {}
+        return Wait(
+            change=change,
+            since=plant.now,
+            heads={name: heads[name] for name in plant.site.model.tanks if name in heads},
+            timed=timed,
+            cause=cause or "no command has been sent",
+        )
     return replace(
         wait,
         change=change,
         timed=timed,
-        waited=wait.waited + (scene.elapsed if wait.idle is None else 0.0),
+        waited=wait.waited + (elapsed if wait.is_wanted else 0.0),
         idle=None,
-        cause=_cause(scene, link_tags, change, wait),
-        overdue=wait.overdue if wait.idle is None else "",
+        cause=cause or wait.cause,
+        overdue=wait.overdue if wait.is_wanted else "",
     )
 
 
-def _cause(scene: Scene, link_tags: LinkTags, change: Change, wait: Wait | None) -> str:
-    memory = scene.memory.links[change.link]
-    if not can_make(link_tags, change):
+def _cause(link_tags: LinkTags, link: LinkMemory, change: Change) -> str | None:
+    """Say why a change is not made, if this tick shows why."""
+    if not can_command(link_tags, change):
         return "it has no command tag for that, and its PLC has not done it"
-    if memory.refusal and not (memory.unfollowed and memory.refusal.guard == guards.pause.__name__):
-        return memory.refusal.reason
-    if memory.command and memory.command.stage is Stage.PROPOSED:
+    if link.refusal and not (link.unfollowed and link.refusal.guard == Guard.PAUSE):
+        return link.refusal.reason
+    if link.command and link.command.stage is Stage.PROPOSED:
         return "nobody has approved the command"
-    if memory.unfollowed:
+    if link.unfollowed:
         return "it does not follow the command"
-    if memory.command:
-        return "the command has not been confirmed"
-    return wait.cause if wait else "no command has been sent"
+    return "the command has not been confirmed" if link.command else None
 
 
-def _why_overdue(scene: Scene, name: str, wait: Wait) -> str | None:
-    memory, site = scene.memory.links[name], scene.site
+def _why_overdue(plant: PlantState, links: Links, wait: Wait) -> str | None:
+    site, link = plant.site, links[wait.change.link]
     is_late = wait.waited >= site.commands.hand_back_after
-    if memory.held_by:
-        need = _need(scene, wait, float("inf") if is_late else WARNING_TIME)
-        return need and f"though {need.words}"
-    if is_being_made(scene, name):
+    if link.held_by:
+        threat = _threat(plant, links, wait, within=math.inf if is_late else WARNING_TIME)
+        return threat and f"though {threat.words}"
+    if is_being_made(plant, link):
         return None
     if is_late:
         return f"within {duration_words(site.commands.hand_back_after)}"
-    if (group := scene.tag_map.group_of.get(name)) and why_not_running(scene, group):
-        return None  # The PLC has it already.
-    if scene.now - memory.taken_at < site.watchdog:
-        return None  # Whoever has just taken over gets the time that the PLC would need.
-    if (need := _need(scene, wait, lead_time(site))) is None:
+    if why_not_running(plant, links, plant.tag_map.group_of.get(wait.change.link)):
+        return None  # The PLC has the link already.
+    if plant.now - link.taken_at < site.watchdog:
+        return None  # After taking over, the twin gets the time that the PLC would need.
+    if (threat := _threat(plant, links, wait, within=lead_time(site))) is None:
         return None
-    until = memory.refusal.until if memory.refusal else None
-    if until is not None and until - scene.now < min(site.watchdog, need.seconds):
-        return None  # The timer runs out before the PLC's watchdog would.
-    return f"though {need.words}"
+    until = link.refusal.until if link.refusal else None
+    if until is not None and until - plant.now < min(site.watchdog, threat.seconds):
+        return None  # The guard's timer runs out before the PLC's watchdog would.
+    return f"though {threat.words}"
 
 
-def _need(scene: Scene, wait: Wait, within: float) -> Need | None:
-    others = wanted_changes(scene, but=wait.change.link)
+def _threat(plant: PlantState, links: Links, wait: Wait, within: float) -> Threat | None:
+    """A threat also counts once the wait has used up its share of the time until that threat."""
     share = TIMED_SHARE if wait.timed else RESERVE_SHARE
-    return find_need(scene, wait, others, max(within, wait.waited * (1 - share) / share))
+    within = max(within, wait.waited * (1 - share) / share)
+    return find_threat(plant, links, wait, within=within, others=_other_changes(links, wait))
+
+
+def _other_changes(links: Links, own: Wait) -> list[Change]:
+    waits = (link.wait for name, link in links.items() if name != own.change.link)
+    return [wait.change for wait in waits if wait and wait.is_wanted]
+
+
+def _blocking_hold(plant: PlantState, links: Links, wait: Wait) -> str | None:
+    """Return the held link that must switch before this one can, if there is one."""
+    change = wait.change
+    if why_not_running(plant, links, plant.tag_map.group_of.get(change.link)):
+        # The guards that would tell are not reached now, so the last answer stands.
+        return wait.held_link if wait.held_link and links[wait.held_link].held_by else None
+    if (refusal := links[change.link].refusal) is None or plant.estimate is None:
+        return None
+    for other in _other_changes(links, wait):
+        if not links[other.link].held_by:
+            continue
+        if refusal.guard == Guard.MAX_RUNNING and other.action is Action.STOP:
+            stations = plant.site.stations.values()
+            if any({change.link, other.link} <= {*station.pumps} for station in stations):
+                return other.link
+        if refusal.guard == Guard.LOOK_AHEAD and not foreseen_harm(plant, links, [change, other]):
+            return other.link
+    return None

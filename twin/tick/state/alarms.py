@@ -1,4 +1,4 @@
-"""An alarm's life, as one table."""
+"""An alarm, its states, and the table of transitions between them."""
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -12,7 +12,7 @@ class AlarmState(StrEnum):
     ACKNOWLEDGED = "acknowledged"
     RETURNED = "returned"  # Back to normal, but nobody has seen that it happened.
     SHELVED = "shelved"
-    SHELVED_RETURNED = "shelved_returned"  # Kept, so that a chattering alarm stays on the shelf.
+    SHELVED_RETURNED = "shelved_returned"  # It is kept so that a chattering one stays shelved.
     NORMAL = "normal"  # It leaves the list.
 
 
@@ -46,7 +46,7 @@ NEXT_STATES = {
         Transition.SHELVE: AlarmState.SHELVED_RETURNED,
     },
     AlarmState.SHELVED: {
-        Transition.WORSEN: AlarmState.UNACKNOWLEDGED,  # What was shelved was a lesser matter.
+        Transition.WORSEN: AlarmState.UNACKNOWLEDGED,  # Only a lesser matter was shelved.
         Transition.CLEAR: AlarmState.SHELVED_RETURNED,
         Transition.SHELVE: AlarmState.SHELVED,
         Transition.UNSHELVE: AlarmState.UNACKNOWLEDGED,
@@ -62,21 +62,21 @@ _SHELVED = (AlarmState.SHELVED, AlarmState.SHELVED_RETURNED)
 
 
 class AlarmKey(NamedTuple):
-    """There is at most one alarm for each."""
+    """What tells alarms apart. There is at most one alarm for each key."""
 
     kind: str
     subject: str
-    cause: str = ""  # Tells apart two findings of one kind on one subject.
+    cause: str = ""  # It tells apart two findings of one kind on one subject.
 
 
 @dataclass(frozen=True, slots=True)
 class Alarm:
-    id: int  # New each time that it is raised.
+    id: int  # An alarm gets a new id each time that it is raised.
     kind: str
     subject: str  # A tag, a source, a zone, an element, or "twin".
     message: str
-    since: float  # When the condition began,
-    raised: float  # and when it was announced, or last announced anew.
+    since: float  # When the condition began.
+    raised: float  # When it was last announced.
     priority: Priority
     state: AlarmState = AlarmState.NORMAL
     cause: str = ""
@@ -106,11 +106,11 @@ class Alarm:
     def acknowledged(self) -> bool:
         return self.state is AlarmState.ACKNOWLEDGED
 
-    def may(self, move: Transition) -> bool:
-        return move in NEXT_STATES[self.state]
+    def may(self, transition: Transition) -> bool:
+        return transition in NEXT_STATES[self.state]
 
-    def after(self, move: Transition, **changes: Any) -> Self:
-        state = NEXT_STATES[self.state][move]
+    def after(self, transition: Transition, **changes: Any) -> Self:
+        state = NEXT_STATES[self.state][transition]
         if state is AlarmState.RETURNED and not KINDS[self.kind].latches:
             state = AlarmState.NORMAL
         if state not in _SHELVED:

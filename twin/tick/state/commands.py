@@ -1,4 +1,4 @@
-"""A command's life, as one table."""
+"""Commands: what they ask for, the guards that may refuse them, and the stages of their life."""
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -15,6 +15,7 @@ class Action(StrEnum):
 
     @property
     def leaves_on(self) -> bool:
+        """Whether the link is running or open after this action."""
         return self not in (Action.STOP, Action.CLOSE)
 
 
@@ -30,6 +31,26 @@ class Change:
         word = "to" if self.action is Action.ADJUST else "at"
         value = "" if self.value is None else f" {word} {self.value:.4g}"
         return f"{self.action} {self.link}{value}"
+
+
+class Guard(StrEnum):
+    """The values are stored in the journal, and the console knows the guards by them."""
+
+    HEALTH = "health"
+    HOLD = "hold"
+    CONNECTION = "connection"
+    FRESH_READINGS = "fresh_readings"
+    HEARTBEAT = "heartbeat"
+    REMOTE = "remote"
+    FAULT = "fault"
+    PAUSE = "pause"
+    MIN_RUN = "min_run"
+    MIN_OFF = "min_off"
+    MAX_STARTS_PER_HOUR = "max_starts_per_hour"
+    MAX_RUNNING = "max_running"
+    START_GAP = "start_gap"
+    SPEED_RAMP = "speed_ramp"
+    LOOK_AHEAD = "look_ahead"
 
 
 class Stage(StrEnum):
@@ -64,10 +85,11 @@ class Command:
     time: float  # When it was proposed, and then when it was last sent.
     stage: Stage = Stage.PROPOSED
     attempts: int = 0
-    inherited: bool = False  # From before a restart: it is watched, but never sent again.
+    inherited: bool = False  # One from before a restart is watched, but never sent again.
 
     @property
     def is_out(self) -> bool:
+        """Whether it has been sent, and waits for feedback."""
         return self.stage in (Stage.SENT, Stage.UNKNOWN)
 
     @property

@@ -1,5 +1,6 @@
 """What is remembered of who runs a link, and of what it is waiting for."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Self
@@ -17,6 +18,8 @@ class Master(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Mastership:
+    """Who runs a link, why, and since when."""
+
     master: Master
     why: str
     since: float
@@ -31,6 +34,9 @@ class Goal:
     timed: bool = False  # It was asked for at an instant, and holds until a later decision.
 
 
+Goals = Mapping[str, Goal | None]  # By link. None means that nothing is asked of the link.
+
+
 @dataclass(frozen=True, slots=True)
 class Wait:
     """A wanted switch that has not been made.
@@ -41,17 +47,24 @@ class Wait:
 
     change: Change
     since: float
-    heads: dict[str, float] = field(default_factory=dict)  # Of the tanks, when it began.
+    heads: dict[str, float] = field(default_factory=dict)  # The tanks' heads when it began.
     timed: bool = False  # Whether a timed control asks for it.
     waited: float = 0.0  # Seconds for which it has been wanted in all.
-    idle: float | None = None  # Seconds since it was last wanted; None while it is.
+    idle: float | None = None  # The seconds since it was last wanted. None while it is wanted.
     cause: str = ""  # Why it is not made.
     overdue: str = ""  # Why it can wait no longer, once that is so.
-    held_link: str | None = None  # Its own link or another, whose hold is what it waits for.
+    held_link: str | None = None  # The link, this or another, whose hold it is waiting for.
+
+    @property
+    def is_wanted(self) -> bool:
+        """Whether the switch is wanted at this tick."""
+        return self.idle is None
 
 
 @dataclass(frozen=True, slots=True)
 class HandBack:
+    """The twin or an operator has stopped a link's heartbeat, so that its PLC runs it."""
+
     since: float
     why: str
     operator: str | None = None  # Only an operator ends an operator's hand-back.
@@ -80,7 +93,7 @@ class LastReading:
     time: float
     jump: float | None = None
     jumped_at: float = 0.0  # The time of the first reading at `jump`.
-    doubted_since: float = 0.0
+    doubted_since: float = 0.0  # The time of the first jump since `value` was believed.
 
     def shifted(self, seconds: float) -> Self:
         return replace(

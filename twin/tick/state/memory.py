@@ -1,10 +1,12 @@
 """All that the twin carries from one tick to the next, and across a restart.
 
-A tick changes only its own copy. A field is stored only if `storage.memory_form` names it.
+`Memory` is one flat record. A step of the tick is given only its own part of it, such as
+`memory.control`, and returns a new one. A field is stored only if `storage.memory_form` names it.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 from pydantic import GetPydanticSchema
 from pydantic_core import core_schema
@@ -24,13 +26,16 @@ from twin.tick.state.control import (
     Wait,
 )
 
+# It marks the fields that hold arrays, which Pydantic is to leave alone.
 _APART = GetPydanticSchema(lambda *_: core_schema.any_schema())
 
 
 @dataclass(frozen=True, slots=True)
 class Refusal:
+    """A guard's reason for not letting a change be commanded."""
+
     change: Change
-    guard: str
+    guard: str  # The value of a `Guard`.
     reason: str
     until: float | None = None  # When it ends, if the guard is a timer.
 
@@ -45,9 +50,11 @@ class Pause:
 
 @dataclass(frozen=True, slots=True)
 class Disagreement:
+    """A link that the twin only watches does not do what the model's controls would."""
+
     since: float
     message: str
-    unasked: bool  # The plant acted and no control asked, rather than the other way round.
+    unasked: bool  # True if it switched unasked, and false if it ignores a control.
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,45 +62,47 @@ class SentWarning:
     """What a warning tag or the warnings' topic was last given."""
 
     content: str
-    connection: int
+    connection: int  # The source's count of connections when it was sent.
     failed_at: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Following:
-    """How the pumps that may follow the plan stand to it."""
+    """Whether the plan is being followed, and if not, why."""
 
-    changed: float | None = None  # Of the plan that they follow, if they do.
-    reason: str = ""  # Why they do not.
-    refused: float | None = None  # The review whose plan they will not go back to.
+    changed: float | None = None  # When the plan that is followed last changed. None if none is.
+    reason: str = ""  # Why no plan is followed.
+    refused: float | None = None  # The time of the review whose plan has been given up.
 
 
 @dataclass
 class LinkMemory:
-    on: bool | None = None  # As last seen; with no feedback tag, as last decided.
-    open_state: LinkState | None = None  # How it runs when on; None is as in the model.
-    changed_at: float = 0.0
-    unseen_since: float | None = None
-    starts: tuple[float, ...] = ()  # Those of the past hour, and always the last.
-    adjusted_at: float = 0.0
-    waiting_since: int | None = None  # Wall seconds; timed controls after it are still owed.
-    held_by: str | None = None
+    """What is remembered about a link that is measured, commanded or has controls."""
+
+    on: bool | None = None  # As it was last seen or, with no feedback tag, last decided.
+    open_state: LinkState | None = None  # How it runs when it is on. None is as in the model.
+    changed_at: float = 0.0  # When it last switched, or may have.
+    unseen_since: float | None = None  # When its feedback was lost, while that lasts.
+    starts: tuple[float, ...] = ()  # The starts of the past hour, and always the last one.
+    adjusted_at: float = 0.0  # When a speed or setting was last sent.
+    waiting_since: int | None = None  # Timed controls after this wall time are still owed.
+    held_by: str | None = None  # The operator who holds it.
     command: Command | None = None
-    unfollowed: Change | None = None
+    unfollowed: Change | None = None  # A change that was commanded and has not come about.
     refusal: Refusal | None = None
     pause: Pause | None = None
     disagreement: Disagreement | None = None
-    decided: Goal | None = None  # The last word of its controls.
+    decided: Goal | None = None  # The last decision of its controls.
     timers_read: bool = False  # Whether this run has looked for a timed control that still holds.
-    unasked: Goal | None = None  # What would undo a switch that nobody commanded.
-    mastership: Mastership | None = None  # None for a link with no command tag.
+    unasked: Goal | None = None  # The goal that would undo a switch which nobody commanded.
+    mastership: Mastership | None = None  # A link with no command tag has none.
     wait: Wait | None = None
     hand_back: HandBack | None = None
     hand_backs: int = 0  # How often in a row the twin has had to hand it back.
-    taken_at: float = 0.0
-    unconfirmed: str | None = None  # What was lost, for which it waits for an operator's word.
-    addresses: tuple[str, ...] | None = None  # Of its command tags, to know it by if it is renamed.
-    modelled: str | None = None  # A fingerprint of what the model says of it.
+    taken_at: float = 0.0  # When the twin last took it over.
+    unconfirmed: str | None = None  # The lost record because of which it waits for an operator.
+    addresses: tuple[str, ...] | None = None  # Its command tags' addresses, which outlast a rename.
+    modelled: str | None = None  # A fingerprint of what the model says about it.
 
     @property
     def master(self) -> Master | None:
@@ -130,40 +139,99 @@ class LinkMemory:
         return moved
 
 
+Links = Mapping[str, LinkMemory]  # A function that is given these only reads them.
+
+
+def open_commands(links: Links) -> list[Command]:
+    return [link.command for link in links.values() if link.command]
+
+
+class EstimationMemory(NamedTuple):
+    """The estimation step's part of the memory."""
+
+    live: bool
+    reservoir_heads: dict[str, float]
+    filter_state: FilterState | None
+    track: Track | None
+    skill: Skill
+
+
+class ControlMemory(NamedTuple):
+    """The control step's part of the memory."""
+
+    links: dict[str, LinkMemory]
+    last_id: int
+    wall_mark: int | None
+    following: Following | None
+    heartbeats: dict[str, int]
+    interruptions: dict[str, Interruptions]
+
+
+class AlarmList(NamedTuple):
+    """The alarm step's part of the memory."""
+
+    alarms: tuple[Alarm, ...]
+    timers: dict[str, float]
+    last_id: int
+
+
 @dataclass
 class Memory:
-    time: float = 0.0  # Of the last tick.
+    time: float = 0.0  # When the last tick ran.
     started_at: float | None = None  # None makes the next tick the first of a run.
-    live: bool = False  # Whether enough has been read, in this run, to solve.
-    wall_mark: int | None = None  # The latest that the wall clock has read.
-    last_id: int = 0  # Of commands and alarms.
-    heads: dict[str, float] = field(default_factory=dict)  # Last good ones of reservoirs.
+    live: bool = False  # Whether enough has been read, in this run, to solve the network.
+    wall_mark: int | None = None  # The latest time that the wall clock has shown.
+    last_id: int = 0  # Commands and alarms are numbered in one series.
+    heads: dict[str, float] = field(default_factory=dict)  # Each reservoir's last good head.
     links: dict[str, LinkMemory] = field(default_factory=dict)
-    alarms: tuple[Alarm, ...] = ()  # The operator's list: not every one is still `active`.
+    alarms: tuple[Alarm, ...] = ()  # The operator's list. Not every alarm on it is still active.
     alarm_timers: dict[str, float] = field(default_factory=dict)  # When each running delay began.
-    sources_lost: dict[str, float] = field(default_factory=dict)  # When each last was.
+    sources_lost: dict[str, float] = field(default_factory=dict)  # When each was last lost.
     heartbeats: dict[str, int] = field(default_factory=dict)  # The count of each that is beating.
-    told: dict[str, SentWarning] = field(default_factory=dict)
-    following: Following | None = None  # None if no pump may follow a plan.
-    # These hold arrays. The journal stores the first two by themselves, and only when they change.
+    told: dict[str, SentWarning] = field(default_factory=dict)  # The last warning sent to each tag.
+    following: Following | None = None  # It is None if no pump may follow a plan.
+    # The filter's state, the forecasts' scores and the filter's values between updates. These hold
+    # arrays. The journal stores the first two by themselves, and only when they change.
     belief: Annotated[FilterState | None, _APART] = field(default=None, compare=False)
     skill: Annotated[Skill, _APART] = field(default_factory=Skill.none, compare=False)
     track: Annotated[Track | None, _APART] = field(default=None, compare=False)
-    levels: dict[str, LastReading] = field(default_factory=dict)  # By tag, to tell a jump by.
-    interruptions: dict[str, Interruptions] = field(default_factory=dict)  # By heartbeat.
-    tags_lost: dict[str, float] = field(default_factory=dict)  # When each was, with its station.
-    losses: tuple[
-        str, ...
-    ] = ()  # Records that could not be kept, until an operator has seen to it.
+    levels: dict[str, LastReading] = field(default_factory=dict)  # By tag, to measure jumps from.
+    interruptions: dict[str, Interruptions] = field(default_factory=dict)  # By heartbeat group.
+    tags_lost: dict[str, float] = field(default_factory=dict)  # When each went with its station.
+    losses: tuple[str, ...] = ()  # Lost records that no operator has seen to yet.
     is_incomplete: bool = False  # Whether any link may have had a hold or a timer that is lost.
 
     @property
     def commands(self) -> list[Command]:
-        return [link.command for link in self.links.values() if link.command]
+        return open_commands(self.links)
 
     @property
     def diagnoses(self) -> tuple[Diagnosis, ...]:
         return self.belief.diagnoses if self.belief else ()
+
+    @property
+    def estimation(self) -> EstimationMemory:
+        return EstimationMemory(self.live, self.heads, self.belief, self.track, self.skill)
+
+    @estimation.setter
+    def estimation(self, part: EstimationMemory) -> None:
+        self.live, self.heads, self.belief, self.track, self.skill = part
+
+    @property
+    def control(self) -> ControlMemory:
+        return ControlMemory(**{name: getattr(self, name) for name in ControlMemory._fields})
+
+    @control.setter
+    def control(self, part: ControlMemory) -> None:
+        vars(self).update(part._asdict())
+
+    @property
+    def alarm_list(self) -> AlarmList:
+        return AlarmList(self.alarms, self.alarm_timers, self.last_id)
+
+    @alarm_list.setter
+    def alarm_list(self, part: AlarmList) -> None:
+        self.alarms, self.alarm_timers, self.last_id = part
 
     def copy(self) -> Self:
         copied = type(self)(**vars(self))
@@ -173,13 +241,13 @@ class Memory:
         return copied
 
     def restarted(self) -> Self:
-        """As a new process must take it: nothing was seen or written since the last tick."""
+        """Return the memory for a new process, which has seen and written nothing yet."""
         return replace(
             self, started_at=None, live=False, alarm_timers={}, heartbeats={}, told={}, track=None
         )
 
     def shifted(self, seconds: float) -> Self:
-        """For a clock that was set: every timer keeps the time that it has left to run."""
+        """Return the memory for a clock that was set. Each timer keeps the time it has left."""
         return replace(
             self,
             time=self.time + seconds,
@@ -198,10 +266,9 @@ class Memory:
         )
 
     def lose_all(self, why: str) -> None:
-        self.losses, self.is_incomplete = (
-            (f"{why}, so holds and timers may be lost", *self.losses),
-            True,
-        )
+        """Note that any link's hold or timers may be lost, so that all wait for an operator."""
+        self.losses = (f"{why}, so holds and timers may be lost", *self.losses)
+        self.is_incomplete = True
 
     def next_id(self) -> int:
         self.last_id += 1

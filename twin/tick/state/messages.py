@@ -14,20 +14,20 @@ LinkAction = Literal["hold", "release", "hand_back", "take_over"]
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """An operator's wish. The subject is a command's id, a link's or an alarm's."""
+    """What an operator asks for. The subject is the id of a command, a link or an alarm."""
 
     action: LinkAction | Literal["approve", "reject", "acknowledge", "shelve", "unshelve"]
     subject: str
     operator: str = "operator"
-    duration: float = 0.0  # Of a shelving.
+    duration: float = 0.0  # The seconds for which to shelve an alarm.
 
 
 class HealthIssue(NamedTuple):
-    """Something wrong around the tick, such as with the history's disk. It becomes an alarm."""
+    """A fault outside the tick, such as one of the history's disk. It becomes an alarm."""
 
     kind: str
     subject: str
-    message: str | None  # None until it has been tried, so that an alarm of the last run stays.
+    message: str | None  # None while it is not known, so that a standing alarm stays as it is.
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +53,7 @@ class Write:
 
 @dataclass(frozen=True, slots=True)
 class Receipt:
-    """A write, or with no `write` the publishing of warnings, that was not accepted."""
+    """A write that was not accepted. With no `write`, it is the publishing of warnings."""
 
     write: Write | None
     result: WriteResult
@@ -61,18 +61,20 @@ class Receipt:
 
 @dataclass(frozen=True, slots=True)
 class Inputs:
+    """All that a tick is told about the world."""
+
     now: float
     readings: Mapping[str, Sample]
     requests: Sequence[Request] = ()
-    forecast: Forecast | None = None  # The newest that is finished.
-    sources: Mapping[str, LinkHealth] = field(default_factory=dict)  # Taken as up if left out.
+    forecast: Forecast | None = None  # The newest forecast that is finished.
+    sources: Mapping[str, LinkHealth] = field(default_factory=dict)  # One left out is connected.
     receipts: Sequence[Receipt] = ()
     journal_failure: str = ""
     forecast_failure: str = ""
     troubles: Sequence[HealthIssue] = ()
-    plan: Plan | None = None  # The newest review's.
-    # How each heartbeat's last write ended: with "" if it was accepted, or else with the reason.
-    # None is for one that has not been answered since it last stood still. Left out is accepted.
+    plan: Plan | None = None  # The plan from the newest review.
+    # How each heartbeat's last write ended: "" if it was accepted, and otherwise the reason. None
+    # means that no write has been answered since it last stood still. One left out was accepted.
     heartbeats: Mapping[str, str | None] = field(default_factory=dict)
     is_reloaded: bool = False  # Whether the memory was last used with another site.
 

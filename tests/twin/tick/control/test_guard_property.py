@@ -134,7 +134,7 @@ def reckless_plan(chance: random.Random, rig: Rig, level: float) -> Plan:
 
 
 def violations(
-    seed: int, evaluator: oracle.Oracle, ticks: int = 2000, plans: bool = False
+    seed: int, checker: oracle.Oracle, ticks: int = 2000, plans: bool = False
 ) -> Iterator[tuple[int, str]]:
     chance, rig = random.Random(seed), Rig(CONTROLS, TAGS, **SITE)
     plant = UnrulyPlant(chance, rig.values)
@@ -155,35 +155,37 @@ def violations(
         tick = rig.twin.tick(rig.memory, inputs)
         rig.memory = tick.memory
         plant.obey(tick.writes)
-        yield from (
-            (number, rule) for rule in evaluator.evaluator(rig.twin.site.mode, inputs, tick)
-        )
+        yield from ((number, rule) for rule in checker.check(rig.twin.site.mode, inputs, tick))
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_no_command_breaks_a_guard(seed):
-    evaluator = oracle.Oracle()
-    assert list(violations(seed, evaluator)) == []
-    assert all(evaluator.judged[kind] >= 5 for kind in ("start", "stop", "speed", "gate")), (
-        evaluator.judged
+    checker = oracle.Oracle()
+    assert list(violations(seed, checker)) == []
+    assert all(checker.checked[kind] >= 5 for kind in ("start", "stop", "speed", "gate")), (
+        checker.checked
     )
 
 
 def test_no_plan_gets_a_command_past_a_guard():
-    evaluator, causes = oracle.Oracle(), []
-    judged = evaluator.evaluator
+    checker, causes = oracle.Oracle(), []
+    check = checker.check
 
     def noting(mode, inputs, tick):
         causes.extend(e.details["cause"] for e in tick.events if e.kind == "command_sent")
-        return judged(mode, inputs, tick)
+        return check(mode, inputs, tick)
 
-    evaluator.evaluator = noting
-    assert list(violations(5, evaluator, plans=True)) == []
+    checker.check = noting
+    assert list(violations(5, checker, plans=True)) == []
     assert causes.count("The pump plan asks for it") > 20
 
 
-@pytest.mark.parametrize("guard", guards.GUARDS, ids=lambda guard: guard.__name__)
+@pytest.mark.parametrize("guard", guards.GUARDS)
 def test_the_oracle_notices_a_missing_guard(guard, monkeypatch):
-    monkeypatch.setattr(guards, "GUARDS", [other for other in guards.GUARDS if other is not guard])
+    monkeypatch.setattr(
+        guards,
+        "GUARDS",
+        {each: check for each, check in guards.GUARDS.items() if each is not guard},
+    )
     found = (rule for seed in range(5) for _, rule in violations(seed, oracle.Oracle()))
-    assert guard.__name__ in found
+    assert guard in found

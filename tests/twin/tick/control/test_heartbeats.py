@@ -12,7 +12,7 @@ def test_one_that_covers_no_link_does_not_beat():
     rig = Station(without=["A.run_command"])
     assert not rig.is_beating
     assert list(rig.twin.tag_map.gaps()) == [
-        "heartbeat never beats, for it covers no link that has a command tag"
+        "heartbeat never beats, because it covers no link that has a command tag"
     ]
 
 
@@ -91,7 +91,7 @@ def test_a_rule_on_what_nothing_measures_commands_nothing(premise, lack, tag, va
     controls = f"{LEVEL_CONTROLS}\n[RULES]\nRULE 1\nIF {premise}\nTHEN PUMP A STATUS IS CLOSED"
     rig = Station(controls)
     assert rig.tick(LOW) == {} and not rig.is_beating
-    assert list(rig.twin.tag_map.gaps()) == [f"A is never commanded, for no tag gives {lack}"]
+    assert list(rig.twin.tag_map.gaps()) == [f"A is never commanded, because no tag gives {lack}"]
     assert Station(controls, [tag], {tag: value}).tick(LOW) == START
 
 

@@ -18,12 +18,12 @@ def test_every_tank_stays_in_range_and_every_link_has_one_master(seed):
 
 
 def test_the_oracle_notices_a_missing_hand_back(monkeypatch):
-    monkeypatch.setattr(hand_over, "review", lambda scene: None)
+    monkeypatch.setattr(hand_over, "review", lambda plant, update: None)
     assert any("is at" in failure for seed in SEEDS for failure in try_site(seed).failures)
 
 
 def test_the_oracle_excuses_a_hold_only_if_an_alarm_named_it(monkeypatch):
     outcome = try_site(HELD)
     assert (outcome.failures, outcome.seen["lost to a hold"]) == ([], 1)
-    monkeypatch.setattr(control, "_unmet", lambda scene, name: ())
+    monkeypatch.setattr(control, "_unmet", lambda name, link, group: ())
     assert try_site(HELD).failures
