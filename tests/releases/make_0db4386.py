@@ -17,17 +17,16 @@ from pathlib import Path
 import numpy as np
 
 from simulators import TOWN, Fault, FaultKind, PlantSettings
-from twin.bench.plant_builder import make_plant, start_of
-from twin.live.recorder import Recorder
+from twin.bench.hookup import make_plant, start_of
+from twin.daemon.recorder import Recorder
+from twin.history.export import export_csv
+from twin.history.reading import read_energy, read_forecasts, read_trend
+from twin.history.sampling import Series
+from twin.history.writer import HistoryWriter
+from twin.journal import open_journal, read_events
+from twin.messages import Inputs, Request, Sample
 from twin.site import load_site
-from twin.site.readings import Sample
-from twin.storage.history.export import export_csv
-from twin.storage.history.reading import read_energy, read_forecasts, read_trend
-from twin.storage.history.sampling import Series
-from twin.storage.history.writer import HistoryWriter
-from twin.storage.journal import open_journal, read_events
 from twin.tick import Twin
-from twin.tick.state.messages import Inputs, Request
 from twin.web import documents
 
 HOUR, TICK = 3600, 150

@@ -38,13 +38,22 @@ OF_PUMPS = [
     "starts_up",
 ]
 OF_THE_TWIN = [
-    *("down", "restarts", "deaf", "no_heartbeat", "no_journal", "spikes", "flicker"),
-    *("wrong_clock", "wrong_zone", "hold", "hand_back"),
+    "down",
+    "restarts",
+    "deaf",
+    "no_heartbeat",
+    "no_journal",
+    "spikes",
+    "flicker",
+    "wrong_clock",
+    "wrong_zone",
+    "hold",
+    "hand_back",
 ]
 
 
 @dataclass(frozen=True)
-class Spell:
+class Incident:
     kind: str
     target: str
     start: float
@@ -57,50 +66,60 @@ class Outcome:
     seen: Counter = field(default_factory=Counter)  # So that a test can tell that it tried enough.
 
 
-def spells(seed, site, pumps) -> list[Spell]:
-    chance, drawn = random.Random(f"spells {seed}"), []
+def incidents(seed, site, pumps) -> list[Incident]:
+    generator, drawn = random.Random(f"spells {seed}"), []
 
     def draw(kind, target, start, longest):
-        drawn.append(Spell(kind, target, start, start + chance.uniform(MINUTE, longest)))
+        drawn.append(Incident(kind, target, start, start + generator.uniform(MINUTE, longest)))
 
     for hour in range(0, DURATION, 2 * HOUR):
-        start = hour + chance.uniform(5 * MINUTE, HOUR)
-        if chance.random() < 0.25:
-            draw("plc_restarts", chance.choice([*site.sources]), start, 3 * MINUTE)
+        start = hour + generator.uniform(5 * MINUTE, HOUR)
+        if generator.random() < 0.25:
+            draw("plc_restarts", generator.choice([*site.sources]), start, 3 * MINUTE)
         else:
-            draw(chance.choice(OF_PUMPS), chance.choice(pumps), start, 8 * MINUTE)
+            draw(generator.choice(OF_PUMPS), generator.choice(pumps), start, 8 * MINUTE)
     read = [name for name, tag in site.tags.items() if not tag.quantity.is_written]
-    for _ in range(chance.randint(2, 6)):
-        start, kind = chance.uniform(0, DURATION), chance.choice(OF_THE_TWIN + ["sensor_dead"] * 2)
+    for _ in range(generator.randint(2, 6)):
+        start, kind = (
+            generator.uniform(0, DURATION),
+            generator.choice(OF_THE_TWIN + ["sensor_dead"] * 2),
+        )
         if kind == "sensor_dead":
-            draw(*chance.choice([(kind, chance.choice(read)), ("link_lost", "plc0")]), start, HOUR)
+            draw(
+                *generator.choice([(kind, generator.choice(read)), ("link_lost", "plc0")]),
+                start,
+                HOUR,
+            )
         else:
             # The twin goes by its own clock, so a wrong one is soon put right.
             longest = 5 * MINUTE if kind.startswith("wrong") else 3 * HOUR
-            draw(kind, chance.choice(pumps), start, longest)
+            draw(kind, generator.choice(pumps), start, longest)
     return drawn
 
 
 class Run:
     def __init__(self, seed, site, drawn) -> None:
-        self.site, self.spells, self.now_on = site, drawn, set()
+        self.site, self.incidents, self.now_on = site, drawn, set()
         self.faults = {
             s: Fault(FaultKind(s.kind), s.target) for s in drawn if s.kind in [*FaultKind]
         }
         settings = PlantSettings(seed=seed, watchdog=site.watchdog, mismatch=0.05, supervised=False)
         self.plant = make_plant(site, settings, lambda event: None)
 
-    def step(self) -> set[Spell]:
-        """Move the plant on by a tick. Returns the spells that have begun or ended."""
+    def step(self) -> set[Incident]:
+        """Move the plant on by a tick. Returns the incidents that have begun or ended."""
         plant = self.plant
         plant.advance(TICK)
-        was_on, self.now_on = self.now_on, {s for s in self.spells if s.start <= plant.time < s.end}
-        for spell, fault in self.faults.items():
-            if spell in was_on ^ self.now_on:
-                (plant.begin if spell in self.now_on else plant.end)(fault)
-        for spell in self.now_on - was_on:
-            if spell.kind in ("drops_out", "starts_up"):
-                plant.plc.drives[spell.target].switch(spell.kind == "starts_up", "nobody")
+        was_on, self.now_on = (
+            self.now_on,
+            {s for s in self.incidents if s.start <= plant.time < s.end},
+        )
+        for incident, fault in self.faults.items():
+            if incident in was_on ^ self.now_on:
+                (plant.begin if incident in self.now_on else plant.end)(fault)
+        for incident in self.now_on - was_on:
+            if incident.kind in ("drops_out", "starts_up"):
+                plant.plc.drives[incident.target].switch(incident.kind == "starts_up", "nobody")
         return was_on ^ self.now_on
 
     def has(self, kind, target=None) -> bool:
@@ -112,7 +131,7 @@ def kept_by_the_plcs(seed) -> set[str]:
     """The tanks that the PLCs' own logic keeps within their range, with a little to spare."""
     site, feeders = random_site(seed)
     pumps = sorted({pump for each in feeders.values() for pump in each})
-    run = Run(seed, site.model_copy(update={"mode": Mode.MONITOR}), spells(seed, site, pumps))
+    run = Run(seed, site.model_copy(update={"mode": Mode.MONITOR}), incidents(seed, site, pumps))
     kept = set(feeders)
     while run.plant.time < DURATION:
         run.step()
@@ -127,8 +146,8 @@ class Supervised(Run):
 
     def __init__(self, seed, site, drawn) -> None:
         super().__init__(seed, site, drawn)
-        self.chance = random.Random(f"run {seed}")
-        self.approves, self.rejects = self.chance.choice([(0.5, 0), (0, 0), (0.1, 0.1)])
+        self.generator = random.Random(f"run {seed}")
+        self.approves, self.rejects = self.generator.choice([(0.5, 0), (0, 0), (0.1, 0.1)])
         self.twins = {False: Twin(site)}
         self.memory, self.plan, self.samples = Memory(), None, {}
         self.beats = dict.fromkeys(self.twins[False].tag_map.heartbeats)
@@ -136,16 +155,16 @@ class Supervised(Run):
 
     def tick(self):
         """None while the twin is down."""
-        chance = self.chance
-        for spell in sorted(self.step(), key=str):
-            self.react(spell, begins=spell in self.now_on)
+        generator = self.generator
+        for incident in sorted(self.step(), key=str):
+            self.react(incident, begins=incident in self.now_on)
         if self.has("down"):
             return None
-        if self.has("restarts") and chance.random() < 0.2:
+        if self.has("restarts") and generator.random() < 0.2:
             self.restart()
         now = MONDAY + self.plant.time + self.offset
         for command in self.memory.commands:
-            if (luck := chance.random()) < self.approves + self.rejects:
+            if (luck := generator.random()) < self.approves + self.rejects:
                 action = "approve" if luck < self.approves else "reject"
                 self.requests.append(Request(action, str(command.id)))
         inputs = Inputs(
@@ -161,28 +180,28 @@ class Supervised(Run):
         tick = twin.tick(self.memory, inputs)
         self.memory, self.requests = tick.memory, []
         self.send(tick.writes)
-        if self.site.planning and tick.estimate and (not self.plan or chance.random() < 0.05):
+        if self.site.planning and tick.estimate and (not self.plan or generator.random() < 0.05):
             self.plan = self.careless_plan(twin, tick, now)
         return tick
 
     def twin(self) -> Twin:
         is_elsewhere = self.has("wrong_zone")
         if is_elsewhere not in self.twins:
-            zone = ZoneInfo(self.chance.choice(["Asia/Tokyo", "Europe/Rome", "Asia/Kolkata"]))
+            zone = ZoneInfo(self.generator.choice(["Asia/Tokyo", "Europe/Rome", "Asia/Kolkata"]))
             self.twins[True] = Twin(self.site.model_copy(update={"timezone": zone}))
         return self.twins[is_elsewhere]
 
-    def react(self, spell: Spell, begins: bool) -> None:
-        if spell.kind in ("down", "wrong_zone"):
+    def react(self, incident: Incident, begins: bool) -> None:
+        if incident.kind in ("down", "wrong_zone"):
             self.restart()
-        elif spell.kind == "wrong_clock":
-            offset = self.chance.choice([-40, 40, 3 * HOUR, 26 * HOUR, -HOUR]) * begins
+        elif incident.kind == "wrong_clock":
+            offset = self.generator.choice([-40, 40, 3 * HOUR, 26 * HOUR, -HOUR]) * begins
             self.memory, self.offset = self.memory.shifted(offset - self.offset), offset
             self.samples = {}
-        elif spell.kind == "hold":
-            self.requests.append(Request("hold" if begins else "release", spell.target))
-        elif spell.kind == "hand_back":
-            self.requests.append(Request("hand_back" if begins else "take_over", spell.target))
+        elif incident.kind == "hold":
+            self.requests.append(Request("hold" if begins else "release", incident.target))
+        elif incident.kind == "hand_back":
+            self.requests.append(Request("hand_back" if begins else "take_over", incident.target))
 
     def restart(self) -> None:
         self.memory = through_the_journal(self.memory)
@@ -195,10 +214,10 @@ class Supervised(Run):
                 self.samples[name] = Sample(value, now)
         samples = dict(self.samples)
         for name, tag in self.site.tags.items():
-            if tag.quantity == "level" and self.has("spikes") and self.chance.random() < 0.15:
-                samples[name] = Sample(self.chance.choice([0.0, 5.9]), now)
+            if tag.quantity == "level" and self.has("spikes") and self.generator.random() < 0.15:
+                samples[name] = Sample(self.generator.choice([0.0, 5.9]), now)
             if tag.quantity == "status" and self.has("flicker", tag.element):
-                samples |= {name: Sample(None, now)} if self.chance.random() < 0.3 else {}
+                samples |= {name: Sample(None, now)} if self.generator.random() < 0.3 else {}
         return samples
 
     def send(self, writes) -> None:
@@ -213,7 +232,7 @@ class Supervised(Run):
     def careless_plan(self, twin, tick, now) -> Plan:
         """It switches at random, and is renewed before the tanks have strayed from it."""
         out = out_of_service(twin.tag_map, tick.readings, tick.memory)
-        speeds = {end: self.chance.choice([0, 1]) for end in "01"}
+        speeds = {end: self.generator.choice([0, 1]) for end in "01"}
         followers = self.site.planning.followers
         pumps = {pump: ((0, speeds[pump[-1]]),) for pump in followers if pump not in out}
         levels = {tank: [level, level] for tank, level in self.plant.levels.items()}
@@ -279,7 +298,7 @@ class Oracle:
 def try_site(seed: int) -> Outcome:
     site, feeders = random_site(seed)
     pumps = sorted({pump for each in feeders.values() for pump in each})
-    run = Supervised(seed, site, spells(seed, site, pumps))
+    run = Supervised(seed, site, incidents(seed, site, pumps))
     oracle = Oracle(site, feeders, kept_by_the_plcs(seed))
     oracle.outcome.seen["tanks"] = len(oracle.kept)
     while run.plant.time < DURATION:

@@ -16,7 +16,7 @@ DEPTH = 6.0
 
 @dataclass
 class Draft:
-    chance: random.Random
+    generator: random.Random
     follows_plans: bool
     sections: dict = field(default_factory=dict)
     tags: dict = field(default_factory=dict)
@@ -29,10 +29,10 @@ class Draft:
 
 def random_site(seed: int) -> tuple[Site, dict[str, list[str]]]:
     """The site, and for each tank the pumps that its level depends on."""
-    chance = random.Random(seed)
-    draft = Draft(chance, follows_plans=chance.random() < 0.35)
-    count = chance.choice([1, 1, 2])
-    is_cascade = count == 2 and chance.random() < 0.5
+    generator = random.Random(seed)
+    draft = Draft(generator, follows_plans=generator.random() < 0.35)
+    count = generator.choice([1, 1, 2])
+    is_cascade = count == 2 and generator.random() < 0.5
     for number in range(count):
         _add_lift(draft, number, is_cascade)
     if is_cascade:
@@ -46,14 +46,14 @@ def random_site(seed: int) -> tuple[Site, dict[str, list[str]]]:
         model = solver.read_inp(path)
     keys = draft.keys | {
         "model": model,
-        "mode": chance.choice(["control"] * 6 + ["advise"] * 3 + ["monitor"]),
+        "mode": generator.choice(["control"] * 6 + ["advise"] * 3 + ["monitor"]),
         "tick": f"{TICK}s",
         "model_start": datetime(2026, 1, 5),
         "estimation": {"diagnose": False},
         "commands": {
             "confirm_within": "60s",
             "watchdog": "2m",
-            "hand_back_after": chance.choice(["5m", "10m", "10m", "6h"]),
+            "hand_back_after": generator.choice(["5m", "10m", "10m", "6h"]),
         },
         "sources": {
             f"plc{n}": {"protocol": "mqtt", "url": "mqtt://127.0.0.1"} for n in range(count)
@@ -68,13 +68,13 @@ def random_site(seed: int) -> tuple[Site, dict[str, list[str]]]:
 
 def _add_lift(draft: Draft, n: int, is_cascade: bool) -> None:
     """A station that fills a tank, which feeds a town. In a cascade it draws on the last tank."""
-    chance, tank, out = draft.chance, f"T{n}", f"Out{n}"
-    layout = chance.choice(["single", "parallel", "series"])
-    logic = chance.choice(["levels", "rules"] + ["clock"] * (not is_cascade))
+    generator, tank, out = draft.generator, f"T{n}", f"Out{n}"
+    layout = generator.choice(["single", "parallel", "series"])
+    logic = generator.choice(["levels", "rules"] + ["clock"] * (not is_cascade))
     is_booster = is_cascade and n == 1
     suction, base = ("T0", 30) if is_booster else (f"Well{n}", 0)
     flow = 130 if is_cascade and n == 0 else 60
-    diameter = 9.5 if logic == "clock" else chance.uniform(7, 9) * (flow / 60) ** 0.5
+    diameter = 9.5 if logic == "clock" else generator.uniform(7, 9) * (flow / 60) ** 0.5
     pumps = [f"A{n}"] if layout == "single" else [f"A{n}", f"B{n}"]
     draft.feeders[tank] = pumps
     if not is_booster:
@@ -120,24 +120,24 @@ def _add_logic(draft: Draft, pump: str, tank: str, logic: str, is_standby: bool)
 
 
 def _add_guards(draft: Draft, n: int, pumps: list[str], spare: str) -> None:
-    chance, keys = draft.chance, draft.keys
+    generator, keys = draft.generator, draft.keys
     for pump in pumps:
         keys["pumps"][pump] = {
-            "min_run": chance.choice(["0s", "5m", "5m", "3h"]),
-            "min_off": chance.choice(["0s", "5m", "5m", "3h"]),
-            "max_starts_per_hour": chance.choice([1, 6]),
+            "min_run": generator.choice(["0s", "5m", "5m", "3h"]),
+            "min_off": generator.choice(["0s", "5m", "5m", "3h"]),
+            "max_starts_per_hour": generator.choice([1, 6]),
         }
-    if chance.random() < 0.5:
+    if generator.random() < 0.5:
         members = list(pumps)
-        if chance.random() < 0.4:  # A spare that nothing measures.
+        if generator.random() < 0.4:  # A spare that nothing measures.
             members.append(f"Spare{n}")
             draft.add("PUMPS", f"Spare{n} {spare}")
             draft.add("STATUS", f"Spare{n} Closed")
         keys["stations"][f"Works{n}"] = {
             "pumps": members,
-            "max_running": chance.choice([1, 2]),
-            "start_gap": chance.choice(["0s", "1m"]),
+            "max_running": generator.choice([1, 2]),
+            "start_gap": generator.choice(["0s", "1m"]),
         }
     # The outlet has 33 m at rest, and 38 m or more while a pump runs.
-    if limit := chance.choice([None, None, {"min": 36}, {"max": 36}, {"min": 20, "max": 90}]):
+    if limit := generator.choice([None, None, {"min": 36}, {"max": 36}, {"min": 20, "max": 90}]):
         keys["pressure_limits"][f"Out{n}"] = limit | {"unit": "m"}

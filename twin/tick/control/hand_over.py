@@ -109,7 +109,10 @@ def _take_over_if_ready(plant: PlantState, update: LinkUpdate, group: HeartbeatG
     links, now, watchdog = update.links, plant.now, plant.site.watchdog
     found = ((name, links[name].hand_back) for name in group.members)
     by_twin = {name: each for name, each in found if each and not each.operator}
-    is_ready = bool(by_twin) and _is_ready(plant, links, group)
+    # The question costs solves, so it is asked only from shortly before the PLC's turn ends.
+    soon = now + 2 * plant.site.tick
+    is_near_end = any(soon - each.since >= _turn(plant, links[n]) for n, each in by_twin.items())
+    is_ready = is_near_end and _is_ready(plant, links, group)
     for name, hand_back in by_twin.items():
         link = links[name]
         if not is_ready or _cause_stands(plant, links, hand_back):

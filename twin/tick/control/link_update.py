@@ -24,7 +24,7 @@ class LinkUpdate:
         self.links[change.link].command = None if command.is_over else command
         message = f"{command.stage}: {change}" + (f": {why}" if why else "")
         details = {"command": command.id, "action": change.action, "value": change.value} | details
-        self.record(f"command_{command.stage}", change.link, message, **details)
+        self.record(f"command_{command.stage}", change.link, message, reason=why, **details)
 
     def advance(self, command: Command, stage: Stage, why: str = "", **details: Any) -> Command:
         """Move a command to its next stage. A failure or a rejection starts the link's pause."""

@@ -213,7 +213,8 @@ class Supervisor:
             return
         change = refusal.change
         if not (before and before.guard == refusal.guard and before.change.action is change.action):
-            details = _evidence(self._plant, change) | {"guard": refusal.guard}
+            details = _evidence(self._plant, change)
+            details |= {"guard": refusal.guard, "reason": refusal.reason}
             message = f"will not {change}: {refusal.reason}"
             self._update.record("command_refused", change.link, message, **details)
 

@@ -62,7 +62,9 @@ NAMES = [
     *pump_tags("B"),
     *pump_tags("C"),
     *(f"Gate.{each}" for each in ("status", "remote", "fault", "open_command")),
-    *("C.speed", "C.speed_command", "A.head_warning"),
+    "C.speed",
+    "C.speed_command",
+    "A.head_warning",
 ]
 TAGS = {name: {} for name in NAMES} | {"heartbeat": {"covers": ["A", "B"]}}
 
@@ -70,37 +72,39 @@ TAGS = {name: {} for name in NAMES} | {"heartbeat": {"covers": ["A", "B"]}}
 class UnrulyPlant:
     """Its level jumps, its switches are thrown, its sensors fail, and it obeys when it likes."""
 
-    def __init__(self, chance: random.Random, values: dict) -> None:
-        self.chance, self.values = chance, values | {"Gate.status": 1}
-        self.spells: dict[str, int] = {}
+    def __init__(self, generator: random.Random, values: dict) -> None:
+        self.generator, self.values = generator, values | {"Gate.status": 1}
+        self.incidents: dict[str, int] = {}
 
-    def spell(self, name: str, rate: float) -> bool:
-        """Whether a trouble is going on; each lasts some ticks."""
-        if self.chance.random() < rate:
-            self.spells[name] = self.chance.randint(1, 15)
-        self.spells[name] = self.spells.get(name, 0) - 1
-        return self.spells[name] >= 0
+    def incident(self, name: str, rate: float) -> bool:
+        """Whether an incident is going on. Each lasts for some ticks."""
+        if self.generator.random() < rate:
+            self.incidents[name] = self.generator.randint(1, 15)
+        self.incidents[name] = self.incidents.get(name, 0) - 1
+        return self.incidents[name] >= 0
 
     def read(self, now: float) -> dict[str, Sample]:
-        chance, values = self.chance, self.values
-        if chance.random() < 0.08:
-            values["Tower.level"] = chance.uniform(0.1, 6.1)
+        generator, values = self.generator, self.values
+        if generator.random() < 0.08:
+            values["Tower.level"] = generator.uniform(0.1, 6.1)
         for link in LINKS:
-            values[f"{link}.remote"] = int(not self.spell(f"{link} local", 0.01))
-            values[f"{link}.fault"] = int(self.spell(f"{link} fault", 0.01))
-            if chance.random() < 0.008:
+            values[f"{link}.remote"] = int(not self.incident(f"{link} local", 0.01))
+            values[f"{link}.fault"] = int(self.incident(f"{link} fault", 0.01))
+            if generator.random() < 0.008:
                 values[f"{link}.status"] ^= 1
-        if chance.random() < 0.03:
-            values["C.speed"] = chance.uniform(0.5, 1.1)
+        if generator.random() < 0.03:
+            values["C.speed"] = generator.uniform(0.5, 1.1)
         samples = {tag: Sample(value, now) for tag, value in values.items()}
         for tag, value in values.items():
-            if self.spell(tag, 0.004):
+            if self.incident(tag, 0.004):
                 wrong = [Sample(each, now) for each in (None, math.nan, math.inf, 9999, -3)]
-                samples[tag] = chance.choice([*wrong, Sample(value, now - 61), Sample(value, None)])
+                samples[tag] = generator.choice(
+                    [*wrong, Sample(value, now - 61), Sample(value, None)]
+                )
         return samples
 
     def obey(self, writes) -> None:
-        deaf = {link for link in LINKS if self.spell(f"{link} deaf", 0.03)}
+        deaf = {link for link in LINKS if self.incident(f"{link} deaf", 0.03)}
         for write in writes:
             link, _, quantity = write.tag.partition(".")
             if quantity == "speed_command" and link not in deaf:
@@ -109,14 +113,16 @@ class UnrulyPlant:
                 self.values[f"{link}.status"] = int(write.value)
 
 
-def operator(chance: random.Random, rig: Rig) -> Iterator[Request]:
+def operator(generator: random.Random, rig: Rig) -> Iterator[Request]:
     for command in rig.memory.commands:
-        if chance.random() < 0.4:
-            yield Request("approve" if chance.random() < 0.8 else "reject", str(command.id))
-    if chance.random() < 0.03:
-        yield Request("hold" if chance.random() < 0.2 else "release", chance.choice(LINKS))
-    if chance.random() < 0.1:
-        yield Request("hand_back" if chance.random() < 0.05 else "take_over", chance.choice("AB"))
+        if generator.random() < 0.4:
+            yield Request("approve" if generator.random() < 0.8 else "reject", str(command.id))
+    if generator.random() < 0.03:
+        yield Request("hold" if generator.random() < 0.2 else "release", generator.choice(LINKS))
+    if generator.random() < 0.1:
+        yield Request(
+            "hand_back" if generator.random() < 0.05 else "take_over", generator.choice("AB")
+        )
 
 
 @cache
@@ -124,11 +130,11 @@ def twin_in(mode: str) -> Twin:
     return Rig(CONTROLS, TAGS, mode=mode, **SITE).twin
 
 
-def reckless_plan(chance: random.Random, rig: Rig, level: float) -> Plan:
+def reckless_plan(generator: random.Random, rig: Rig, level: float) -> Plan:
     """It knows of no guard, and claims whatever it takes to be followed."""
     speeds = {"A": [0, 1], "B": [0, 1], "C": [0, 0.2, 0.7, 1.5]}
     out = frozenset(pump for pump in speeds if getattr(rig.memory.links.get(pump), "held_by", None))
-    pumps = {pump: ((0, chance.choice(own)),) for pump, own in speeds.items()}
+    pumps = {pump: ((0, generator.choice(own)),) for pump, own in speeds.items()}
     levels, bands = {"Tower": [level, level]}, {"Tower": (0, 7)}
     return Plan(rig.now, rig.now, 0, pumps, out, 86_400, levels, bands, {}, 0, 0, None, ())
 
@@ -136,21 +142,21 @@ def reckless_plan(chance: random.Random, rig: Rig, level: float) -> Plan:
 def violations(
     seed: int, checker: oracle.Oracle, ticks: int = 2000, plans: bool = False
 ) -> Iterator[tuple[int, str]]:
-    chance, rig = random.Random(seed), Rig(CONTROLS, TAGS, **SITE)
-    plant = UnrulyPlant(chance, rig.values)
+    generator, rig = random.Random(seed), Rig(CONTROLS, TAGS, **SITE)
+    plant = UnrulyPlant(generator, rig.values)
     for number in range(ticks):
-        rig.now += chance.choice([1, 5, 10, 20, 40])
-        if chance.random() < 0.01:
+        rig.now += generator.choice([1, 5, 10, 20, 40])
+        if generator.random() < 0.01:
             rig.restart()
-            rig.twin = twin_in(chance.choice(["control"] * 4 + ["advise"] * 2 + ["monitor"]))
-            rig.now += chance.choice([1, 30, 600])
+            rig.twin = twin_in(generator.choice(["control"] * 4 + ["advise"] * 2 + ["monitor"]))
+            rig.now += generator.choice([1, 30, 600])
         inputs = Inputs(
             rig.now,
             plant.read(rig.now),
-            list(operator(chance, rig)),
-            sources={"plc": LinkHealth(not plant.spell("link", 0.005))},
-            journal_failure="disk full" if plant.spell("disk", 0.005) else "",
-            plan=reckless_plan(chance, rig, plant.values["Tower.level"]) if plans else None,
+            list(operator(generator, rig)),
+            sources={"plc": LinkHealth(not plant.incident("link", 0.005))},
+            journal_failure="disk full" if plant.incident("disk", 0.005) else "",
+            plan=reckless_plan(generator, rig, plant.values["Tower.level"]) if plans else None,
         )
         tick = rig.twin.tick(rig.memory, inputs)
         rig.memory = tick.memory

@@ -239,7 +239,9 @@ class TestOperators:
         assert rig.alarms == {("control_disagreement", "A")}, "it is watched as in monitor mode"
         assert rig.ask("take_over", "A") == START
         assert [each.details["master"] for each in rig.recorded("master_changed")] == [
-            *("twin", "plc", "twin")
+            "twin",
+            "plc",
+            "twin",
         ]
         assert rig.recorded("link_taken_over")[0].details["operator"] == "ada"
 
