@@ -12,7 +12,7 @@ from solver.arrays import Floats
 from solver.engine.controls import NEVER
 from solver.engine.network import INDEX
 from solver.engine.run import simulate
-from solver.engine.work import BREACH, EVENT, LANE, LIMIT, Work
+from solver.engine.work import EVENT, LANE, LIMIT, VIOLATION, Work
 from solver.errors import suggest
 from solver.extremes import Limits, bounds_of
 from solver.layout.controls import encode, is_check_valve
@@ -203,7 +203,7 @@ class Runner:
             final_statuses=work.status.copy(),
             final_settings=work.setting.copy(),
             limited=self.limited,
-            violations=work.breaches,
+            violations=work.violations,
         )
 
     def _configure(self, work: Work) -> None:
@@ -215,7 +215,7 @@ class Runner:
         work.start_heads, work.resistance = self.heads, self.resistance
         work.start_statuses, work.start_settings = self.statuses, self.settings
         work.limits = self.limits
-        work.breaches = np.zeros((len(self.limits), work.lane_count), BREACH)
+        work.violations = np.zeros((len(self.limits), work.lane_count), VIOLATION)
         work.limits_need_unfolding = self.limits_need_unfolding
 
     def _attach_logs(self, work: Work) -> dict[str, NDArray[Any]]:

@@ -1,4 +1,4 @@
-"""Simple controls, speed patterns and schedules. Runs and the live twin share these tests."""
+"""Applies simple controls, speed patterns and schedules, both in runs and for the live twin."""
 
 import math
 
@@ -26,8 +26,9 @@ from solver.engine.tanks import volume_seen
 from solver.engine.work import Work, log_event
 from solver.units import DAY
 
-NEVER = -(2**62)
-VOLUME_TOLERANCE = 1e-9  # Relative: a level that is exactly at its set-point counts.
+NEVER = -(2**62)  # This is before any real time, and its negative is after any.
+# This relative allowance for round-off lets a level that is exactly at its set-point count.
+VOLUME_TOLERANCE = 1e-9
 
 
 @kernel
@@ -39,7 +40,7 @@ def same_setting(a: float, b: float) -> bool:
 def order_link(
     network: Network, work: Work, lane: int, link: int, status: float, setting: float
 ) -> bool:
-    """Tells a link what to be, and says whether that is news to it."""
+    """Give a link a state unless a schedule holds it, and return whether that changed it."""
     if work.link_notes[link, lane].scheduled:
         return False
     return impose(network, work, lane, link, status, setting)
@@ -49,6 +50,7 @@ def order_link(
 def impose(
     network: Network, work: Work, lane: int, link: int, status: float, setting: float
 ) -> bool:
+    """Give a link a state, and return whether that changed it."""
     old_status, old_setting = work.status[link, lane], work.setting[link, lane]
     if same_setting(setting, old_setting) and (
         status == ACTIVE or (status == CLOSED) == (old_status == CLOSED)
@@ -68,7 +70,7 @@ def impose(
 def held_at(
     network: Network, work: Work, lane: int, control: Record, since: int, lead: float
 ) -> int:
-    """The last time after `since` at which the control's condition held, or NEVER.
+    """Return the last time after `since` at which the control's condition held, or NEVER.
 
     A tank that will reach the set-point within `lead` seconds counts as there.
     """
@@ -89,14 +91,14 @@ def held_at(
 
 @kernel
 def pattern_speed(network: Network, work: Work, lane: int, link: int) -> float:
-    """NaN for a pump with no speed pattern."""
+    """Return the speed that a pump's pattern asks for, or NaN if it has none."""
     pattern = network.pumps[link].speed_pattern
     return multiplier(network, pattern, work.lanes[lane].period) if pattern else math.nan
 
 
 @kernel
 def apply_controls(network: Network, work: Work, lane: int) -> None:
-    """Before a step is solved: speed patterns, then controls on time and level."""
+    """Before a step is solved, apply speed patterns, and then controls on time and level."""
     for link in range(len(network.pumps)):
         speed = pattern_speed(network, work, lane, link)
         if not math.isnan(speed):
@@ -117,6 +119,7 @@ def _needs_solution(network: Network, control: Record) -> bool:
 
 @kernel
 def apply_pressure_controls(network: Network, work: Work, lane: int) -> bool:
+    """Apply the controls on junctions' pressures, and return whether any changed its link."""
     changed = False
     for index in range(len(network.controls)):
         control = network.controls[index]
@@ -148,7 +151,7 @@ def apply_schedule(network: Network, work: Work, lane: int) -> None:
 
 @kernel
 def until_next_control(network: Network, work: Work, lane: int, step: int) -> int:
-    """Shortens a step to end when a control would change its link."""
+    """Shorten a step so that it ends when a control would change its link."""
     now = work.lanes[lane].time
     for index in range(len(network.controls)):
         control = network.controls[index]

@@ -5,7 +5,7 @@ import math
 from solver.engine.controls import apply_pressure_controls
 from solver.engine.kernel import kernel
 from solver.engine.network import NOT_CONVERGED, PUMP, Network
-from solver.engine.status import PATIENCE, check_links, check_regulators, overrule_valves
+from solver.engine.status import DAMPING_TRIAL, check_links, check_regulators, overrule_valves
 from solver.engine.work import (
     CHANGE,
     HEAD_ERROR,
@@ -19,17 +19,25 @@ from solver.engine.work import (
     log_event,
 )
 
-NEGLIGIBLE_CHANGE = 1e-7  # In a network at rest, there is no flow for accuracy to be relative to.
-DAMPING = 0.6
-LAST_TRIALS = 20  # With statuses frozen, when the allowed trials are used up.
-EAGER_TRIALS, REST, STALL_CHECK = 8, 4, 10
-# After so many trials, outlets gain inertia while their shares jump, and lose it while they don't.
-CALMING_TRIAL = 12
+# In m³/s. In a network at rest, there is no flow for the accuracy to be relative to. The value is a
+# judgement, far below what any meter shows.
+NEGLIGIBLE_CHANGE = 1e-7
+DAMPING = 0.6  # This is the factor by which EPANET damps a change of flow.
+# The constants below are judgements. They do not change the equations, but trade the trials that a
+# usual step takes against settling a hard one. When the allowed trials are used up, this many more
+# are made with the statuses frozen.
+LAST_TRIALS = 20
+EARLY_TRIALS = 8  # Regulating valves are checked in each of these first trials.
+SETTLING_TRIALS = 4  # After those, they are checked once flows have had this long to settle.
+STALL_TRIALS = 10  # A damped iteration that does not converge is checked about this often.
+# From this trial on, outlets gain inertia while their shares jump, and lose it while they do not.
+INERTIA_TRIAL = 12
 FIRST_INERTIA, INERTIA_GROWTH, INERTIA_FADING = 1.0, 3.0, 0.7
 
 
 @kernel
-def guess_afresh(network: Network, work: Work, lane: int) -> None:
+def set_first_guess(network: Network, work: Work, lane: int) -> None:
+    """Set the heads and flows from which the iteration starts."""
     highest = -math.inf
     for node in range(network.first_tank, network.first_folded):
         highest = max(highest, work.head[node, lane])
@@ -46,11 +54,12 @@ def guess_afresh(network: Network, work: Work, lane: int) -> None:
 
 @kernel
 def is_solved(network: Network, work: Work, lane: int) -> bool:
+    """Count a trial, update the links' statuses, and return whether the step is finished."""
     scenario = work.lanes[lane]
     scenario.trial += 1
     scenario.iterations += 1
     if not math.isfinite(work.progress[CHANGE, lane]):
-        guess_afresh(network, work, lane)
+        set_first_guess(network, work, lane)
     scenario.converged = _has_converged(network, work, lane)
     if scenario.trial > network.trials:
         if scenario.converged or scenario.trial >= network.trials + LAST_TRIALS:
@@ -58,15 +67,15 @@ def is_solved(network: Network, work: Work, lane: int) -> bool:
             return True
         return False
 
-    _steady_the_iteration(work, lane)
+    _update_damping(work, lane)
     return _statuses_hold(network, work, lane)
 
 
 @kernel
-def _steady_the_iteration(work: Work, lane: int) -> None:
+def _update_damping(work: Work, lane: int) -> None:
     trial, inertia = work.lanes[lane].trial, work.progress[INERTIA, lane]
-    work.progress[RELAXATION, lane] = DAMPING if trial >= PATIENCE and trial % 2 else 1.0
-    if trial >= CALMING_TRIAL and work.progress[JUMPS, lane] > 0.0:
+    work.progress[RELAXATION, lane] = DAMPING if trial >= DAMPING_TRIAL and trial % 2 else 1.0
+    if trial >= INERTIA_TRIAL and work.progress[JUMPS, lane] > 0.0:
         work.progress[INERTIA, lane] = max(inertia * INERTIA_GROWTH, FIRST_INERTIA)
     else:
         work.progress[INERTIA, lane] = inertia * INERTIA_FADING
@@ -74,13 +83,16 @@ def _steady_the_iteration(work: Work, lane: int) -> None:
 
 @kernel
 def _statuses_hold(network: Network, work: Work, lane: int) -> bool:
-    """Checks early and often at first, as EPANET does; then only once flows have had time."""
+    """Check the links' statuses if that is due, and return whether the solution stands.
+
+    As in EPANET, the checks are frequent at first. Later they wait until flows have settled.
+    """
     scenario = work.lanes[lane]
     trial, converged = scenario.trial, scenario.converged
-    stalled = trial >= PATIENCE and trial >= scenario.next_check + STALL_CHECK
-    rested = trial < PATIENCE and trial >= scenario.last_flip + REST
+    stalled = trial >= DAMPING_TRIAL and trial >= scenario.next_check + STALL_TRIALS
+    rested = trial < DAMPING_TRIAL and trial >= scenario.last_flip + SETTLING_TRIALS
     changed = False
-    if converged or stalled or rested or trial <= EAGER_TRIALS:
+    if converged or stalled or rested or trial <= EARLY_TRIALS:
         changed = check_regulators(network, work, lane)
     if converged or stalled or trial == scenario.next_check <= network.max_check:
         changed |= check_links(network, work, lane)

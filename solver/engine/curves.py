@@ -8,7 +8,7 @@ from solver.engine.network import Network, Record
 
 @kernel
 def follow(xs: Any, ys: Any, first: int, last: int, x: float) -> tuple[float, float]:
-    """The value and the slope at x, along straight segments that go on past both ends."""
+    """Return the value and the slope at x, along straight segments that go on past both ends."""
     point = first + 1
     while point < last - 1 and xs[point] < x:
         point += 1

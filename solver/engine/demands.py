@@ -1,4 +1,4 @@
-"""Demands, reservoir heads and what else follows the clock."""
+"""Updates demands, reservoir heads and whatever else follows the clock."""
 
 import math
 

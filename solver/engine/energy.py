@@ -1,4 +1,4 @@
-"""What pumps draw and cost.
+"""Works out the power that pumps draw, and what it costs.
 
     power = specific weight * flow * head / efficiency
 
@@ -12,6 +12,8 @@ from solver.engine.network import CLOSED, Network, Record
 from solver.engine.work import Work
 
 JOULES_PER_KWH = 3.6e6
+SPEED_EXPONENT = 0.1  # This is the exponent of Sarbu and Borza's correction, as in EPANET.
+MIN_EFFICIENCY = 1.0  # In per cent. EPANET has the same floor, which keeps the power finite.
 
 
 @kernel
@@ -40,8 +42,8 @@ def _efficiency(network: Network, pump: Record, flow: float, speed: float) -> fl
             within = min(max(flow / speed, network.point_x[first]), network.point_x[last - 1])
             efficiency, _ = follow(network.point_x, network.point_y, first, last, within)
         if speed != 1.0:
-            efficiency = 100 - (100 - efficiency) / speed**0.1
-    return min(max(efficiency, 1.0), 100.0)
+            efficiency = 100 - (100 - efficiency) / speed**SPEED_EXPONENT
+    return min(max(efficiency, MIN_EFFICIENCY), 100.0)
 
 
 @kernel

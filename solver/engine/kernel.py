@@ -1,4 +1,4 @@
-"""How the engine's functions are compiled and cached."""
+"""Sets how the engine's functions are compiled and cached."""
 
 import hashlib
 from collections.abc import Callable
@@ -29,10 +29,10 @@ FINGERPRINT = _fingerprint()[:12]
 
 
 def kernel(function: Function) -> Function:
-    """A function that only other compiled functions may call."""
+    """Compile a function that only other compiled functions may call."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, **OPTIONS)(function))
 
 
 def entry(function: Function) -> Function:
-    """A compiled function that Python calls. It is cached on disk, and releases the GIL."""
+    """Compile a function that Python calls. It is cached on disk, and releases the GIL."""
     return cast(Function, numba.njit(cache=True, nogil=True, **OPTIONS)(function))

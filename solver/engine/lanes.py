@@ -1,4 +1,4 @@
-"""A vector of floats, one for each scenario, that kernels compute with as if it were a number.
+"""Defines a vector of floats, one for each scenario, that kernels use as if it were a number.
 
 Spelling the vectors out, instead of hoping that LLVM finds them, lets one source compile to scalar
 code for one scenario and to SIMD code for eight. Plain numbers stand for the same in every lane.
@@ -14,13 +14,13 @@ from numba.core import cgutils, types
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-Lanes = Any  # How kernels annotate these; the types below exist only inside Numba.
+Lanes = Any  # Kernels annotate with this, since the types below exist only inside Numba.
 Emit = Callable[..., Any]
 
-MANTISSA_BITS, EXPONENT_BIAS = 52, 1023
-SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
+MANTISSA_BITS, EXPONENT_BIAS = 52, 1023  # These describe an IEEE 754 double.
+SQRT_HALF_BITS = 0x3FE6A09E667F3BCD  # These are the bits of the square root of 1/2.
 ROUNDER = 1.5 * 2**MANTISSA_BITS  # Adding this leaves the nearest whole number in the low bits.
-# Taylor series, each good to 1e-12 over the range that it is used on.
+# These Taylor series are each good to 1e-12 over the range that it is used on.
 LOG2_SERIES = [2 / math.log(2) / n for n in range(1, 15, 2)]
 EXP2_SERIES = [math.log(2) ** n / math.factorial(n) for n in range(11)]
 
@@ -39,7 +39,7 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def spread(context: Any, builder: Any, value: Any, kind: Any, width: int) -> Any:
-    """The value as a vector: itself if it is one, or else a number repeated."""
+    """Return the value as a vector: itself if it is one, or else a number repeated."""
     if isinstance(kind, LanesType):
         return value
     number = context.cast(builder, value, kind, types.float64)
@@ -103,7 +103,7 @@ _define(abs, 1, _absolute)
 
 
 def _series(builder: Any, x: Any, coefficients: list[float]) -> Any:
-    """Estrin's scheme: terms are summed in pairs, so few steps wait for the one before."""
+    """Evaluate a polynomial by Estrin's scheme, in which few steps wait for the one before."""
     terms = [x.type(coefficient) for coefficient in coefficients]
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
@@ -165,7 +165,7 @@ def log2(_typing: Any, positive: Any) -> Any:
 
 @intrinsic
 def power(_typing: Any, positive: Any, exponent: Any) -> Any:
-    """Unlike libm's pow this has no branches, so it runs in all lanes at once."""
+    """Raise to a power. Unlike libm's pow this has no branches, so it runs in all lanes at once."""
 
     def emit(builder: Any, base: Any, exponent: Any) -> Any:
         return _exp2(builder, _multiply(builder, _log2(builder, base), exponent))

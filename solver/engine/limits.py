@@ -1,20 +1,22 @@
-"""Holds pressures and levels against their limits at each solved step."""
+"""Compares pressures and levels with their limits at each solved step."""
 
 from solver.engine.controls import NEVER
 from solver.engine.kernel import kernel
 from solver.engine.network import Network
 from solver.engine.work import Work
 
-CUT_OFF_PRESSURE = -10.0  # m: a main with no source is drawn down to a vacuum at worst.
+# A cut-off node counts as having this pressure, in m. At worst, a main with no source is drawn down
+# to a vacuum, which is about one atmosphere below zero.
+CUT_OFF_PRESSURE = -10.0
 
 
 @kernel
-def reset_breaches(work: Work, lane: int) -> None:
+def reset_violations(work: Work, lane: int) -> None:
     for index in range(len(work.limits)):
-        breach = work.breaches[index, lane]
-        breach.below = breach.above = NEVER
-        breach.depth = breach.excess = 0.0
-        breach.since = work.start_time
+        violation = work.violations[index, lane]
+        violation.below = violation.above = NEVER
+        violation.depth = violation.excess = 0.0
+        violation.since = work.start_time
 
 
 @kernel
@@ -30,11 +32,11 @@ def watch_limits(network: Network, work: Work, lane: int) -> None:
         work.lowest_log[row, lane] = min(work.lowest_log[row, lane], pressure)
         work.highest_log[row, lane] = max(work.highest_log[row, lane], pressure)
         depth = max(limit.low - pressure, pressure - limit.high, 0.0)
-        breach = work.breaches[index, lane]
-        if depth > 0.0 or breach.depth > 0.0:
-            breach.excess += breach.depth * (scenario.time - breach.since)
-            breach.depth, breach.since = depth, scenario.time
-            if pressure < limit.low and breach.below == NEVER:
-                breach.below = scenario.time
-            if pressure > limit.high and breach.above == NEVER:
-                breach.above = scenario.time
+        violation = work.violations[index, lane]
+        if depth > 0.0 or violation.depth > 0.0:
+            violation.excess += violation.depth * (scenario.time - violation.since)
+            violation.depth, violation.since = depth, scenario.time
+            if pressure < limit.low and violation.below == NEVER:
+                violation.below = scenario.time
+            if pressure > limit.high and violation.above == NEVER:
+                violation.above = scenario.time

@@ -11,12 +11,13 @@ from solver.engine.network import Network
 from solver.engine.work import Work
 
 # Slots are listed beforehand for columns up to this long. Listing all would take memory in
-# proportion to the work; a longer column finds its slots as it goes.
+# proportion to the work; a longer column finds its slots as it goes. The length is a judgement.
 LONGEST_LISTED = 12
 
 
 @kernel
 def eliminate(network: Network, work: Work) -> None:
+    """Factorise the matrix in place, and carry `work.surplus` through the same elimination."""
     matrix, surplus, row = work.matrix, work.surplus, network.row
     listed = 0
     for junction in range(network.first_tank):
@@ -47,7 +48,7 @@ def eliminate(network: Network, work: Work) -> None:
 
 @kernel
 def substitute(network: Network, work: Work) -> None:
-    """Leaves each node's head correction in `work.surplus`."""
+    """Substitute backwards, which leaves each node's head correction in `work.surplus`."""
     surplus = work.surplus
     for source in range(network.first_tank, network.first_folded):
         surplus[source] = 0.0

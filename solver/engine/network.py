@@ -1,19 +1,19 @@
-"""What the engine knows of a model, and the codes that it uses."""
+"""Defines what the engine knows of a model, and the codes that it uses."""
 
 from typing import Any
 
 import numpy as np
 
-from solver.engine.table import Column, Scalar, Table, record
+from solver.engine.table import ArrayTable, Column, Scalar, record
 from solver.units import FOOT
 
-Record = Any  # One row of a column of records.
+Record = Any  # This is one row of a column of records.
 INDEX = np.uint32
 NONE = -1
 
 # Statuses are floats, so that they can be compared in all lanes at once. Closed is 0 or less.
 AT_TANK_LIMIT, SHORT_OF_HEAD, CLOSED, OPEN, ACTIVE = -2.0, -1.0, 0.0, 1.0, 2.0
-HANDED_BACK = 3.0  # In an order only: the link follows its controls again.
+HANDED_BACK = 3.0  # Only an order has this status. It makes the link follow its controls again.
 
 PIPE, CHECK_VALVE, PUMP, PRV, PSV, PBV, FCV, TCV, GPV, PCV = range(10)
 HAZEN_WILLIAMS, DARCY_WEISBACH, CHEZY_MANNING = range(3)
@@ -22,7 +22,7 @@ AT_TIME, AT_CLOCKTIME, TANK_VOLUME, NODE_HEAD = range(4)
 EQUAL, UNEQUAL, BELOW, AT_MOST, ABOVE, AT_LEAST = range(6)
 TIME, CLOCKTIME, SYSTEM_DEMAND, DEMAND, HEAD, FILLTIME, DRAINTIME, FLOW, STATUS, SETTING = range(10)
 (
-    ALL_WELL,
+    NO_WARNING,
     SWITCH,
     PUMP_CANNOT_DELIVER_HEAD,
     PUMP_EXCEEDS_MAX_FLOW,
@@ -35,18 +35,21 @@ TIME, CLOCKTIME, SYSTEM_DEMAND, DEMAND, HEAD, FILLTIME, DRAINTIME, FLOW, STATUS,
     NOT_CONVERGED,
 ) = range(11)
 
-# EPANET's tolerances for a change of status, so that both settle on the same side of a tie.
+# These are EPANET's tolerances for a change of status, so both settle on the same side of a tie.
 HEAD_TOLERANCE = 0.0005 * FOOT
 FLOW_TOLERANCE = 0.0001 * FOOT**3
-TRICKLE = 1e-9  # A flow that is more than round-off.
-MIN_GRADIENT = 1e-7 / FOOT**2  # Head loss is linear where it would be flatter than this.
-CLOSED_GRADIENT = 1e12  # A closed link couples its ends faintly, so that no head is undefined.
+TRICKLE = 1e-9  # In m³/s. By judgement, a larger flow is more than round-off.
+# Head loss is linear where it would be flatter than this. It is EPANET's default RQTOL, in SI.
+MIN_GRADIENT = 1e-7 / FOOT**2
+# A closed link couples its ends faintly, so that no head is undefined. The value is a judgement:
+# even across 1,000 m of head, it passes only a TRICKLE.
+CLOSED_GRADIENT = 1e12
 
 # `first` and `last` bound a run of rows in another column, as in range(first, last).
 SWITCHABLE = record(
     kind=int,
-    minor_loss=float,  # Head loss for each squared flow, fully open.
-    velocity_head=float,  # The same for a loss coefficient of 1.
+    minor_loss=float,  # This is the head loss for each squared flow, when fully open.
+    velocity_head=float,  # This is the same for a loss coefficient of 1.
     first_point=int,
     last_point=int,
     regulated_elevation=float,
@@ -55,7 +58,7 @@ PUMP_RECORD = record(
     shape=int,
     shutoff_head=float,
     max_flow=float,
-    resistance=float,  # Of a power function; for constant power, head times flow.
+    resistance=float,  # For a constant-power pump, this holds head times flow instead.
     exponent=float,
     speed_pattern=int,
     first_efficiency=int,
@@ -71,13 +74,13 @@ TERM = record(target=INDEX, group=INDEX, district=INDEX, base=float)
 DISTRICT = record(first_term=int, last_term=int, lowest_outlet=float)
 OUTLET = record(
     node=int,
-    datum=float,  # The head at which outflow begins.
-    span=float,  # The pressure above that at which it is `capacity`.
-    capacity=float,  # Unused for a demand, whose capacity is what the node asks for.
+    datum=float,  # Outflow begins at this head.
+    span=float,  # At this pressure above the datum, the outflow is `capacity`.
+    capacity=float,  # A demand does not use this, since its capacity is what the node asks for.
     exponent=float,
     is_demand=int,
-    least_share=float,
-    most_share=float,
+    min_share=float,
+    max_share=float,
 )
 CONTROL = record(
     link=int, status=float, setting=float, trigger=int, node=int, sign=float, threshold=float
@@ -96,11 +99,15 @@ PREMISE = record(
 ACTION = record(link=int, status=float, setting=float, by_setting=int, rule=int)
 
 
-class Network(Table):
-    """A model, renumbered and with its plain pipes folded away; see solver.layout.topology.
+class Network(ArrayTable):
+    """This is a model, renumbered and with its plain pipes folded away by solver.layout.
 
-    Nodes run: junctions in elimination order, tanks, reservoirs, folded junctions.
-    Links run: pumps, valves, switchable pipes, other edges, followers, branch pipes.
+    An edge is a link with an equation of its own. Of pipes in series, the first is the edge and the
+    others are its followers. Pipes in dead-end branches need no equation.
+
+    The nodes are in this order: junctions as they are eliminated, tanks, reservoirs, and folded
+    junctions. The links are in this order: pumps, valves, switchable pipes, other edges, followers,
+    and branch pipes.
     """
 
     first_tank = Scalar(int)
@@ -109,24 +116,25 @@ class Network(Table):
     first_pipe = Scalar(int)
     first_follower = Scalar(int)
     first_branch = Scalar(int)
-    first_twig = Scalar(int)  # From here on, a branch pipe hangs from another.
+    first_sub_branch = Scalar(int)  # From here on, a branch pipe hangs from another.
 
     start = Column(INDEX)
     end = Column(INDEX)
-    series_end = Column(INDEX)  # By edge: where its last follower ends.
-    leader = Column(INDEX)  # The edge that a follower belongs to.
-    feeder = Column(INDEX)  # By node: the pipe that leads to a folded one.
-    pipe_count = Column(float)  # By edge.
+    series_end = Column(INDEX)  # By edge, this is the node at which its last follower ends.
+    leader = Column(INDEX)  # This is the edge that a follower belongs to.
+    feeder = Column(INDEX)  # By node, this is the pipe that leads to a folded one.
+    pipe_count = Column(float)  # By edge, this counts the pipes in its series.
     first_flow = Column(float)
 
     headloss_formula = Scalar(int)
-    resistance = Column(float)  # For a pump 1: a factor on the head that it makes.
+    resistance = Column(float)  # For a pump it is 1, and multiplies the head that it makes.
     minor_loss = Column(float)
     relative_roughness = Column(float)
     reynolds_per_flow = Column(float)
 
-    # The matrix: each junction's conductance to fixed heads, a spare, then those between junctions.
-    slot = Column(INDEX)  # By edge.
+    # The matrix holds each junction's conductance to fixed heads, a spare slot, and then the
+    # conductances between junctions. `slot` gives each edge's place in it.
+    slot = Column(INDEX)
     column_start = Column(INDEX)
     row = Column(INDEX)
     fill_slot = Column(INDEX)
@@ -139,7 +147,7 @@ class Network(Table):
     tanks = Column(TANK)
     reservoirs = Column(RESERVOIR)
     outlets = Column(OUTLET)
-    point_x = Column(float)  # All curves; a tank's gives volume by head.
+    point_x = Column(float)  # These two hold all curves. A tank's gives volume by head.
     point_y = Column(float)
     patterns = Column(PATTERN)  # The first is a constant 1.
     multipliers = Column(float)
@@ -148,7 +156,8 @@ class Network(Table):
     node_terms = Column(TERM)
     branch_terms = Column(TERM)
     district_terms = Column(TERM)
-    districts = Column(DISTRICT)  # Joined by pipes that cannot close. The first holds the sources.
+    # A district's nodes are joined by pipes that cannot close. The first holds the sources.
+    districts = Column(DISTRICT)
     district = Column(INDEX)  # By node.
     pressure_driven = Scalar(int)
 

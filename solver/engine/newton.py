@@ -1,4 +1,4 @@
-"""One iteration of the global gradient method (Todini and Pilati), in all lanes at once.
+"""Makes one iteration of the global gradient method (Todini and Pilati), in all lanes at once.
 
 With each edge's loss h(q) and gradient g taken at its present flow:
 
@@ -6,7 +6,7 @@ With each edge's loss h(q) and gradient g taken at its present flow:
     corrections       Σ (δ_node - δ_neighbour) / g = Σ q* in - Σ q* out - demand,  at each junction
     new flow, head    q* + (δ_start - δ_end) / g,   H + δ
 
-Solving for corrections, not heads, makes each iteration mend the round-off of the one before.
+Solving for corrections, not heads, makes each iteration remove the round-off of the one before.
 """
 
 from solver.engine.kernel import kernel
@@ -16,7 +16,7 @@ from solver.engine.network import CONSTANT_POWER, Network
 from solver.engine.outlets import linearise_outlets, update_outlets
 from solver.engine.pipes import pipe_losses
 from solver.engine.pumps import DEAD_HEAD, pump_losses
-from solver.engine.valves import regulator_flow, still_idle_links, valve_losses
+from solver.engine.valves import regulator_flow, stop_idle_links, valve_losses
 from solver.engine.work import (
     CHANGE,
     HEAD_ERROR,
@@ -28,7 +28,15 @@ from solver.engine.work import (
     Work,
 )
 
-MIN_CONDUCTANCE = 1e-16  # Gives a pivot to a part of the network that is joined to nothing.
+# This gives a pivot to a part of the network that is joined to nothing. It is far below the
+# conductance of a closed link, so it has no effect elsewhere.
+MIN_CONDUCTANCE = 1e-16
+# A link conducts more than this unless it is closed or holds its flow fixed. The value lies just
+# above the 1e-10 of an active valve.
+OPEN_CONDUCTANCE = 1e-9
+# A constant-power pump may lose this share of its flow in one iteration. It is a judgement: any
+# share below 1 keeps the flow above zero.
+MAX_FLOW_DROP = 0.75
 
 
 @kernel
@@ -47,7 +55,7 @@ def factorise(network: Network, work: Work) -> None:
     _sum_series(network, work)
     pump_losses(network, work)
     valve_losses(network, work)
-    still_idle_links(network, work)
+    stop_idle_links(network, work)
     linearise_outlets(network, work)
     _assemble(network, work)
     eliminate(network, work)
@@ -66,7 +74,7 @@ def _clear(network: Network, work: Work) -> None:
 
 @kernel
 def follow_leaders(network: Network, work: Work) -> None:
-    """Each pipe of a series carries what the one before it did, less the demand between them."""
+    """Give each pipe of a series the flow of the one before it, less the demand between them."""
     for pipe in range(network.first_follower, network.first_branch):
         node = network.start[pipe]
         work.flow[pipe] = work.flow[network.feeder[node]] - work.demand[node]
@@ -86,7 +94,7 @@ def _sum_series(network: Network, work: Work) -> None:
 
 @kernel
 def _assemble(network: Network, work: Work) -> None:
-    """Turns each edge's `gradient` into its conductance, and its `loss` into q* - q."""
+    """Turn each edge's `gradient` into its conductance, and its `loss` into q* - q."""
     for edge in range(network.first_follower):
         start, end = network.start[edge], network.series_end[edge]
         conductance = 1.0 / work.gradient[edge]
@@ -107,7 +115,7 @@ def _correct(network: Network, work: Work) -> None:
         work.loss[link] += regulator_flow(network, work, link)
     for link in range(len(network.pumps)):
         if network.pumps[link].shape == CONSTANT_POWER:
-            _restrain(network, work, link)
+            _limit_flow_drop(network, work, link)
     relaxation, total = work.progress[RELAXATION], work.progress[TOTAL_FLOW]
     changes = relaxation * 0.0
     for edge in range(network.first_follower):
@@ -123,8 +131,8 @@ def _correct(network: Network, work: Work) -> None:
 
 
 @kernel
-def _restrain(network: Network, work: Work, link: int) -> None:
-    """Keeps a constant-power pump's flow above zero, where its head has a pole.
+def _limit_flow_drop(network: Network, work: Work, link: int) -> None:
+    """Keep a constant-power pump's flow above zero, where its head has a pole.
 
     Its relative head error is the square of its relative change, which the sum over all links
     would not notice while its flow is small.
@@ -135,7 +143,7 @@ def _restrain(network: Network, work: Work, link: int) -> None:
         return
     lift = work.surplus[network.start[link]] - work.surplus[network.end[link]]
     change = work.loss[link] + work.gradient[link] * lift
-    allowed = where(running, maximum(change, -0.75 * flow), change)
+    allowed = where(running, maximum(change, -MAX_FLOW_DROP * flow), change)
     work.loss[link] += allowed - change
     speed = work.setting[link]
     delivering = (
@@ -148,9 +156,10 @@ def _restrain(network: Network, work: Work, link: int) -> None:
 
 @kernel
 def _measure_worst(network: Network, work: Work) -> None:
+    """Find the largest change of flow, and the largest error of head across an open link."""
     work.progress[LARGEST_CHANGE] = work.progress[HEAD_ERROR] = 0.0
     for edge in range(network.first_follower):
         change, conductance = abs(work.loss[edge]), work.gradient[edge]
-        error = where(conductance > 1e-9, change / conductance, 0.0)  # Not across closed links.
+        error = where(conductance > OPEN_CONDUCTANCE, change / conductance, 0.0)
         work.progress[LARGEST_CHANGE] = maximum(work.progress[LARGEST_CHANGE], change)
         work.progress[HEAD_ERROR] = maximum(work.progress[HEAD_ERROR], error)

@@ -1,4 +1,4 @@
-"""Outflows that depend on pressure: emitters, leaks and pressure-driven demands.
+"""Solves for the outflows that depend on pressure: emitters, leaks and pressure-driven demands.
 
     flow = capacity * share,   share = (pressure / span) ** exponent
 
@@ -13,14 +13,15 @@ from solver.engine.lanes import Lanes, any_lane, maximum, minimum, power, where
 from solver.engine.network import HEAD_TOLERANCE, Network
 from solver.engine.work import CHANGE, INERTIA, JUMPS, TOTAL_FLOW, UNSETTLED, Work
 
-LEAST = 1e-7  # Of a share or a relative pressure: keeps slopes finite.
-BOUND_TOLERANCE = 1e-6
-JUMP = 0.5
+# These three are judgements. This floor on a share or a relative pressure keeps slopes finite.
+MIN_SHARE = 1e-7
+BOUND_TOLERANCE = 1e-6  # A share may pass its bound by this much in a converged solution.
+JUMP = 0.5  # A demand's share has jumped if it moves by more than this in one iteration.
 
 
 @kernel
 def _signed_power(base: Lanes, exponent: float) -> Lanes:
-    size = maximum(abs(base), LEAST)
+    size = maximum(abs(base), MIN_SHARE)
     return base * size if exponent == 2.0 else base * power(size, exponent - 1.0)
 
 
@@ -28,21 +29,21 @@ def _signed_power(base: Lanes, exponent: float) -> Lanes:
 def linearise_outlets(network: Network, work: Work) -> None:
     for index in range(len(network.outlets)):
         outlet = network.outlets[index]
-        least, most, per_head = outlet.least_share, outlet.most_share, 1 / outlet.span
+        low, high, per_head = outlet.min_share, outlet.max_share, 1 / outlet.span
         pressure = (work.head[outlet.node] - outlet.datum) * per_head
         inertia = work.progress[INERTIA] * (outlet.is_demand * per_head)
-        share = minimum(maximum(work.share[index], least), most)
-        none, full = (share <= least) & (pressure <= 0.0), (share >= most) & (pressure >= 1.0)
+        share = minimum(maximum(work.share[index], low), high)
+        none, full = (share <= low) & (pressure <= 0.0), (share >= high) & (pressure >= 1.0)
         # Newton's method is safe on whichever of flow and pressure is convex in the other.
-        restart = (inertia == 0.0) & (share <= (most if outlet.exponent > 1.0 else least))
+        restart = (inertia == 0.0) & (share <= (high if outlet.exponent > 1.0 else low))
         if any_lane(restart):
-            by_pressure = minimum(maximum(_signed_power(pressure, outlet.exponent), least), most)
+            by_pressure = minimum(maximum(_signed_power(pressure, outlet.exponent), low), high)
             share = where(restart, by_pressure, share)
-        share = where(abs(share) < LEAST * LEAST, LEAST * LEAST, share)
+        share = where(abs(share) < MIN_SHARE * MIN_SHARE, MIN_SHARE * MIN_SHARE, share)
         needed = _signed_power(share, 1 / outlet.exponent)
         slope = outlet.exponent * share / (needed + inertia * outlet.exponent * share)
         predicted = share + slope * (pressure - needed)
-        predicted = where(none, least, where(full, most, predicted))
+        predicted = where(none, low, where(full, high, predicted))
         slope = where(none | full, 0.0, slope * per_head)
         work.predicted_share[index], work.share_per_head[index] = predicted, slope
         work.surplus[outlet.node] -= work.capacity[index] * predicted
@@ -51,12 +52,12 @@ def linearise_outlets(network: Network, work: Work) -> None:
 
 @kernel
 def update_outlets(network: Network, work: Work) -> None:
-    """Follows the correction of the heads, which `work.surplus` now holds."""
+    """Move each outlet's share by the correction of the heads, which `work.surplus` now holds."""
     for index in range(len(network.outlets)):
         outlet, slope = network.outlets[index], work.share_per_head[index]
         share = work.predicted_share[index] + slope * work.surplus[outlet.node]
         pressure = (work.head[outlet.node] - outlet.datum) * (1 / outlet.span)
-        overshoot = maximum(outlet.least_share - share, share - outlet.most_share)
+        overshoot = maximum(outlet.min_share - share, share - outlet.max_share)
         misplaced = where(share > 0.5, 1.0 - pressure, pressure)
         change, capacity = abs(share - work.share[index]), work.capacity[index]
         demand_change = change * outlet.is_demand

@@ -1,4 +1,4 @@
-"""Head loss in pipes, and its gradient by flow.
+"""Works out the head loss in pipes, and its gradient with respect to flow.
 
     Hazen-Williams   h = r |q|^0.852 q
     Darcy-Weisbach   h = r f(Re) |q| q
@@ -22,8 +22,8 @@ from solver.engine.table import PACK, pack
 from solver.engine.work import Work
 
 HAZEN_WILLIAMS_EXPONENT = 1.852
-MIN_FLOW = 1e-20  # Keeps logarithms finite.
-LAMINAR_LIMIT, TURBULENT_LIMIT = 2000.0, 4000.0
+MIN_FLOW = 1e-20  # This is far below any real flow, and keeps logarithms finite.
+LAMINAR_LIMIT, TURBULENT_LIMIT = 2000.0, 4000.0  # These are Reynolds numbers, as in EPANET.
 LOG10_OF_2, LOG_OF_2 = math.log10(2), math.log(2)
 
 
@@ -47,7 +47,7 @@ def pipe_losses(network: Network, work: Work, last: int) -> None:
             gradient = 2.0 * friction
         minor = pack(work, network.minor_loss, pipe) * size
         gradient += 2.0 * minor
-        # Linear at no flow, and in the hair-thin pipes that design studies use for "not built".
+        # The loss is linear at no flow, and in the very thin pipes that stand for "not built".
         bounded = minimum(maximum(gradient, MIN_GRADIENT), CLOSED_GRADIENT)
         work.gradient[pipe] = bounded
         work.loss[pipe] = where(bounded == gradient, friction + minor, bounded) * flow
@@ -55,7 +55,11 @@ def pipe_losses(network: Network, work: Work, last: int) -> None:
 
 @kernel
 def friction_factor(reynolds: Lanes, relative_roughness: Lanes) -> tuple[Lanes, Lanes]:
-    """Darcy's f, and Re df/dRe: 64/Re, then Swamee and Jain's formula, with a cubic between."""
+    """Return Darcy's f, and Re df/dRe.
+
+    It is 64/Re in laminar flow, and follows Swamee and Jain's formula in turbulent flow: f = 0.25 /
+    log10(relative roughness / 3.7 + 5.74 / Re^0.9)². A cubic joins the two.
+    """
     viscous = 5.74 * power(maximum(reynolds, TURBULENT_LIMIT), -0.9)
     total = relative_roughness * (1 / 3.7) + viscous
     logarithm = log2(total)

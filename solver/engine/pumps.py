@@ -1,4 +1,4 @@
-"""Head gain in pumps, as a negative loss.
+"""Works out the head gain in pumps, as a negative loss.
 
 By the affinity laws, a pump whose curve at full speed is H gives s² H(q / s) at speed s.
 """
@@ -15,8 +15,10 @@ from solver.engine.network import (
 )
 from solver.engine.work import Work
 
-MIN_PUMP_FLOW = 1e-8
-DEAD_HEAD = 1e4  # A constant-power pump that makes more than this has nowhere to send water.
+MIN_PUMP_FLOW = 1e-8  # This is far below any real flow, and keeps the curve's slope finite.
+# A constant-power pump that makes more head than this, in m, has nowhere to send water. The value
+# is a judgement, far above any real pump's.
+DEAD_HEAD = 1e4
 
 
 @kernel
@@ -47,7 +49,10 @@ def pump_losses(network: Network, work: Work) -> None:
 
 @kernel
 def _follow_segments(network: Network, work: Work, link: int) -> None:
-    """Each lane may be on another segment. `work.loss` brings the flow at full speed."""
+    """Read a piecewise curve lane by lane, since each lane may be on another segment.
+
+    On entry, `work.loss` holds the flow at full speed.
+    """
     curve = network.switchables[link]
     for lane in range(work.lane_count):
         flow = work.loss[link, lane]

@@ -4,10 +4,10 @@ import math
 
 from solver.engine.kernel import kernel
 from solver.engine.network import (
-    ALL_WELL,
     CLOSED,
     CUT_OFF,
     FCV,
+    NO_WARNING,
     OPEN,
     PUMP,
     PUMP_CANNOT_DELIVER_HEAD,
@@ -29,7 +29,7 @@ from solver.engine.work import Work, log_event
 
 @kernel
 def unfold(network: Network, work: Work) -> None:
-    """Works out the flows and heads that the iteration left out, in all lanes."""
+    """Work out the flows and heads that the iteration left out, in all lanes."""
     link_count = len(network.start)
     follow_leaders(network, work)
     for pipe in range(network.first_branch, link_count):
@@ -37,7 +37,7 @@ def unfold(network: Network, work: Work) -> None:
     for index in range(len(network.branch_terms)):
         term = network.branch_terms[index]
         work.flow[term.target] += term.base * work.factor[term.group]
-    for pipe in range(link_count - 1, network.first_twig - 1, -1):
+    for pipe in range(link_count - 1, network.first_sub_branch - 1, -1):
         work.flow[network.feeder[network.start[pipe]]] += work.flow[pipe]
     pipe_losses(network, work, link_count)
     for node in range(network.first_folded, len(work.head)):
@@ -92,7 +92,7 @@ def log_warnings(network: Network, work: Work, lane: int) -> None:
         notes.warning = _begin(work, lane, notes.warning, warning, link)
         notes.flips = 0
     for index in range(len(network.tanks)):
-        (full, empty), warning = at_limits(network, work, lane, index), ALL_WELL
+        (full, empty), warning = at_limits(network, work, lane, index), NO_WARNING
         if spills(network, work, lane, index):
             warning = TANK_OVERFLOW
         elif full:
@@ -102,14 +102,15 @@ def log_warnings(network: Network, work: Work, lane: int) -> None:
         before = work.tank_warning[index, lane]
         work.tank_warning[index, lane] = _begin(work, lane, before, warning, index)
     for district in range(len(network.districts)):
-        warning = ALL_WELL if work.supplied[district, lane] else CUT_OFF
+        warning = NO_WARNING if work.supplied[district, lane] else CUT_OFF
         before = work.district_warning[district, lane]
         work.district_warning[district, lane] = _begin(work, lane, before, warning, district)
 
 
 @kernel
 def _begin(work: Work, lane: int, before: int, warning: int, element: int) -> int:
-    if warning != before and warning != ALL_WELL:
+    """Log a warning if it begins in this step, and return it."""
+    if warning != before and warning != NO_WARNING:
         log_event(work, lane, warning, element, 0.0, 0.0)
     return warning
 
@@ -125,4 +126,4 @@ def _link_warning(network: Network, work: Work, lane: int, link: int) -> int:
             return PUMP_EXCEEDS_MAX_FLOW
     if flips >= OVERRULED or (kind == FCV and status == OPEN and not math.isnan(setting)):
         return VALVE_CANNOT_HOLD_SETTING
-    return STATUS_CYCLING if flips >= MAX_FLIPS else ALL_WELL
+    return STATUS_CYCLING if flips >= MAX_FLIPS else NO_WARNING

@@ -1,4 +1,4 @@
-"""Rule-based controls. Runs and the live twin share these tests."""
+"""Applies rule-based controls, both in runs and for the live twin."""
 
 import math
 
@@ -34,12 +34,14 @@ from solver.engine.tanks import volume_seen
 from solver.engine.work import Work
 from solver.units import DAY
 
-MIN_INFLOW = 3e-8  # A slower tank neither fills nor drains.
+# A tank with less inflow or outflow than this, in m³/s, neither fills nor drains. It is about a
+# millionth of a cubic foot a second.
+MIN_INFLOW = 3e-8
 
 
 @kernel
 def choose_actions(network: Network, work: Work, lane: int, since: int) -> None:
-    """Notes one action for each link: the first, unless a later rule's priority is higher."""
+    """Note one action for each link: the first, unless a later rule's priority is higher."""
     for index in range(len(network.actions)):
         work.link_notes[network.actions[index].link, lane].action = NONE
     for rule_index in range(len(network.rules)):
@@ -56,7 +58,7 @@ def choose_actions(network: Network, work: Work, lane: int, since: int) -> None:
 
 @kernel
 def _branch(network: Network, work: Work, lane: int, rule: Record, since: int) -> tuple[int, int]:
-    """The actions that the rule calls for: none if it looks at a head that is not known."""
+    """Return the range of actions that a rule calls for. It is empty if a head is not known."""
     holds, group_holds = True, True
     for index in range(rule.first_premise, rule.last_premise):
         premise = network.premises[index]
@@ -87,7 +89,7 @@ def _time_holds(network: Network, premise: Record, since: int, now: int) -> bool
 
 @kernel
 def _compare(premise: Record, value: float) -> bool:
-    """As in EPANET, the tolerance widens `<` and `>` but narrows `<=` and `>=`."""
+    """Test a premise. As in EPANET, the tolerance widens `<` and `>` but narrows `<=` and `>=`."""
     excess: float = value - premise.value
     tolerance: float = premise.tolerance
     if premise.relation == BELOW:
@@ -113,7 +115,7 @@ def _head(network: Network, work: Work, lane: int, node: int) -> float:
 
 @kernel
 def _observe(network: Network, work: Work, lane: int, premise: Record) -> float:
-    """NaN, which no premise holds for, where there is no such value."""
+    """Return the value that a premise tests. If there is none it is NaN, and no test holds."""
     variable, element = premise.variable, premise.element
     value = math.nan
     if variable == HEAD:
@@ -142,7 +144,7 @@ def _observe(network: Network, work: Work, lane: int, premise: Record) -> float:
 
 @kernel
 def _node_demand(network: Network, work: Work, lane: int, node: int) -> float:
-    """Every link at a node whose demand is watched is switchable, so none is folded."""
+    """Return the net inflow of a node. A rule watches it, so none of its links is folded."""
     inflow = 0.0
     for link in range(len(network.switchables)):
         if network.end[link] == node:

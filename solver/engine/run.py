@@ -1,4 +1,4 @@
-"""A whole run in one call. Lanes iterate together, but each keeps its own clock."""
+"""Makes a whole run in one call. Lanes iterate together, but each keeps its own clock."""
 
 import math
 
@@ -10,12 +10,12 @@ from solver.engine.controls import (
     pattern_speed,
     until_next_control,
 )
-from solver.engine.convergence import guess_afresh, is_solved
+from solver.engine.convergence import is_solved, set_first_guess
 from solver.engine.curves import head_at, volume_at
 from solver.engine.demands import follow_patterns, update_demands
 from solver.engine.energy import add_energy, measure_power
 from solver.engine.kernel import entry, kernel
-from solver.engine.limits import reset_breaches, watch_limits
+from solver.engine.limits import reset_violations, watch_limits
 from solver.engine.network import CLOSED, Network
 from solver.engine.newton import iterate
 from solver.engine.report import log_warnings, record_report, unfold
@@ -25,11 +25,13 @@ from solver.engine.supply import trace_supply
 from solver.engine.tanks import fill_tanks, measure_inflows, until_tank_limit
 from solver.engine.work import INERTIA, RELAXATION, Work
 
-LIMIT_TOLERANCE = 1e-12  # Relative: a level given as the tank's limit is at it, round-off or not.
+# This relative allowance for round-off puts a tank at its limit if it is given that level.
+LIMIT_TOLERANCE = 1e-12
 
 
 @entry
 def simulate(network: Network, work: Work) -> None:
+    """Run every lane to the end time. A lane moves on as soon as its own step is solved."""
     running = 0
     for lane in range(work.lane_count):
         _start(network, work, lane)
@@ -91,9 +93,9 @@ def _start(network: Network, work: Work, lane: int) -> None:
     for district in range(len(network.districts)):
         work.district_warning[district, lane] = 0
         work.cut_off_head[district, lane] = math.nan
-    reset_breaches(work, lane)
+    reset_violations(work, lane)
     _begin_step(network, work, lane)
-    guess_afresh(network, work, lane)
+    set_first_guess(network, work, lane)
 
 
 @kernel
@@ -120,10 +122,11 @@ def _conclude_step(network: Network, work: Work, lane: int) -> None:
 
 @kernel
 def _advance(network: Network, work: Work, lane: int) -> None:
+    """Move a lane's clock, tanks and energy on to the start of its next step."""
     scenario = work.lanes[lane]
     start = scenario.time
     scenario.steps += 1
-    step = until_tank_limit(network, work, lane, _until_next_appointment(network, work, lane))
+    step = until_tank_limit(network, work, lane, _until_next_fixed_time(network, work, lane))
     if work.controlled:
         step = until_next_control(network, work, lane, step)
     # Rules are tried on the way, at each multiple of their own step, and may end this one early.
@@ -141,7 +144,8 @@ def _advance(network: Network, work: Work, lane: int) -> None:
 
 
 @kernel
-def _until_next_appointment(network: Network, work: Work, lane: int) -> int:
+def _until_next_fixed_time(network: Network, work: Work, lane: int) -> int:
+    """Return the seconds to the next hydraulic step, report, period or scheduled order."""
     scenario = work.lanes[lane]
     now = scenario.time
     until = min(
@@ -162,9 +166,9 @@ def _until_next_appointment(network: Network, work: Work, lane: int) -> int:
 
 @entry
 def evaluate(network: Network, work: Work, since: int) -> None:
-    """Tries every control and rule on the heads, flows and statuses that the caller put in `work`.
+    """Test every control and rule on the heads, flows and statuses that the caller put in `work`.
 
-    Leaves `fired`, the action in each link's notes, and each pump's pattern speed in `loss`.
+    The results are in `fired` and in each link's notes. Each pump's pattern speed is in `loss`.
     """
     for lane in range(work.lane_count):
         scenario = work.lanes[lane]

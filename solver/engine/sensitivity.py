@@ -1,4 +1,4 @@
-"""How a solution moves when a cause does, from the factorisation that found it.
+"""Finds how a solution moves when a cause does, from the factorisation that found it.
 
 Each cause takes one forward and one back substitution of the linearised equations:
 
@@ -11,25 +11,32 @@ from solver.engine.matrix import substitute
 from solver.engine.network import CLOSED, Network
 from solver.engine.newton import factorise
 from solver.engine.pipes import pipe_losses
-from solver.engine.table import Column, Scalar, Table
+from solver.engine.table import ArrayTable, Column, Scalar
 from solver.engine.valves import regulator_flow
 from solver.engine.work import Work
 
-MAX_PASSES = 12  # A regulating valve hands a change upstream one pass later.
+# A regulating valve hands a change upstream one pass later, so each one in series takes a pass. The
+# passes end once they hand on less than the share SETTLED of all flow. Both are judgements.
+MAX_PASSES = 12
 SETTLED = 1e-6
 
 
-class Response(Table):
-    """The causes run: zones' factors, tanks' levels, then directions in which losses change."""
+class Response(ArrayTable):
+    """This holds the causes, and the changes that they make.
+
+    The causes are the zones' factors, then the tanks' levels, and then the directions in which
+    losses change.
+    """
 
     zone_count = Scalar(int)
     cause_count = Scalar(int)
-    directions = Column(float)  # [direction * links + link]: the relative change of its loss.
+    # This is each link's relative change of loss, as [direction * links + link].
+    directions = Column(float)
     heads = Column(float)  # These two are the answer, as [cause * recorded + element].
     flows = Column(float)
 
     conductance = Column(float)
-    factor = Column(float)  # From here on, changes for the cause in hand.
+    factor = Column(float)  # These last five are the changes for the present cause.
     demand = Column(float)
     head = Column(float)
     flow = Column(float)
@@ -38,13 +45,13 @@ class Response(Table):
 
 @entry
 def respond(network: Network, work: Work, response: Response) -> None:
-    """`work` has one lane, and holds a solved step."""
+    """Find the response to each cause. `work` must have one lane, and hold a solved step."""
     factorise(network, work)
     for edge in range(network.first_follower):
         response.conductance[edge] = work.gradient[edge, 0]
-    pipe_losses(network, work, len(network.start))  # For the gradient of each pipe by itself.
+    pipe_losses(network, work, len(network.start))  # This gives each pipe's own gradient.
     for cause in range(response.cause_count):
-        _disturb(network, work, response, cause)
+        _perturb(network, work, response, cause)
         _drive_edges(network, work, response)
         for _ in range(MAX_PASSES):
             if _balance(network, work, response):
@@ -60,14 +67,15 @@ def respond(network: Network, work: Work, response: Response) -> None:
 
 
 @kernel
-def _disturb(network: Network, work: Work, response: Response, cause: int) -> None:
+def _perturb(network: Network, work: Work, response: Response, cause: int) -> None:
+    """Clear the changes, and then make a unit change in one cause."""
     for node in range(len(response.head)):
         response.head[node] = response.demand[node] = 0.0
     for link in range(len(response.flow)):
         response.flow[link] = response.loss[link] = 0.0
     tank, direction = cause - response.zone_count, cause - response.zone_count - len(network.tanks)
     if tank < 0:
-        _disturb_demands(network, work, response, cause)
+        _perturb_demands(network, work, response, cause)
     elif direction < 0:
         response.head[network.first_tank + tank] = 1.0
     else:
@@ -79,7 +87,7 @@ def _disturb(network: Network, work: Work, response: Response, cause: int) -> No
 
 
 @kernel
-def _disturb_demands(network: Network, work: Work, response: Response, zone: int) -> None:
+def _perturb_demands(network: Network, work: Work, response: Response, zone: int) -> None:
     for index in range(len(network.groups)):
         group = network.groups[index]
         pattern = multiplier(network, group.pattern, work.lanes[0].period)
@@ -94,13 +102,13 @@ def _disturb_demands(network: Network, work: Work, response: Response, zone: int
     for index in range(len(network.branch_terms)):
         term = network.branch_terms[index]
         response.flow[term.target] += term.base * response.factor[term.group]
-    for pipe in range(len(response.flow) - 1, network.first_twig - 1, -1):
+    for pipe in range(len(response.flow) - 1, network.first_sub_branch - 1, -1):
         response.flow[network.feeder[network.start[pipe]]] += response.flow[pipe]
 
 
 @kernel
 def _drive_edges(network: Network, work: Work, response: Response) -> None:
-    """The change in each edge's flow while no junction's head has moved."""
+    """Find the change in each edge's flow while no junction's head has moved."""
     flow = response.flow
     for pipe in range(network.first_follower, network.first_branch):
         node = network.start[pipe]
@@ -114,7 +122,7 @@ def _drive_edges(network: Network, work: Work, response: Response) -> None:
 
 @kernel
 def _balance(network: Network, work: Work, response: Response) -> bool:
-    """Moves heads to balance every junction, and says whether the regulators are content."""
+    """Move the heads to balance every junction, and return whether the regulators have settled."""
     surplus, flow = work.surplus, response.flow
     for node in range(network.first_folded):
         surplus[node, 0] = -response.demand[node]

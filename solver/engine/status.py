@@ -1,4 +1,4 @@
-"""Statuses that the water decides: check valves, pumps, regulating valves and tank limits."""
+"""Sets the statuses that follow from the hydraulics: of pumps, valves and links at tanks."""
 
 import math
 
@@ -26,11 +26,13 @@ from solver.engine.supply import EXTREME_HEAD, head_seen
 from solver.engine.tanks import refuses
 from solver.engine.work import Work
 
-PATIENCE = 30  # After so many trials, valves wait for convergence and steps are damped.
-FEW_FLIPS = 2
+# The constants below are judgements. They trade a usual step's trials against settling a hard one.
+# From this trial on, valves wait for convergence and changes of flow are damped.
+DAMPING_TRIAL = 30
+FEW_FLIPS = 2  # A link that has changed status this often in a step may be cycling with others.
 MAX_FLIPS = 6  # A link that has upset this many solutions of one step no longer reopens.
-OVERRULED = 1000  # In place of the count: the valve stays open for the step.
-IMPOSSIBLE_DROP = 2000.0
+OVERRULED = 1000  # This takes the place of the count when a valve stays open for the step.
+IMPOSSIBLE_DROP = 2000.0  # In m. No real valve drops so much head.
 
 
 @kernel
@@ -40,7 +42,7 @@ def set_status(network: Network, work: Work, lane: int, link: int, status: float
     if was_closed == (status <= CLOSED):
         return
     work.lanes[lane].paths_changed = 1
-    if was_closed:  # From no flow, a link would seem to have no resistance.
+    if was_closed:  # At zero flow, a link would seem to have no resistance.
         flow, kind = network.first_flow[link], network.switchables[link].kind
         if kind == PUMP:
             flow *= work.setting[link, lane]
@@ -57,6 +59,7 @@ def _drop(network: Network, work: Work, lane: int, link: int) -> float:
 
 @kernel
 def _change(network: Network, work: Work, lane: int, link: int, status: float) -> bool:
+    """Change a link's status unless that would keep it cycling, and return whether it changed."""
     before, notes = work.status[link, lane], work.link_notes[link, lane]
     scenario = work.lanes[lane]
     if status == before or (notes.flips >= MAX_FLIPS and status > CLOSED):
@@ -66,13 +69,14 @@ def _change(network: Network, work: Work, lane: int, link: int, status: float) -
     if notes.flips >= FEW_FLIPS and scenario.last_flip == scenario.trial:
         return False  # Links that chase each other round settle when they take turns.
     scenario.last_flip = scenario.trial
-    notes.flips += scenario.converged or scenario.trial >= PATIENCE
+    notes.flips += scenario.converged or scenario.trial >= DAMPING_TRIAL
     set_status(network, work, lane, link, status)
     return True
 
 
 @kernel
 def check_regulators(network: Network, work: Work, lane: int) -> bool:
+    """Update the status of each PRV and PSV, and return whether any changed."""
     changed = False
     for index in range(len(network.regulators)):
         link = network.regulators[index]
@@ -108,6 +112,7 @@ def _regulator_status(network: Network, work: Work, lane: int, link: int) -> flo
 
 @kernel
 def check_links(network: Network, work: Work, lane: int) -> bool:
+    """Update pumps, check valves, FCVs and the links at tanks, and return whether any changed."""
     changed = False
     for index in range(len(network.self_acting)):
         link = network.self_acting[index]
@@ -155,6 +160,7 @@ def _pump_status(network: Network, work: Work, lane: int, link: int, lift: float
 
 @kernel
 def check_tank_limits(network: Network, work: Work, lane: int) -> bool:
+    """Shut links into full tanks and out of empty ones, and reopen them when that ends."""
     changed = False
     for index in range(len(network.tank_links)):
         link = network.tank_links[index]
@@ -177,7 +183,7 @@ def check_tank_limits(network: Network, work: Work, lane: int) -> bool:
 
 @kernel
 def overrule_valves(network: Network, work: Work, lane: int) -> bool:
-    """Opens an FCV or PSV that alone feeds a fixed demand greater than it would let through."""
+    """Open an FCV or PSV that alone feeds a fixed demand greater than it would let through."""
     changed = False
     for link in range(len(network.pumps), network.first_pipe):
         kind = network.switchables[link].kind

@@ -10,11 +10,12 @@ from solver.engine.kernel import kernel
 from solver.engine.network import CLOSED, Network
 from solver.engine.work import Work
 
-EXTREME_HEAD = 1e6
+EXTREME_HEAD = 1e6  # In m. It only has to be far beyond any real head.
 
 
 @kernel
 def trace_supply(network: Network, work: Work, lane: int) -> None:
+    """Group the districts that open links join, and mark those that reach a source."""
     scenario, grouping = work.lanes[lane], work.grouping
     for district in range(len(grouping)):
         grouping[district].parent = district
@@ -75,6 +76,7 @@ def _set_cut_off_heads(network: Network, work: Work, lane: int) -> None:
 
 @kernel
 def head_seen(network: Network, work: Work, lane: int, node: int) -> float:
+    """Return a node's head, or for a cut-off node the head that it would fall to."""
     head: float = work.cut_off_head[network.district[node], lane]
     if math.isnan(head):
         head = work.head[node, lane]

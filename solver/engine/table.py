@@ -1,4 +1,4 @@
-"""Named NumPy arrays that compiled code reaches through a single pointer.
+"""Defines tables of named NumPy arrays, which compiled code reaches through a single pointer.
 
 Numba would pass a tuple of sixty arrays as four hundred arguments, and count references to each.
 That makes small kernels slow to compile and to call; a table makes them free.
@@ -34,11 +34,11 @@ from solver.engine.kernel import FINGERPRINT
 from solver.engine.lanes import LanesType, spread
 
 Number = TypeVar("Number", int, float)
-PACK = 8  # Floats in the widest vector register, and so the lanes of an ensemble.
+PACK = 8  # The widest vector register holds this many floats, so an ensemble has as many lanes.
 WORD = ir.IntType(64)
 
 
-class Table:
+class ArrayTable:
     """Subclasses list their fields. Set every one before compiled code sees the table."""
 
     def __init__(self, lane_count: int = 1) -> None:
@@ -48,7 +48,7 @@ class Table:
         self.address = self.slots.ctypes.data
 
 
-class Field:
+class TableField:
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
         self.slot = list(_fields(owner)).index(name)
@@ -57,24 +57,24 @@ class Field:
         raise NotImplementedError
 
 
-class Scalar(Field, Generic[Number]):
-    """A number that kernels read but do not change."""
+class Scalar(TableField, Generic[Number]):
+    """A scalar is a number that kernels read but do not change."""
 
     def __init__(self, kind: type[Number]) -> None:
         self.dtype = np.dtype(np.int64 if kind is int else np.float64)
 
-    def __get__(self, table: Table, owner: type) -> Number:
+    def __get__(self, table: ArrayTable, owner: type) -> Number:
         return table.__dict__[self.name]  # type: ignore[no-any-return]
 
-    def __set__(self, table: Table, value: Number) -> None:
+    def __set__(self, table: ArrayTable, value: Number) -> None:
         table.slots.view(self.dtype)[self.slot, 0] = table.__dict__[self.name] = value
 
     def numba_type(self, lane_count: int) -> Any:
         return numba.from_dtype(self.dtype)
 
 
-class Column(Field):
-    """An array of numbers or records: `[element]`, or with `by_lane`, `[element, lane]`."""
+class Column(TableField):
+    """A column is an array of numbers or records: `[element]`, or by lane `[element, lane]`."""
 
     def __init__(self, dtype: DTypeLike, by_lane: bool = False) -> None:
         self.dtype, self.by_lane = np.dtype(dtype), by_lane
@@ -82,11 +82,11 @@ class Column(Field):
     @overload
     def __get__(self, table: None, owner: type) -> Self: ...
     @overload
-    def __get__(self, table: Table, owner: type) -> NDArray[Any]: ...
-    def __get__(self, table: Table | None, owner: type) -> Any:
+    def __get__(self, table: ArrayTable, owner: type) -> NDArray[Any]: ...
+    def __get__(self, table: ArrayTable | None, owner: type) -> Any:
         return self if table is None else table.__dict__[self.name]
 
-    def __set__(self, table: Table, values: ArrayLike | list[tuple[Any, ...]]) -> None:
+    def __set__(self, table: ArrayTable, values: ArrayLike | list[tuple[Any, ...]]) -> None:
         if table.__dict__.get(self.name) is values:
             return
         array = np.ascontiguousarray(values, self.dtype)
@@ -103,8 +103,8 @@ def record(**fields: DTypeLike) -> np.dtype[Any]:
     return np.dtype(list(fields.items()), align=True)
 
 
-def _fields(owner: type) -> dict[str, Field]:
-    return {name: field for name, field in vars(owner).items() if isinstance(field, Field)}
+def _fields(owner: type) -> dict[str, TableField]:
+    return {name: field for name, field in vars(owner).items() if isinstance(field, TableField)}
 
 
 class ColumnType(types.Type):
@@ -150,7 +150,8 @@ def _unbox(_kind: TableType, table: Any, unboxer: Any) -> Any:
 
 def _read_slot(builder: Any, slot: Any, offset: int, kind: Any) -> Any:
     value = builder.load(builder.bitcast(builder.gep(slot, [WORD(offset)]), kind.as_pointer()))
-    value.set_metadata("invariant.load", builder.module.add_metadata([]))  # Lifts it out of loops.
+    # This lets LLVM lift the load out of loops.
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
     return value
 
 
@@ -185,7 +186,7 @@ class _ColumnTyping(AbstractTemplate):
 
 
 def _locate(context: Any, builder: Any, kinds: Any, values: Any) -> Any:
-    """A pointer to `column[index]` or `column[index, lane]`."""
+    """Return a pointer to `column[index]` or `column[index, lane]`."""
     column, index, lane = kinds[0], values[1], WORD(0)
     if isinstance(kinds[1], types.BaseTuple):
         index, lane = cgutils.unpack_tuple(builder, index)
@@ -231,7 +232,7 @@ def _set_item(context: Any, builder: Any, call: Any, values: Any) -> Any:
 
 @intrinsic
 def pack(_typing: Any, work: Any, column: Any, index: Any) -> Any:
-    """A full register: one element in all of eight lanes, or eight elements of a single lane.
+    """Load a full register: one element in all of eight lanes, or eight elements of one lane.
 
     Storing it back with `column[index] = ...` fills the same places. Pad such columns by PACK.
     """

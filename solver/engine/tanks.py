@@ -1,4 +1,4 @@
-"""Tank levels from one step to the next, by Euler's method as in EPANET."""
+"""Moves tank levels from one step to the next, by Euler's method as in EPANET."""
 
 from solver.engine.curves import head_at
 from solver.engine.kernel import kernel
@@ -23,7 +23,7 @@ def measure_inflows(network: Network, work: Work, lane: int) -> None:
 
 @kernel
 def at_limits(network: Network, work: Work, lane: int, index: int) -> tuple[bool, bool]:
-    """Whether the tank is full, and whether it is empty."""
+    """Return whether the tank is full, and whether it is empty."""
     tank, volume = network.tanks[index], work.volume[index, lane]
     share = work.tank_margin if work.lanes[lane].steps >= work.margin_after else 0.0
     margin = share * (tank.max_volume - tank.min_volume)
@@ -32,7 +32,10 @@ def at_limits(network: Network, work: Work, lane: int, index: int) -> tuple[bool
 
 @kernel
 def volume_seen(network: Network, work: Work, lane: int, index: int) -> float:
-    """For controls. A tank that has shut within the margin has reached a set-point at its limit."""
+    """Return the volume that controls see.
+
+    A tank that has shut within the margin counts as at its limit, so a set-point there acts.
+    """
     tank, volume = network.tanks[index], float(work.volume[index, lane])
     full, empty = at_limits(network, work, lane, index)
     if full:
@@ -42,7 +45,7 @@ def volume_seen(network: Network, work: Work, lane: int, index: int) -> float:
 
 @kernel
 def refuses(network: Network, work: Work, lane: int, node: int) -> tuple[bool, bool]:
-    """Whether the node is a tank that can take no more, and one that can give no more."""
+    """Return whether the node is a tank that can take no more, and one that can give no more."""
     if not network.first_tank <= node < network.first_reservoir:
         return False, False
     full, empty = at_limits(network, work, lane, node - network.first_tank)
@@ -51,7 +54,7 @@ def refuses(network: Network, work: Work, lane: int, node: int) -> tuple[bool, b
 
 @kernel
 def until_tank_limit(network: Network, work: Work, lane: int, step: int) -> int:
-    """Shortens a step to end when a tank fills or empties."""
+    """Shorten a step so that it ends when a tank fills or empties."""
     for index in range(len(network.tanks)):
         tank, inflow = network.tanks[index], work.inflow[index, lane]
         room = (tank.max_volume if inflow > 0.0 else tank.min_volume) - work.volume[index, lane]
@@ -62,7 +65,7 @@ def until_tank_limit(network: Network, work: Work, lane: int, step: int) -> int:
 
 @kernel
 def spills(network: Network, work: Work, lane: int, index: int) -> bool:
-    """Whether the tank loses the water that it takes in this step.
+    """Return whether the tank loses the water that it takes in this step.
 
     With EPANET's steps that includes one less than half a second from full, which it does not
     stop for. Two tanks that fill in turn depend on this to agree with EPANET.

@@ -1,4 +1,4 @@
-"""Head loss in valves and closed links, and the heads that active PRVs and PSVs hold."""
+"""Works out the head loss in valves and closed links, and holds the heads of PRVs and PSVs."""
 
 import math
 
@@ -22,10 +22,13 @@ from solver.engine.network import (
 )
 from solver.engine.work import Work
 
-REGULATING_GRADIENT = 1e10  # An active valve too couples its ends faintly.
-HOLDING_CONDUCTANCE = 1e12  # Ties a regulated node to its set head.
-OPEN_GRADIENT = 10 * MIN_GRADIENT  # Of an open valve with no minor loss.
-GREATEST_LOSS = 4e10  # For each squared flow, of a PCV that is all but shut.
+# These constants stand for "infinite" and "zero". They are judgements, far beyond any real link's
+# values. Like a closed link, an active valve couples its ends faintly.
+REGULATING_GRADIENT = 1e10
+HOLDING_CONDUCTANCE = 1e12  # This ties a regulated node to its set head.
+OPEN_GRADIENT = 10 * MIN_GRADIENT  # An open valve with no minor loss has this gradient.
+MAX_LOSS = 4e10  # A PCV that is all but shut has this loss for each squared flow.
+MIN_CAPACITY = 1e-6  # A PCV has at least this share of its full capacity.
 
 
 @kernel
@@ -60,7 +63,7 @@ def valve_losses(network: Network, work: Work) -> None:
 
 @kernel
 def _square_law(work: Work, link: int) -> None:
-    """`work.loss` brings the head loss for each squared flow."""
+    """Set a link's loss and gradient. On entry, `work.loss` holds its loss per squared flow."""
     friction = work.loss[link] * abs(work.flow[link])
     flat = friction < OPEN_GRADIENT
     work.loss[link] = where(flat, OPEN_GRADIENT, friction) * work.flow[link]
@@ -70,13 +73,13 @@ def _square_law(work: Work, link: int) -> None:
 @kernel
 def _part_open(network: Network, valve: Record, percent_open: float) -> float:
     if percent_open <= 0.0:
-        return GREATEST_LOSS
+        return MAX_LOSS
     capacity, _ = follow(
         network.point_x, network.point_y, valve.first_point, valve.last_point, percent_open
     )
-    share = min(max(capacity / 100, 1e-6), 1.0)
+    share = min(max(capacity / 100, MIN_CAPACITY), 1.0)
     loss: float = valve.minor_loss / (share * share)
-    return min(loss, GREATEST_LOSS)
+    return min(loss, MAX_LOSS)
 
 
 @kernel
@@ -91,7 +94,7 @@ def _follow_curve(network: Network, work: Work, link: int, lane: int) -> None:
 
 @kernel
 def _fix_flow(work: Work, link: int, flow: Lanes) -> None:
-    """Where the valve is active, it passes this flow whatever the heads at its ends."""
+    """Make the valve pass this flow whatever the heads at its ends, where it is active."""
     active = work.status[link] == ACTIVE
     work.loss[link] = where(active, REGULATING_GRADIENT * (work.flow[link] - flow), work.loss[link])
     work.gradient[link] = where(active, REGULATING_GRADIENT, work.gradient[link])
@@ -119,15 +122,15 @@ def _hold_head(network: Network, work: Work, link: int) -> None:
 
 @kernel
 def regulator_flow(network: Network, work: Work, link: int) -> Lanes:
-    """What the valve must pass in addition, to stand in for the tie that held its node."""
+    """Return the extra flow that the valve must pass, in place of the tie that held its node."""
     drawn = HOLDING_CONDUCTANCE * work.surplus[regulated_node(network, link)]
     sign = -1.0 if network.switchables[link].kind == PRV else 1.0
     return where(_is_holding(network, work, link), sign * drawn, 0.0)
 
 
 @kernel
-def still_idle_links(network: Network, work: Work) -> None:
-    """Nothing flows in a closed link, and nothing pumps or regulates where it is cut off."""
+def stop_idle_links(network: Network, work: Work) -> None:
+    """Stop the flow in closed links, and in pumps and valves that are cut off."""
     for link in range(len(network.switchables)):
         closed = work.status[link] <= CLOSED
         idle = closed | (work.supplied[network.district[network.start[link]]] == 0.0)

@@ -1,4 +1,4 @@
-"""Everything that changes during a run, for one scenario or for PACK of them side by side."""
+"""Holds everything that changes during a run, for one scenario or for PACK side by side."""
 
 from typing import Any
 
@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from solver.engine.kernel import kernel
 from solver.engine.network import INDEX, Network
-from solver.engine.table import PACK, Column, Scalar, Table, record
+from solver.engine.table import PACK, ArrayTable, Column, Scalar, record
 
-CACHE_LINE = 64
-FIRST_EVENT_CAPACITY = 1024
+CACHE_LINE = 64  # In bytes, on usual processors.
+FIRST_EVENT_CAPACITY = 1024  # This is a judgement. A run that logs more is repeated.
 
 LANE = record(
     time=int,
@@ -46,18 +46,20 @@ ENERGY = record(
     seconds_off_curve=float,
 )
 LIMIT = record(node=int, elevation=float, low=float, high=float)
-BREACH = record(below=int, above=int, since=int, depth=float, excess=float)
+VIOLATION = record(below=int, above=int, since=int, depth=float, excess=float)
 GROUPING = record(parent=int, draw=float, lowest_outlet=float)
 CHANGE, LARGEST_CHANGE, HEAD_ERROR, TOTAL_FLOW, UNSETTLED, JUMPS, INERTIA, RELAXATION = range(8)
 
 
-class Work(Table):
-    # What is asked. Times are whole seconds on the model's clock.
+class Work(ArrayTable):
+    """A workspace holds a run's request, its records, its state and its scratch space."""
+
+    # These say what is asked. Times are whole seconds on the model's clock.
     start_time = Scalar(int)
     end_time = Scalar(int)
-    grid_step = Scalar(int)  # The model's report step when stepping just as EPANET does, or 0.
-    tank_margin = Scalar(float)  # The share of its range within which a tank is full or empty.
-    margin_after = Scalar(int)  # The steps that a scenario takes before that margin counts.
+    grid_step = Scalar(int)  # This is the model's report step when stepping as EPANET does, or 0.
+    tank_margin = Scalar(float)  # Within this share of its range, a tank is full or empty.
+    margin_after = Scalar(int)  # That margin counts once a scenario has taken this many steps.
     controlled = Scalar(int)
     factor_step = Scalar(int)
     factor_periods = Scalar(int)
@@ -66,12 +68,13 @@ class Work(Table):
     report_times = Column(int)
     member_factors = Column(float, by_lane=True)  # [zone * factor_periods + period]
     orders = Column(ORDER)
-    start_heads = Column(float)  # Of tanks, then reservoirs: NaN for one that follows its pattern.
+    # These are of tanks and then of reservoirs. NaN leaves a reservoir to follow its pattern.
+    start_heads = Column(float)
     start_statuses = Column(float)
     start_settings = Column(float)
-    resistance = Column(float)  # The network's, times the state's loss factors.
+    resistance = Column(float)  # This is the network's, times the state's loss factors.
 
-    # What is recorded, as [report * count + element].
+    # These are recorded, as [report * count + element].
     recorded_nodes = Column(INDEX)
     recorded_links = Column(INDEX)
     recorded_signs = Column(float)
@@ -86,16 +89,16 @@ class Work(Table):
     power_log = Column(float, by_lane=True)
     lowest_log = Column(float, by_lane=True)
     highest_log = Column(float, by_lane=True)
-    breaches = Column(BREACH, by_lane=True)
+    violations = Column(VIOLATION, by_lane=True)
     events = Column(EVENT, by_lane=True)
     energy = Column(ENERGY, by_lane=True)
 
-    # The state of each scenario.
+    # These are the state of each scenario.
     lanes = Column(LANE)
     head = Column(float, by_lane=True)
     flow = Column(float, by_lane=True)
     status = Column(float, by_lane=True)
-    setting = Column(float, by_lane=True)  # NaN for a pipe, and for a valve held open or closed.
+    setting = Column(float, by_lane=True)  # It is NaN for a pipe, or a valve held open or closed.
     link_notes = Column(LINK_NOTES, by_lane=True)
     pump_power = Column(float, by_lane=True)
     pump_efficiency = Column(float, by_lane=True)
@@ -105,12 +108,12 @@ class Work(Table):
     factor = Column(float, by_lane=True)
     demand = Column(float, by_lane=True)
     capacity = Column(float, by_lane=True)
-    share = Column(float, by_lane=True)  # An outlet's flow, as a share of its capacity.
+    share = Column(float, by_lane=True)  # This is an outlet's flow as a share of its capacity.
     supplied = Column(float, by_lane=True)
     cut_off_head = Column(float, by_lane=True)
     district_warning = Column(int, by_lane=True)
 
-    # Scratch space of one iteration.
+    # These are the scratch space of one iteration.
     loss = Column(float, by_lane=True)
     gradient = Column(float, by_lane=True)
     matrix = Column(float, by_lane=True)
@@ -119,7 +122,7 @@ class Work(Table):
     share_per_head = Column(float, by_lane=True)
     progress = Column(float, by_lane=True)
     grouping = Column(GROUPING)
-    fired = Column(int)  # By control: when it last held, in a live evaluation.
+    fired = Column(int)  # A live evaluation puts here when each control last held.
 
     def __init__(self, network: Network, lane_count: int) -> None:
         super().__init__(lane_count)
@@ -147,7 +150,7 @@ class Work(Table):
 
 
 def _aligned_zeros(rows: int, lanes: int, dtype: np.dtype[Any]) -> NDArray[Any]:
-    """A vector that straddles two cache lines costs two loads."""
+    """Return zeros that begin on a cache line, since a vector across two costs two loads."""
     size = rows * lanes * dtype.itemsize
     raw = np.zeros(size + CACHE_LINE, np.uint8)
     skip = -raw.ctypes.data % CACHE_LINE
@@ -158,7 +161,7 @@ def _aligned_zeros(rows: int, lanes: int, dtype: np.dtype[Any]) -> NDArray[Any]:
 def log_event(
     work: Work, lane: int, kind: int, element: int, status: float, setting: float
 ) -> None:
-    """Counts past the end of the log, so that the caller can run again with a longer one."""
+    """Log an event. It counts on past the log's end, so the caller can retry with a longer one."""
     scenario = work.lanes[lane]
     if scenario.event_count < len(work.events):
         event = work.events[scenario.event_count, lane]

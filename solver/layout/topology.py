@@ -116,7 +116,7 @@ class Topology:
         network.first_folded = len(junctions) + len(sources)
         network.first_follower = len(series)
         network.first_branch = len(series) + len(followers)
-        network.first_twig = network.first_branch + depth.count(1)
+        network.first_sub_branch = network.first_branch + depth.count(1)
         network.start = node_index[start[self.link_order]]
         network.end = node_index[end[self.link_order]]
         network.series_end = node_index[heads[edge_order]]
