@@ -61,7 +61,7 @@ class ModelError(ValueError):
 
 
 class BadValueError(ValueError):
-    """A value cannot be used. The caller, which knows its place, turns this into a `Problem`."""
+    """A value cannot be used. A reader, which knows its place, turns this into a `Problem`."""
 
     def __init__(self, problem: str, *, remedy: str = "") -> None:
         super().__init__(problem)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from solver.arrays import Floats
 from solver.engine.controls import NEVER
+from solver.errors import BadValueError
 
 Limits = Mapping[str, tuple[float, float]]
 
@@ -35,9 +36,9 @@ def bounds_of(limits: Limits) -> tuple[Floats, Floats]:
     """Return the lower and the upper limits as arrays, or raise ValueError if a pair is wrong."""
     lows, highs = (np.array(side, float) for side in zip(*limits.values(), strict=True))
     for wrong in np.flatnonzero(~(lows <= highs) | (lows == math.inf) | (highs == -math.inf)):
-        raise ValueError(
-            f"the limits of '{list(limits)[wrong]}' are {lows[wrong]} and {highs[wrong]}; "
-            "give the lower first, and infinity for none"
+        raise BadValueError(
+            f"the limits of '{list(limits)[wrong]}' are {lows[wrong]} and {highs[wrong]}",
+            remedy="give the lower first, and infinity for none",
         )
     return lows, highs
 

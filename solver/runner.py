@@ -13,7 +13,7 @@ from solver.engine.controls import NEVER
 from solver.engine.network import INDEX
 from solver.engine.run import simulate
 from solver.engine.work import EVENT, LANE, LIMIT, VIOLATION, Work
-from solver.errors import suggest
+from solver.errors import BadValueError, suggest
 from solver.extremes import Limits, bounds_of
 from solver.layout.controls import encode, is_check_valve
 from solver.layout.layout import EngineLayout
@@ -105,9 +105,9 @@ class Runner:
         self._load_limits(limits)
         times = self._report_times(report_step)
         if len(times) * sum(self.widths.values()) * members > MAX_VALUES:
-            raise ValueError(
-                f"the run would record more than {MAX_VALUES:,} values; "
-                "shorten it, or report less often"
+            raise BadValueError(
+                f"the run would record more than {MAX_VALUES:,} values",
+                remedy="shorten it, or report less often",
             )
         # The engine reads one past the last report time.
         self.report_times = np.arange(times.start, times.stop + times.step, times.step)
@@ -148,7 +148,7 @@ class Runner:
                 factors.shape != (len(model.links),)
                 or not (np.isfinite(factors) & (factors > 0)).all()
             ):
-                raise ValueError("give one loss factor above 0 for each link of the model")
+                raise BadValueError("give one loss factor above 0 for each link of the model")
             self.resistance = self.resistance.copy()
             self.resistance[: len(factors)] *= factors[layout.topology.link_order]
         self.held: list[Order] = []
@@ -256,19 +256,16 @@ def find(elements: Mapping[str, Any], name: str, kind: str) -> Any:
         return elements[name]
     except KeyError:
         remedy = suggest(str(name), elements, "check the id")
-        raise UnknownElementError(f"there is no {kind} '{name}' here; {remedy}") from None
+        raise UnknownElementError(f"there is no {kind} '{name}' here", remedy=remedy) from None
 
 
-class UnknownElementError(ValueError, KeyError):
+class UnknownElementError(BadValueError, KeyError):
     """An id is not in the model. Callers may catch it as a ValueError or as a KeyError."""
-
-    def __str__(self) -> str:
-        return str(self.args[0])
 
 
 def _finite(value: float, name: str) -> float:
     if not math.isfinite(value):
-        raise ValueError(
-            f"the value for '{name}' is {value}; give a finite number, or leave it out"
+        raise BadValueError(
+            f"the value for '{name}' is {value}", remedy="give a finite number, or leave it out"
         )
     return value

@@ -16,7 +16,7 @@ from solver.decisions import decide
 from solver.engine.network import HANDED_BACK
 from solver.engine.table import PACK
 from solver.ensemble import Ensemble
-from solver.errors import ModelError
+from solver.errors import BadValueError, ModelError
 from solver.extremes import Limits
 from solver.layout.controls import encode
 from solver.layout.layout import EngineLayout
@@ -60,12 +60,16 @@ class Simulator:
         if problems := list(find_problems(model, fit_three_point_curves)):
             raise ModelError(problems)
         if accuracy is not None and not 0 < accuracy < math.inf:
-            raise ValueError(f"the accuracy is {accuracy}; give a small number above 0, like 1e-6")
+            raise BadValueError(
+                f"the accuracy is {accuracy}", remedy="give a small number above 0, like 1e-6"
+            )
         zones = dict(zones or {})
         for name, zone in zones.items():
             find(model.junctions, name, "junction")
             if zone < 0:
-                raise ValueError(f"the zone of '{name}' is negative; number zones from 0")
+                raise BadValueError(
+                    f"the zone of '{name}' is negative", remedy="number zones from 0"
+                )
         self.model = model
         self._zone_count = max(zones.values(), default=0) + 1
         self._accuracy = accuracy or model.options.accuracy
@@ -119,7 +123,7 @@ class Simulator:
         )
         directions = np.asarray(loss_directions, float)
         if directions.size and directions.shape[1:] != (len(self.model.links),):
-            raise ValueError("give the loss directions as [direction, link]")
+            raise BadValueError("give the loss directions as [direction, link]")
         with layout.work(1) as work:
             results = Results(runner.run(work, self._factors(np.ones(1), state), [()]))
             rows = directions if directions.size else np.zeros((0, len(self.model.links)))
@@ -166,7 +170,7 @@ class Simulator:
         count, model = len(factors), self.model
         schedules, closed_links = schedules or [{}] * count, closed_links or [()] * count
         if not len(schedules) == len(closed_links) == count:
-            raise ValueError(f"give schedules and closed links for each of the {count} members")
+            raise BadValueError(f"give schedules and closed links for each of the {count} members")
         layout, _ = self._layout_for(start, set().union(*schedules, *closed_links))
         selection = Selection(
             layout, [*model.tanks, *model.reservoirs, *nodes], [*layout.switchable, *links]
@@ -253,17 +257,21 @@ class Simulator:
         """Return the demand factors as [member, zone, period], multiplied by the state's own."""
         factors: Floats = given.reshape(given.shape + (1,) * (3 - given.ndim))
         if not (1 <= given.ndim <= 3 and given.size and factors.shape[1] in (1, self._zone_count)):
-            raise ValueError(
-                f"demand factors have the shape {given.shape}; "
-                f"give [member], [member, zone] or [member, zone, period], with "
-                f"{self._zone_count} zones"
+            raise BadValueError(
+                f"demand factors have the shape {given.shape}",
+                remedy=(
+                    "give [member], [member, zone] or [member, zone, period], with "
+                    f"{self._zone_count} zones"
+                ),
             )
         if start.demand_factors is not None:
             if np.shape(start.demand_factors) != (self._zone_count,):
-                raise ValueError(f"give the state {self._zone_count} demand factors, one a zone")
+                raise BadValueError(f"give the state {self._zone_count} demand factors, one a zone")
             factors = factors * np.asarray(start.demand_factors, float)[:, None]
         if not np.isfinite(factors).all():
-            raise ValueError("a demand factor is not finite; use 1 to leave a demand as it is")
+            raise BadValueError(
+                "a demand factor is not finite", remedy="use 1 to leave a demand as it is"
+            )
         return factors.repeat(self._zone_count // factors.shape[1], axis=1)
 
 
@@ -288,7 +296,9 @@ def _orders(
 
 def _seconds(value: float, name: str, minimum: int) -> int:
     if not minimum <= value <= LONGEST_TIME:
-        raise ValueError(f"the {name} is {value} s; give from {minimum} s up to a thousand years")
+        raise BadValueError(
+            f"the {name} is {value} s", remedy=f"give from {minimum} s up to a thousand years"
+        )
     return round(value)
 
 

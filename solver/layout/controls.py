@@ -6,6 +6,7 @@ from typing import Any
 
 from solver.engine import network as codes
 from solver.engine.network import Network
+from solver.errors import BadValueError
 from solver.inp.controls import premise_size
 from solver.layout.links import engine_volume
 from solver.layout.topology import Topology
@@ -48,11 +49,13 @@ def encode(link: Link, state: LinkState) -> tuple[float, float]:
     """Return the engine's status and setting for a link's state."""
     setting = state.setting
     if setting is not None and not math.isfinite(setting):
-        raise ValueError(f"the setting of '{link.id}' is {setting}; give a finite number, or None")
+        raise BadValueError(
+            f"the setting of '{link.id}' is {setting}", remedy="give a finite number, or None"
+        )
     if isinstance(link, Pump):
         speed = 0.0 if state.status == Status.CLOSED else 1.0 if setting is None else setting
         if speed < 0:
-            raise ValueError(f"the speed of '{link.id}' is negative; use 0 for off")
+            raise BadValueError(f"the speed of '{link.id}' is negative", remedy="use 0 for off")
         return codes.OPEN if speed else codes.CLOSED, speed
     if state.status == Status.CLOSED:
         return codes.CLOSED, math.nan
