@@ -1,1 +1,1 @@
-"""InfluxDB as a sink. Only `client` needs the influxdb extra."""
+"""Writes points to InfluxDB. Only `client` needs the influxdb extra."""

@@ -1,1 +1,1 @@
-"""OPC UA, on asyncua."""
+"""Speaks OPC UA, through asyncua."""

@@ -1,1 +1,1 @@
-"""Sparkplug B, as a host application."""
+"""Speaks Sparkplug B, as a host application."""
