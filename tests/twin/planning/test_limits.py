@@ -76,6 +76,7 @@ def test_a_plan_goes_down_to_the_tightest_low_limit(alarm_low, minimum, service,
 
 
 def test_a_service_pressure_that_the_controls_only_just_keep_binds_in_full():
+    # Quay's valve holds it at 20 m, so the limit is eased there. That must not ease it at Town.
     service = 33.4  # An eased limit would be just under 33 m.
     rig = rig_with(service={"min_pressure": service})
     plan = reviewed(rig)
