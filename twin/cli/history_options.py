@@ -1,39 +1,43 @@
-"""The options of every command that reads a historian's file."""
+"""The options of every command that reads a historian's export."""
 
-import sys
+from difflib import get_close_matches
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
 
 import typer
 
+from twin.cli.outputs import print_notes
 from twin.errors import InputError
-from twin.text import printable
 
 if TYPE_CHECKING:
     from connectors.historian import History
 
-_PANEL = "If the file is ambiguous"
+
+def _if_ambiguous(metavar: str, description: str) -> Any:
+    return typer.Option(
+        metavar=metavar, help=description, rich_help_panel="If the file is ambiguous"
+    )
+
 
 HistoryFile = Annotated[
-    Path, typer.Argument(metavar="HISTORY", help="A historian's export: CSV or xlsx, wide or long.")
+    Path,
+    typer.Argument(
+        metavar="HISTORY", help="Read this historian's export. It may be CSV or xlsx, wide or long."
+    ),
 ]
 Timezone = Annotated[
-    str | None, typer.Option(metavar="ZONE", help="The file's local time, such as Europe/Rome.")
+    str | None,
+    typer.Option(metavar="ZONE", help="Read the file's times in this zone, such as Europe/Rome."),
 ]
 DateOrder = Annotated[
-    str | None,
-    typer.Option(metavar="dmy|mdy|ymd", help="How to read 01/02/03.", rich_help_panel=_PANEL),
+    str | None, _if_ambiguous("dmy|mdy|ymd", "Read a date such as 01/02/03 in this order.")
 ]
-Decimal = Annotated[
-    str | None, typer.Option(metavar=".|,", help="The decimal mark.", rich_help_panel=_PANEL)
-]
+Decimal = Annotated[str | None, _if_ambiguous(".|,", "Take this as the decimal mark.")]
 Encoding = Annotated[
-    str | None, typer.Option(help="The code page, such as cp1250.", rich_help_panel=_PANEL)
+    str | None, _if_ambiguous("NAME", "Read the file in this code page, such as cp1250.")
 ]
-Sheet = Annotated[
-    str | None, typer.Option(help="The name of a workbook's sheet.", rich_help_panel=_PANEL)
-]
+Sheet = Annotated[str | None, _if_ambiguous("NAME", "Read this sheet of the workbook.")]
 
 
 def parse_timezone(name: str | None) -> ZoneInfo | None:
@@ -42,10 +46,10 @@ def parse_timezone(name: str | None) -> ZoneInfo | None:
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        from difflib import get_close_matches
-
-        close = get_close_matches(name, sorted(available_timezones()), 1) or ["Europe/Rome"]
-        raise InputError(f"--timezone: {name!r} is not a zone; give one like {close[0]}") from None
+        [example] = get_close_matches(name, sorted(available_timezones()), n=1) or ["Europe/Rome"]
+        raise InputError(
+            f"{name!r} is not a zone", remedy=f"give one like {example}", place="--timezone"
+        ) from None
 
 
 def load_history(
@@ -59,13 +63,13 @@ def load_history(
 ) -> "History":
     """Read the file, and tell the user on standard error what was skipped or assumed."""
     from connectors.historian import HistoryError, read_history
+    from twin.site.problems import as_input_error
 
     try:
         history = read_history(
             path, timezone, date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet
         )
     except HistoryError as error:
-        raise InputError(printable(error)) from None
-    for note in history.notes:
-        print(printable(f"{path}: {note}"), file=sys.stderr)
+        raise as_input_error(error) from None
+    print_notes(path, history.notes)
     return history

@@ -1,4 +1,4 @@
-"""Listing the tags of a server that the command line names, for `browse` and `init`."""
+"""The options with which `browse` and `init` log in to a server, and the listing of its tags."""
 
 import sys
 from pathlib import Path
@@ -6,26 +6,34 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from twin.errors import InputError
+from twin.cli.options import errors_at
+from twin.errors import ErrorKind, InputError
 
 if TYPE_CHECKING:
     from connectors import SourceSettings
     from connectors.catalogue import Catalogue, Search
 
 
-def _option(description: str) -> Any:
-    return typer.Option(help=description, rich_help_panel="With a server's URL")
+def _option(metavar: str, description: str) -> Any:
+    return typer.Option(metavar=metavar, help=description, rich_help_panel="With a server's URL")
 
 
-Security = Annotated[str | None, _option("none, sign or sign_and_encrypt.")]
-Certificate = Annotated[Path | None, _option("Our certificate.")]
-PrivateKey = Annotated[Path | None, _option("Its key.")]
-ServerCertificate = Annotated[Path | None, _option("The server's, to pin.")]
-Username = Annotated[str | None, _option("Who logs in.")]
-PasswordEnv = Annotated[str | None, _option("The variable with the password.")]
+Security = Annotated[
+    str | None, _option("MODE", "Set the OPC UA security to none, sign or sign_and_encrypt.")
+]
+Certificate = Annotated[Path | None, _option("FILE", "Present this certificate to the server.")]
+PrivateKey = Annotated[Path | None, _option("FILE", "This file holds the key of --certificate.")]
+ServerCertificate = Annotated[
+    Path | None, _option("FILE", "Accept only this certificate from the server.")
+]
+Username = Annotated[str | None, _option("NAME", "Log in as this user.")]
+PasswordEnv = Annotated[
+    str | None, _option("VARIABLE", "Read the password from this environment variable.")
+]
 
 
 def source_keys(
+    *,
     security: str | None,
     certificate: Path | None,
     private_key: Path | None,
@@ -33,7 +41,7 @@ def source_keys(
     username: str | None,
     password_env: str | None,
 ) -> dict[str, Any]:
-    """The options that were given, as a site file's source would have them."""
+    """Return the options that were given, as the keys of a source in a site file."""
     keys = {
         "security": security,
         "certificate": certificate,
@@ -46,34 +54,43 @@ def source_keys(
 
 
 def source_from(keys: dict[str, Any]) -> "SourceSettings":
-    """`keys` are those of `source_keys`, and the URL."""
+    """Check the settings of a source. `keys` has the `url`, and what `source_keys` returned."""
     from pydantic import ValidationError
 
     from connectors import MqttSettings, OpcUaSettings
-    from twin.site.problems import explain
+    from twin.site.problems import explain, report
 
     kind = MqttSettings if keys["url"].startswith("mqtt") else OpcUaSettings
     if kind is OpcUaSettings and "security" not in keys:
-        raise InputError("--security must be spelled out: none, sign or sign_and_encrypt")
+        raise InputError(
+            "--security must be spelled out",
+            remedy="give none, sign or sign_and_encrypt",
+            kind=ErrorKind.MISSING,
+        )
     if kind is OpcUaSettings and ("username" in keys) != ("password" in keys):
-        raise InputError("--username and --password-env need each other; give both, or neither")
+        raise InputError(
+            "--username and --password-env need each other",
+            remedy="give both, or neither",
+            kind=ErrorKind.MISSING,
+        )
     try:
         return kind.model_validate(keys)
     except ValidationError as error:
-        lines = [": ".join([*map(str, place), message]) for place, message in explain(error, kind)]
-        raise InputError("\n".join(lines)) from None
+        raise report(explain(error, kind), None) from None
 
 
-def fetch_tags(source: "SourceSettings", search: "Search", place: str) -> "Catalogue":
-    """A source that cannot be reached ends the command with 1, for the input may be right."""
+def fetch_tags(source: "SourceSettings", search: "Search", *, place: str) -> "Catalogue":
+    """List a source's tags. A mistake in its settings is reported at `place`.
+
+    If the source cannot be reached, the exit code is 1 and not 2, since the input may be right.
+    """
     import asyncio
 
     from connectors.browse import list_tags
 
     try:
-        return asyncio.run(list_tags(source, search))
-    except ValueError as error:
-        raise InputError(f"{place}: {error}") from None
+        with errors_at(place):
+            return asyncio.run(list_tags(source, search))
     except ConnectionError as error:
         print(f"{source.url}: {error}", file=sys.stderr)
         raise typer.Exit(1) from None

@@ -1,5 +1,7 @@
 """Arguments and options that several commands share."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -44,7 +46,16 @@ def parse_seconds(option: str, text: str) -> float:
     """Return the seconds in a duration such as "90m", which was given to `option`."""
     from connectors.duration import parse_duration
 
-    try:
+    with errors_at(option):
         return parse_duration(text)
-    except ValueError as error:
-        raise InputError(str(error), place=option) from None
+
+
+@contextmanager
+def errors_at(place: str | Path) -> Iterator[None]:
+    """Report a value that the block refuses as the user's mistake in this option or file."""
+    try:
+        yield
+    except (ValueError, InputError) as error:
+        from twin.site.problems import as_input_error
+
+        raise as_input_error(error).within(place) from None

@@ -1,20 +1,40 @@
-"""Writes a command's files all together or not at all, and over none of the user's unasked."""
+"""Writes a command's output safely: whole files or none, and never over a user's file unasked."""
 
+import io
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from twin.errors import InputError
+from twin.errors import ErrorKind, InputError
+from twin.text import printable
+
+# Excel takes a CSV file for UTF-8 only if it begins with a byte-order mark.
+EXCEL_ENCODING = "utf-8-sig"
 
 
 @contextmanager
 def drafts(
     outputs: list[Path], inputs: Iterable[Path | None], *, force: bool
 ) -> Iterator[list[Path]]:
-    """A path to write for each output. They take the outputs' places if the block ends well."""
+    """Give a temporary path for each output, and move them into place if the block succeeds.
+
+    No output may be one of `inputs`, and none may exist already unless `force` is set.
+    """
     try:
-        _check(outputs, [path.resolve() for path in inputs if path], force)
+        taken = [path.resolve() for path in inputs if path]
+        for path in outputs:
+            check_writable(path)
+            if path.resolve() in taken:
+                raise InputError(
+                    "this command needs it for something else",
+                    remedy="name another",
+                    place=path,
+                    kind=ErrorKind.CONFLICT,
+                )
+            check_replaceable(path, force=force)
+            taken.append(path.resolve())
         with ExitStack() as stack:
             folders = [TemporaryDirectory(prefix=".draft-", dir=path.parent) for path in outputs]
             paths = [Path(stack.enter_context(folder), "draft") for folder in folders]
@@ -23,21 +43,43 @@ def drafts(
                 draft.replace(output)
     except OSError as error:
         raise InputError(
-            f"{outputs[0]}: cannot be written ({error.strerror}); name another place"
+            f"cannot be written ({error.strerror})",
+            remedy="name another place",
+            place=outputs[0],
+            kind=ErrorKind.UNAVAILABLE,
         ) from None
 
 
-def _check(outputs: list[Path], taken: list[Path], force: bool) -> None:
-    for path in outputs:
-        if not path.parent.is_dir() or (path.exists() and not path.is_file()):
-            raise InputError(f"{path}: cannot be written; name a file in a folder that exists")
-        if path.resolve() in taken:
-            raise InputError(f"{path}: this command needs it for something else; name another")
-        if path.exists() and not force:
-            raise InputError(f"{path}: it exists; name another file, or replace it with --force")
-        taken.append(path.resolve())
+def check_writable(path: Path) -> None:
+    """Refuse a path whose folder does not exist, or which is not an ordinary file."""
+    if not path.parent.is_dir() or (path.exists() and not path.is_file()):
+        raise InputError(
+            "cannot be written", remedy="name a file in a folder that exists", place=path
+        )
+
+
+def check_replaceable(path: Path, *, force: bool) -> None:
+    if path.exists() and not force:
+        raise InputError(
+            "it exists",
+            remedy="name another file, or replace it with --force",
+            place=path,
+            kind=ErrorKind.CONFLICT,
+        )
 
 
 def beside(path: Path, ending: str) -> Path:
-    """`town.inp` and `.report.csv` give `town.report.csv`."""
+    """Return the path with another ending: `town.inp` and `.report.csv` give `town.report.csv`."""
     return path.parent / (path.stem + ending)
+
+
+def allow_any_letter(errors: str = "backslashreplace") -> None:
+    """Make standard output replace a letter that its code page lacks, instead of failing."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors=errors)
+
+
+def print_notes(file: Path, notes: Iterable[str]) -> None:
+    """Tell the user, on standard error, what was skipped or assumed in reading a file."""
+    for note in notes:
+        print(printable(f"{file}: {note}"), file=sys.stderr)

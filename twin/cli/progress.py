@@ -1,37 +1,69 @@
-"""Show that the first start is compiling the engine, not hanging."""
+"""Shows that the first start is compiling the engine, so that it does not seem to hang."""
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from numba.core import event
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 import solver
 
 MESSAGE = "Compiling the hydraulic engine (once on this machine, under a minute)"
-SILENT_SECONDS = 3.0  # Loading the cached engine takes less.
 
 
 def compile_with_progress(everything: bool = True) -> None:
+    """Compile the engine with a notice, or load it from the cache without one."""
     with compiling():
         solver.compile_engine(everything)
 
 
 @contextmanager
 def compiling() -> Iterator[None]:
-    """Around a first run: shows progress on standard error if it takes a while."""
-    console = Console(stderr=True)
-    columns = SpinnerColumn(), TextColumn("{task.description}"), TimeElapsedColumn()
-    progress = Progress(*columns, console=console, transient=True)
-    progress.add_task(MESSAGE, total=None)
-    show = progress.start if console.is_terminal else lambda: console.print(MESSAGE)
-    timer = threading.Timer(SILENT_SECONDS, show)
-    timer.start()
+    """Show a notice on standard error whenever Numba compiles within the block."""
+    notice = _CompileNotice(Console(stderr=True))
     try:
-        yield
+        with event.install_listener("numba:compile", notice):
+            yield
     finally:
-        timer.cancel()
-        timer.join()
-        if progress.live.is_started:
-            progress.stop()
+        notice.hide()
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Shows a spinner on a terminal for as long as Numba compiles, and one line anywhere else.
+
+    Numba sends these events only for code that is not in its cache. It holds its compiler's lock
+    meanwhile, so they never come from two threads at once.
+    """
+
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._spinner = Progress(
+            SpinnerColumn(),
+            TextColumn(MESSAGE),
+            TimeElapsedColumn(),
+            console=console,
+            transient=True,
+        )
+        self._has_begun = False
+        self._depth = 0  # Compiling a function compiles those that it calls, so events nest.
+
+    def on_start(self, _: event.Event) -> None:
+        self._depth += 1
+        if self._console.is_terminal and not self._console.is_dumb_terminal:
+            if not self._has_begun:
+                self._spinner.add_task(MESSAGE, total=None)
+            if self._depth == 1:
+                self._spinner.start()
+        elif not self._has_begun:
+            self._console.print(MESSAGE, soft_wrap=True)
+        self._has_begun = True
+
+    def on_end(self, _: event.Event) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self.hide()
+
+    def hide(self) -> None:
+        if self._spinner.live.is_started:
+            self._spinner.stop()

@@ -1,13 +1,13 @@
-"""`hydrotwin run`: the daemon as a process."""
+"""`hydrotwin run`: runs the daemon as a process, which signals stop and reload."""
 
 import gc
 import signal
 from contextlib import suppress
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from twin.cli.options import SiteFile
 from twin.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,15 +15,20 @@ if TYPE_CHECKING:
 
 
 def run(
-    site_file: Annotated[Path, typer.Argument(metavar="SITE.toml")],
+    site_file: SiteFile,
     log_format: Annotated[
-        Literal["text", "json"], typer.Option(help="Of the log on standard error.")
+        Literal["text", "json"],
+        typer.Option(help="Write the log, on standard error, in this format."),
     ] = "text",
 ) -> None:
-    """Run the twin on a site's live readings until it is stopped. SIGHUP reloads the site."""
+    """Run the twin on a site's live readings until it is stopped.
+
+    The signal SIGHUP makes it reload the site file.
+    """
     import asyncio
 
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Until the daemon can answer it.
+    # SIGHUP would end the process, so it is ignored until the daemon can answer it.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
     from solver import compile_engine
     from twin.cli.progress import compile_with_progress
@@ -38,25 +43,28 @@ def run(
         with logging_to_stderr(as_json=log_format == "json"):
             daemon = Daemon(files.site, outlets=make_outlets(files.site))
             daemon.files = files
-            (compile_engine if log_format == "json" else compile_with_progress)()
-            gc.freeze()  # Or each full collection would walk the whole model, within a tick.
+            if log_format == "json":
+                compile_engine()  # A notice would be a line of the log that is not JSON.
+            else:
+                compile_with_progress()
+            gc.freeze()  # Otherwise each full collection would walk the whole model, within a tick.
             asyncio.run(_until_signalled(daemon))
     except InputError as error:
-        raise type(error)(f"{site_file}: {error}") from None
+        raise error.within(site_file) from None
 
 
 async def _until_signalled(daemon: "Daemon") -> None:
     import asyncio
 
     async def reload() -> None:
-        with suppress(InputError):  # It is in the journal, the log and the alarms.
+        with suppress(InputError):  # The daemon has journalled it and raised an alarm.
             await daemon.reload("SIGHUP")
 
     def on_hangup() -> None:
         reloads.add(task := asyncio.create_task(reload(), name="reload"))
         task.add_done_callback(reloads.discard)
 
-    reloads: set[asyncio.Task[None]] = set()
+    reloads: set[asyncio.Task[None]] = set()  # The event loop holds its tasks only weakly.
     loop = asyncio.get_running_loop()
     loop.add_signal_handler(signal.SIGHUP, on_hangup)
     for number in (signal.SIGTERM, signal.SIGINT):

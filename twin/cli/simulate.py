@@ -1,30 +1,26 @@
-"""`hydrotwin simulate`: an offline run of a model."""
+"""`hydrotwin simulate`: runs a model offline."""
 
 import sys
-from enum import StrEnum
-from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
-from twin.errors import InputError
-
-
-class Format(StrEnum):
-    SUMMARY = "summary"
-    JSON = "json"
-    CSV = "csv"
+from twin.cli.options import Encoding, ModelFile, errors_at, format_option, parse_seconds
 
 
 def simulate(
-    model: Annotated[Path, typer.Argument(metavar="MODEL.inp", help="An EPANET file.")],
+    model_file: ModelFile,
     duration: Annotated[
-        str | None, typer.Option(help="Such as 90m, 24h or 7d. By default, the model's own.")
+        str | None,
+        typer.Option(
+            help="Simulate this long, such as 90m, 24h or 7d. The default is the model's duration."
+        ),
     ] = None,
     accuracy: Annotated[
-        float | None, typer.Option(help="Such as 1e-6. By default, the model's own.")
+        float | None,
+        typer.Option(help="Solve to this accuracy, such as 1e-6. The default is the model's own."),
     ] = None,
-    output_format: Annotated[Format, typer.Option("--format")] = Format.SUMMARY,
+    output_format: Annotated[Literal["summary", "json", "csv"], format_option()] = "summary",
     fit_three_point_curves: Annotated[
         bool,
         typer.Option(
@@ -32,29 +28,23 @@ def simulate(
             help="Fit a smooth curve through three pump points that do not start at zero flow.",
         ),
     ] = False,
-    encoding: Annotated[
-        str | None, typer.Option(help="The file's code page, such as gbk, if its ids look wrong.")
-    ] = None,
+    encoding: Encoding = None,
 ) -> None:
     """Run a model offline, and print the results in its own units."""
     import solver
-    from connectors.duration import parse_duration
-    from twin.cli.progress import compile_with_progress
-    from twin.cli.reports import simulation_summary as summary
-    from twin.cli.reports import simulation_tables as tables
+    from twin.cli.progress import compiling
+    from twin.cli.reports import simulation_data, simulation_summary
 
-    network = solver.read_inp(model, encoding)
-    try:
-        seconds = network.times.duration if duration is None else parse_duration(duration)
-    except ValueError as error:
-        raise InputError(f"--duration: {error}") from None
-    try:
+    model = solver.read_inp(model_file, encoding)
+    seconds = model.times.duration if duration is None else parse_seconds("--duration", duration)
+    with errors_at(model_file), compiling():
         simulator = solver.Simulator(
-            network, accuracy=accuracy, fit_three_point_curves=fit_three_point_curves
+            model, accuracy=accuracy, fit_three_point_curves=fit_three_point_curves
         )
-        compile_with_progress(everything=False)
         results = simulator.run(seconds)
-    except ValueError as error:
-        raise InputError(f"{model}: {error}") from None
-    write = {Format.SUMMARY: summary.write, Format.JSON: tables.write_json}
-    write.get(output_format, tables.write_csv)(network, results, sys.stdout)
+    writers = {
+        "summary": simulation_summary.write,
+        "json": simulation_data.write_json,
+        "csv": simulation_data.write_csv,
+    }
+    writers[output_format](model, results, sys.stdout)

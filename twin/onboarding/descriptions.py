@@ -1,7 +1,14 @@
 """What an editor shows for each key of the site file, unless its field has a description.
 
-A key is given with its class where it means different things in different tables.
+A key is given with its class where it means different things in different tables. The texts on
+limits must agree with the rule in `twin.site.limits`.
 """
+
+_TIGHTEST = (
+    "Of all the limits on a node the tightest wins, and alarms, forecasts, the look-ahead guard, "
+    "what-ifs and plans all use it."
+)
+_AT_A_NODE = f"At a tank or a junction it is one of that node's limits. {_TIGHTEST}"
 
 DESCRIPTIONS = {
     "Site.version": "The version of this file's format.",
@@ -19,9 +26,13 @@ DESCRIPTIONS = {
     "tags": "What each point in the field stands for; or a CSV or xlsx file with a row for each.",
     "Site.pumps": "Limits on each pump's commands, by its id.",
     "stations": "Limits on pumps that share a supply or a main.",
-    "pressure_limits": "Pressures that no command may break, by the junction's id.",
-    "service": "The pressure that customers are owed, for what-ifs and outage screening.",
-    "ServiceSettings.min_pressure": "Below it they get less. Default: the model's own, or 14 m.",
+    "pressure_limits": "Limits on each junction's pressure, by its id. The tightest limit wins.",
+    "service": "The pressure that customers are owed.",
+    "ServiceSettings.min_pressure": (
+        "Below this pressure, customers get less than they ask for. If you set it, it is also a "
+        f"low limit at every junction with demand. {_TIGHTEST} "
+        "If you do not, it is no limit, and studies take the model's own, or 14 m."
+    ),
     # The pump plan
     "planning": "With this table, the twin keeps a least-cost pump plan for the next day.",
     "PlanningSettings.every": "How often the plan is reviewed.",
@@ -31,7 +42,7 @@ DESCRIPTIONS = {
     "min_gain": "The share of the cost that another plan must save to replace this one.",
     "max_stray": "The share of a tank's range by which its level may differ from the plan's.",
     "PlanningSettings.pumps": "How each pump takes part, by its id.",
-    "PlanningSettings.tanks": "Each tank's band, by its id.",
+    "PlanningSettings.tanks": "The band that a plan aims for in each tank. It is not a limit.",
     "follow": "Command this pump by the plan, and by the model's controls only as a fallback.",
     "variable": "The plan chooses its speed, from min_speed to max_speed.",
     "in_service": "If false, plans take it to be stopped.",
@@ -44,15 +55,15 @@ DESCRIPTIONS = {
     "address": "Where the value is, as `hydrotwin browse` prints it.",
     "element": "The id of a node or link in the model. A heartbeat has none.",
     "quantity": "What the tag measures, or what the twin writes to it.",
-    "unit": "Such as m, ft, bar, psi, L/s, m3/h, gpm, kW or %.",
-    "max_age": "An older reading is bad.",
-    "Tag.min": "A lower reading is bad. In the tag's unit.",
-    "Tag.max": "A higher reading is bad. In the tag's unit.",
+    "unit": "The unit of the numbers, such as m, ft, bar, psi, L/s, m3/h, gpm, kW or %.",
+    "max_age": "A reading that is older than this is not used.",
+    "Tag.min": "A reading below this, in the tag's unit, is taken for an instrument's fault.",
+    "Tag.max": "A reading above this, in the tag's unit, is taken for an instrument's fault.",
     "Tag.tolerance": "Feedback this near a commanded speed or setting counts as reached.",
-    "hand_back_after": "A wanted switch that stays unmet this long goes back to the PLC.",
+    "hand_back_after": "A link goes back to its PLC if a requested switch waits this long.",
     "watchdog": "How long the PLCs wait for a heartbeat. Default: 30s, or ten ticks if longer.",
     "believe_jumps_after": "How long a level that no flow could cause must last to be believed.",
-    "covers": "The links that a heartbeat vouches for. Default: all that its source commands.",
+    "covers": "The links that a heartbeat stands for. Default: all that its source commands.",
     "scale": "The value is raw * scale + offset.",
     "offset": "The value is raw * scale + offset.",
     "words": "The value of each word or code, like { RUN = 1, STOP = 0 }.",
@@ -63,17 +74,17 @@ DESCRIPTIONS = {
     "availability_topic": "MQTT: the topic of the device's last will.",
     "command_format": "MQTT: json carries an id and an expiry; bare is the value alone.",
     # Sources
-    "protocol": "opcua, mqtt or sparkplug.",
-    "url": "opc.tcp://HOST:4840, mqtt://HOST:1883 or mqtts://HOST:8883.",
+    "protocol": "The protocol is opcua, mqtt or sparkplug.",
+    "url": "Write it like opc.tcp://HOST:4840, mqtt://HOST:1883 or mqtts://HOST:8883.",
     "timeout": "The longest wait for an answer, and the longest silence.",
-    "username": "Who logs in.",
+    "username": "The user that the twin logs in as.",
     "password": 'Where it is kept: { env = "NAME" } or { file = "path" }.',
     "env": "The environment variable that holds the secret.",
     "Secret.file": "The file that holds the secret.",
     "certificate": "The twin's own certificate.",
     "private_key": "The key of the twin's own certificate.",
     "private_key_password": 'Where it is kept: { env = "NAME" } or { file = "path" }.',
-    "security": "It must be spelled out; there is no fallback to none.",
+    "security": "Whether messages are signed and encrypted. It must be given, even if it is none.",
     "security_policy": "The algorithms that sign and encrypt.",
     "server_certificate": "Accept exactly this certificate from the server.",
     "trusted_certificates": "Accept what the certificates in this folder vouch for.",
@@ -92,7 +103,7 @@ DESCRIPTIONS = {
     # Guards
     "min_run": "The least time running before a stop.",
     "min_off": "The least time stopped before a start.",
-    "max_starts_per_hour": "In any 60 minutes, whoever started it.",
+    "max_starts_per_hour": "The most starts in any 60 minutes, whoever made them.",
     "min_speed": "The lowest speed that is commanded; 1 is that of the pump's curve.",
     "max_speed": "The highest speed that is commanded.",
     "max_speed_step": "The most that one command changes a running pump's speed.",
@@ -100,10 +111,10 @@ DESCRIPTIONS = {
     "Station.pumps": "The ids of its pumps.",
     "max_running": "The most of its pumps that may run at once.",
     "start_gap": "The least time from one pump's start to another's.",
-    "PressureLimit.min": "A command that would take the pressure below this is refused.",
-    "PressureLimit.max": "A command that would take the pressure above this is refused.",
+    "PressureLimit.min": f"The lowest pressure that is allowed. {_TIGHTEST}",
+    "PressureLimit.max": f"The highest pressure that is allowed. {_TIGHTEST}",
     "confirm_within": "How long feedback may take.",
-    "attempts": "How often a command is sent before it has failed.",
+    "attempts": "How many times a command is sent before it counts as failed.",
     "expiry": "How long a command waits for approval, or for the guards.",
     "pause": "How long an action is left alone after it failed or was rejected.",
     # Estimation and forecasts
@@ -121,9 +132,12 @@ DESCRIPTIONS = {
     "AlarmSettings.priority": "How urgent this kind of alarm is.",
     "on_delay": "How long the condition must hold before the alarm is raised.",
     "off_delay": "How long the condition must be gone before the alarm clears.",
-    "alarm_low": "A reading below this is an alarm. In the tag's unit.",
-    "alarm_high": "A reading above this is an alarm. In the tag's unit.",
-    "deadband": "How far back inside its limit a value must come for the alarm to clear.",
+    "alarm_low": f"A reading below this, in the tag's unit, raises an alarm. {_AT_A_NODE}",
+    "alarm_high": f"A reading above this, in the tag's unit, raises an alarm. {_AT_A_NODE}",
+    "deadband": (
+        "How far back inside its limit a value must come for the alarm to clear. "
+        "Of several on one node, the widest applies."
+    ),
     "notify": "Who is told of alarms, by a name of your choice.",
     "Recipient.url": 'Where an Apprise URL is kept: { env = "NAME" } or { file = "path" }.',
     "Recipient.priority": "The lowest priority that is sent.",
@@ -135,20 +149,20 @@ DESCRIPTIONS = {
     "keep_detail": "How long every point is kept.",
     "keep": "How long points five minutes apart are kept.",
     "influxdb": "An InfluxDB that the history is sent to.",
-    "InfluxSettings.url": "Like https://influx.example:8086.",
+    "InfluxSettings.url": "The server's address, like https://influx.example:8086.",
     "InfluxSettings.ca_certificate": "The authorities for https://. Default: the system's.",
     "bucket": "The bucket or database to write to.",
     "org": "The organisation. Only InfluxDB 2 reads it.",
     "token": 'Where it is kept: { env = "NAME" } or { file = "path" }.',
     "InfluxSettings.site": "Tags every point, so that several twins can share a bucket.",
     "opcua_server": "An OPC UA server from which SCADA reads the twin's results.",
-    "OpcUaServerSettings.listen": "HOST:PORT. An address beyond loopback needs security.",
+    "OpcUaServerSettings.listen": "Listen on this HOST:PORT. Beyond loopback, it needs security.",
     "OpcUaServerSettings.nodes": "Further junctions to serve.",
     "OpcUaServerSettings.links": "Further links to serve.",
     # The rest
-    "horizon": "How far the forecast reaches: at most 14d.",
+    "horizon": "How far ahead the forecast looks: at most 14d.",
     "ForecastSettings.step": "The time between a forecast's points. Default: 15m.",
-    "listen": "HOST:PORT. An address beyond loopback needs a token.",
+    "listen": "Listen on this HOST:PORT. Beyond loopback, it needs a token.",
     "HttpSettings.hosts": "The host names by which the twin is reached, besides localhost.",
     "HttpSettings.certificate": "Serve HTTPS with this PEM certificate, followed by its chain.",
     "HttpSettings.private_key": "The certificate's PEM key, with no passphrase.",

@@ -1,33 +1,32 @@
-"""What a check finds, and how it is shown."""
+"""What a check finds."""
 
-import sys
-from collections import Counter
-from pathlib import Path
-from typing import Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Literal, Self
 
-from twin.errors import Keys
-from twin.text import counted, printable
+from twin.errors import InputError, Keys
 
 # An error stops the twin or a part of it. A warning is probably a mistake. A note may surprise.
 Severity = Literal["error", "warning", "note"]
 SEVERITIES: tuple[Severity, ...] = ("error", "warning", "note")
-Remark = tuple[Severity, Keys, str]  # About a key of the site file.
 
 
-class Finding(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class CheckFinding:
+    """One thing that a check found. It has the parts of an `InputError`, and prints like one.
+
+    A check of a site gives only the `keys`, and `check_site` adds the place where the file has
+    them. A finding in a model has no keys.
+    """
+
     severity: Severity
-    text: str  # The place, the fault and the mend.
+    keys: Keys
+    problem: str
+    remedy: str = ""
+    place: str = ""
 
+    @classmethod
+    def from_error(cls, error: InputError) -> Self:
+        return cls("error", error.keys, error.problem, error.remedy, place=error.place)
 
-def show(file: Path, findings: list[Finding]) -> int:
-    """Return the number of errors. They go where every command puts its own, and come last."""
-    findings = list(dict.fromkeys(findings))
-    for severity in reversed(SEVERITIES):
-        stream = sys.stderr if severity == "error" else sys.stdout
-        for finding in findings:
-            if finding.severity == severity:
-                print(f"{severity}: {printable(finding.text)}", file=stream, flush=True)
-    counts = Counter(finding.severity for finding in findings)
-    totals = [counted(counts[severity], severity) for severity in SEVERITIES if counts[severity]]
-    print(printable(f"{file}: {', '.join(totals) or 'no problems found'}"))
-    return counts["error"]
+    def __str__(self) -> str:
+        return str(InputError(self.problem, remedy=self.remedy, place=self.place, keys=self.keys))

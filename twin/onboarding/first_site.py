@@ -1,6 +1,7 @@
-"""Writes a first site file, with comments that say what to change."""
+"""Composes a first site file for a model, with comments that say what to change."""
 
 import csv
+import io
 import json
 import os
 import re
@@ -11,17 +12,17 @@ from typing import Any, NamedTuple
 
 from connectors import check_topic
 from connectors.addresses import parse_node
-from solver import Model, read_inp
-from twin.cli.outputs import beside, drafts
-from twin.errors import InputError
-from twin.onboarding.json_schema import SCHEMA_TITLE, schema_text
-from twin.onboarding.matching import propose, usual_unit
-from twin.onboarding.offers import from_list, from_server
-from twin.onboarding.proposal import UNSURE, Offer, Proposal
+from solver import Model
+from twin.onboarding.field_tags import FieldTag
+from twin.onboarding.matching import model_unit, propose
+from twin.onboarding.proposal import UNSURE, Proposal
 from twin.site import Quantity
-from twin.text import counted, for_spreadsheet, listed, printable
+from twin.text import counted, for_spreadsheet, listed, printable, shortened
 
-MAX_LISTED = 500
+# These limits are judgements. They keep the file readable, and its lines short enough to load.
+MAX_UNMATCHED = 500
+MAX_NAME_LENGTH, MAX_REMARK_LENGTH = 200, 1000
+# `hydrotwin plant` can serve a trial at these addresses, which are the protocols' usual ports.
 _TRIAL_SOURCES = {
     "scada": {"protocol": "opcua", "url": "opc.tcp://127.0.0.1:4840", "security": "none"},
     "broker": {"protocol": "mqtt", "url": "mqtt://127.0.0.1:1883"},
@@ -40,66 +41,96 @@ timezone = "UTC"  # Patterns and timed controls follow this clock: put yours, li
 
 
 class _Tag(NamedTuple):
+    """A tag as the file will have it. One that is not matched is written as a comment."""
+
     name: str
     keys: dict[str, Any]
     remark: str = ""
     is_matched: bool = True
 
 
-def write_first_site(
-    model_file: Path,
-    output: Path,
-    *,
-    tag_list: Path | None,
-    server: dict[str, Any] | None,
-    table: Path | None,
-    force: bool,
-) -> None:
-    for path, suffix in ((output, ".toml"), (table, ".csv")):
-        if path and path.suffix.lower() != suffix:
-            raise InputError(f"{path}: end its name with {suffix}")
-    schema_file = beside(output, ".schema.json")
-    if not force and not _is_free_or_ours(schema_file):
-        raise InputError(f"{schema_file}: it exists; move it, or replace it with --force")
-    inputs = [model_file, tag_list]
-    with (
-        drafts([output, *filter(None, [table])], inputs, force=force) as (site_draft, *table_draft),
-        drafts([schema_file], inputs, force=True) as (schema_draft,),
-    ):
-        model = read_inp(model_file)
-        offers = from_list(tag_list) if tag_list else from_server(server) if server else None
-        proposals = propose(model, offers or [])
-        tags = list(_tags([*proposals, *_still_needed(model, proposals)], offers is None))
-        matched = {proposal.offer for proposal in proposals}
-        unmatched = [offer.name for offer in offers or () if offer not in matched]
+class FirstSite:
+    """The tags that are proposed for a model, and the texts that present them.
 
-        model_path = _toml(model_file, output.parent)
-        lines = [_TOP.format(schema=printable(schema_file.name), model=model_path).rstrip()]
-        # Said once for all, or it would drown the doubts that are about one tag.
-        unitless = [p.offer.name for p in proposals if p.offer and p.assumes_unit]
-        assumed = f"{UNSURE}: no unit is given for {listed(unitless)}, so the model's units are put"
-        lines += [f"# {printable(assumed)[:1000]}"] if unitless else []
+    Without `field_tags`, each tank and pump gets a tag with a made-up address.
+    """
+
+    def __init__(self, model: Model, field_tags: list[FieldTag] | None) -> None:
+        proposals = propose(model, field_tags or [])
+        self._is_made_up = field_tags is None
+        self._tags = list(_tags([*proposals, *_still_needed(model, proposals)], self._is_made_up))
+        matched = {proposal.tag for proposal in proposals}
+        self._unmatched = [tag.name for tag in field_tags or () if tag not in matched]
+        # This is said once for all tags, so that it does not drown the doubts about single ones.
+        unitless = [each.tag.name for each in proposals if each.tag and each.assumes_unit]
+        self._unit_remark = (
+            f"{UNSURE}: no unit is given for {listed(unitless)}, so the model's units are assumed"
+            if unitless
+            else ""
+        )
+
+    def text(
+        self,
+        *,
+        folder: Path,
+        model_file: Path,
+        schema_file: Path,
+        table: Path | None,
+        server: dict[str, Any] | None,
+    ) -> str:
+        """Return the site file, with its paths relative to `folder`.
+
+        With `table`, the file names that in place of its tags. `server` has the keys of the source
+        that was browsed, if one was.
+        """
+        top = _TOP.format(schema=printable(schema_file.name), model=_toml(model_file, folder))
+        lines = [top.rstrip()]
+        if self._unit_remark:
+            lines.append(f"# {printable(self._unit_remark)[:MAX_REMARK_LENGTH]}")
         if table:
-            lines.append(f"tags = {_toml(table, output.parent)}  # A row for each tag.")
-            _write_table(tags, table_draft[0])
-        lines += _source_lines(tags, server, output.parent)
-        lines += [] if table else _tag_lines(tags, is_made_up=offers is None)
-        if unmatched:
+            lines.append(f"tags = {_toml(table, folder)}  # It has a row for each tag.")
+        lines += _source_lines(self._tags, server, folder)
+        if not table:
+            lines += _tag_lines(self._tags, self._is_made_up)
+        if self._unmatched:
+            names = [printable(name)[:MAX_NAME_LENGTH] for name in self._unmatched]
             lines += ["", "# These were not matched. Commands never are: add those yourself."]
-            lines += [f"#   {printable(name)[:200]}" for name in unmatched[:MAX_LISTED]]
-            lines += [f"#   and {len(more):,} more"] if (more := unmatched[MAX_LISTED:]) else []
-        site_draft.write_text("\n".join(lines) + "\n", encoding="utf-8")
-        schema_draft.write_text(schema_text(), encoding="utf-8")
-    _print_summary(output, tags, unmatched, assumed if unitless else "")
+            lines += [f"#   {line}" for line in shortened(names, MAX_UNMATCHED)]
+        return "\n".join(lines) + "\n"
 
+    def table_text(self) -> str:
+        """Return the tags as CSV, with the line endings that a spreadsheet writes."""
+        out = io.StringIO(newline="")
+        writer = csv.writer(out)
+        writer.writerow(["name", *_COLUMNS, "note"])
+        for tag in self._tags:
+            name = tag.name if tag.is_matched else f"# {tag.name}"
+            cells = (name, *map(tag.keys.get, _COLUMNS), tag.remark)
+            writer.writerow(map(for_spreadsheet, cells))
+        return out.getvalue()
 
-def _is_free_or_ours(schema_file: Path) -> bool:
-    with suppress(OSError), schema_file.open("rb") as file:
-        return SCHEMA_TITLE.encode() in file.read(500)
-    return not schema_file.exists()
+    def summary(self) -> Iterator[str]:
+        """Yield a line for each tag, and then lines for what was assumed or not matched."""
+        for tag in self._tags:
+            meaning = f"the {tag.keys['quantity']} of {tag.keys['element']}"
+            if tag.is_matched:
+                yield f"{tag.name}: {meaning}  {tag.remark}".rstrip()
+            else:
+                yield f"No tag for {meaning}"
+        if self._unit_remark:
+            yield self._unit_remark
+        if self._unmatched:
+            yield f"Not matched: {listed(self._unmatched)}"
+
+    def totals(self) -> str:
+        """Return how many tags there are, and how many of them are unsure."""
+        tags = counted(sum(tag.is_matched for tag in self._tags), "tag")
+        unsure = sum(tag.remark.startswith(UNSURE) for tag in self._tags)
+        return f"{tags}, {unsure} unsure" if unsure else tags
 
 
 def _still_needed(model: Model, proposals: list[Proposal]) -> Iterator[Proposal]:
+    """Yield a proposal with no tag for each tank and pump that the twin could not yet see."""
     known = {(proposal.element, proposal.quantity) for proposal in proposals}
     for elements, quantities in (
         (model.tanks, (Quantity.LEVEL, Quantity.HEAD, Quantity.PRESSURE)),
@@ -107,33 +138,39 @@ def _still_needed(model: Model, proposals: list[Proposal]) -> Iterator[Proposal]
     ):
         for name in elements:
             if not any((name, quantity) in known for quantity in quantities):
-                yield Proposal(name, quantities[0], unit=usual_unit(model, name, quantities[0]))
+                yield Proposal(name, quantities[0], unit=model_unit(model, name, quantities[0]))
 
 
 def _tags(proposals: list[Proposal], is_made_up: bool) -> Iterator[_Tag]:
     taken: set[str] = set()
     for proposal in proposals:
         label = f"{proposal.element}_{proposal.quantity}"
-        offer = proposal.offer or Offer(label, f"nsu=urn:example:scada;s={label}")
-        name = offer.name
+        field_tag = proposal.tag or FieldTag(label, address=f"nsu=urn:example:scada;s={label}")
+        name, address = field_tag.name, field_tag.address
         while name in taken:
             name += "_"
         taken.add(name)
-        source, doubts = _source_of(offer.address), list(proposal.doubts)
-        if offer.address and not source:
-            doubts.append(
-                f"{offer.address!r} is no address for a site file: see `hydrotwin browse`"
-            )
-        values = source, source and offer.address, proposal.element, proposal.quantity.value
-        cells = (*values, proposal.unit, proposal.scale and float(f"{proposal.scale:.6g}"))
-        keys = {key: cell for key, cell in zip(_COLUMNS, cells, strict=True) if cell}
-        if proposal.offer or is_made_up:
+        source, doubts = _source_of(address), list(proposal.doubts)
+        if address and not source:
+            doubts.append(f"{address!r} is no address for a site file: see `hydrotwin browse`")
+        cells = {
+            "source": source,
+            "address": source and address,
+            "element": proposal.element,
+            "quantity": proposal.quantity.value,
+            "unit": proposal.unit,
+            "scale": proposal.scale and float(f"{proposal.scale:.6g}"),
+        }
+        keys = {key: cell for key, cell in cells.items() if cell}
+        if proposal.tag or is_made_up:
             yield _Tag(name, keys, f"{UNSURE}: {', and '.join(doubts)}" if doubts else "")
         else:
-            yield _Tag(name, keys, "Nothing matched. Give its address, and remove the #.", False)
+            remark = "Nothing matched. Give its address, and remove the #."
+            yield _Tag(name, keys, remark, is_matched=False)
 
 
 def _source_of(address: str) -> str | None:
+    """Return the trial source whose protocol the address belongs to, if any."""
     with suppress(ValueError):
         if re.match(r"(nsu?|[isgb])=", address):
             return parse_node(address) and "scada"
@@ -146,7 +183,7 @@ def _source_lines(tags: list[_Tag], server: dict[str, Any] | None, folder: Path)
     used = {tag.keys.get("source") for tag in tags if tag.is_matched}
     for name, keys in _TRIAL_SOURCES.items():
         if server and name == "scada":
-            keys, remark = {"protocol": "opcua", **server}, "The server that was browsed."
+            keys, remark = {"protocol": "opcua", **server}, "This is the server that was browsed."
         elif name in used or (name == "scada" and not all(tag.is_matched for tag in tags)):
             remark = "This is where `hydrotwin plant` serves a trial. Put your own, with security."
         else:
@@ -165,42 +202,16 @@ def _tag_lines(tags: list[_Tag], is_made_up: bool) -> Iterator[str]:
         lines = [f"[tags.{key}]", *(f"{name} = {_toml(value)}" for name, value in tag.keys.items())]
         yield ""
         if tag.remark:
-            yield f"# {printable(tag.remark)[:1000]}"
+            yield f"# {printable(tag.remark)[:MAX_REMARK_LENGTH]}"
         yield from lines if tag.is_matched else (f"# {line}" for line in lines)
 
 
-def _write_table(tags: list[_Tag], path: Path) -> None:
-    with path.open("w", encoding="utf-8-sig", newline="") as file:  # As Excel wants.
-        writer = csv.writer(file)
-        writer.writerow(["name", *_COLUMNS, "note"])
-        for tag in tags:
-            name = tag.name if tag.is_matched else f"# {tag.name}"
-            cells = (name, *map(tag.keys.get, _COLUMNS), tag.remark)
-            writer.writerow(map(for_spreadsheet, cells))
-
-
 def _toml(value: object, folder: Path = Path()) -> str:
+    """Return a value as TOML. A path is made relative to `folder`."""
     if isinstance(value, dict):
         return f"{{ {', '.join(f'{key} = {_toml(inner)}' for key, inner in value.items())} }}"
     if isinstance(value, Path):
-        value = Path(
-            os.path.relpath(value.parent.resolve() / value.name, folder.resolve())
-        ).as_posix()
+        relative = os.path.relpath(value.parent.resolve() / value.name, folder.resolve())
+        value = Path(relative).as_posix()
     text = json.dumps(value, ensure_ascii=False)
     return "".join(letter if letter.isprintable() else f"\\U{ord(letter):08X}" for letter in text)
-
-
-def _print_summary(output: Path, tags: list[_Tag], unmatched: list[str], assumed: str) -> None:
-    for tag in tags:
-        meaning = f"the {tag.keys['quantity']} of {tag.keys['element']}"
-        line = f"{tag.name}: {meaning}  {tag.remark}" if tag.is_matched else f"No tag for {meaning}"
-        print(f"  {printable(line.rstrip())}")
-    if assumed:
-        print(printable(f"  {assumed}"))
-    if unmatched:
-        print(printable(f"  Not matched: {listed(unmatched)}"))
-    unsure = sum(tag.remark.startswith(UNSURE) for tag in tags)
-    count = counted(sum(tag.is_matched for tag in tags), "tag") + f", {unsure} unsure" * bool(
-        unsure
-    )
-    print(printable(f"{output}: {count}. Next: hydrotwin check {output}"))

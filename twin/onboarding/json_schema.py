@@ -46,6 +46,7 @@ class _AsWritten(GenerateJsonSchema):
 
 
 def _as_duration(seconds: float) -> str:
+    """Return a duration as a site file has it, in the largest unit that divides it."""
     whole = (unit for unit, size in _DURATION_UNITS.items() if seconds and seconds % size == 0)
     unit = next(whole, "s")
     return f"{seconds / _DURATION_UNITS[unit]:g}{unit}"
@@ -54,17 +55,14 @@ def _as_duration(seconds: float) -> str:
 def site_schema() -> dict[str, Any]:
     schema = Site.model_json_schema(schema_generator=_AsWritten)
     for name, table in (("Site", schema), *schema["$defs"].items()):
-        table.pop("description", None)  # A class's is written for programmers.
+        table.pop("description", None)  # This is the class's docstring, which is for programmers.
         for key, field in table.get("properties", {}).items():
             if description := DESCRIPTIONS.get(f"{name}.{key}") or DESCRIPTIONS.get(key):
                 field.setdefault("description", description)
             if "const" in field and key == "protocol":
                 table.setdefault("required", []).append(key)
-    tags = schema["properties"]["tags"]
-    tags["type"] = [
-        "object",
-        "string",
-    ]  # The path of a table is resolved before the classes see it.
+    # `tags` may be the path of a table, which is read before the classes see it.
+    schema["properties"]["tags"]["type"] = ["object", "string"]
     del schema["title"]
     return {"$schema": _AsWritten.schema_dialect, "title": SCHEMA_TITLE, **schema}
 

@@ -1,89 +1,104 @@
-"""Arrangements under which a link would have no master, or the twin would keep handing it back."""
+"""Finds arrangements that leave a link with no master, or make the twin keep handing it back."""
 
 from collections.abc import Iterator, Mapping
 from itertools import combinations
 
 from solver import LinkState, Pump, Simulator, State, Status
-from twin.cli.progress import compile_with_progress
 from twin.errors import Keys
-from twin.onboarding.control_checks import orders
-from twin.onboarding.findings import Remark
+from twin.onboarding.control_checks import actions
+from twin.onboarding.findings import CheckFinding
 from twin.site import Mode, Quantity
-from twin.site.limits import Limit, Limits
+from twin.site.limits import Bound, Limit, Limits
 from twin.site.tag_map import TagMap, premises_of
 from twin.text import duration_words, listed
 
-# Shares of a tank's range at which its pumps are taken to start and to stop.
+# A pump is taken to start and to stop at these shares of each tank's range. They are judgements,
+# near the levels at which controls usually switch.
 STARTING_LEVEL, STOPPING_LEVEL = 0.25, 0.9
-MIN_BEATS = 3  # Within a watchdog's time, so that one lost beat is no hand-back.
+# A watchdog should span this many heartbeats, so that one lost and one late cause no hand-back.
+MIN_BEATS = 3
 
-_BACK = "the twin would hand back each time"
 
-
-def check_masters(tag_map: TagMap) -> Iterator[Remark]:
-    """In monitor mode too, so that a site is mended before it commands."""
-    for check in (_heartbeats, _command_tags, _stations, _series, _timers, _pressure_limits):
+def check_masters(tag_map: TagMap) -> Iterator[CheckFinding]:
+    """Run every check, in monitor mode too, so that a site is corrected before it commands."""
+    for check in (
+        _heartbeats,
+        _command_tags,
+        _stations,
+        _series,
+        _timers,
+        _contradictory_limits,
+        _pressure_limits,
+        _fallbacks,
+        _approvals,
+    ):
         yield from check(tag_map)
-    site = tag_map.site
-    for name in site.planning.followers if site.planning else ():
-        link_tags = tag_map.links[name]
-        if not any(p.node or p.link for cause in link_tags.causes for p in premises_of(cause)):
-            message = (
+
+
+def _fallbacks(tag_map: TagMap) -> Iterator[CheckFinding]:
+    planning = tag_map.site.planning
+    for name in planning.followers if planning else ():
+        causes = tag_map.links[name].causes
+        if not any(each.node or each.link for cause in causes for each in premises_of(cause)):
+            problem = (
                 f"the controls that {name} falls back on go by the clock alone, and would not make "
-                "up for a tank that the plan has left low or high; add controls on its level"
+                "up for a tank that the plan has left low or high"
             )
-            yield "warning", ("planning", "pumps", name), message
-    if site.mode is Mode.ADVISE and not site.notify:
-        message = "a command that awaits approval is shown only on screens"
-        yield "note", ("mode",), f"{message}; add a [notify.NAME] table to tell people"
+            keys = "planning", "pumps", name
+            yield CheckFinding("warning", keys, problem, "add controls on its level")
 
 
-def _heartbeats(tag_map: TagMap) -> Iterator[Remark]:
+def _approvals(tag_map: TagMap) -> Iterator[CheckFinding]:
+    if tag_map.site.mode is Mode.ADVISE and not tag_map.site.notify:
+        problem = "a command that awaits approval is shown only on screens"
+        yield CheckFinding("note", ("mode",), problem, "add a [notify.NAME] table to tell people")
+
+
+def _heartbeats(tag_map: TagMap) -> Iterator[CheckFinding]:
     for group in tag_map.groups:
-        first = group.heartbeats[0]
-        keys: Keys = ("tags", first)
+        keys = "tags", group.heartbeats[0]
+        never_beats = f"it never beats, because {group.defect}"
         if not group.links:
             if tag_map.site.mode is not Mode.MONITOR:
                 remedy = "add the command tags, or name their links in `covers`, or remove it"
-                yield "warning", keys, f"it never beats, for {group.defect}; {remedy}"
+                yield CheckFinding("warning", keys, never_beats, remedy)
         elif group.defect:
             remedy = "add the command tags, or give those links a heartbeat of their own"
-            yield "warning", keys, f"it never beats, for {group.defect}; {remedy}"
+            yield CheckFinding("warning", keys, never_beats, remedy)
         elif group.watched:
-            message = (
+            problem = (
                 f"{listed(group.watched)} on the same source cannot be commanded, and would have "
-                "no master if this heartbeat makes the PLC stand back there too; if it does not, "
-                "say so with `covers`, and else add the command tags"
+                "no master if this heartbeat makes the PLC give up control there too"
             )
-            yield "warning", keys, message
+            remedy = "if it does not, say so with `covers`, and otherwise add the command tags"
+            yield CheckFinding("warning", keys, problem, remedy)
         if others := group.heartbeats[1:]:
-            yield "note", keys, f"it shares links with {listed(others)}, so they stop together"
+            problem = f"it shares links with {listed(others)}, so they stop together"
+            yield CheckFinding("note", keys, problem)
 
 
-def _command_tags(tag_map: TagMap) -> Iterator[Remark]:
-    model = tag_map.site.model
-    told: dict[str, set[LinkState]] = {name: set() for name in tag_map.commanded}
-    for link, state, _ in orders(model):
-        told.get(link, set()).add(state)
+def _command_tags(tag_map: TagMap) -> Iterator[CheckFinding]:
+    """Find the links whose controls ask for something that no command tag can carry out."""
+    states: dict[str, set[LinkState]] = {name: set() for name in tag_map.commanded}
+    for link, state, _ in actions(tag_map.site.model):
+        states.get(link, set()).add(state)
     for name, link_tags in tag_map.commanded.items():
-        keys: Keys = ("tags", link_tags.commands[0])
+        keys = "tags", link_tags.commands[0]
         is_pump = isinstance(link_tags.link, Pump)
-        shut = {each for each in told[name] if each.status is Status.CLOSED or each.setting == 0}
-        values = {each.setting or float(is_pump) for each in told[name] - shut} - {0.0}
-        if shut and not link_tags.switch_command:
+        off = {each for each in states[name] if each.status is Status.CLOSED or each.setting == 0}
+        values = {each.setting or float(is_pump) for each in states[name] - off} - {0.0}
+        if off and not link_tags.switch_command:
             needed = Quantity.RUN_COMMAND if is_pump else Quantity.OPEN_COMMAND
-            yield (
-                "warning",
-                keys,
-                f"the controls of {name} switch it, and no tag can; add a {needed}",
-            )
+            problem = f"the controls of {name} switch it, and no tag can"
+            yield CheckFinding("warning", keys, problem, f"add a {needed}")
         if len(values) > 1 and not link_tags.value_command:
             needed = Quantity.SPEED_COMMAND if is_pump else Quantity.SETTING_COMMAND
-            message = f"the controls of {name} adjust it, and no tag can"
-            yield "warning", keys, f"{message}; add a {needed}, unless its PLC goes on doing that"
+            problem = f"the controls of {name} adjust it, and no tag can"
+            remedy = f"add a {needed}, unless its PLC goes on doing that"
+            yield CheckFinding("warning", keys, problem, remedy)
 
 
-def _stations(tag_map: TagMap) -> Iterator[Remark]:
+def _stations(tag_map: TagMap) -> Iterator[CheckFinding]:
     for name, station in tag_map.site.stations.items():
         unseen = [pump for pump in station.pumps if not tag_map.links[pump].shows_switching]
         commanded = [pump for pump in station.pumps if pump in tag_map.commanded]
@@ -91,14 +106,16 @@ def _stations(tag_map: TagMap) -> Iterator[Remark]:
             continue
         if len(station.pumps) > station.max_running:
             outcome = "is never started" if len(unseen) >= station.max_running else "may be refused"
-            message = (
+            problem = (
                 f"with no feedback, {listed(unseen)} always counts as running, so "
-                f"{listed(commanded)} {outcome}; add the status, or leave it out of `pumps`"
+                f"{listed(commanded)} {outcome}"
             )
-            yield "warning", ("stations", name, "max_running"), message
+            remedy = "add the status, or leave it out of `pumps`"
+            yield CheckFinding("warning", ("stations", name, "max_running"), problem, remedy)
 
 
-def _series(tag_map: TagMap) -> Iterator[Remark]:
+def _series(tag_map: TagMap) -> Iterator[CheckFinding]:
+    """Find the pumps in series that cannot be switched together."""
     site = tag_map.site
     for first, second in combinations(site.model.pumps.values(), 2):
         pair = {first.id, second.id}
@@ -107,17 +124,18 @@ def _series(tag_map: TagMap) -> Iterator[Remark]:
         both = f"{first.id} and {second.id} are in series"
         for name, station in site.stations.items():
             if pair <= {*station.pumps} and (station.start_gap or station.max_running == 1):
-                key = "start_gap" if station.start_gap else "max_running"
-                message = f"{both} and must start together, so {_BACK}; put them in two stations"
-                yield "warning", ("stations", name, key), message
+                keys: Keys = ("stations", name, "start_gap" if station.start_gap else "max_running")
+                problem = f"{both} and must start together, so the twin would hand back each time"
+                yield CheckFinding("warning", keys, problem, "put them in two stations")
         for name in pair - tag_map.commanded.keys():
             (other,) = pair - {name}
-            message = f"{both}, and {other} cannot be switched alone; add a run_command for {name}"
-            yield "warning", ("tags", tag_map.commanded[other].commands[0]), message
+            keys = "tags", tag_map.commanded[other].commands[0]
+            problem = f"{both}, and {other} cannot be switched alone"
+            yield CheckFinding("warning", keys, problem, f"add a run_command for {name}")
 
 
 def _dead_head_each_other(tag_map: TagMap, first: Pump, second: Pump) -> bool:
-    """Whether one feeds the other through a zone that has no other way in or out."""
+    """Return whether one feeds the other through a zone that has no other way in or out."""
     model, zones = tag_map.site.model, tag_map.zones
     for upper, lower in ((first, second), (second, first)):
         zone = zones[upper.end]
@@ -127,9 +145,10 @@ def _dead_head_each_other(tag_map: TagMap, first: Pump, second: Pump) -> bool:
     return False
 
 
-def _timers(tag_map: TagMap) -> Iterator[Remark]:
+def _timers(tag_map: TagMap) -> Iterator[CheckFinding]:
+    """Find the guards' timers that outlast the wait before a hand-back, and a short watchdog."""
     site = tag_map.site
-    patience = site.commands.hand_back_after
+    wait = site.commands.hand_back_after
     covered = [name for name in tag_map.commanded if name in tag_map.group_of]
     timers: dict[Keys, float] = {("commands", "confirm_within"): site.commands.confirm_within}
     for name in covered:
@@ -138,25 +157,44 @@ def _timers(tag_map: TagMap) -> Iterator[Remark]:
     for name, station in site.stations.items():
         timers["stations", name, "start_gap"] = station.start_gap
     for keys, seconds in timers.items() if covered else ():
-        if seconds > patience:
-            message = (
-                f"a switch that waits for it goes to the PLC after {duration_words(patience)}; "
-                "lengthen commands.hand_back_after, or see that the PLC keeps this time too"
-            )
-            yield "warning", keys, message
+        if seconds > wait:
+            problem = f"a switch that waits for it goes to the PLC after {duration_words(wait)}"
+            remedy = "lengthen commands.hand_back_after, or see that the PLC keeps this time too"
+            yield CheckFinding("warning", keys, problem, remedy)
     if covered and site.watchdog < MIN_BEATS * site.tick:
-        message = f"is less than {MIN_BEATS} ticks; shorten the tick, or lengthen it in the PLCs"
-        yield "warning", ("commands", "watchdog"), message
+        problem = f"is less than {MIN_BEATS} ticks"
+        remedy = "shorten the tick, or lengthen it in the PLCs"
+        yield CheckFinding("warning", ("commands", "watchdog"), problem, remedy)
 
 
-def _pressure_limits(tag_map: TagMap) -> Iterator[Remark]:
-    """A limit that one state of a pump always breaks vetoes every switch into that state."""
+def _contradictory_limits(tag_map: TagMap) -> Iterator[CheckFinding]:
+    """Find the nodes whose low limit, once the tightest has won, lies above their high limit."""
+    limits = Limits(tag_map.site)
+    by_default = set(limits.other_customers)
+    for node, limit in (*limits.tanks.items(), *limits.junctions.items()):
+        low, high = limit.low or (limits.supply.low if node in by_default else None), limit.high
+        if low and high and low.value > high.value:
+            problem = (
+                f"the low limit of {node}, {_describe(limit, low)}, is above its high limit, "
+                f"{_describe(limit, high)}, so one of them is always violated"
+            )
+            remedy = "lower the low limit, or raise the high one"
+            yield CheckFinding("warning", high.keys or low.keys, problem, remedy)
+
+
+def _describe(limit: Limit, bound: Bound) -> str:
+    origin = f"from {'.'.join(map(str, bound.keys))}" if bound.keys else "by default"
+    return f"{limit.show(bound.value)} {origin}"
+
+
+def _pressure_limits(tag_map: TagMap) -> Iterator[CheckFinding]:
+    """Find the limits that one state of a pump always violates, so that it is never allowed."""
     site, model = tag_map.site, tag_map.site.model
-    pumps = [w.link for w in tag_map.commanded.values() if isinstance(w.link, Pump) and w.causes]
+    controlled = (each.link for each in tag_map.commanded.values() if each.causes)
+    pumps = [link for link in controlled if isinstance(link, Pump)]
     limits = Limits(site).pressures
     if not (limits and pumps):
         return
-    compile_with_progress()
     simulator = Simulator(model)
     for pump in pumps:
         series = _in_series_with(tag_map, pump)
@@ -172,19 +210,20 @@ def _pressure_limits(tag_map: TagMap) -> Iterator[Remark]:
                 for name, tank in model.tanks.items()
             }
             was, now = (
-                _broken(limits, simulator, State(0, levels, {}, s)) for s in (before, after)
+                _violations(limits, simulator, State(tank_levels=levels, links=links))
+                for links in (before, after)
             )
-            # The service pressure is one key for many junctions, and one of them is example enough.
+            # The service pressure is one key for many junctions, so only one of them is named.
             for keys, node in sorted({keys: node for node, keys in sorted(now - was)}.items()):
-                message = (
+                problem = (
                     f"it holds only while {pump.id} {holds}, so the look-ahead would refuse a "
-                    f"{switch} and the twin would hand back; change it to what {node} has then"
+                    f"{switch} and the twin would hand back"
                 )
-                yield "warning", keys, message
+                yield CheckFinding("warning", keys, problem, f"change it to what {node} has then")
 
 
 def _in_series_with(tag_map: TagMap, pump: Pump) -> set[str]:
-    """The pump, and one pump for each further stage of the same lift."""
+    """Return the pump, and one pump for each further stage of the same lift."""
     pumps, zones, stages = tag_map.site.model.pumps.values(), tag_map.zones, {pump.id}
     for far, near in ("end", "start"), ("start", "end"):
         beyond = tag_map.zones_beyond(pump, "end" if far == "end" else "start")
@@ -202,14 +241,15 @@ def _in_parallel_with(tag_map: TagMap, pump: Pump) -> list[str]:
     ]
 
 
-def _broken(
+def _violations(
     limits: Mapping[str, Limit], simulator: Simulator, state: State
 ) -> set[tuple[str, Keys]]:
-    snapshot, broken = simulator.solve(state), set()
+    """Return each node that violates a limit in this state, with the keys of that limit."""
+    snapshot, violations = simulator.solve(state), set()
     for node, limit in limits.items():
-        pressure = snapshot.pressure(node)  # NaN, for one that is cut off, is too low.
+        pressure = snapshot.pressure(node)  # It is NaN if the node is cut off, and so too low.
         if limit.low and not pressure >= limit.low.value:
-            broken.add((node, limit.low.keys))
+            violations.add((node, limit.low.keys))
         if limit.high and pressure > limit.high.value:
-            broken.add((node, limit.high.keys))
-    return broken
+            violations.add((node, limit.high.keys))
+    return violations

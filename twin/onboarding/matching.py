@@ -10,11 +10,13 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from solver import Model
-from twin.onboarding.proposal import Offer, Proposal
+from twin.onboarding.field_tags import FieldTag
+from twin.onboarding.proposal import Proposal
 from twin.site import Quantity, unit_size
 from twin.site.quantities import find_element
 from twin.text import listed
 
+# The English words and the ISA letters for each quantity.
 _QUANTITY_NAMES = {
     Quantity.LEVEL: "level lvl lev depth lt lit li l",
     Quantity.PRESSURE: "pressure press pres pt pit pi p",
@@ -28,11 +30,12 @@ _QUANTITY_NAMES = {
     Quantity.FAULT: "fault trip tripped fail failed failure",
 }
 QUANTITY_WORDS = {word: q for q, words in _QUANTITY_NAMES.items() for word in words.split()}
-# A tag with one of these words is about the measurement, or is an order, and is not the value.
+# A tag with one of these words is a command, an alarm or a statistic, and not the reading itself.
 _NOT_A_READING = re.compile(
     r"cmd|command|start|stop|sp|setpoint|ref|hi|high|hh|lo|low|ll|min|max|alarm|alm|warning|will"
     r"|limit|hours?|hrs|time|runtime|total|totali[sz]er|count|starts|avg|average|reset|heartbeat"
 )
+# These words say nothing about which element or quantity is meant.
 _FILLERS = (
     "value",
     "pv",
@@ -48,46 +51,54 @@ _FILLERS = (
 )
 _PUMP_SIDES = dict.fromkeys(("suction", "inlet", "in"), "start")
 _PUMP_SIDES |= dict.fromkeys(("discharge", "delivery", "outlet", "out"), "end")
+# A tag's unit alone can point to these quantities.
 _UNIT_QUANTITIES = (Quantity.FLOW, Quantity.POWER, Quantity.LEVEL, Quantity.PRESSURE)
 _WORD = re.compile(r"\d+|[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+")
-LONGEST_NAME = 300
+
+# These limits are judgements. They lie beyond real names, and bound the time for a hostile list.
+MAX_NAME_LENGTH = 300
 MAX_ID_WORDS = 6
+# A misspelt id is recognised if it has this many letters and is this similar, by difflib's ratio.
+# These are judgements, by which "towr" is taken for Tower and a code of three letters is not.
+MIN_SIMILAR_LENGTH, MIN_SIMILARITY = 4, 0.8
+MAX_SIMILAR = 2  # A second candidate is enough to mark the match as unsure.
+MAX_ISA_LENGTH = 2  # A word as short as "L" or "PT" is a letter code, and may mean something else.
 
 
 class _Mention(NamedTuple):
+    """An element that `words[first:last]` of a tag's name or description seem to name."""
+
     element: str
-    first: int  # The words that name it.
+    first: int
     last: int
-    doubt: str
+    doubt: str  # It is empty if the words are the element's id.
 
 
-def propose(model: Model, offers: list[Offer]) -> list[Proposal]:
-    """At most one for each element and quantity, and only for what is read, never written."""
+def propose(model: Model, tags: list[FieldTag]) -> list[Proposal]:
+    """Propose at most one tag for each element and quantity. A command is never proposed."""
     matcher = _Matcher(model)
-    rivals = defaultdict(list)
-    for offer in offers:
-        if proposal := matcher.match(offer):
-            rivals[proposal.element, proposal.quantity].append(proposal)
+    candidates = defaultdict(list)
+    for tag in tags:
+        if proposal := matcher.match(tag):
+            candidates[proposal.element, proposal.quantity].append(proposal)
     proposals = []
-    for group in rivals.values():
+    for group in candidates.values():
         best, *others = sorted(group, key=lambda proposal: len(proposal.doubts))
-        if equals := [
-            p.offer.name for p in others if p.offer and len(p.doubts) == len(best.doubts)
-        ]:
+        if equals := [p.tag.name for p in others if p.tag and len(p.doubts) == len(best.doubts)]:
             best = replace(best, doubts=(*best.doubts, f"{listed(equals)} would fit as well"))
         proposals.append(best)
     return proposals
 
 
 def words_of(text: str) -> list[str]:
-    """`WTW.Pump01_runFB` gives wtw, pump, 1, run, fb."""
-    letters = unicodedata.normalize("NFKD", text[:LONGEST_NAME])
+    """Split a name into words: `WTW.Pump01_runFB` gives wtw, pump, 1, run, fb."""
+    letters = unicodedata.normalize("NFKD", text[:MAX_NAME_LENGTH])
     bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return [word.lstrip("0") or "0" for word in map(str.casefold, _WORD.findall(bare))]
 
 
 def _key(words: list[str]) -> str:
-    """`WorksOut` and `WORKSOUT` are one name, but `P1-1` and `P11` are two."""
+    """Join words so that `WorksOut` and `WORKSOUT` are one name, but `P1-1` and `P11` are two."""
     return "".join(f"{word}." if word.isdigit() else word for word in words)
 
 
@@ -97,30 +108,31 @@ class _Matcher:
         self._ids = defaultdict(list)
         for name in dict.fromkeys([*model.nodes, *model.links]):
             self._ids[_key(words_of(name))].append(name)
-        self._plant = {}  # Tanks, pumps and valves are few enough to be known by likeness too.
-        self._likenesses: dict[str, list[str]] = {}
-        self._numbered = defaultdict(list)
+        self._equipment = {}  # Tanks, pumps and valves are few enough to match by similarity too.
+        self._similar: dict[str, list[str]] = {}
+        self._numbered = defaultdict(list)  # This finds the pump "PU3" from the words "pump 3".
         for kind, names in (("tank", model.tanks), ("pump", model.pumps), ("valve", model.valves)):
             for name in names:
                 words = words_of(name)
-                self._plant[_key(words)] = name
+                self._equipment[_key(words)] = name
                 if numbers := [word for word in words if word.isdigit()]:
                     self._numbered[_key([kind, *numbers])].append(name)
 
-    def match(self, offer: Offer) -> Proposal | None:
+    def match(self, tag: FieldTag) -> Proposal | None:
+        """Return the meaning with the fewest doubts, and of those the one with the longest id."""
         with suppress(ValueError):  # The list may say outright what a tag is.
-            quantity = Quantity(offer.quantity.lower())
+            quantity = Quantity(tag.quantity.lower())
             if quantity.is_written:
                 return None
-            find_element(self._model, quantity, offer.element)
-            return self._with_unit(Proposal(offer.element, quantity, offer))
-        name, description = words_of(offer.name), words_of(offer.description)
-        stated = words_of(f"{offer.element} {offer.quantity}")
+            find_element(self._model, quantity, tag.element)
+            return self._with_unit(Proposal(tag.element, quantity, tag))
+        name, description = words_of(tag.name), words_of(tag.description)
+        stated = words_of(f"{tag.element} {tag.quantity}")
         found = [
             (len(proposal.doubts), mention.first - mention.last, proposal)
             for words, more in ((name + stated, description), (description, name))
             for mention in self._mentions(words)
-            for proposal in self._readings(offer, mention, words, more)
+            for proposal in self._proposals(tag, mention, words=words, more=more)
         ]
         if not found:
             return None
@@ -147,43 +159,50 @@ class _Matcher:
                 yield _Mention(name, first, last, "only a number matches" if is_bare else "")
             if key not in self._ids:
                 names = self._numbered.get(key, [])
-                if last - first == 1 and len(key) > 3 and key not in (*QUANTITY_WORDS, *_FILLERS):
+                is_long_word = last - first == 1 and len(key) >= MIN_SIMILAR_LENGTH
+                if is_long_word and key not in (*QUANTITY_WORDS, *_FILLERS):
                     names = self._like(key)
                 for name in names:
                     yield _Mention(name, first, last, f"its name is only like {name}")
 
     def _like(self, word: str) -> list[str]:
-        if word not in self._likenesses:  # A server repeats its few words thousands of times.
-            self._likenesses[word] = get_close_matches(word, self._plant, 2, 0.8)
-        return [self._plant[near] for near in self._likenesses[word]]
+        if word not in self._similar:  # A server repeats its few words thousands of times.
+            self._similar[word] = get_close_matches(
+                word, self._equipment, n=MAX_SIMILAR, cutoff=MIN_SIMILARITY
+            )
+        return [self._equipment[near] for near in self._similar[word]]
 
-    def _readings(
-        self, offer: Offer, mention: _Mention, words: list[str], more: list[str]
+    def _proposals(
+        self, tag: FieldTag, mention: _Mention, *, words: list[str], more: list[str]
     ) -> Iterator[Proposal]:
+        """Yield what the tag may measure at an element that `words` mention.
+
+        `words` are those of its name or of its description, and `more` are those of the other.
+        """
         before, after = words[: mention.first], words[mention.last :]
         own = set(words[mention.first : mention.last])
         # Folders and sites come first in a name, and may be called anything: "High Street".
-        telling = [*before[-1:], *after, *(word for word in more if word not in own)]
-        if any(map(_NOT_A_READING.fullmatch, telling)):
+        relevant = [*before[-1:], *after, *(word for word in more if word not in own)]
+        if any(map(_NOT_A_READING.fullmatch, relevant)):
             return
-        quantities = _named_in(after) or _named_in(before) or _named_in(telling)
+        quantities = _named_in(after) or _named_in(before) or _named_in(relevant)
         doubts = [mention.doubt] if mention.doubt else []
         if not quantities:
-            quantities = [q for q in _UNIT_QUANTITIES if self._suits(q, None, offer.unit)]
+            quantities = [q for q in _UNIT_QUANTITIES if self._suits(q, None, tag.unit)]
             doubts.append("only its unit says what it measures")
         known = (*QUANTITY_WORDS, *_FILLERS, *_PUMP_SIDES)
-        if strange := [word for word in after if word not in known]:
-            doubts.append(f"{' '.join(strange)!r} in its name is not understood")
+        if unknown := [word for word in after if word not in known]:
+            doubts.append(f"{' '.join(unknown)!r} in its name is not understood")
         if "run" in after and "fb" not in after and not _named_in(more):
             doubts.append("'run' may be the command, not the feedback")
         for quantity in quantities:
             element, own_doubts = mention.element, doubts
             if quantity is Quantity.PRESSURE and (pump := self._model.pumps.get(element)):
-                side = next((_PUMP_SIDES[word] for word in telling if word in _PUMP_SIDES), "end")
+                side = next((_PUMP_SIDES[word] for word in relevant if word in _PUMP_SIDES), "end")
                 element, own_doubts = getattr(pump, side), [*doubts, f"it is named for {pump.id}"]
             with suppress(ValueError):
                 find_element(self._model, quantity, element)
-                yield Proposal(element, quantity, offer, doubts=tuple(own_doubts))
+                yield Proposal(element, quantity, tag, doubts=tuple(own_doubts))
 
     def _suits(self, quantity: Quantity, element: str | None, unit: str | None) -> bool:
         with suppress(ValueError):
@@ -191,34 +210,40 @@ class _Matcher:
         return False
 
     def _with_unit(self, proposal: Proposal) -> Proposal:
-        element, quantity, offer = proposal.element, proposal.quantity, proposal.offer or Offer("")
-        unit, scale, doubts = usual_unit(self._model, element, quantity), None, [*proposal.doubts]
-        words = {*words_of(offer.name), offer.unit.casefold()}
-        if offer.unit and self._suits(quantity, element, offer.unit):
-            unit = offer.unit
-        elif offer.unit == "%" and quantity is Quantity.LEVEL:
+        """Return the proposal with its unit and scale, and with any doubts about them."""
+        element, quantity, tag = proposal.element, proposal.quantity, proposal.tag or FieldTag("")
+        unit, scale, doubts = model_unit(self._model, element, quantity), None, [*proposal.doubts]
+        words = {*words_of(tag.name), tag.unit.casefold()}
+        if tag.unit and self._suits(quantity, element, tag.unit):
+            unit = tag.unit
+        elif tag.unit == "%" and quantity is Quantity.LEVEL:
             scale = self._model.tanks[element].max_level / self._model.units.length / 100
             doubts.append("100% is taken to be the tank's maximum level")
         elif quantity is Quantity.SPEED and words & {"hz", "hertz", "frequency", "freq", "rpm"}:
             doubts.append("it needs a scale that makes full speed 1, such as 0.02 for 50 Hz")
-        elif offer.unit and unit:
-            doubts.append(f"its unit {offer.unit!r} is not known, so {unit} is put")
-        if offer.type.lower() in ("string", "text"):
+        elif tag.unit and unit:
+            doubts.append(f"its unit {tag.unit!r} is not known, so {unit} is assumed")
+        if tag.type.lower() in ("string", "text"):
             doubts.append("it holds text, so it needs words, like { RUN = 1, STOP = 0 }")
-        elif offer.type.lower().startswith("bool") and (unit or quantity is Quantity.SPEED):
+        elif tag.type.lower().startswith("bool") and (unit or quantity is Quantity.SPEED):
             doubts.append("it holds only true or false")
         return replace(proposal, unit=unit, scale=scale, doubts=tuple(doubts))
 
 
 def _named_in(words: list[str]) -> list[Quantity]:
-    """A whole word outranks a letter, and anything outranks the vague "status"."""
+    """Return the quantities that the words name.
+
+    A whole word outranks a letter code, and anything outranks the vague "status".
+    """
     known = [word for word in words if word in QUANTITY_WORDS]
-    found = [QUANTITY_WORDS[word] for word in [w for w in known if len(w) > 2] or known]
+    found = [
+        QUANTITY_WORDS[word] for word in [w for w in known if len(w) > MAX_ISA_LENGTH] or known
+    ]
     return list(dict.fromkeys([each for each in found if each is not Quantity.STATUS] or found))
 
 
-def usual_unit(model: Model, element: str, quantity: Quantity) -> str | None:
-    """The model's own, as a site file spells it."""
+def model_unit(model: Model, element: str, quantity: Quantity) -> str | None:
+    """Return the model's own unit for a quantity, as a site file spells it."""
     units = model.units
     match model.valves[element].kind if quantity is Quantity.SETTING else quantity:
         case "level" | "head":

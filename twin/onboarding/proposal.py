@@ -1,34 +1,23 @@
-"""A tag that the field offers, and one that `init` proposes."""
+"""What `init` proposes that a tag stands for."""
 
 from dataclasses import dataclass
 
+from twin.onboarding.field_tags import FieldTag
 from twin.site import Quantity
 
-UNSURE = "UNSURE"  # Begins a remark that `check` repeats until someone deletes it.
-
-
-@dataclass(frozen=True, slots=True)
-class Offer:
-    """A row of a tag list, or a variable of a server."""
-
-    name: str
-    address: str = ""
-    description: str = ""
-    unit: str = ""
-    type: str = ""
-    element: str = ""
-    quantity: str = ""
+UNSURE = "UNSURE"  # This word begins a remark that `check` repeats until someone deletes it.
 
 
 @dataclass(frozen=True, slots=True)
 class Proposal:
     element: str
     quantity: Quantity
-    offer: Offer | None = None  # None for a tag that the twin needs and nothing matches.
+    tag: FieldTag | None = None  # It is None if the twin needs such a tag and nothing matches.
     unit: str | None = None
     scale: float | None = None
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()  # These are the reasons why the match may be wrong.
 
     @property
     def assumes_unit(self) -> bool:
-        return bool(self.unit and self.offer and not self.offer.unit)
+        """Whether the unit is only the model's, because the utility's list gives none."""
+        return bool(self.unit and self.tag and not self.tag.unit)

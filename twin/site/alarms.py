@@ -1,10 +1,10 @@
-"""The site file's keys for alarms, and for telling people of them."""
+"""The site file's keys for alarms, and for notifying people of them."""
 
 from typing import Annotated, NamedTuple
 
 from pydantic import AfterValidator, StrictBool
 
-from connectors import Duration
+from connectors import Duration, SettingsError
 from connectors.settings import Period, Secret, Settings
 from solver import suggest
 from twin.site.alarm_kinds import KINDS, Priority
@@ -13,7 +13,7 @@ from twin.site.alarm_kinds import KINDS, Priority
 def _is_a_kind(kind: str) -> str:
     if kind not in KINDS:
         remedy = suggest(kind, KINDS, f"use one of {', '.join(KINDS)}")
-        raise ValueError(f"there is no kind of alarm {kind!r}; {remedy}")
+        raise SettingsError(f"there is no kind of alarm {kind!r}", remedy=remedy)
     return kind
 
 
@@ -21,6 +21,8 @@ AlarmKind = Annotated[str, AfterValidator(_is_a_kind)]
 
 
 class AlarmRule(NamedTuple):
+    """The settings that apply to one kind of alarm, with the defaults filled in."""
+
     enabled: bool
     priority: Priority
     on_delay: float
@@ -28,7 +30,7 @@ class AlarmRule(NamedTuple):
 
 
 class AlarmSettings(Settings):
-    """What a site changes of one kind's defaults."""
+    """A site's changes to the defaults of one kind of alarm."""
 
     enabled: StrictBool = True
     priority: Priority | None = None
@@ -36,16 +38,18 @@ class AlarmSettings(Settings):
     off_delay: Duration | None = None
 
     def rule(self, kind: str) -> AlarmRule:
-        usual = KINDS[kind]
+        default = KINDS[kind]
         return AlarmRule(
-            self.enabled,
-            self.priority or usual.priority,
-            usual.on_delay if self.on_delay is None else self.on_delay,
-            usual.off_delay if self.off_delay is None else self.off_delay,
+            enabled=self.enabled,
+            priority=self.priority or default.priority,
+            on_delay=default.on_delay if self.on_delay is None else self.on_delay,
+            off_delay=default.off_delay if self.off_delay is None else self.off_delay,
         )
 
 
 class Recipient(Settings):
+    """Someone who is told of alarms, and when."""
+
     url: Secret  # An Apprise URL holds its password or token.
     priority: Priority = Priority.MEDIUM
     after: Duration = 0.0

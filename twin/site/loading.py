@@ -1,6 +1,7 @@
-"""From a file or a dict to a checked Site."""
+"""Makes a checked `Site` from a site file or a dict."""
 
 import hashlib
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -12,17 +13,30 @@ from pydantic import TypeAdapter, ValidationError
 
 from connectors import SourceSettings
 from connectors.settings import Location
-from solver import Model, ModelError, read_inp
-from twin.errors import InputError, Keys
-from twin.site.problems import Problem, explain, report
+from solver import HOUR, Model, ModelError, read_inp
+from twin.errors import ErrorKind, InputError, Keys
+from twin.site.problems import (
+    Problem,
+    SettingsErrors,
+    as_input_error,
+    explain,
+    in_file_order,
+    report,
+)
 from twin.site.schema import Site
 from twin.site.tag_table import TagTable
-from twin.site.toml_file import LARGEST_FILE, TomlFile
+from twin.site.toml_file import MAX_FILE_SIZE, TomlFile
 
 _SOURCE: TypeAdapter[SourceSettings] = TypeAdapter(SourceSettings)
 _LOCATION: TypeAdapter[Path] = TypeAdapter(Location)
+# The values of these keys may be written in any letter case.
 _KEYWORDS = ("mode", "protocol", "security", "quantity", "command_format")
-_AFTER_ANY_LINE = LARGEST_FILE  # A table's problems are listed after those of the site file.
+_AFTER_ANY_LINE = MAX_FILE_SIZE  # A table's problems are listed after those of the site file.
+# A model begins with one of these sections, and a site file has no table of such a name.
+_MODEL_SECTION = re.compile(rb"(?im)(^|\r)[ \t\x80-\xff]*\[(TITLE|JUNCTIONS|RESERVOIRS|PIPES)\]")
+_MODEL_HEAD = (
+    100_000  # In bytes. It is a judgement, which leaves room for long comments at the top.
+)
 
 
 def load_site(path: str | Path) -> Site:
@@ -31,27 +45,56 @@ def load_site(path: str | Path) -> Site:
 
 
 def load_with_hashes(path: Path) -> tuple[Site, dict[str, str]]:
-    """As `load_site`, with the SHA-256 of each file that the site was read from."""
+    """Do as `load_site`, and also return the SHA-256 of each file that was read."""
     file = SiteFile.read(path)
     site, tags = _build(file), file.toml.data["tags"] if file.toml else None
     paths = [path, file.model_path, file.folder / tags if isinstance(tags, str) else None]
     try:
         return site, {str(p): hashlib.sha256(p.read_bytes()).hexdigest() for p in paths if p}
     except OSError as error:
-        raise InputError(f"{error.filename}: it went away as it was read; try again") from None
+        raise InputError(
+            "it went away as it was read",
+            remedy="try again",
+            place=error.filename or path,
+            kind=ErrorKind.UNAVAILABLE,
+        ) from None
 
 
 def data_folder(path: Path) -> Path:
-    """A site's `data_dir`. A backup must not wait for a mistake in another key to be mended."""
-    toml = TomlFile(path)
+    """Read only a site's `data_dir`, so that a mistake in another key cannot hold up a backup."""
+    toml = read_site_toml(path)
     if not isinstance(folder := toml.data.get("data_dir", "data"), str):
-        raise report([Problem(("data_dir",), "is not a path; write it in quotes")], toml)
+        raise report([Problem(("data_dir",), "is not a path", "write it in quotes")], toml)
     return _LOCATION.validate_python(folder, context={"folder": path.parent})
 
 
 def build_site(data: Mapping[str, Any], folder: str | Path = ".") -> Site:
-    """As `load_site`, from the same keys in a dict. `model` may be a Model as well as a path."""
+    """Do as `load_site`, from the same keys in a dict. `model` may be a Model or a path."""
     return _build(SiteFile(data, Path(folder)))
+
+
+def read_site_toml(path: Path) -> TomlFile:
+    """Parse a site file, but check no keys. If it is a model, say how to make a site file."""
+    try:
+        return TomlFile(path)
+    except InputError:
+        if not is_model_file(path):
+            raise
+    raise InputError(
+        "this is an EPANET model, not a site file",
+        remedy=f"write a site file for it with `hydrotwin init {path}`",
+        place=path,
+    )
+
+
+def is_model_file(path: Path) -> bool:
+    """Return whether the file exists and is an EPANET model, by its name or by its first lines."""
+    if not _is_a_file(path):
+        return False
+    with suppress(OSError), path.open("rb") as file:
+        head = file.read(_MODEL_HEAD).replace(b"\0", b"")  # This makes ASCII out of UTF-16.
+        return path.suffix.lower() == ".inp" or bool(_MODEL_SECTION.search(head))
+    return False
 
 
 class SiteFile:
@@ -70,25 +113,26 @@ class SiteFile:
                 "is missing" if model is None else f"there is no file {str(folder / str(model))!r}"
             )
             remedy = "give the path of an .inp file, relative to the site file"
-            self.problems.append(Problem(("model",), f"{wrong}; {remedy}"))
+            self.problems.append(Problem(("model",), wrong, remedy, ErrorKind.MISSING))
         if isinstance(tags, str | Path):
             try:
                 self.table = TagTable(folder / tags)
                 self.problems += self.table.problems
             except InputError as error:
-                self.problems.append(Problem(("tags",), str(error)))
+                self.problems.append(Problem.from_error(("tags",), error))
             self.data["tags"] = self.table.tags if self.table else {}
-        self.data = _in_small_letters(self.data)
+        self.data = _lower_keywords(self.data)
         for key in ("sources", "tags"):
             if isinstance(tables := self.data.get(key), Mapping):
-                self.data[key] = {name: _in_small_letters(each) for name, each in tables.items()}
+                self.data[key] = {name: _lower_keywords(each) for name, each in tables.items()}
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        toml = TomlFile(path)
+        toml = read_site_toml(path)
         return cls(toml.data, path.parent, toml)
 
     def place(self, keys: Keys) -> tuple[int, str]:
+        """Return where a key is, in the site file or in the table of tags."""
         if self.table and keys[:1] == ("tags",) and keys[1:]:
             row = self.table.rows[str(keys[1])]
             return _AFTER_ANY_LINE + row, self.table.sheet.place(row)
@@ -98,10 +142,14 @@ class SiteFile:
 def validate(
     data: Mapping[str, Any], folder: Path, model: Model | None
 ) -> tuple[Site | None, list[Problem]]:
-    """The site, if it has a model and no problems. With no model, ids are not checked."""
+    """Return the site and no problems, or None and the problems.
+
+    Without a model there is no site, but everything other than the ids is still checked.
+    """
     if isinstance(version := data.get("version"), int) and version > 1:
-        return None, [Problem(("version",), f"format {version} is from a newer hydrotwin; upgrade")]
-    context = {"folder": folder, "model": model, "sources": _sound_sources(data, folder)}
+        message = f"format {version} is from a newer hydrotwin"
+        return None, [Problem(("version",), message, "upgrade", ErrorKind.NEWER)]
+    context = {"folder": folder, "model": model, "sources": _valid_sources(data, folder)}
     try:
         site = Site.model_validate({**data, "model": model}, context=context)
     except ValidationError as error:
@@ -116,20 +164,20 @@ def validate(
 
 
 def _build(file: SiteFile) -> Site:
-    given, model_errors = file.data.get("model"), ""
+    given = file.data.get("model")
+    model_errors: tuple[InputError, ...] = ()
     model = given if isinstance(given, Model) else None
     try:
         model = read_inp(file.model_path) if file.model_path else model
     except ModelError as error:
-        model_errors = str(error)
+        model_errors = as_input_error(error).errors
     site, problems = validate(file.data, file.folder, model)
     if site is None or file.problems:
-        listed = str(report([*file.problems, *problems], file))
-        raise InputError("\n".join(filter(None, [listed, model_errors])))
+        raise SettingsErrors([*in_file_order([*file.problems, *problems], file), *model_errors])
     return site
 
 
-def _in_small_letters(table: Any) -> Any:
+def _lower_keywords(table: Any) -> Any:
     if not isinstance(table, Mapping):
         return table
     keywords = {key: table[key].lower() for key in _KEYWORDS if isinstance(table.get(key), str)}
@@ -142,8 +190,8 @@ def _is_a_file(path: Path) -> bool:
     return False
 
 
-def _sound_sources(data: Mapping[str, Any], folder: Path) -> dict[str, SourceSettings | None]:
-    """Each source by name, None where it is wrong, so that tags are checked in the same pass."""
+def _valid_sources(data: Mapping[str, Any], folder: Path) -> dict[str, SourceSettings | None]:
+    """Return each source, or None for a wrong one, so that tags are checked in the same pass."""
     tables = data.get("sources")
     sources: dict[str, SourceSettings | None] = {}
     for name, table in tables.items() if isinstance(tables, Mapping) else ():
@@ -155,7 +203,7 @@ def _sound_sources(data: Mapping[str, Any], folder: Path) -> dict[str, SourceSet
 
 
 def _conflicts(site: Site) -> Iterator[Problem]:
-    """Two tags for one meaning are ambiguous, and two writers of one address would fight."""
+    """Find two tags with one meaning, and a written address that a second tag uses as well."""
     meanings: dict[object, str] = {}
     addresses: dict[object, str] = {}
     for name, tag in site.tags.items():
@@ -163,21 +211,19 @@ def _conflicts(site: Site) -> Iterator[Problem]:
             tag.element
             and (first := meanings.setdefault((tag.element, tag.quantity), name)) != name
         ):
-            message = f"tags.{first} is already the {tag.quantity} of {tag.element!r}; keep one"
-            yield Problem(("tags", name), message)
-        place = (
-            tag.source,
-            tag.address,
-        )  # Any value read from a written topic would be our own echo.
-        other = site.tags[first := addresses.setdefault(place, name)]
+            message = f"tags.{first} is already the {tag.quantity} of {tag.element!r}"
+            yield Problem(("tags", name), message, "keep one", ErrorKind.CONFLICT)
+        # Two writers would undo each other, and a reader would get back only the twin's own value.
+        other = site.tags[first := addresses.setdefault((tag.source, tag.address), name)]
         if tag.address and first != name and (tag.quantity.is_written or other.quantity.is_written):
-            message = f"tags.{first} has it too, and the twin writes to it; give each tag its own"
-            yield Problem(("tags", name, "address"), message)
+            message = f"tags.{first} has it too, and the twin writes to it"
+            remedy = "give each tag its own"
+            yield Problem(("tags", name, "address"), message, remedy, ErrorKind.CONFLICT)
 
 
 def _on_the_wall_clock(model: Model, start: datetime | None) -> Model:
-    """A control set for 6 AM must fire at 6 AM, at whatever hour the model's clock was zero."""
+    """Start the model at the time of day of `start`, so that a control for 6 AM acts at 6 AM."""
     if start is None:
         return model
-    clocktime = start.hour * 3600 + start.minute * 60 + start.second
+    clocktime = start.hour * HOUR + start.minute * 60 + start.second
     return replace(model, times=replace(model.times, start_clocktime=clocktime))

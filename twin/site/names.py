@@ -1,10 +1,11 @@
-"""Ids and units that must suit the model. Validators find it in pydantic's context."""
+"""Types for the ids and units that must suit the model, which is in pydantic's context."""
 
 from collections.abc import Callable, Collection
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, ValidationInfo
 
+from connectors import SettingsError
 from solver import Model, suggest
 from twin.site.quantities import Quantity, unit_size
 
@@ -18,7 +19,7 @@ def _one_of(what: str, known: Callable[[Model], Collection[str]]) -> AfterValida
         model = from_context(info, "model")
         if model and name not in known(model):
             remedy = suggest(name, known(model), "use an id from the model")
-            raise ValueError(f"the model has no {what} {name!r}; {remedy}")
+            raise SettingsError(f"the model has no {what} {name!r}", remedy=remedy)
         return name
 
     return AfterValidator(check)

@@ -5,19 +5,25 @@ from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, FiniteFloat, StrictInt, ValidationInfo, field_validator, model_validator
 
+from connectors import SettingsError
 from connectors.settings import Period, Settings
 from solver import DAY, HOUR, Model, Tank, controlled_links
+from twin.errors import ErrorKind
 from twin.site.names import PumpId, TankId, from_context
 from twin.site.problems import Problem
 from twin.site.quantities import Quantity, unit_size
 
-RESERVE, TOP = 0.25, 0.92  # The usual band, as shares of a tank's range.
+# The default band, as shares of a tank's range. These are judgements: a wider band saves more
+# money, but leaves less water for a fire or an outage, and less room below the overflow.
+RESERVE, TOP = 0.25, 0.92
+MAX_STARTS = 48  # This is one start in every half hour of a day.
+ROUND_OFF = 1e-9  # In m. A band that is given in another unit may still end at the tank's top.
 
 Share = Annotated[FiniteFloat, Field(gt=0, lt=1)]
 
 
 class TankBand(NamedTuple):
-    """In m."""
+    """The levels between which a plan keeps a tank, and the least level at its end, in m."""
 
     low: float
     high: float
@@ -28,7 +34,7 @@ class PlannedPump(Settings):
     follow: bool = False
     variable: bool = False
     in_service: bool = True
-    max_starts: Annotated[StrictInt, Field(ge=1, le=48)] = 4
+    max_starts: Annotated[StrictInt, Field(ge=1, le=MAX_STARTS)] = 4
 
 
 class PlannedTank(Settings):
@@ -47,16 +53,17 @@ class PlannedTank(Settings):
     def band(
         self, model: Model, tank: Tank, reserve: float = RESERVE, top: float = TOP
     ) -> TankBand:
-        size, span = (
-            unit_size(model, Quantity.LEVEL, None, self.unit),
-            tank.max_level - tank.min_level,
-        )
+        """Return the band. A side that is not set lies at `reserve` or `top` of the range."""
+        size = unit_size(model, Quantity.LEVEL, None, self.unit)
+        span = tank.max_level - tank.min_level
         low = tank.min_level + reserve * span if self.min is None else self.min * size
         high = tank.min_level + top * span if self.max is None else self.max * size
         return TankBand(low, high, (low + high) / 2 if self.target is None else self.target * size)
 
 
 class PlanningSettings(Settings):
+    # The defaults are judgements. They trade the cost of pumping against the time spent searching
+    # and against changes to a plan that operators have already seen.
     every: Period = HOUR / 2
     time_limit: Period = 20.0
     max_age: Period = 2.0 * HOUR
@@ -69,14 +76,16 @@ class PlanningSettings(Settings):
     @model_validator(mode="after")
     def _times_are_in_order(self) -> Self:
         if not self.every + self.time_limit < self.max_age <= self.robust_for <= DAY:
-            raise ValueError(
-                "a plan must be renewed before it is old, and hold until then; "
-                'keep every + time_limit < max_age <= robust_for <= "24h"'
+            raise SettingsError(
+                "a plan must be renewed before it is old, and hold until then",
+                remedy='keep every + time_limit < max_age <= robust_for <= "24h"',
+                kind="conflict",
             )
         return self
 
     @property
     def followers(self) -> list[str]:
+        """The pumps that are commanded by the plan."""
         return [name for name, pump in self.pumps.items() if pump.follow]
 
     def pump(self, name: str) -> PlannedPump:
@@ -85,22 +94,24 @@ class PlanningSettings(Settings):
     def problems(
         self, model: Model, tagged: Collection[tuple[str | None, str]]
     ) -> Iterator[Problem]:
-        """`tagged` has the element and quantity of each tag."""
+        """Yield what does not suit the model. `tagged` has each tag's element and quantity."""
         if not (model.pumps and model.tanks):
-            yield Problem(("planning",), "a plan needs a pump and a tank; remove this table")
+            yield Problem(("planning",), "a plan needs a pump and a tank", "remove this table")
         for name in self.tanks:
             tank = model.tanks[name]
             low, high, target = self.tanks[name].band(model, tank)
-            if not tank.min_level < low <= target < high <= tank.max_level + 1e-9:
+            if not tank.min_level < low <= target < high <= tank.max_level + ROUND_OFF:
                 yield Problem(
                     ("planning", "tanks", name),
-                    f"gives a band of {low:.4g} to {high:.4g} m and a target of {target:.4g} m; "
+                    f"gives a band of {low:.4g} to {high:.4g} m and a target of {target:.4g} m",
                     f"keep {tank.min_level:.4g} < min <= target < max <= {tank.max_level:.4g} m",
                 )
         for name in self.followers:
             keys = "planning", "pumps", name
             needed = [Quantity.RUN_COMMAND] + [Quantity.SPEED_COMMAND] * self.pumps[name].variable
             if missing := [each for each in needed if (name, each) not in tagged]:
-                yield Problem(keys, f"it cannot follow a plan with no {missing[0]}; add that tag")
+                message = f"it cannot follow a plan with no {missing[0]}"
+                yield Problem(keys, message, "add that tag", ErrorKind.MISSING)
             if name not in controlled_links(model):
-                yield Problem(keys, "it has nothing to fall back on; give it controls in the model")
+                remedy = "give it controls in the model"
+                yield Problem(keys, "it has nothing to fall back on", remedy, ErrorKind.MISSING)

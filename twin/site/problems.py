@@ -1,90 +1,173 @@
-"""Turns pydantic's findings into messages that give the key and the mend."""
+"""Describes what is wrong in a file of settings: the key, the problem and its remedy.
+
+A check knows the key that is wrong, but not where the file has it. It therefore returns a
+`Problem`, and `report` looks up the lines and makes the error that the user sees. A pydantic
+validator gives its remedy by raising `connectors.SettingsError`.
+"""
 
 import re
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple, Protocol, get_args
+from typing import Any, NamedTuple, Protocol, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from solver import suggest
-from twin.errors import InputError, Keys
-from twin.text import printable
+from solver import ModelError, suggest
+from twin.errors import ErrorKind, InputError, InputErrors, Keys
+from twin.site.toml_file import TomlFile
 
+# These limits are judgements. They keep a wrong or hostile file from flooding the terminal.
 MAX_SHOWN = 50
+MAX_TEXT_LENGTH = 1000
+
+Schema = TypeVar("Schema", bound=BaseModel)
 
 
 class Problem(NamedTuple):
+    """Something that is wrong with the value at `keys`."""
+
     keys: Keys
     message: str
+    remedy: str = ""
+    kind: ErrorKind = ErrorKind.INVALID
+    inner_place: str = ""  # If the value names another file, this is the place in that file.
+
+    @classmethod
+    def from_error(cls, keys: Keys, error: Exception) -> "Problem":
+        """Return the problem that an error describes, as one with the value at `keys`."""
+        known = as_input_error(error)
+        return cls(keys, known.problem, known.remedy, kind=known.kind, inner_place=known.place)
 
 
 class Places(Protocol):
+    """A file that can tell where its keys are."""
+
     def place(self, keys: Keys) -> tuple[int, str]:
-        """A line to sort by, and words for it."""
+        """Return a line number to sort by, and the place in words."""
 
 
-def describe(problem: Problem, file: Places | None) -> tuple[int, str]:
-    """The problem's line, and the problem as one line of text."""
-    number, place = file.place(problem.keys) if file else (0, "")
-    text = ": ".join(filter(None, [place, ".".join(map(str, problem.keys)), problem.message]))
-    return number, printable(text[:1000])
+class SettingsErrors(InputErrors):
+    """Every problem that was found in a file. It prints the first ones, and counts the rest."""
+
+    def __str__(self) -> str:
+        lines = [str(error) for error in self.errors[:MAX_SHOWN]]
+        if (more := len(self.errors) - MAX_SHOWN) > 0:
+            lines.append(f"There are {more} more problems; correct these first.")
+        return "\n".join(lines)
 
 
-def report(problems: Iterable[Problem], file: Places | None) -> InputError:
-    """One error that lists the problems, in the file's order."""
-    lines = [describe(problem, file) for problem in problems]
-    shown = [text for _, text in sorted(lines, key=lambda line: line[0])[:MAX_SHOWN]]
-    if len(lines) > MAX_SHOWN:
-        shown.append(f"There are {len(lines) - MAX_SHOWN} more problems; mend these first.")
-    return InputError("\n".join(shown))
+def parse_settings(file: TomlFile, schema: type[Schema]) -> Schema:
+    """Check a file against a schema, or raise an error that lists every problem."""
+    try:
+        return schema.model_validate(file.data, context={"folder": file.path.parent})
+    except ValidationError as error:
+        raise report(explain(error, schema), file) from None
+
+
+def report(problems: Iterable[Problem], file: Places | None) -> InputErrors:
+    """Return one error that lists the problems in the file's order. There must be at least one."""
+    return SettingsErrors(in_file_order(problems, file))
+
+
+def in_file_order(problems: Iterable[Problem], file: Places | None) -> list[InputError]:
+    if file:
+        problems = sorted(problems, key=lambda problem: file.place(problem.keys)[0])
+    return [locate(problem, file) for problem in problems]
+
+
+def locate(problem: Problem, file: Places | None) -> InputError:
+    """Return a problem as an error whose place is the line that its key is on."""
+    keys, place = problem.keys, file.place(problem.keys)[1] if file else ""
+    if problem.inner_place:
+        steps = place, ".".join(map(str, keys)), problem.inner_place
+        keys, place = (), ": ".join(filter(None, steps))
+    return InputError(
+        problem.message[:MAX_TEXT_LENGTH],
+        remedy=problem.remedy[:MAX_TEXT_LENGTH],
+        place=place,
+        keys=keys,
+        kind=problem.kind,
+    )
+
+
+def as_input_error(error: Exception) -> InputError:
+    """Return an error of the solver or the connectors as ours, with whichever parts it has."""
+    if isinstance(error, InputError):
+        return error
+    if isinstance(error, ModelError):
+        return InputErrors(_model_errors(error))
+    return InputError(
+        getattr(error, "problem", str(error)),
+        remedy=getattr(error, "remedy", ""),
+        place=getattr(error, "place", ""),
+        keys=getattr(error, "keys", ()),
+        kind=ErrorKind(getattr(error, "kind", ErrorKind.INVALID)),
+    )
+
+
+def _model_errors(error: ModelError) -> Iterator[InputError]:
+    for problem in error.problems:
+        line = ", ".join(filter(None, [error.file, f"line {problem.line}" if problem.line else ""]))
+        subject = f"[{problem.section}] {problem.element}" if problem.section else problem.element
+        yield InputError(
+            problem.problem[:MAX_TEXT_LENGTH],
+            remedy=problem.remedy[:MAX_TEXT_LENGTH],
+            place=": ".join(filter(None, [line, problem.place, subject.strip()[:MAX_TEXT_LENGTH]])),
+            kind=ErrorKind(problem.kind),
+        )
+    # The reader gives up on a file with many problems, and then says so in a last line.
+    if (last := error.lines()[-1]) != str(ModelError(error.problems[-1:], error.file)):
+        yield InputError(last, kind=ErrorKind.TOO_LARGE)
 
 
 def explain(error: ValidationError, schema: type[BaseModel]) -> Iterator[Problem]:
+    """Yield each of pydantic's errors as a problem, in the words of someone who edits TOML."""
     for details in error.errors(include_url=False):
         keys, table = _follow(schema, details["loc"])
-        yield Problem(keys, _message(details, keys, table))
+        yield _problem(details, keys, table)
 
 
-def _message(details: ErrorDetails, keys: Keys, table: type[BaseModel]) -> str:
+def _problem(details: ErrorDetails, keys: Keys, table: type[BaseModel]) -> Problem:
     context = details.get("ctx", {})
     match details["type"]:
         case "value_error":
-            return str(context["error"])
+            return Problem.from_error(keys, context["error"])
         case "missing":
-            return "is missing; add it"
+            return Problem(keys, "is missing", "add it", ErrorKind.MISSING)
         case "extra_forbidden":
             known = list(table.model_fields)
             otherwise = f"remove it, or use one of {', '.join(known)}"
-            return f"unknown key; {suggest(str(keys[-1]), known, otherwise)}"
+            return Problem(keys, "unknown key", suggest(str(keys[-1]), known, otherwise))
         case "enum" | "literal_error":
-            return _not_a_choice(details["input"], context["expected"])
+            return _not_a_choice(keys, details["input"], context["expected"])
         case "union_tag_invalid":
-            return _not_a_choice(context["tag"], context["expected_tags"])
+            return _not_a_choice(keys, context["tag"], context["expected_tags"])
         case "union_tag_not_found":
-            return f"{context['discriminator']} is missing; add it"
+            message = f"{context['discriminator']} is missing"
+            return Problem(keys, message, "add it", ErrorKind.MISSING)
         case "dict_type" | "model_type" | "model_attributes_type":
-            return f"must be a table; write [{'.'.join(map(str, keys))}] with its keys below"
+            remedy = f"write [{'.'.join(map(str, keys))}] with its keys below"
+            return Problem(keys, "must be a table", remedy)
         case "string_type" | "path_type":
-            return "must be text; put it in double quotes"
+            return Problem(keys, "must be text", "put it in double quotes")
         case "int_type":
-            return "must be a whole number, with no quotes"
+            return Problem(keys, "must be a whole number, with no quotes")
         case "tuple_type" | "list_type":
-            return 'must be a list; write it like ["A", "B"]'
-    return details["msg"].replace("Input should", "must")
+            return Problem(keys, "must be a list", 'write it like ["A", "B"]')
+    return Problem(keys, details["msg"].replace("Input should", "must"))
 
 
-def _not_a_choice(given: object, expected: str) -> str:
-    choices = re.findall(r"'([^']*)'", expected)
-    return f"{given!r} is not known; {suggest(str(given), choices, f'use {expected}')}"
+def _not_a_choice(keys: Keys, given: object, expected: str) -> Problem:
+    choices = re.findall(r"'([^']*)'", expected)  # Pydantic gives them only as one quoted list.
+    return Problem(keys, f"{given!r} is not known", suggest(str(given), choices, f"use {expected}"))
 
 
 def _follow(schema: type[BaseModel], location: Keys) -> tuple[Keys, type[BaseModel]]:
-    """The keys as the file spells them, and the class of the table that holds the last one."""
+    """Return the keys as the file spells them, and the class of the table with the last one."""
     keys: list[str | int] = []
     table, candidates = schema, [schema]
     for step in location:
-        if len(candidates) > 1 and (chosen := [c for c in candidates if step in _tags(c)]):
+        if len(candidates) > 1 and (chosen := [c for c in candidates if step in _defaults(c)]):
             candidates = chosen  # Pydantic puts the chosen kind of a union in the location.
         elif step != "[key]":
             keys.append(step)
@@ -94,7 +177,8 @@ def _follow(schema: type[BaseModel], location: Keys) -> tuple[Keys, type[BaseMod
     return tuple(keys), table
 
 
-def _tags(table: type[BaseModel]) -> list[object]:
+def _defaults(table: type[BaseModel]) -> list[object]:
+    """Return a table's defaults. Among them is its name in a union, such as "opcua"."""
     return [field.default for field in table.model_fields.values()]
 
 

@@ -3,10 +3,13 @@
 from enum import StrEnum
 
 import solver
+from connectors import SettingsError
 from solver import Junction, Link, Model, Node, Pipe, Pump, Reservoir, Tank, Valve, suggest
 
 
 class Quantity(StrEnum):
+    """What a tag measures, or what the twin writes to it."""
+
     LEVEL = "level"
     PRESSURE = "pressure"
     HEAD = "head"
@@ -39,6 +42,7 @@ class Quantity(StrEnum):
 
 _NODES = (Junction, Tank, Reservoir)
 _LINKS = (Pipe, Pump, Valve)
+# The kinds of element that can have each quantity.
 _SUITS: dict[Quantity, tuple[type, ...]] = {
     Quantity.LEVEL: (Tank,),
     Quantity.PRESSURE: (Junction, Tank),
@@ -61,6 +65,7 @@ _SUITS: dict[Quantity, tuple[type, ...]] = {
     Quantity.ALARM_WARNING: (Junction, Tank, Pump, Valve),
 }
 
+# The size of each unit in SI. A pressure is a height of water.
 _LENGTHS = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": solver.units.FOOT, "in": solver.units.INCH}
 _WATER_PRESSURES = {
     "psi": solver.units.PRESSURES["PSI"],
@@ -80,7 +85,10 @@ _POWERS = {"W": 1.0, "kW": 1000.0, "hp": solver.units.HORSEPOWER}
 
 
 def find_element(model: Model, quantity: Quantity, name: str) -> Node | Link:
-    """The element that a tag means, or a ValueError. A node and a link may share an id."""
+    """Return the element that a tag means, or raise a ValueError.
+
+    A node and a link may share an id, and then the quantity decides between them.
+    """
     kinds = _SUITS[quantity]
     named = [found for found in (model.nodes.get(name), model.links.get(name)) if found]
     for element in named:
@@ -89,18 +97,18 @@ def find_element(model: Model, quantity: Quantity, name: str) -> Node | Link:
     wanted = " or ".join(kind.__name__.lower() for kind in kinds)
     if named:
         suited = ", ".join(each for each in _SUITS if isinstance(named[0], _SUITS[each]))
-        raise ValueError(
-            f"{name!r} is a {type(named[0]).__name__.lower()}, which has no {quantity}; "
-            f"name a {wanted}, or change the quantity to one of {suited}"
+        raise SettingsError(
+            f"{name!r} is a {type(named[0]).__name__.lower()}, which has no {quantity}",
+            remedy=f"name a {wanted}, or change the quantity to one of {suited}",
         )
     elements = [*model.nodes.values(), *model.links.values()]
     known = [each.id for each in elements if isinstance(each, kinds)]
     remedy = suggest(name, known, "use an id from the model")
-    raise ValueError(f"the model has no {wanted} {name!r}; {remedy}")
+    raise SettingsError(f"the model has no {wanted} {name!r}", remedy=remedy)
 
 
 def unit_size(model: Model, quantity: Quantity, element: str | None, unit: str | None) -> float:
-    """What one of a tag's units is in SI, or a ValueError if the unit does not suit the tag."""
+    """Return the size of a tag's unit in SI, or raise a ValueError if it does not suit the tag."""
     units = _units(model, quantity, element)
     spelled = (unit or "").replace("³", "3").replace(" ", "").casefold()
     for name, size in units.items():
@@ -108,14 +116,17 @@ def unit_size(model: Model, quantity: Quantity, element: str | None, unit: str |
             return size
     names = [name for name in units if name]
     if not names:
-        raise ValueError(f"a {quantity} has no unit; remove it")
+        raise SettingsError(f"a {quantity} has no unit", remedy="remove it")
     choices = f"use one of {', '.join(names)}"
     if unit is None:
-        raise ValueError(f"a {quantity} needs its unit; {choices}")
-    raise ValueError(f"{unit!r} is not a unit of {quantity}; {suggest(unit, names, choices)}")
+        raise SettingsError(f"a {quantity} needs its unit", remedy=choices, kind="missing")
+    raise SettingsError(
+        f"{unit!r} is not a unit of {quantity}", remedy=suggest(unit, names, choices)
+    )
 
 
 def _units(model: Model, quantity: Quantity, element: str | None) -> dict[str, float]:
+    """Return the units that suit a tag, with their sizes. A plain number has an empty name."""
     measure = quantity.removesuffix("_command")
     if measure == "setting":
         measure = model.valves[element or ""].kind

@@ -1,4 +1,8 @@
-"""Every key of the site file. Validators find the model and the sources in pydantic's context."""
+"""Defines every key of the site file, with its default and the values that it allows.
+
+Validators find the model and the sources in pydantic's context. The defaults are judgements that
+suit a small network with ordinary PLCs, and docs/site-file.md says what each one governs.
+"""
 
 import re
 from datetime import datetime
@@ -19,7 +23,7 @@ from pydantic import (
     model_validator,
 )
 
-from connectors import Duration, SourceSettings, TagSettings, check_address
+from connectors import Duration, SettingsError, SourceSettings, TagSettings, check_address
 from connectors.influxdb.settings import InfluxSettings
 from connectors.settings import ExistingPath, Location, Period, Settings, Topic
 from solver import DAY, HOUR, Model, suggest
@@ -31,9 +35,25 @@ from twin.site.planning import PlanningSettings
 from twin.site.quantities import Quantity, find_element, unit_size
 from twin.site.service import ServiceSettings
 
-MAX_SERVED = 1000
-UNNAMED_OPERATOR = "operator"  # In the journal, whoever holds HYDROTWIN_TOKEN.
-MAX_FORECAST_STEPS = 2016  # A week in steps of five minutes.
+UNNAMED_OPERATOR = "operator"  # The journal gives this name to whoever holds HYDROTWIN_TOKEN.
+
+# These limits are judgements. They lie beyond what a site needs, and bound the twin's work.
+MIN_TICK, MAX_TICK = 0.01, HOUR
+MAX_HORIZON = 14 * DAY
+MAX_FORECAST_STEPS = 2016  # This is a week in steps of five minutes.
+MIN_MEMBERS, MAX_MEMBERS = 8, 512
+MAX_ZONES = 60
+MAX_RECIPIENTS = 20
+MAX_SERVED = 1000  # The OPC UA server offers this many further nodes, and as many links.
+MAX_ATTEMPTS = 10
+MAX_SPEED = 2.0  # No drive runs a pump at twice the speed of its curve, so more is a mistake.
+
+# A forecast takes the longest of these steps, in seconds, that gives it enough points to draw a
+# smooth line. Both are judgements.
+DEFAULT_STEPS, MIN_POINTS = (900, 300, 60, 10), 24
+# By default, a PLC is taken to wait this many seconds for a heartbeat, and at least this many
+# ticks. Both are judgements: a shorter wait hands back at every stall, and a longer one leaves the
+# pumps without a master for longer.
 USUAL_WATCHDOG, MISSED_BEATS = 30.0, 10
 
 
@@ -51,27 +71,27 @@ class Role(StrEnum):
 def _is_a_source(name: str, info: ValidationInfo) -> str:
     if name not in (sources := from_context(info, "sources")):
         remedy = suggest(name, sources, f"add a [sources.{name}] table")
-        raise ValueError(f"there is no source {name!r}; {remedy}")
+        raise SettingsError(f"there is no source {name!r}", remedy=remedy)
     return name
 
 
-def _is_a_zone(name: object) -> ZoneInfo:
+def _is_a_time_zone(name: object) -> ZoneInfo:
     try:
         return ZoneInfo(str(name))
     except (KeyError, ValueError, OSError):
         remedy = suggest(str(name), available_timezones(), 'write it like "Europe/Rome"')
-        raise ValueError(f"{name!r} is not a time zone; {remedy}") from None
+        raise SettingsError(f"{name!r} is not a time zone", remedy=remedy) from None
 
 
 def _in_order(low: float | None, high: float | None, keys: str) -> None:
     if low is not None and high is not None and low > high:
-        raise ValueError(f"{keys} are the wrong way round; swap them")
+        raise SettingsError(f"{keys} are the wrong way round", remedy="swap them", kind="conflict")
 
 
 SourceName = Annotated[str, AfterValidator(_is_a_source)]
 Count = Annotated[StrictInt, Field(ge=1)]
 Deadband = Annotated[FiniteFloat, Field(ge=0)]
-Speed = Annotated[FiniteFloat, Field(gt=0, le=2)]
+Speed = Annotated[FiniteFloat, Field(gt=0, le=MAX_SPEED)]
 
 
 class Tag(TagSettings):
@@ -103,9 +123,11 @@ class Tag(TagSettings):
         model, quantity = from_context(info, "model"), info.data.get("quantity")
         if quantity is Quantity.HEARTBEAT:
             if element is not None:
-                raise ValueError("a heartbeat belongs to no element; remove it")
+                raise SettingsError("a heartbeat belongs to no element", remedy="remove it")
         elif quantity and element is None:
-            raise ValueError("is missing; add the id of the node or link in the model")
+            raise SettingsError(
+                "is missing", remedy="add the id of the node or link in the model", kind="missing"
+            )
         elif quantity and model and element is not None:
             find_element(model, quantity, element)
         return element
@@ -124,7 +146,11 @@ class Tag(TagSettings):
         _in_order(self.min, self.max, "min and max")
         _in_order(self.alarm_low, self.alarm_high, "alarm_low and alarm_high")
         if self.deadband is not None and self.alarm_low is None and self.alarm_high is None:
-            raise ValueError("deadband needs alarm_low or alarm_high; add one, or remove it")
+            raise SettingsError(
+                "deadband needs alarm_low or alarm_high",
+                remedy="add one, or remove it",
+                kind="missing",
+            )
         self._require("address", "source")
         if source := from_context(info, "sources").get(self.source):
             check_address(source, self)
@@ -142,11 +168,13 @@ class Tag(TagSettings):
         }
         for key, suited in suits.items():
             if not suited and getattr(self, key) is not None:
-                raise ValueError(f"{key} has no effect on a {self.quantity}; remove it")
+                raise SettingsError(f"{key} has no effect on a {self.quantity}", remedy="remove it")
         return self
 
 
 class PumpLimits(Settings):
+    """The limits that the guards keep to when they command one pump."""
+
     min_run: Duration = 300.0
     min_off: Duration = 300.0
     max_starts_per_hour: Count = 6
@@ -162,12 +190,16 @@ class PumpLimits(Settings):
 
 
 class Station(Settings):
+    """Pumps that share a power supply or a main, and so limit one another."""
+
     pumps: tuple[PumpId, ...]
     max_running: Count | None = None
     start_gap: Duration = 0.0
 
 
 class PressureLimit(Settings):
+    """Limits on one junction's pressure. `twin.site.limits` combines them with its others."""
+
     unit: PressureUnit
     min: FiniteFloat | None = None
     max: FiniteFloat | None = None
@@ -176,14 +208,14 @@ class PressureLimit(Settings):
     @model_validator(mode="after")
     def _limits_something(self) -> Self:
         if self.min is None and self.max is None:
-            raise ValueError("limits nothing; add min or max")
+            raise SettingsError("limits nothing", remedy="add min or max", kind="missing")
         _in_order(self.min, self.max, "min and max")
         return self
 
 
 class CommandSettings(Settings):
     confirm_within: Period = 30.0
-    attempts: Annotated[Count, Field(le=10)] = 3
+    attempts: Annotated[Count, Field(le=MAX_ATTEMPTS)] = 3
     expiry: Period = 300.0
     pause: Duration = 900.0
     hand_back_after: Period = 600.0
@@ -194,31 +226,36 @@ class CommandSettings(Settings):
 class ForecastSettings(Settings):
     horizon: Period = float(DAY)
     step: Period | None = None
-    members: Annotated[StrictInt, Field(ge=8, le=512)] = 32
+    members: Annotated[StrictInt, Field(ge=MIN_MEMBERS, le=MAX_MEMBERS)] = 32
     nodes: tuple[JunctionId, ...] = ()
     links: tuple[LinkId, ...] = ()
 
     @property
     def report_step(self) -> int:
-        """15 minutes, or less where that would draw a short horizon with only a few points."""
-        fitting = (step for step in (900, 300, 60, 10) if step * 24 <= self.horizon)
+        """The seconds between points: by default 15 minutes, or less for a short horizon."""
+        fitting = (step for step in DEFAULT_STEPS if step * MIN_POINTS <= self.horizon)
         return round(self.step or next(fitting, 1))
 
     @model_validator(mode="after")
     def _is_bounded(self) -> Self:
-        if self.horizon > 14 * DAY:
-            raise ValueError('the horizon is over the limit; use at most "14d"')
+        if self.horizon > MAX_HORIZON:
+            raise SettingsError(
+                "the horizon is over the limit",
+                remedy=f'use at most "{MAX_HORIZON // DAY}d"',
+                kind="too_large",
+            )
         if not 1 <= self.report_step <= self.horizon <= self.report_step * MAX_FORECAST_STEPS:
-            raise ValueError(
-                f"the horizon must hold 1 to {MAX_FORECAST_STEPS} steps of a second or more; "
-                "change step or horizon"
+            raise SettingsError(
+                f"the horizon must hold 1 to {MAX_FORECAST_STEPS} steps of a second or more",
+                remedy="change step or horizon",
+                kind="conflict",
             )
         return self
 
 
 class EstimationSettings(Settings):
     country: str | None = None
-    zones: dict[str, tuple[JunctionId, ...]] = Field(default_factory=dict, max_length=60)
+    zones: dict[str, tuple[JunctionId, ...]] = Field(default_factory=dict, max_length=MAX_ZONES)
     diagnose: bool = True
 
     @field_validator("country")
@@ -235,26 +272,34 @@ class EstimationSettings(Settings):
         for name, junctions in zones.items():
             for junction in junctions:
                 if owners.setdefault(junction, name) != name:
-                    raise ValueError(
-                        f"{junction!r} is in {owners[junction]!r} and in {name!r}; keep it in one"
+                    raise SettingsError(
+                        f"{junction!r} is in {owners[junction]!r} and in {name!r}",
+                        remedy="keep it in one",
+                        kind="conflict",
                     )
         return zones
 
 
 def check_user_name(name: str) -> str:
     if not re.fullmatch(r"\w[\w.@-]{0,63}", name):
-        raise ValueError(
-            f"{name!r} cannot name a user; use up to 64 letters, digits and . _ - @, like ada.king"
+        raise SettingsError(
+            f"{name!r} cannot name a user",
+            remedy="use up to 64 letters, digits and . _ - @, like ada.king",
         )
     if name == UNNAMED_OPERATOR:
-        raise ValueError(f"{name!r} is the journal's name for HYDROTWIN_TOKEN; choose another")
+        raise SettingsError(
+            f"{name!r} is the journal's name for HYDROTWIN_TOKEN",
+            remedy="choose another",
+            kind="conflict",
+        )
     return name
 
 
 def _is_a_host_name(name: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9._-]+", name):
-        raise ValueError(
-            f'{name!r} is not a host name; write it like "twin.example.org", with no scheme or port'
+        raise SettingsError(
+            f"{name!r} is not a host name",
+            remedy='write it like "twin.example.org", with no scheme or port',
         )
     return name
 
@@ -268,9 +313,9 @@ class User(Settings):
     def _is_a_digest(cls, digest: str) -> str:
         # It is never echoed, since a mistaken one may be the token itself.
         if not re.fullmatch(r"[0-9a-fA-F]{64}", digest):
-            raise ValueError(
-                "is not 64 hexadecimal digits; paste the line that `hydrotwin token` prints, "
-                "never the token itself"
+            raise SettingsError(
+                "is not 64 hexadecimal digits",
+                remedy="paste the line that `hydrotwin token` prints, never the token itself",
             )
         return digest.lower()
 
@@ -294,14 +339,15 @@ class HttpSettings(Settings):
         owners: dict[str, str] = {}
         for name, user in users.items():
             if (owner := owners.setdefault(user.token_sha256, name)) != name:
-                raise ValueError(
-                    f"{owner!r} and {name!r} have the same token; "
-                    "make one for each with `hydrotwin token`"
+                raise SettingsError(
+                    f"{owner!r} and {name!r} have the same token",
+                    remedy="make one for each with `hydrotwin token`",
+                    kind="conflict",
                 )
         return users
 
     @model_validator(mode="after")
-    def _tls_is_whole(self) -> Self:
+    def _tls_is_complete(self) -> Self:
         self._require("certificate", "private_key")
         self._require("private_key", "certificate")
         return self
@@ -321,7 +367,9 @@ class WarningSettings(Settings):
     def _has_a_broker(cls, name: str, info: ValidationInfo) -> str:
         source = from_context(info, "sources")[name]
         if source and source.protocol == "opcua":
-            raise ValueError(f"{name!r} has no broker to publish on; name an MQTT source")
+            raise SettingsError(
+                f"{name!r} has no broker to publish on", remedy="name an MQTT source"
+            )
         return name
 
 
@@ -332,7 +380,7 @@ class Site(Settings):
     model: Annotated[Model, PlainValidator(lambda model: model), Field(repr=False)]
     mode: Mode = Mode.MONITOR
     tick: Period = 1.0
-    timezone: Annotated[ZoneInfo, PlainValidator(_is_a_zone)] = ZoneInfo("UTC")
+    timezone: Annotated[ZoneInfo, PlainValidator(_is_a_time_zone)] = ZoneInfo("UTC")
     model_start: NaiveDatetime | None = None
     data_dir: Location = Field(default=Path("data"), validate_default=True)
     forecast: ForecastSettings = ForecastSettings()
@@ -343,7 +391,7 @@ class Site(Settings):
     commands: CommandSettings = CommandSettings()
     warnings: WarningSettings | None = None
     alarms: dict[AlarmKind, AlarmSettings] = Field(default_factory=dict)
-    notify: dict[str, Recipient] = Field(default_factory=dict, max_length=20)
+    notify: dict[str, Recipient] = Field(default_factory=dict, max_length=MAX_RECIPIENTS)
     history: HistorySettings = HistorySettings()
     influxdb: InfluxSettings | None = None
     opcua_server: OpcUaServerSettings | None = None
@@ -356,27 +404,31 @@ class Site(Settings):
     @field_validator("tick")
     @classmethod
     def _is_in_range(cls, tick: float) -> float:
-        if not 0.01 <= tick <= HOUR:
-            raise ValueError('is out of range; use "10ms" to "1h"')
+        if not MIN_TICK <= tick <= MAX_TICK:
+            raise SettingsError("is out of range", remedy='use "10ms" to "1h"')
         return tick
 
     @field_validator("model_start", mode="before")
     @classmethod
     def _is_not_a_number(cls, start: object) -> object:
         if isinstance(start, int | float) or (isinstance(start, datetime) and start.tzinfo):
-            raise ValueError("must be a local time with no offset, like 2026-01-05T00:00:00")
+            raise SettingsError(
+                "must be a local time with no offset", remedy="write it like 2026-01-05T00:00:00"
+            )
         return start
 
     @property
     def watchdog(self) -> float:
-        """Seconds from the last heartbeat until a PLC runs its own logic."""
+        """The seconds from the last heartbeat until a PLC runs its own logic."""
         usual = min(USUAL_WATCHDOG, self.commands.hand_back_after)
         return self.commands.watchdog or max(usual, MISSED_BEATS * self.tick)
 
     def limits(self, pump: str) -> PumpLimits:
+        """Return the limits on a pump's commands."""
         return self.pumps.get(pump, _DEFAULT_LIMITS)
 
     def alarm(self, kind: str) -> AlarmRule:
+        """Return the settings that apply to a kind of alarm."""
         return self.alarms.get(kind, _DEFAULT_ALARM).rule(kind)
 
 

@@ -16,7 +16,7 @@ class ServiceSettings(Settings):
     unit: PressureUnit = "m"
 
     def pressure(self, model: Model) -> float:
-        """In m."""
+        """Return the service pressure in m: the site's if it sets one, or else the model's."""
         if self.min_pressure is None:
             return service_pressure(model)
         size = unit_size(model, Quantity.PRESSURE, None, self.unit)

@@ -2,10 +2,10 @@
 
 from datetime import datetime, timedelta
 
-from twin.site import Site
+from twin.site.schema import Site
 
 _EPOCH = datetime(1970, 1, 1)
-_A_MONDAY = datetime(2001, 1, 1)
+_A_MONDAY = datetime(2001, 1, 1)  # Without `model_start`, a weekly pattern begins on a Monday.
 _SECOND = timedelta(seconds=1)
 
 
@@ -18,17 +18,17 @@ def iso_time(site: Site, time: float) -> str:
 
 
 def wall_seconds(site: Site, time: float) -> int:
-    """The wall clock's reading as a count of seconds. It jumps when the clocks change."""
+    """Return the wall clock's reading in seconds. It jumps when the clocks change."""
     return (local_time(site, time).replace(tzinfo=None) - _EPOCH) // _SECOND
 
 
 def repeated_seconds(site: Site, time: float) -> int:
-    """How far the clocks have gone back, while they show a time for the second time; else 0."""
+    """Return how far the clocks went back if they are now repeating a time, and otherwise 0."""
     local = local_time(site, time)
     return round(time - local.replace(fold=0).timestamp()) if local.fold else 0
 
 
 def model_origin(site: Site) -> int:
-    """The wall seconds at which the model's clock reads zero."""
+    """Return the value of `wall_seconds` at which the model's clock reads zero."""
     start = site.model_start or _A_MONDAY + site.model.times.start_clocktime * _SECOND
     return (start - _EPOCH) // _SECOND

@@ -83,7 +83,7 @@ def test_the_summary_keeps_names_as_text(run):
         (["--decimal", ","], r"history\.csv, line 2"),
     ],
 )
-def test_bad_input_names_the_mend(run, options, message):
+def test_bad_input_names_the_remedy(run, options, message):
     with pytest.raises(InputError, match=message):
         run(*options, days=1)
 

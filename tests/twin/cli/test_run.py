@@ -149,21 +149,21 @@ def test_under_systemd_it_reports_ready_feeds_the_watchdog_and_logs_json(
     assert TOKEN not in log
 
 
-@pytest.mark.parametrize("trouble", ["port", "lock", "disk"])
-def test_a_trouble_that_may_pass_exits_with_75(tmp_path, mosquitto, free_port, trouble):
+@pytest.mark.parametrize("fault", ["port", "lock", "disk"])
+def test_a_fault_that_may_pass_exits_with_75(tmp_path, mosquitto, free_port, fault):
     site = write_site(tmp_path, mosquitto.url, port=(port := free_port()))
     command = [sys.executable, "-c", "from twin.cli import main; main()", "run", site]
     solver.compile_engine()
 
     def limit():
-        if trouble == "disk":
+        if fault == "disk":
             resource.setrlimit(resource.RLIMIT_FSIZE, (8192, 8192))
 
     taken = {
         "port": lambda: socket.create_server(("127.0.0.1", port)),
         "lock": lambda: locked(tmp_path / "data"),
     }
-    with taken.get(trouble, nullcontext)():
+    with taken.get(fault, nullcontext)():
         ended = subprocess.run(
             command, capture_output=True, text=True, timeout=PATIENCE, preexec_fn=limit
         )

@@ -120,7 +120,7 @@ def test_it_reads_as_editors_save_it(load, encoding, ending):
         ("station.inp", "site.toml", "this is not an EPANET .inp file"),
     ],
 )
-def test_a_mistake_is_given_its_place_and_mend(load, old, new, expected):
+def test_a_mistake_is_given_its_place_and_remedy(load, old, new, expected):
     message = complaint(load, SITE.replace(old, new))
     assert expected in message
     assert "site.toml" in message

@@ -1,1 +1,1 @@
-"""What the commands print: tables for a terminal, CSV and JSON."""
+"""Formats what the commands print, as tables for a terminal, as CSV or as JSON."""

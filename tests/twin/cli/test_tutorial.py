@@ -4,7 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
-from twin.cli.onboarding import export_gis
+from twin.cli.gis import export_gis
 
 TUTORIAL = (Path(__file__).parents[3] / "docs" / "tutorial.md").read_text(encoding="utf-8")
 

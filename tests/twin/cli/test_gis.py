@@ -8,7 +8,7 @@ import pytest
 
 from solver import read_inp
 from tests.solver.gis.drawing import collection, pipe, point, works
-from twin.cli.onboarding import export_gis
+from twin.cli.gis import export_gis
 from twin.errors import InputError
 
 IMPORT = ("import", "works.geojson", "-o", "works.inp")

@@ -1,4 +1,4 @@
-"""A run as JSON or CSV, in the model's own units."""
+"""Writes every result of a simulation as JSON or CSV, in the model's own units."""
 
 import csv
 import json
@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from solver import Model, Results
 from twin.text import for_spreadsheet
 
-DECIMALS = 8  # Enough for a drip in m³/s; more would only print round-off.
-Table = dict[str, NDArray[Any]]
+DECIMALS = 8  # This shows 0.01 mL/s of a flow in m³/s. More would only print round-off.
+Quantities = dict[str, NDArray[Any]]  # Each array is indexed by time and then by element.
 
 
 def write_json(model: Model, results: Results, out: TextIO) -> None:
-    """Written an element at a time: as one document, a large run would not fit in memory."""
+    """Write one element at a time, since a large run's whole document would not fit in memory."""
     out.write(f'{{"times": {results.times.tolist()}')
     for key, names, table in _tables(model, results):
         out.write(f',\n"{key}s": {{')
@@ -48,11 +48,12 @@ def write_csv(model: Model, results: Results, out: TextIO) -> None:
     for kind, names, table in tables:
         for name, series in _series(names, table):
             cells = [series.get(quantity, [None] * len(times)) for quantity in columns]
-            label = for_spreadsheet(name)
+            label = for_spreadsheet(name)  # This is slow, so it is done once and not for each row.
             writer.writerows((t, kind, label, *row) for t, *row in zip(times, *cells, strict=True))
 
 
-def _tables(model: Model, results: Results) -> list[tuple[str, Iterable[str], Table]]:
+def _tables(model: Model, results: Results) -> list[tuple[str, Iterable[str], Quantities]]:
+    """Return the ids and the quantities of the nodes, and then those of the links."""
     units = model.units
     nodes = {
         "head": results.heads / units.length,
@@ -64,13 +65,15 @@ def _tables(model: Model, results: Results) -> list[tuple[str, Iterable[str], Ta
     return [("node", model.nodes, nodes), ("link", model.links, links)]
 
 
-def _series(names: Iterable[str], table: Table) -> Iterator[tuple[str, dict[str, list[Any]]]]:
+def _series(names: Iterable[str], table: Quantities) -> Iterator[tuple[str, dict[str, list[Any]]]]:
+    """Yield each element's id with its series of each quantity."""
     # Adding 0 turns -0.0 into 0.0.
     rounded = {quantity: values.round(DECIMALS).T + 0 for quantity, values in table.items()}
     for column, name in enumerate(names):
-        yield name, {quantity: _listed(values[column]) for quantity, values in rounded.items()}
+        yield name, {quantity: _with_nulls(values[column]) for quantity, values in rounded.items()}
 
 
-def _listed(values: NDArray[Any]) -> list[Any]:
+def _with_nulls(values: NDArray[Any]) -> list[Any]:
+    """Return the values as a list, with None in place of NaN."""
     missing = np.isnan(values)
     return list((np.where(missing, None, values) if missing.any() else values).tolist())  # type: ignore[call-overload]

@@ -10,7 +10,10 @@ import pytest
 
 from solver import read_inp
 from twin.errors import InputError
-from twin.site import build_site, load_site, tag_table
+from twin.site import build_site, load_site
+from twin.site.toml_file import MAX_FILE_SIZE
+
+pytestmark = pytest.mark.usefixtures("folder")
 
 TABLE = """\
 name,element,quantity,unit,scale,max_age,words,note
@@ -107,7 +110,7 @@ def test_keywords_of_a_site_file_come_in_any_letter_case():
 
 def test_limits():
     with Path("huge.csv").open("wb") as file:
-        file.truncate(tag_table.LARGEST_FILE + 1)
+        file.truncate(MAX_FILE_SIZE + 1)
     with pytest.raises(InputError, match="over the limit of 20 MB"):
         load(None, "huge.csv")
     with zipfile.ZipFile("bomb.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:

@@ -1,0 +1,1 @@
+from tests.twin.cli.user import folder, hydrotwin  # noqa: F401

@@ -1,0 +1,1 @@
+from tests.twin.cli.user import folder  # noqa: F401
