@@ -1,4 +1,4 @@
-"""Learns hourly demands online and forecasts them. No I/O and no clock."""
+"""Learns and forecasts hourly demands, with no I/O and no clock. learner.py gives the method."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 else:
 
     def __getattr__(name):
-        """On first use, so that `hydrotwin --help` does not wait for NumPy."""
+        """Import a name on first use, so that `hydrotwin --help` does not wait for NumPy."""
         if name not in __all__:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         module = {"check_country": "calendar", "Learned": "learned"}.get(name, "learner")

@@ -7,20 +7,31 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from connectors.errors import BadInputError
 from connectors.historian import History
 from solver import Floats
 from twin.demand.calendar import DAY, HOUR, WEEK
 from twin.demand.learner import Learner
 
-LONGEST_HORIZON = 366 * DAY * HOUR
-LONGEST_STEP = WEEK * HOUR
+# These limits are judgements, which keep the time and the memory of one forecast modest.
+MAX_HORIZON = 366 * DAY * HOUR
+MAX_STEP = WEEK * HOUR
 MAX_VALUES = 2_000_000
 MAX_COLUMNS = 1000
-REMEMBERED = 3 * 366 * DAY * HOUR  # Older rows would cost time and change next to nothing.
+MAX_HISTORY = 3 * 366 * DAY * HOUR  # Older rows would cost time and change next to nothing.
+# A logger's stamps jitter about the step that it was set to. So a step within this share of a whole
+# number of days, hours, minutes or seconds is rounded to it.
+JITTER = 0.05
+# A row belongs to the hour that holds the middle of its step, so that a stamp a second early stays
+# in its hour. The share is just under a half, so that a middle on the full hour is not a tie.
+ALMOST_HALF = 0.499
+STALE_DAYS = 2  # A column that has been empty for this long gets a note.
 
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
+    """The forecast of each column of a history, with notes on those that are unreliable."""
+
     names: list[str]
     step: float
     times: Floats
@@ -30,21 +41,27 @@ class Outlook:
 
 
 def look_ahead(history: History, learner: Learner, zone: ZoneInfo, horizon: float) -> Outlook:
-    """Forecast at the file's own step. A row is taken for the mean over the step that it starts."""
-    if not 0 < horizon <= LONGEST_HORIZON:
-        raise ValueError("--horizon must be more than 0 and at most 366d")
+    """Forecast at the history's own step. A row is the mean over the step that it starts."""
+    if not 0 < horizon <= MAX_HORIZON:
+        raise BadInputError("--horizon must be more than 0 and at most 366d")
     if len(history.names) > MAX_COLUMNS:
-        raise ValueError(f"it has more than {MAX_COLUMNS:,} columns; split it")
+        raise BadInputError(
+            f"it has more than {MAX_COLUMNS:,} columns", remedy="split it", kind="too_large"
+        )
     step = usual_step(history.times)
     if horizon / min(step, HOUR) * len(history.names) > MAX_VALUES:
-        raise ValueError(f"the forecast would pass {MAX_VALUES:,} values; shorten --horizon")
-    times = _following(history.times[-1], step, math.ceil(horizon / step), zone)
+        raise BadInputError(
+            f"the forecast would pass {MAX_VALUES:,} values",
+            remedy="shorten --horizon",
+            kind="too_large",
+        )
+    times = _next_times(history.times[-1], step=step, count=math.ceil(horizon / step), zone=zone)
     hours, means = hourly_means(history, step, zone)
     learned = learner.start(np.full((len(history.names), WEEK), np.nan))
     for hour, values in zip(hours, means, strict=True):
         learned = learner.update(learned, hour, values)
 
-    # From an hour early to an hour late, so that finer steps have a neighbour on each side.
+    # An extra hour at each end gives finer steps a neighbour to be interpolated from.
     first = _hour_start(times[0], step, zone) - HOUR
     count = math.ceil((times[-1] - first) / HOUR) + 1
     prediction = learner.forecast(learned, first, count)
@@ -52,28 +69,39 @@ def look_ahead(history: History, learner: Learner, zone: ZoneInfo, horizon: floa
         _at_steps(hourly, (times - first) / HOUR, step)
         for hourly in (prediction.mean, prediction.spread)
     )
-    notes = _cautions(history.names, hours, means, times[0])
+    notes = _notes(history.names, hours=hours, means=means, start=times[0])
     mean[:, np.isnan(means).all(axis=0)] = np.nan
-    return Outlook(list(history.names), step, times[:-1], mean, spread, notes)
+    return Outlook(
+        names=list(history.names),
+        step=step,
+        times=times[:-1],
+        mean=mean,
+        spread=spread,
+        notes=notes,
+    )
 
 
 def usual_step(times: Floats) -> float:
+    """Return the median time between rows, rounded to the step that the logger was set to."""
     if len(times) < 2:
-        raise ValueError("one row is too few to forecast from; give a day of history at least")
+        raise BadInputError(
+            "one row is too few to forecast from", remedy="give a day of history at least"
+        )
     step = float(np.quantile(np.diff(times), 0.5, method="lower"))
-    # A logger's stamps jitter about the step that it was set to.
     for unit in (DAY * HOUR, HOUR, 60, 1):
-        if abs(step - (rounded := round(step / unit) * unit)) <= 0.05 * min(step, unit):
+        if abs(step - (rounded := round(step / unit) * unit)) <= JITTER * min(step, unit):
             step = rounded
             break
-    if step > LONGEST_STEP:
-        raise ValueError("its rows are more than a week apart; give daily or finer values")
+    if step > MAX_STEP:
+        raise BadInputError(
+            "its rows are more than a week apart", remedy="give daily or finer values"
+        )
     return step
 
 
 def hourly_means(history: History, step: float, zone: ZoneInfo) -> tuple[Floats, Floats]:
-    """The start of each hour that has a row, and its means [hour, column]."""
-    recent = history.times > history.times[-1] - REMEMBERED
+    """Return the start of each hour that has a row, and the means, `[hour, column]`."""
+    recent = history.times > history.times[-1] - MAX_HISTORY
     times, values = history.times[recent], history.values[recent]
     origin = _hour_start(times[-1], step, zone)
     if step > HOUR:  # A row stands for each hour until the next.
@@ -82,8 +110,7 @@ def hourly_means(history: History, step: float, zone: ZoneInfo) -> tuple[Floats,
         repeats = np.maximum(np.round(lengths / HOUR), 1).astype(int)
         within = np.arange(repeats.sum()) - np.repeat(np.cumsum(repeats) - repeats, repeats)
         times, values = np.repeat(times, repeats) + within * HOUR, np.repeat(values, repeats, 0)
-    # By the middle of a row's step, so that a stamp a second early stays in its hour.
-    numbers = (times + min(step, HOUR) * 0.499 - origin) // HOUR
+    numbers = (times + min(step, HOUR) * ALMOST_HALF - origin) // HOUR
     hours, starts = np.unique(numbers, return_index=True)
     given = np.isfinite(values)
     counts = np.add.reduceat(given.astype(int), starts)
@@ -93,12 +120,12 @@ def hourly_means(history: History, step: float, zone: ZoneInfo) -> tuple[Floats,
 
 def _hour_start(time: float, step: float, zone: ZoneInfo) -> float:
     if step >= HOUR:
-        return time  # Rows stamped at half past stay whole.
+        return time  # Hours then start with the rows, so that no row is split between two.
     return datetime.fromtimestamp(time, zone).replace(minute=0, second=0, microsecond=0).timestamp()
 
 
-def _following(last: float, step: float, count: int, zone: ZoneInfo) -> Floats:
-    """The starts of the next steps, and the end of the last. Days follow the wall clock."""
+def _next_times(last: float, *, step: float, count: int, zone: ZoneInfo) -> Floats:
+    """Return the starts of the next steps, and the last one's end. Days follow the wall clock."""
     if step % (DAY * HOUR):
         return last + step * np.arange(1.0, count + 2)
     local = datetime.fromtimestamp(last, zone)
@@ -108,7 +135,7 @@ def _following(last: float, step: float, count: int, zone: ZoneInfo) -> Floats:
 
 
 def _at_steps(hourly: Floats, edges: Floats, step: float) -> Floats:
-    """[step, column] from [column, hour]; `edges` are in hours from the first."""
+    """Resample `[column, hour]` to `[step, column]`. The steps' `edges` are given in hours."""
     hours = np.arange(hourly.shape[1] + 1)
     if step < HOUR:
         middles = (edges[:-1] + edges[1:]) / 2
@@ -118,7 +145,8 @@ def _at_steps(hourly: Floats, edges: Floats, step: float) -> Floats:
     return means
 
 
-def _cautions(names: tuple[str, ...], hours: Floats, means: Floats, start: float) -> list[str]:
+def _notes(names: tuple[str, ...], *, hours: Floats, means: Floats, start: float) -> list[str]:
+    """Return a warning for each column whose data is missing, short or old."""
     notes = []
     for name, column in zip(names, means.T, strict=True):
         seen = hours[np.isfinite(column)]
@@ -126,6 +154,6 @@ def _cautions(names: tuple[str, ...], hours: Floats, means: Floats, start: float
             notes.append(f"{name!r} has no values, so its forecast is left empty.")
         elif len(seen) < DAY:
             notes.append(f"{name!r} has less than a day of values, so its forecast is rough.")
-        elif (days := (start - seen[-1]) // (DAY * HOUR)) >= 2:
+        elif (days := (start - seen[-1]) // (DAY * HOUR)) >= STALE_DAYS:
             notes.append(f"{name!r} has had no value for {days:.0f} days, so it is less certain.")
     return notes

@@ -1,8 +1,8 @@
-"""The experts: weekly profiles that follow the data, each at its own pace.
+"""Weekly profiles of demand that follow the data, each at its own pace.
 
 Each is an exponential smoother with several seasons (Taylor 2003), kept as one table of the week.
 An hour's error moves the whole table (the level), that hour of every day, that hour of the days of
-the same kind, and that hour of that weekday, each by its own share.
+the same kind, and that hour of that weekday, each by its own share. The last three are the shape.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,9 @@ from solver import Floats
 from twin.demand.calendar import DAY, WEEK
 from twin.demand.learned import Learned
 
-# The share of an error that goes to: level, every day, days of the kind, the weekday.
+# The values in this file were chosen on a year of real inflows: see learner.py.
+# There is a row for each profile. It gives the shares of an error that go to the level, to every
+# day, to the days of the same kind, and to the weekday.
 RATES = np.array(
     [
         [0.002, 0.02, 0.03, 0.06],
@@ -25,30 +27,46 @@ RATES = np.array(
         [0.02, 0.10, 0.06, 0.00],
     ]
 )
-# The share of a change of shape that also goes to the hours before and after.
-BLUR = np.array([0.0, 0.2, 0.3, 0.2, 0.1, 0.4])
-# While data is short, rates are those of a running mean: share / (cycles seen + head start).
+# For each profile, the share of a change of shape that also goes to the hours before and after.
+NEIGHBOUR_SHARES = np.array([0.0, 0.2, 0.3, 0.2, 0.1, 0.4])
+# While data is short, each season's rate is that of a running mean, which is its share divided by
+# the number of cycles seen. The prior counts as some cycles too.
 EARLY_SHARES = np.array([0.7, 0.3, 0.3])
 EARLY_CYCLES = np.array([DAY, 3 * DAY, WEEK])
-HEAD_START = 1.5
-PROPORTIONAL = 0.7  # How much of a change of level is a factor, as use is; the rest is as a leak.
-TREND_RATES = np.array([1.0, 0.3, 0.08])
+PRIOR_CYCLES = 1.5
+# Until the level has settled, an error says little about the shape. So the shape's rates are scaled
+# by 1 minus the level's rate, to this power.
+SHAPE_DAMPING = 4
+# This share of a change of level scales the profile, as consumption does. The rest is added to
+# every hour alike, as a leak is.
+PROPORTIONAL_SHARE = 0.7
+# After a gap of g hours, the level counts as resting on at most this number / g hours of data.
+LEVEL_GAP_SCALE = 1000.0
+TREND_RATES = np.array([1.0, 0.3, 0.08])  # The recent errors are smoothed at each of these rates.
 
-OUTLIER = 5.0  # In mean absolute errors: four standard deviations.
-SHIFT_HOURS = 5  # So many outliers in a row, on one side, are a new level.
-LARGEST_STEP = 3.0  # No value is believed further from the profile than this many times its size.
-WILD = 10.0  # With no profile yet, the same in medians of the first day.
-SHAPE_KEPT = 0.7  # The share of its past that a shape keeps when an outlier comes two days running.
-FIRST_NOISE = 0.12  # As shares of the profile's size.
+OUTLIER_LIMIT = 5.0  # In mean absolute errors. For normal errors, it is four standard deviations.
+SHIFT_HOURS = 5  # This many outliers in a row, all on one side, are a new level.
+# When an outlier comes at the same hour on two days running, the shape keeps this share of the data
+# that it rests on, and so learns faster again.
+SHAPE_KEPT = 0.7
+MAX_STEP = 3.0  # Even a trusted error is clipped to this many times the series' magnitude.
+MAX_FIRST_VALUE = 10.0  # With no profile yet, a value is clipped to this many times the median.
+
+# The noise starts at the first of these shares of the series' magnitude, and stays over the second.
+INITIAL_NOISE = 0.12
 MIN_NOISE = 0.005
+# The rates at which the noise of the whole day, and that of a single hour, follow the errors. While
+# data is short, the first is this gain over the hours seen, plus a day.
 NOISE_RATE = 0.004
 HOURLY_NOISE_RATE = 0.04
-LEVEL_LASTS = 1000.0  # After a gap of g hours, the level counts as resting on this / g hours.
-TINY = 1e-100
+EARLY_NOISE_GAIN = 2
+
+TINY = 1e-100  # It keeps divisions finite, and is too small to matter in any unit.
 
 
 def start(learned: Learned, prior: Floats) -> None:
-    days = prior.reshape(-1, 7, DAY)
+    """Set every profile to the prior, in place. Its gaps get the mean of that hour of the day."""
+    days = prior.reshape(-1, WEEK // DAY, DAY)
     given = np.isfinite(days)
     days = np.where(given, days, 0.0)
     overall = days.sum(axis=(1, 2)) / np.maximum(given.sum(axis=(1, 2)), 1)
@@ -57,88 +75,99 @@ def start(learned: Learned, prior: Floats) -> None:
     learned.profiles[:] = np.where(given, days, by_hour[:, None]).reshape(-1, 1, WEEK)
     learned.known[:] = counts > 0
     learned.signed[:] = (days < 0).any(axis=(1, 2))
-    learned.noise[:] = FIRST_NOISE * size(learned)[:, None]
+    learned.noise[:] = INITIAL_NOISE * magnitude(learned)[:, None]
 
 
-def size(learned: Learned) -> Floats:
-    """Each series' usual magnitude, which keeps every threshold free of units."""
-    magnitude: Floats = np.abs(learned.profiles[:, 0]).sum(axis=1) / WEEK
-    return magnitude
+def magnitude(learned: Learned) -> Floats:
+    """Return each series' mean absolute value, which keeps every threshold free of units."""
+    means: Floats = np.abs(learned.profiles[:, 0]).sum(axis=1) / WEEK
+    return means
 
 
-def bearing(weekend: Sequence[int]) -> Floats:
-    """[cell, expert, season, cell]: how far an error in one cell bears on each other."""
+def season_weights(weekend: Sequence[int]) -> Floats:
+    """Return how far an error in one hour of the week moves each other hour.
+
+    The axes are `[hour of the error, profile, season, hour that is moved]`.
+    """
     day, hour = np.divmod(np.arange(WEEK), DAY)
     apart = np.abs((hour[:, None] - hour + DAY // 2) % DAY - DAY // 2)
-    near = BLUR[:, None] ** (apart[:, None, :] ** 2)
-    free = np.isin(day, weekend)
-    seasons = [np.ones((WEEK, WEEK)), free[:, None] == free, day[:, None] == day]
+    near = NEIGHBOUR_SHARES[:, None] ** (apart[:, None, :] ** 2)
+    is_weekend = np.isin(day, weekend)
+    seasons = [np.ones((WEEK, WEEK)), is_weekend[:, None] == is_weekend, day[:, None] == day]
     weights: Floats = near[:, :, None, :] * np.stack(seasons, axis=1)[:, None]
     return weights
 
 
-def learn(learned: Learned, values: Floats, cell: int, bearing: Floats, gaps: Floats) -> None:
-    """Take in one hour, in place. `gaps` are the hours since each series last had a value."""
-    hour = cell % DAY
+def learn(
+    learned: Learned, values: Floats, *, week_hour: int, weights: Floats, gaps: Floats
+) -> None:
+    """Take in one hour's values, in place.
+
+    `weights` come from `season_weights`. `gaps` are the hours since each series last had a value.
+    """
+    hour = week_hour % DAY
     present = np.isfinite(values)
     first = present & (learned.known[:, hour] == 0)
     if first.any():
         _fill(learned, values, hour, first)
         present &= ~first
-    expected = learned.profiles[:, :, cell].copy()
-    blend = expected.mean(axis=1)
-    doubt = np.where(present, LEVEL_LASTS / gaps, np.inf)
-    learned.level_hours[:] = np.minimum(learned.level_hours, doubt)
-    surprise = _believed(learned, np.where(present, values - blend, 0.0), hour, present)
+    expected = learned.profiles[:, :, week_hour].copy()
+    mean = expected.mean(axis=1)
+    after_gap = np.where(present, LEVEL_GAP_SCALE / gaps, np.inf)
+    learned.level_hours[:] = np.minimum(learned.level_hours, after_gap)
+    error = _clip_outliers(learned, np.where(present, values - mean, 0.0), hour, present)
     learned.level_hours[:] += present
-    errors = ((blend + surprise)[:, None] - expected) * present[:, None]
+    profile_errors = ((mean + error)[:, None] - expected) * present[:, None]
 
     level_rates = np.maximum(RATES[:, 0], 1 / (learned.level_hours[:, None] + 1))
-    _move_level(learned, level_rates * errors, cell)
-    taken = (learned.profiles[:, :, cell] - expected).mean(axis=1)
-    # Until the level has settled, an error says little about the shape.
-    _move_shape(learned, errors * (1 - level_rates) ** 4, bearing[cell])
+    _move_level(learned, level_rates * profile_errors, week_hour)
+    absorbed = (learned.profiles[:, :, week_hour] - expected).mean(axis=1)
+    _move_shape(learned, profile_errors * (1 - level_rates) ** SHAPE_DAMPING, weights[week_hour])
     learned.shape_hours[:] += present
 
-    # What the level has just taken up is no longer a trend.
+    # What the level has just absorbed is no longer a trend.
     rates = (1 - (1 - TREND_RATES) ** gaps[:, None]) * present[:, None]
-    learned.trends[:] += rates * (surprise[:, None] - learned.trends) - taken[:, None]
+    learned.trends[:] += rates * (error[:, None] - learned.trends) - absorbed[:, None]
 
 
-def _move_level(learned: Learned, steps: Floats, cell: int) -> None:
+def _move_level(learned: Learned, steps: Floats, week_hour: int) -> None:
     shares = np.abs(learned.profiles) + TINY
-    shares *= PROPORTIONAL * WEEK / shares.sum(axis=2, keepdims=True)
-    shares += 1 - PROPORTIONAL
+    shares *= PROPORTIONAL_SHARE * WEEK / shares.sum(axis=2, keepdims=True)
+    shares += 1 - PROPORTIONAL_SHARE
     # A quiet hour's error is not scaled up in full, since its noise would be too.
-    steps = steps / np.maximum(shares[:, :, cell], 1 - PROPORTIONAL / 2)
+    steps = steps / np.maximum(shares[:, :, week_hour], 1 - PROPORTIONAL_SHARE / 2)
     learned.profiles[:] += shares * steps[:, :, None]
 
 
-def _move_shape(learned: Learned, errors: Floats, bearing: Floats) -> None:
-    early = EARLY_SHARES / (learned.shape_hours[:, None] / EARLY_CYCLES + HEAD_START)
+def _move_shape(learned: Learned, errors: Floats, weights: Floats) -> None:
+    early = EARLY_SHARES / (learned.shape_hours[:, None] / EARLY_CYCLES + PRIOR_CYCLES)
     rates = np.maximum(RATES[:, 1:], early[:, None, :] * (RATES[:, 1:] > 0))
-    learned.profiles[:] += ((rates * errors[:, :, None]).swapaxes(0, 1) @ bearing).swapaxes(0, 1)
+    learned.profiles[:] += ((rates * errors[:, :, None]).swapaxes(0, 1) @ weights).swapaxes(0, 1)
 
 
 def _fill(learned: Learned, values: Floats, hour: int, first: NDArray[np.bool_]) -> None:
-    """With no prior, the first value of an hour stands for that hour of every day."""
+    """Where there is no prior, let an hour's first value stand for that hour of every day."""
     for series in np.flatnonzero(first):
         days = learned.profiles[series].reshape(-1, DAY)
         days[:, hour] = values[series]
         learned.known[series, hour] = 1
         known = learned.known[series] > 0
-        if widest := WILD * np.median(np.abs(days[0, known])):
-            np.clip(days, -widest, widest, out=days)
+        if limit := MAX_FIRST_VALUE * np.median(np.abs(days[0, known])):
+            np.clip(days, -limit, limit, out=days)
         days[:, ~known] = days[:, known].mean()
-        learned.noise[series] = FIRST_NOISE * np.abs(days).mean()
+        learned.noise[series] = INITIAL_NOISE * np.abs(days).mean()
 
 
-def _believed(learned: Learned, surprise: Floats, hour: int, present: NDArray[np.bool_]) -> Floats:
-    """Cut an outlier short, unless it goes on for hours or came at this hour yesterday too."""
-    magnitude = size(learned)
-    noise = np.maximum(learned.noise[:, hour], MIN_NOISE * magnitude)
-    limit = OUTLIER * noise
-    side = np.sign(surprise) * (np.abs(surprise) > limit)
+def _clip_outliers(
+    learned: Learned, error: Floats, hour: int, present: NDArray[np.bool_]
+) -> Floats:
+    """Clip an outlier, unless it has gone on for hours or came at this hour yesterday too.
+
+    This also updates the counts of outliers, and the noise.
+    """
+    size = magnitude(learned)
+    outlier_limit = OUTLIER_LIMIT * np.maximum(learned.noise[:, hour], MIN_NOISE * size)
+    side = np.sign(error) * (np.abs(error) > outlier_limit)
     run = np.where(side * learned.run > 0, learned.run + side, side)
     repeated = side * learned.sides[:, hour] > 0
     learned.run[:] = np.where(present, run, learned.run)
@@ -147,20 +176,20 @@ def _believed(learned: Learned, surprise: Floats, hour: int, present: NDArray[np
     learned.shape_hours[repeated] *= SHAPE_KEPT
 
     trusted = (np.abs(run) >= SHIFT_HOURS) | repeated | (learned.level_hours < SHIFT_HOURS)
-    widest = np.where(magnitude > 0, np.maximum(LARGEST_STEP * magnitude, limit), np.inf)
-    widest = np.where(trusted, widest, limit)
-    believed: Floats = np.minimum(np.maximum(surprise, -widest), widest)
-    _follow_noise(learned, np.abs(believed), hour, present, MIN_NOISE * magnitude)
-    return believed
+    trusted_limit = np.where(size > 0, np.maximum(MAX_STEP * size, outlier_limit), np.inf)
+    limit = np.where(trusted, trusted_limit, outlier_limit)
+    clipped: Floats = np.minimum(np.maximum(error, -limit), limit)
+    _update_noise(learned, np.abs(clipped), hour=hour, present=present, floor=MIN_NOISE * size)
+    return clipped
 
 
-def _follow_noise(
-    learned: Learned, miss: Floats, hour: int, present: NDArray[np.bool_], least: Floats
+def _update_noise(
+    learned: Learned, error: Floats, *, hour: int, present: NDArray[np.bool_], floor: Floats
 ) -> None:
-    """A miss scales the noise of the whole day, and then moves that of its own hour."""
-    learned.noise[:] = np.maximum(learned.noise, least[:, None])
+    """Scale the whole day's noise by an absolute error, and then move that of its own hour."""
+    learned.noise[:] = np.maximum(learned.noise, floor[:, None])
     noise = learned.noise[:, hour]
-    ratio = np.minimum(miss / (noise + TINY), OUTLIER)
-    rate = np.maximum(NOISE_RATE, 2 / (learned.shape_hours + DAY)) * present
+    ratio = np.minimum(error / (noise + TINY), OUTLIER_LIMIT)
+    rate = np.maximum(NOISE_RATE, EARLY_NOISE_GAIN / (learned.shape_hours + DAY)) * present
     learned.noise[:] *= (1 + rate * (ratio - 1))[:, None]
-    noise += HOURLY_NOISE_RATE * present * (np.minimum(miss, OUTLIER * noise) - noise)
+    noise += HOURLY_NOISE_RATE * present * (np.minimum(error, OUTLIER_LIMIT * noise) - noise)
