@@ -1,1 +1,1 @@
-"""Fits the model to the readings. docs/estimation.md gives the method."""
+"""Fits the model to the readings, and diagnoses faults. estimator.py opens with the method."""

@@ -1,12 +1,7 @@
-"""Weighs every fault that could have begun at any recent lesson (Willsky and Jones's test).
+"""The running sums of the likelihood ratio test, for every fault and several times of onset.
 
-A fault of unit size leaves a known trail in the filter's innovations, which fades as the filter
-absorbs it. Summed along that trail, with the innovations' precision P:
-
-    match = Σ trailᵀ P innovation      information = Σ trailᵀ P trail
-    size = match / information         statistic = match² / information
-
-The statistic is chi-squared with one degree of freedom while nothing is wrong.
+diagnosis/diagnose.py gives the equations. The sums are kept here, beside the filter, because the
+filter state carries them.
 """
 
 from dataclasses import dataclass
@@ -16,107 +11,149 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver import DAY, HOUR, Floats
-from twin.estimation.kalman import Update
+from twin.estimation.kalman import TINY, Correction
 
-YOUNG, OLD = 4, 6  # Starts that are kept: the latest few, and the best of those before.
-LONGEST = 2 * DAY
-TINY = 1e-30
-MATCH, INFORMATION, PEAK_MATCH, PEAK_INFORMATION = range(4)
+# The values in this file are judgements.
+# The test keeps the latest few onsets, and the strongest of the older ones. Time and memory grow
+# with their number, and with too few the true onset is dropped before its evidence has built up.
+RECENT_ONSETS = 4
+OLDER_ONSETS = 6
+# An onset is dropped at this age, so that a small, lasting error of the model does not add up.
+MAX_AGE = 2 * DAY
+# A fault is sustained if, without its strongest update, its size shrinks by less than this factor.
+MAX_SHRINKAGE = 3
+# These shares of the whole information keep a difference of two informations above round-off.
+SUSTAINED_FLOOR = 1e-9
+CONDITIONAL_FLOOR = 1e-6
+
+# The rows of `Evidence.sums`. The last two are the terms of the one update that matched most.
+_SUMS = MATCH, INFORMATION, PEAK_MATCH, PEAK_INFORMATION = range(4)
 
 
 @dataclass(frozen=True, slots=True)
-class Faults:
-    """The columns are faults. The first are bursts: in each area, then beside each tank."""
+class FaultDirections:
+    """What each fault of unit size does. The faults are the columns, and the bursts come first."""
 
-    in_unknowns: Floats  # What each adds to the truth,
-    in_sensors: Floats  # and to the readings:
-    grows: NDArray[np.bool_]  # once, or for each hour.
+    in_unknowns: Floats  # [unknown, fault]: what it adds to the true state.
+    in_sensors: Floats  # [sensor, fault]: what it adds to the readings directly.
+    is_ramp: NDArray[np.bool_]  # Whether it adds that in every hour, rather than once.
     thresholds: Floats
-    bursts: int
+    bursts: int  # How many of the faults are bursts.
 
 
 @dataclass(frozen=True, slots=True)
 class Evidence:
-    """The first axis of each array is the start."""
+    """The sums for each candidate onset, which is the first axis of every array."""
 
-    began: Floats
-    updates: Floats
-    errors: Floats  # [start, unknown, fault]: how far the filter would be from the truth.
-    sums: Floats  # [start, quantity, fault]
-    overlap: Floats  # [start, burst, fault]: the information that two trails share.
-    had_outliers: bool = False
+    onsets: Floats  # When the fault would have begun.
+    updates: Floats  # How many filter updates have been summed since.
+    state_errors: Floats  # [onset, unknown, fault]: the filter's error, had the fault unit size.
+    sums: Floats  # [onset, row, fault]
+    overlap: Floats  # [onset, burst, fault]: the information that two signatures share.
+    had_outliers: bool = False  # Whether the last filter update had any.
 
     @classmethod
-    def none(cls, faults: Faults) -> Self:
-        (unknowns, count), starts = faults.in_unknowns.shape, YOUNG + OLD
-        tables = (np.zeros((starts, rows, count)) for rows in (unknowns, 4, faults.bursts))
-        return cls(np.zeros(starts), np.zeros(starts), next(tables), next(tables), next(tables))
+    def empty(cls, faults: FaultDirections) -> Self:
+        (unknowns, count), onsets = faults.in_unknowns.shape, RECENT_ONSETS + OLDER_ONSETS
+        return cls(
+            onsets=np.zeros(onsets),
+            updates=np.zeros(onsets),
+            state_errors=np.zeros((onsets, unknowns, count)),
+            sums=np.zeros((onsets, len(_SUMS), count)),
+            overlap=np.zeros((onsets, faults.bursts, count)),
+        )
 
     @property
     def sizes(self) -> Floats:
+        """The most likely size of each fault, `[onset, fault]`."""
         return self.sums[:, MATCH] / (self.sums[:, INFORMATION] + TINY)
 
     @property
     def statistics(self) -> Floats:
+        """Twice the logarithm of each fault's likelihood ratio, `[onset, fault]`."""
         return self.sums[:, MATCH] * self.sizes
 
     @property
-    def lasting(self) -> Floats:
-        """The statistic without its strongest lesson: a single spike has none."""
+    def sustained_statistics(self) -> Floats:
+        """The statistics without their strongest update, which leaves nothing of a single spike."""
         match = self.sums[:, MATCH] - self.sums[:, PEAK_MATCH]
         information = self.sums[:, INFORMATION] - self.sums[:, PEAK_INFORMATION]
-        size = match / (information + 1e-9 * self.sums[:, INFORMATION] + TINY)
-        return np.where(size * np.sign(self.sizes) > np.abs(self.sizes) / 3, match * size, 0.0)
+        size = match / (information + SUSTAINED_FLOOR * self.sums[:, INFORMATION] + TINY)
+        is_sustained = size * np.sign(self.sizes) > np.abs(self.sizes) / MAX_SHRINKAGE
+        return np.where(is_sustained, match * size, 0.0)
 
-    def bursts_beside(self, other: int) -> tuple[Floats, Floats]:
-        """Each burst's match and information, `[start, burst]`, less what `other` could explain."""
-        count, overlap = self.overlap.shape[1], self.overlap[:, :, other]
-        share = overlap / (self.sums[:, INFORMATION, other, None] + TINY)
-        match = self.sums[:, MATCH, :count] - share * self.sums[:, MATCH, other, None]
-        whole = self.sums[:, INFORMATION, :count]
-        return match, np.maximum(whole - share * overlap, 1e-6 * whole) + TINY
+    def bursts_given(self, onset: int, fault: int) -> tuple[Floats, Floats]:
+        """Return each burst's match and information, less the part that `fault` can explain."""
+        sums, overlap = self.sums[onset], self.overlap[onset, :, fault]
+        bursts = slice(len(overlap))
+        share = overlap / (sums[INFORMATION, fault] + TINY)
+        match = sums[MATCH, bursts] - share * sums[MATCH, fault]
+        whole = sums[INFORMATION, bursts]
+        return match, np.maximum(whole - share * overlap, CONDITIONAL_FLOOR * whole) + TINY
 
-    def added(
-        self, faults: Faults, transition: Floats, update: Update, before: float, now: float
+    def updated(
+        self,
+        faults: FaultDirections,
+        *,
+        transition: Floats,
+        correction: Correction,
+        before: float,
+        now: float,
     ) -> Self:
-        """With one more lesson, and faults that began since the one `before`."""
-        order = self._order(faults)
-        began, updates, sums = self.began[order], self.updates[order], self.sums[order]
-        errors, overlap = self.errors[order], self.overlap[order]
-        # Only the tanks' rows of the transition have more than a diagonal.
-        mixed = np.flatnonzero(np.count_nonzero(transition, axis=1) > 1)
-        rows = transition[mixed] @ errors
+        """Add one filter update, and a new onset midway between `before` and `now`."""
+        order = self._onsets_to_keep(faults)
+        onsets, updates, sums = self.onsets[order], self.updates[order], self.sums[order]
+        errors, overlap = self.state_errors[order], self.overlap[order]
+
+        # The errors go through the time update. F is diagonal but for the tanks' rows.
+        full_rows = np.flatnonzero(np.count_nonzero(transition, axis=1) > 1)
+        products = transition[full_rows] @ errors
         errors *= np.diag(transition)[:, None]
-        errors[:, mixed] = rows
-        errors[0], began[0] = faults.in_unknowns * ~faults.grows, (before + now) / 2
-        hours = (now - np.maximum(began, before)) / HOUR
-        growing = np.flatnonzero(faults.grows & faults.in_unknowns.any(axis=0))
-        errors[:, :, growing] += hours[:, None, None] * faults.in_unknowns[:, growing]
+        errors[:, full_rows] = products
+
+        # The new onset takes the first place. Steps act once, and ramps act in every period.
+        errors[0], onsets[0] = faults.in_unknowns * ~faults.is_ramp, (before + now) / 2
         updates[0] = sums[0] = overlap[0] = 0.0
-        is_live = (began > now - LONGEST)[:, None]
-        amount = np.where(faults.grows, (now - began[:, None]) / HOUR, 1.0)
-        trail = update.response @ errors + faults.in_sensors * amount[:, None, :]
-        # A lone outlier is a transient or a late status, and would drown all else.
-        weighted = (update.precision if self.had_outliers else update.tamed_precision) @ trail
-        match, information = update.innovation @ weighted, (weighted * trail).sum(axis=1)
+        hours = (now - np.maximum(onsets, before)) / HOUR
+        ramps = np.flatnonzero(faults.is_ramp & faults.in_unknowns.any(axis=0))
+        errors[:, :, ramps] += hours[:, None, None] * faults.in_unknowns[:, ramps]
+        amount = np.where(faults.is_ramp, (now - onsets[:, None]) / HOUR, 1.0)
+        signature = correction.jacobian @ errors + faults.in_sensors * amount[:, None, :]
+
+        # A lone outlier is a transient or a late status, and would swamp the sums. So outliers
+        # count in full only if the update before had some too.
+        precision = correction.precision if self.had_outliers else correction.robust_precision
+        weighted = precision @ signature
+        match, information = correction.innovation @ weighted, (weighted * signature).sum(axis=1)
         sums[:, MATCH] += match
         sums[:, INFORMATION] += information
-        peak = np.abs(match) > np.abs(sums[:, PEAK_MATCH])
-        sums[:, PEAK_MATCH] = np.where(peak, match, sums[:, PEAK_MATCH])
-        sums[:, PEAK_INFORMATION] = np.where(peak, information, sums[:, PEAK_INFORMATION])
-        overlap += trail[:, :, : faults.bursts].transpose(0, 2, 1) @ weighted
-        errors -= update.gain @ trail
-        live = is_live[:, :, None]
+        is_peak = np.abs(match) > np.abs(sums[:, PEAK_MATCH])
+        sums[:, PEAK_MATCH] = np.where(is_peak, match, sums[:, PEAK_MATCH])
+        sums[:, PEAK_INFORMATION] = np.where(is_peak, information, sums[:, PEAK_INFORMATION])
+        overlap += signature[:, :, : faults.bursts].transpose(0, 2, 1) @ weighted
+
+        # The measurement update absorbs a part of each fault.
+        errors -= correction.gain @ signature
+        is_live = (onsets > now - MAX_AGE)[:, None, None]
         return type(self)(
-            began, updates + 1, errors, sums * live, overlap * live, update.outliers > 0
+            onsets=onsets,
+            updates=updates + 1,
+            state_errors=errors,
+            sums=sums * is_live,
+            overlap=overlap * is_live,
+            had_outliers=correction.outliers > 0,
         )
 
-    def _order(self, faults: Faults) -> list[int]:
-        """The young move up one, and the strongest of the rest stay: for bursts, and for others."""
+    def _onsets_to_keep(self, faults: FaultDirections) -> list[int]:
+        """Return the onsets' new order, whose first place is to be overwritten by a new onset.
+
+        The recent ones move back by one place. Half of the older places go to the onsets that are
+        strongest for a burst, and half to those that are strongest for any other fault.
+        """
         strength = self.statistics / faults.thresholds
-        rest = list(range(YOUNG - 1, YOUNG + OLD))
+        rest = list(range(RECENT_ONSETS - 1, RECENT_ONSETS + OLDER_ONSETS))
         kept: list[int] = []
         for part in (strength[:, : faults.bursts], strength[:, faults.bursts :]):
             rest.sort(key=(-part.max(axis=1, initial=0)).__getitem__)
-            kept, rest = [*kept, *rest[: OLD // 2]], rest[OLD // 2 :]
-        return [0, *range(YOUNG - 1), *kept]
+            kept, rest = [*kept, *rest[: OLDER_ONSETS // 2]], rest[OLDER_ONSETS // 2 :]
+        return [0, *range(RECENT_ONSETS - 1), *kept]

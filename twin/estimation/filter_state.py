@@ -1,4 +1,4 @@
-"""All that estimation and diagnosis carry from tick to tick. Nothing here is changed in place."""
+"""What estimation and diagnosis carry from tick to tick. Nothing here is changed in place."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,64 +9,86 @@ from twin.estimation.demand_prior import DemandPrior
 from twin.estimation.evidence import Evidence
 from twin.estimation.noise import Noise
 
-PERIOD = 300  # Seconds between lessons. Readings closer together than this share their errors.
+# The seconds between filter updates. It is a judgement: readings that are closer together share
+# their errors, and a longer period would delay every diagnosis.
+UPDATE_PERIOD = 300
 
 
 @dataclass(frozen=True, slots=True)
 class Diagnosis:
-    kind: str  # sensor_fault, burst, pump_degraded or status_conflict
+    """A fault that has been found and has not yet cleared. Each kind has its own causes:
+
+    sensor_fault       stuck, offset or drift
+    burst              burst
+    pump_degraded      curve or efficiency
+    status_conflict    running or stopped, whichever the link really is
+    """
+
+    kind: str
     subject: str
-    cause: str  # stuck, offset, drift; burst; curve, efficiency; running, stopped
-    since: float  # When it is thought to have begun.
+    cause: str
+    since: float  # When the fault is thought to have begun.
     message: str
     evidence: Mapping[str, Any] = field(default_factory=dict)  # In SI.
 
 
 @dataclass(frozen=True, slots=True)
-class Watch:
-    """Running tallies of the plain checks. The first by sensor, the last three by pump."""
+class CheckState:
+    """What the diagnosis remembers beside its likelihood ratios. Counts are of filter updates."""
 
+    # By sensor.
     last_reading: Floats
-    frozen_since: Floats
-    resolution: Floats  # The least change that the sensor has shown.
-    anchor: Floats  # The model's value when the reading last changed,
-    movement: Floats  # and how far that has moved since.
-    strikes: Floats  # Lessons in a row at which that was too far.
-    streak: Floats  # Lessons in a row at odds with its link's status; or, if left out, in order.
-    caution: Floats  # By zone, then by sensor: how much more evidence a finding needs, less 1.
+    frozen_since: Floats  # When the reading last changed.
+    resolution: Floats  # The smallest change that the sensor has ever shown.
+    fitted_at_change: Floats  # The model's value when the reading last changed.
+    expected_movement: Floats  # How far the model's value has moved since then.
+    stuck_count: Floats  # For how many updates in a row that movement has been too large.
+    # For how many updates in a row a meter has contradicted its link's status. For a sensor that
+    # is diagnosed as faulty, it counts the updates at which the sensor has agreed with the model.
+    streak: Floats
+
+    # By zone and then by sensor, the share by which false alarms have raised the threshold.
+    threshold_raise: Floats
+
+    # By pump. The two ratios are of the measured power to the model's.
     power_count: Floats
-    usual_power: Floats  # These two are measured power over the model's.
-    recent_power: Floats
+    usual_power_ratio: Floats
+    recent_power_ratio: Floats
 
 
 @dataclass(frozen=True, slots=True)
 class FilterState:
-    """As of the last lesson. It outlives the process."""
+    """All that the filter knew at its last update. It is stored, and so survives a restart."""
 
     zones: tuple[str, ...]
-    layout: str  # A fingerprint of what the arrays stand for.
-    born: float
-    time: float
-    interval: float  # Since the lesson before.
+    layout: str  # It identifies the site that the arrays are for: see fingerprints.py.
+    born: float  # When the filter started.
+    time: float  # When it was last updated.
+    interval: float  # The seconds between the last two updates, up to an hour.
     updates: int
     mean: Floats
     covariance: Floats
     noise: Noise
     expectation: DemandPrior
-    watch: Watch
+    checks: CheckState
     diagnoses: tuple[Diagnosis, ...] = ()
-    evidence: Evidence | None = None  # Large, and soon gathered again, so it is not stored.
+    evidence: Evidence | None = None  # It is large and soon gathered again, so it is not stored.
 
 
 @dataclass(frozen=True, slots=True)
 class Track:
-    """As of the last tick: its fit, and what the tanks have done since the last lesson."""
+    """The tanks' mass balance, integrated tick by tick since the last filter update."""
 
+    # The last tick, and its estimate.
     time: float
     state: State
     mean: Floats
-    rates: Floats  # Of each tank's level, had the unknowns been as the last lesson left them.
-    rate_response: Floats  # [tank, unknown]
-    rise: Floats  # These two are those above, summed over time.
-    rise_response: Floats
+
+    # How fast each level was then rising, with the unknowns as the last filter update left them.
+    rates: Floats
+    rate_jacobian: Floats  # [tank, unknown]
+
+    # The integrals of those two over time, and the variance that the integration has added.
+    rise: Floats
+    rise_jacobian: Floats
     rise_variance: Floats

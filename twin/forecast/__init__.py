@@ -1,4 +1,4 @@
-"""The network's next hours from its present state, with the controls acting."""
+"""Forecasts the network's next hours. forecaster.py opens with the method."""
 
 from twin.forecast.results import Band, Forecast, Risk
 

@@ -10,7 +10,7 @@ from solver import Floats, LinkState, Results, State
 
 
 class Band(NamedTuple):
-    """Series over the forecast's times, or single numbers."""
+    """Three percentiles. Each is a series over the forecast's times, or a single number."""
 
     p10: Any
     p50: Any
@@ -19,17 +19,21 @@ class Band(NamedTuple):
 
 def band_of(members: Floats) -> Band:
     """Return the band of an ensemble's values, whose first axis is the member."""
-    return Band(*np.quantile(members, (0.1, 0.5, 0.9), axis=0))
+    return Band._make(np.quantile(members, (0.1, 0.5, 0.9), axis=0))
 
 
 class Risk(NamedTuple):
+    """Something that goes wrong in a share of the ensemble's members."""
+
     kind: str  # tank_empty, tank_full, tank_low, tank_high, pressure_low or pressure_high
     subject: str
     chance: float
-    time: Band  # Of its first happening, among the members in which it does.
+    time: Band  # When it first happens, among the members in which it does.
 
 
 class NextSwitch(NamedTuple):
+    """A change of a link's state in the central forecast."""
+
     time: float
     link: str
     state: LinkState
@@ -39,31 +43,33 @@ class Delay(NamedTuple):
     """A link stays as it is for some seconds, which may be infinite, and then makes a switch."""
 
     seconds: float
-    speed: float | None  # As in a schedule: 0 shuts the link. None leaves it to its controls.
+    speed: float | None  # As in a schedule, 0 shuts the link, and None leaves it to its controls.
 
 
 @dataclass(frozen=True)
 class InitialConditions:
     """What a forecast starts from, so that other futures can be run beside it."""
 
-    state: State  # With the calibration of losses, and the links that cannot follow controls.
-    zones: Mapping[str, int]  # For a Simulator, so that the factors fit.
+    state: State  # It includes the calibration, and the links that cannot follow their controls.
+    zones: Mapping[str, int]  # A Simulator needs these zones for the factors to fit it.
     accuracy: float
     factors: Floats  # [member, zone, period]. The first member is the central forecast.
-    step: int  # Of reports, and of the factors' periods.
+    step: int  # The seconds between reports, which is also the length of the factors' periods.
     horizon: int
-    # The pump plan that is being followed, if one is: changes in seconds from the start.
+    # The changes of any pump plan that is being followed, timed in seconds from the start.
     schedule: Mapping[str, Sequence[tuple[float, float | None]]]
 
 
 @dataclass(frozen=True)
 class Forecast:
+    """The central forecast, with the bands and the risks that the ensemble gives."""
+
     issued: float
-    outset: InitialConditions
+    outset: InitialConditions  # What the forecast started from.
     results: Results  # The central forecast.
-    unknown_tanks: frozenset[str]  # They started from an assumed level, so theirs means nothing.
-    empties: Mapping[str, float]  # When each tank first runs empty,
-    overflows: Mapping[str, float]  # and when each first reaches its top.
+    unknown_tanks: frozenset[str]  # Their present levels are not known, so they get no forecast.
+    empties: Mapping[str, float]  # When each tank first runs empty.
+    overflows: Mapping[str, float]  # When each tank first reaches its top.
     switches: Sequence[NextSwitch]
     levels: Mapping[str, Band]
     pressures: Mapping[str, Band]

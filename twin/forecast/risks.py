@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from solver import Ensemble, Floats, Model, Results
 from twin.estimation.zones import Zone
@@ -12,6 +13,8 @@ from twin.site.limits import Limits
 
 
 class RiskFinder:
+    """Compares an ensemble with a site's limits."""
+
     def __init__(self, model: Model, limits: Limits, zones: Sequence[Zone]) -> None:
         self._limits, self._names = limits, list(model.nodes)
         index = {name: number for number, name in enumerate(self._names)}
@@ -46,12 +49,21 @@ class RiskFinder:
         for tank, limit in self._limits.tanks.items():
             if tank not in unknown_tanks:
                 # A tank's defaults lie at its ends, and reaching those is a risk already.
-                firsts |= _violations("tank", tank, members.level(tank), limit.set_range, members)
+                firsts |= _violations(
+                    "tank", tank, members.level(tank), allowed=limit.set_range, times=members.times
+                )
         for node in junctions:
             pressures, allowed = _drained(members.pressure(node)), self._limits.pressures[node]
-            firsts |= _violations("pressure", node, pressures, allowed.range, members)
+            firsts |= _violations(
+                "pressure", node, pressures, allowed=allowed.range, times=members.times
+            )
         for (kind, subject), times in firsts.items():
-            yield Risk(kind, subject, len(times) / len(members), band_of(np.array(times) + shift))
+            yield Risk(
+                kind=kind,
+                subject=subject,
+                chance=len(times) / len(members),
+                time=band_of(np.array(times) + shift),
+            )
 
 
 # By kind and subject, the time at which it first happens in each member in which it does.
@@ -60,6 +72,7 @@ _TANK_RISKS = {"tank_empty": "tank_empty", "tank_full": "tank_full", "tank_overf
 
 
 def _tank_ends(members: Ensemble, unknown_tanks: Collection[str]) -> _FirstTimes:
+    """Return when each member first empties each tank, and when it first fills it."""
     firsts: dict[tuple[str, str], dict[int, float]] = {}
     for index in range(len(members)):
         for time, kind, tank in members.member(index).warnings:
@@ -69,18 +82,24 @@ def _tank_ends(members: Ensemble, unknown_tanks: Collection[str]) -> _FirstTimes
 
 
 def _violations(
-    family: str, node: str, series: Floats, allowed: tuple[float, float], members: Ensemble
+    family: str,
+    node: str,
+    series: Floats,
+    *,
+    allowed: tuple[float, float],
+    times: NDArray[np.int64],
 ) -> _FirstTimes:
+    """Return when each member's series first goes below the allowed range, and above it."""
     low, high = allowed
     if math.isinf(low) and math.isinf(high):
         return {}
     return {
-        (f"{family}_{side}", node): [members.times[row.argmax()] for row in outside if row.any()]
+        (f"{family}_{side}", node): [times[row.argmax()] for row in outside if row.any()]
         for side, outside in (("low", series < low), ("high", series > high))
         if outside.any()
     }
 
 
 def _drained(pressures: Floats) -> Floats:
-    """A main that is cut off has no solved pressure. It drains, so it counts as having none."""
+    """Give zero pressure to the mains that are cut off, since they drain."""
     return np.asarray(np.nan_to_num(pressures))

@@ -40,13 +40,13 @@ def healthy(plant):
 
 @pytest.fixture(scope="module")
 def pumping(healthy):
-    """A moment after the warm-up at which the duty pump has hours to run."""
+    """Return a moment after the warm-up at which the duty pump has hours to run."""
     runs = [moment.water.flow("Duty") > 0 for moment in healthy]
     return next(healthy[i] for i in range(500, len(runs)) if all(runs[i - 3 : i + 36]))
 
 
-def found(plant, start, hours, **how):
-    moments = plant.run(start, hours * HOUR, **how)
+def first_diagnosed(plant, start, *, hours, **options):
+    moments = plant.run(start, hours * HOUR, **options)
     return next(moment for moment in moments if moment.memory.diagnoses)
 
 
@@ -81,13 +81,15 @@ def test_zone_demands_are_found(plant, healthy):
             assert moment.tick.estimate.fit.zones[zone.name].flow == approx(truth, rel=0.1)
 
 
-def test_one_wild_reading_changes_little(plant, pumping):
-    wild = last(plant.run(pumping, 300, distort=changed("WorksOut.pressure", lambda v, _: v + 30)))
-    calm = last(plant.run(pumping, 300))
-    np.testing.assert_allclose(
-        wild.tick.estimate.snapshot.heads, calm.tick.estimate.snapshot.heads, atol=0.1
+def test_one_outlier_changes_little(plant, pumping):
+    outlier = last(
+        plant.run(pumping, 300, distort=changed("WorksOut.pressure", lambda v, _: v + 30))
     )
-    assert not last(plant.run(wild, 3 * HOUR)).memory.diagnoses
+    normal = last(plant.run(pumping, 300))
+    np.testing.assert_allclose(
+        outlier.tick.estimate.snapshot.heads, normal.tick.estimate.snapshot.heads, atol=0.1
+    )
+    assert not last(plant.run(outlier, 3 * HOUR)).memory.diagnoses
 
 
 def test_a_lost_level_is_carried_by_the_model_and_marked(plant, pumping):
@@ -101,10 +103,10 @@ def test_a_lost_level_is_carried_by_the_model_and_marked(plant, pumping):
     assert "Tower" in plant.twin.forecast(moment.tick).levels
 
 
-def test_a_burst_is_named_with_its_zone_size_and_start_and_clears_when_mended(plant, pumping):
+def test_a_burst_is_named_with_its_zone_size_and_start_and_clears_when_repaired(plant, pumping):
     node = next(n for n in plant.twin.zones[0].junctions if MODEL.junctions[n].demands)
     burst = plant.with_fault(pumping, FaultKind.BURST, node, 0.006)
-    moment = found(plant, pumping, 3, physics=burst)
+    moment = first_diagnosed(plant, pumping, hours=3, physics=burst)
     (diagnosis,) = moment.memory.diagnoses
     assert (diagnosis.kind, diagnosis.subject) == ("burst", "Ridge")
     assert diagnosis.evidence["size"] == approx(0.006, rel=0.35)
@@ -125,7 +127,7 @@ def test_a_burst_is_named_with_its_zone_size_and_start_and_clears_when_mended(pl
 )
 def test_a_wrong_sensor_is_named_left_out_and_trusted_again(plant, pumping, tag, change, cause):
     distort = changed(tag, change or (lambda *_: pumping.readings[tag]))
-    moment = found(plant, pumping, 8, distort=distort)
+    moment = first_diagnosed(plant, pumping, hours=8, distort=distort)
     (diagnosis,) = moment.memory.diagnoses
     assert (diagnosis.kind, diagnosis.subject, diagnosis.cause) == ("sensor_fault", tag, cause)
     later = last(
@@ -137,25 +139,25 @@ def test_a_wrong_sensor_is_named_left_out_and_trusted_again(plant, pumping, tag,
     assert not last(plant.run(later, 4 * HOUR)).memory.diagnoses
 
 
-def test_a_worn_pump_is_told_from_a_wasteful_one(plant, pumping):
+def test_a_worn_pump_is_told_from_an_inefficient_one(plant, pumping):
     worn = plant.with_fault(pumping, FaultKind.PUMP_WEARS, "Duty", 0.1)
-    diagnosis = found(plant, pumping, 3, physics=worn).memory.diagnoses[0]
+    diagnosis = first_diagnosed(plant, pumping, hours=3, physics=worn).memory.diagnoses[0]
     assert (diagnosis.kind, diagnosis.subject, diagnosis.cause) == (
         "pump_degraded",
         "Duty",
         "curve",
     )
     assert diagnosis.evidence["size"] == approx(-0.1, abs=0.03)
-    wasteful = changed("Duty.power", lambda value, _: 1.12 * value)
-    (diagnosis,) = found(plant, pumping, 3, distort=wasteful).memory.diagnoses
+    inefficient = changed("Duty.power", lambda value, _: 1.12 * value)
+    (diagnosis,) = first_diagnosed(plant, pumping, hours=3, distort=inefficient).memory.diagnoses
     assert (diagnosis.subject, diagnosis.cause) == ("Duty", "efficiency")
 
 
 def test_a_wrong_status_is_told_from_a_dead_meter(plant, pumping):
-    moment = found(plant, pumping, 1, stopped=["Duty"])
+    moment = first_diagnosed(plant, pumping, hours=1, stopped=["Duty"])
     assert [(d.kind, d.subject) for d in moment.memory.diagnoses] == [("status_conflict", "Duty")]
     assert moment.tick.estimate.snapshot.flow("Duty") == 0
-    moment = found(plant, pumping, 3, distort=changed("Duty.flow", lambda *_: 0.0))
+    moment = first_diagnosed(plant, pumping, hours=3, distort=changed("Duty.flow", lambda *_: 0.0))
     assert [(d.kind, d.subject) for d in moment.memory.diagnoses] == [("sensor_fault", "Duty.flow")]
 
 
@@ -228,17 +230,17 @@ def test_what_is_learned_survives_a_restart(plant, healthy, tmp_path):
 def test_new_sensors_keep_the_learned_demand(healthy):
     moment, twin = healthy[-1], Twin(instrument(MODEL, tank_meters=False))
     samples = {tag: Sample(value, moment.time) for tag, value in moment.readings.items()}
-    belief = twin.tick(moment.memory, Inputs(moment.time + 1, samples)).memory.belief
-    assert belief.updates == 1
-    assert belief.expectation.learned is moment.memory.belief.expectation.learned
+    filter_state = twin.tick(moment.memory, Inputs(moment.time + 1, samples)).memory.belief
+    assert filter_state.updates == 1
+    assert filter_state.expectation.learned is moment.memory.belief.expectation.learned
 
 
-def test_a_tick_leaves_the_belief_that_it_was_given(plant, pumping):
+def test_a_tick_leaves_the_filter_state_that_it_was_given(plant, pumping):
     before = copy.deepcopy(pumping.memory.belief)
     last(plant.run(pumping, 900))
-    belief, skill = pumping.memory.belief, pumping.memory.skill
-    assert storage.to_bytes(belief, skill) == storage.to_bytes(before, skill)
-    np.testing.assert_array_equal(belief.evidence.sums, before.evidence.sums)
+    filter_state, skill = pumping.memory.belief, pumping.memory.skill
+    assert storage.to_bytes(filter_state, skill) == storage.to_bytes(before, skill)
+    np.testing.assert_array_equal(filter_state.evidence.sums, before.evidence.sums)
 
 
 def site(*points, **keys):
@@ -263,7 +265,7 @@ def test_zones_follow_the_sensors_or_the_site_file():
 def test_a_zone_with_no_sensor_is_unobserved_and_stays_at_its_forecast():
     blind = site(LEVELS[0], estimation={"zones": {"Low": ["L1"], "High": ["BoostOut"]}})
     assert unobserved_zones(blind) == ["High"]
-    twin, memory = Twin(blind), WatchedPlant(instrument(MODEL), 1).first.memory
+    twin, memory = Twin(blind), WatchedPlant(instrument(MODEL), days=1).first.memory
     for minute in range(0, 60, 5):
         now = 1.8e9 + 60 * minute
         tick = twin.tick(memory, Inputs(now, {"Ridgelevel": Sample(5 - minute / 50, now)}))

@@ -13,7 +13,7 @@ MODEL = solver.read_inp(TOWN)
 
 
 def with_side_tank(level):
-    """A small tank with its top below the zone's head, so that it fills and then rests."""
+    """Add a small tank whose top is below the zone's head, so that it fills and then rests."""
     tank = replace(
         MODEL.tanks["Tower"], id="Side", elevation=72.0, initial_level=level, diameter=8.0
     )

@@ -26,11 +26,11 @@ STEP, HOUR, DAY = 300, 3600, 86_400
 UNITS = {"level": "m", "pressure": "m", "flow": "m3/s", "power": "W", "status": None, "speed": None}
 NOISE = {"level": (0.005, 0), "pressure": (0.1, 0), "flow": (0, 0.01), "power": (0, 0.01)}
 # At a model's own accuracy of 0.01, EPANET can stop with heads 0.5 m out, which no real water does.
-SOLVED = 1e-3
+PLANT_ACCURACY = 1e-3
 
 
 def instrument(model, tank_meters=True, **keys):
-    """Every tank and pump with its flow, gauges at each station, and two in each zone."""
+    """Build a site that meters every tank and pump, and gauges each station and each zone."""
     points = [(tank, "level") for tank in model.tanks]
     at_tanks = [n for n, pipe in model.pipes.items() if {pipe.start, pipe.end} & model.tanks.keys()]
     points += [(pipe, "flow") for pipe in at_tanks if tank_meters]
@@ -60,8 +60,8 @@ def instrument(model, tank_meters=True, **keys):
     return site()
 
 
-def restless(model, days, wander, flutter, random):
-    """Each pattern wanders over six hours, and flutters from one reading to the next."""
+def with_random_demands(model, *, days, wander, flutter, random):
+    """Add a slow error of the size `wander` to each pattern, and white noise of size `flutter`."""
     times, patterns = np.arange(0, days * DAY, STEP), {}
     memory = np.exp(-STEP / (6 * HOUR))
     for name, multipliers in model.patterns.items():
@@ -109,10 +109,12 @@ class WatchedPlant:
             for name, node in site.model.junctions.items()
         }
         built = replace(site.model, nodes={**site.model.nodes, **nodes}, links=scattered.links)
-        accuracy = min(built.options.accuracy, SOLVED)
+        accuracy = min(built.options.accuracy, PLANT_ACCURACY)
         options = replace(built.options, demand_multiplier=demand, accuracy=accuracy)
         built = replace(built, options=options)
-        self.model = restless(built, days, wander, flutter, random)
+        self.model = with_random_demands(
+            built, days=days, wander=wander, flutter=flutter, random=random
+        )
         self.physics = EpanetPhysics(self.model)
         self._controls = solver.Simulator(site.model)
         self.first = Moment(self._controls.run(0).final_state, Memory())
@@ -124,11 +126,11 @@ class WatchedPlant:
         return EpanetPhysics(damaged(self.model, [Onset(Fault(kind, target, size), 0, pressure)]))
 
     def run(self, moment, seconds, physics=None, distort=None, stopped=()):
-        """Yields each moment. `distort(readings, elapsed)` may change what the twin is told."""
+        """Yield each moment. `distort(readings, elapsed)` may change what the twin is told."""
         physics, began = physics or self.physics, moment.state.time
         for _ in range(round(seconds / STEP)):
             state = moment.state
-            for _ in range(2):  # So that pumps also switch between readings.
+            for _ in range(2):  # Two half steps let pumps also switch between readings.
                 state = self._advance(state, physics, stopped)
             water = physics.solve(_with_stopped(state, stopped))
             readings = self._measure(state, water)
@@ -172,5 +174,5 @@ class WatchedPlant:
 
 
 def _with_stopped(state, links):
-    """These stand still, though their status says that they run."""
+    """Stop these links in the plant, while their status still says that they run."""
     return replace(state, links={**state.links, **dict.fromkeys(links, LinkState(Status.CLOSED))})

@@ -1,1 +1,1 @@
-"""Names what is wrong, from what the estimate cannot explain. See docs/estimation.md."""
+"""Finds faults in what the estimate cannot explain. diagnose.py opens with the method."""

@@ -1,274 +1,272 @@
-"""Raises and clears findings at each lesson, and corrects the belief for what they explain."""
+"""Detects and isolates faults by Willsky and Jones's generalised likelihood ratio test.
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+While nothing is wrong, the filter's innovations r are white noise with the covariance S. A fault of
+size v that began at the time θ adds v g to them, where its signature g is known. The signature
+fades as the filter absorbs the fault. Take a fault of unit size that adds a to the true state and b
+to the readings, and let e be the error that it leaves in the filter's state. Then, with F, H and K
+as in estimator.py, each filter update since θ gives
+
+    e⁻ = F e + a        g = H e⁻ + b        e = e⁻ - K g
+
+A step adds its a once, at θ. A ramp adds to a in every period, or has a b that grows with its age.
+Summed over those updates:
+
+    match          d = Σ gᵀ S⁻¹ r         size         v = d / c,  with the spread 1 / √c
+    information    c = Σ gᵀ S⁻¹ g         statistic    d² / c
+
+With no fault, each statistic is chi-squared with one degree of freedom. The faults that are tested
+are a burst in each area, a leak beside each tank, a change in each pump's head, an offset and a
+drift of each sensor, and a jump in each tank's level. Each is tested for several recent onsets θ.
+
+`Diagnoser.examine` does the following at each filter update.
+
+    1. Apply the checks that need no likelihood: stuck sensors,
+       statuses that a meter contradicts, and pumps' power.              checks.py, monitors.py
+    2. Add the update to d, c and e, for each fault and onset.           ../evidence.py
+    3. Choose the fault that is furthest over its threshold, or wait
+       if it is brief, or small, or has a close rival.                   hypotheses.py
+    4. Compensate the filter for that fault, with x + v e and
+       P + e eᵀ / c, and start the sums again.                           this file
+    5. Report the fault, if it is large enough to matter.                wording.py
+    6. Clear the bursts that have ended, and report or clear worn
+       pumps by their estimated heads.                                   this file
+
+The test rests on these assumptions.
+
+- Faults begin one at a time. The one pair that is tested is a burst together with the leading
+  fault, because a burst also disturbs the sensors near it.
+- Each fault acts linearly, and just as it is modelled. Neither is quite so, which is why the
+  thresholds lie far above what chi-squared alone would ask, and why a fault must last.
+- The filter has learned its noise. Until then it is compensated all the same, but the test reports
+  nothing, since what it finds is more likely an error of the model.
+- It costs more to blame a sound sensor than to report a burst, because a faulty sensor is left out
+  of estimation and of control. So a burst is preferred where both would fit.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
-from solver import DAY, Floats, LinkState, Status
-from twin.estimation.demand_prior import without
-from twin.estimation.diagnosis import checks
-from twin.estimation.diagnosis.hypotheses import MIN_SIZES, THRESHOLDS, Hypotheses, Verdict
+from solver import DAY, Floats
+from twin.estimation.demand_prior import without_samples
+from twin.estimation.diagnosis.active import ActiveDiagnoses
+from twin.estimation.diagnosis.hypotheses import (
+    MIN_BURST,
+    SENSOR_CAUSES,
+    THRESHOLDS,
+    FaultEstimate,
+    Hypotheses,
+)
+from twin.estimation.diagnosis.monitors import MIN_WEAR, PowerMonitor, SensorMonitor
 from twin.estimation.diagnosis.wording import Wording
 from twin.estimation.evidence import Evidence
-from twin.estimation.filter_state import Diagnosis, FilterState
-from twin.estimation.fit import Fit
-from twin.estimation.kalman import Update
-from twin.estimation.linear import Physics
-from twin.site import Quantity
-from twin.site.readings import Readings
-from twin.site.tag_map import TagMap
+from twin.estimation.filter_state import FilterState
+from twin.estimation.filter_update import FilterUpdate
+from twin.estimation.state_space import StateSpaceModel
 
-# Until the twin has learned its noise, what it cannot explain is taken for its own error.
-WARM_UP_TIME, WARM_UP_LESSONS = DAY, 72
-LONGEST_BURST = 7 * DAY  # After this it is learned as demand.
-MIN_LEVEL_ERROR, MIN_PRESSURE_ERROR, MIN_METER_ERROR = 0.15, 1.0, 0.08
-CAUTION_STEP, MAX_CAUTION, CAUTION_TIME = 3.0, 9.0, 60 * DAY
-MIN_WEAR = 0.06  # Of a pump's head, or of its power.
-POWER_LESSONS = 36  # While running, to learn a pump's usual power,
-RECENT_LESSONS = 8  # and to follow it.
-CONFLICT_LESSONS, STUCK_LESSONS = 2, 3  # In a row, to be named.
-FREED_LESSONS, SOUND_LESSONS = 2, 12  # To be trusted again: if it was stuck, and otherwise.
+# The values in this file are judgements, which trade missed faults against false alarms. "Diagnosis
+# of simulated faults" in docs/measurements.md shows how they perform together.
+# The filter needs one whole cycle of demand, and this many updates, to learn its noise.
+WARM_UP_TIME = DAY
+WARM_UP_UPDATES = 72
 
+# A smaller error of a sensor is not reported, and the filter is left to absorb it.
+MIN_LEVEL_ERROR = 0.15  # In m.
+MIN_PRESSURE_ERROR = 1.0  # In m.
+MIN_METER_ERROR = 0.08  # As a share of the flow.
+# A meter's error is measured against its flow plus this share of all demand, plus this many m³/s,
+# so that a small error at no flow is not a large share.
+METER_SCALE_SHARE = 0.05
+METER_SCALE_FLOOR = 1e-6
 
-@dataclass(frozen=True, slots=True)
-class Lesson:
-    now: float
-    fit: Fit
-    update: Update
-    transition: Floats
-    values: Floats
-    noise: Floats
-    movement: Floats
-    at_odds: Mapping[int, LinkState]  # By meter: how its link must really be.
-    readings: Readings
+# For this long after a burst began, any other fault is put down to an error in its place or size.
+NEW_BURST_TIME = DAY
+BURST_ENDED_RATIO = 3  # A burst has ended when its flow has fallen by this factor.
+MAX_BURST_TIME = 7 * DAY  # A burst that lasts longer is learned as demand.
 
+WEAR_SCORE = 4  # A pump's head must be this many spreads below its curve, as well as MIN_WEAR.
 
-Found = dict[tuple[str, str, str], Diagnosis]
+# A diagnosis that clears within this time marks a place where the model is weak. Each one raises
+# the threshold there by a multiple of itself, up to a cap, and the raise then decays.
+FALSE_ALARM_TIME = DAY
+THRESHOLD_RAISE = 3.0
+MAX_THRESHOLD_RAISE = 9.0
+THRESHOLD_DECAY_TIME = 60 * DAY
 
 
-class Diagnostician:
-    def __init__(self, tag_map: TagMap, physics: Physics) -> None:
-        self._physics, self._sensors, self._unknowns = physics, physics.sensors, physics.unknowns
-        self._hypotheses, self._wording = Hypotheses(physics), Wording(physics)
-        kinds = [self._sensors.is_level, self._sensors.is_pressure]
-        self._least_errors = np.select(
-            kinds, [MIN_LEVEL_ERROR, MIN_PRESSURE_ERROR], MIN_METER_ERROR
+class Diagnoser:
+    """Raises and clears a site's diagnoses, and compensates the filter for the faults it finds."""
+
+    def __init__(self, system: StateSpaceModel) -> None:
+        self._system, self._sensors, self._unknowns = system, system.sensors, system.unknowns
+        self._hypotheses, self._wording = Hypotheses(system), Wording(system)
+        self._sensor_monitor = SensorMonitor(system, self._wording)
+        self._power_monitor = PowerMonitor(system.site, self._wording)
+        self._is_enabled = system.site.estimation.diagnose
+        self._min_errors = np.select(
+            [self._sensors.is_level, self._sensors.is_pressure],
+            [MIN_LEVEL_ERROR, MIN_PRESSURE_ERROR],
+            default=MIN_METER_ERROR,
         )
-        self._pumps = list(tag_map.site.model.pumps)
-        self._power_tags = {
-            self._pumps.index(tag.element or ""): name
-            for name, tag in tag_map.site.tags.items()
-            if tag.quantity is Quantity.POWER
-        }
 
-    def examine(self, belief: FilterState, lesson: Lesson) -> FilterState:
-        found = {_key(each): each for each in belief.diagnoses}
-        belief = self._watch_sensors(belief, lesson, found)
-        belief = self._watch_power(belief, lesson, found)
+    def examine(self, state: FilterState, update: FilterUpdate) -> FilterState:
+        """Return the filter state with its diagnoses, once it has taken in this update."""
+        active = ActiveDiagnoses(state.diagnoses)
+        counters = self._sensor_monitor.check(state.checks, update, state.interval, active)
+        counters = self._power_monitor.check(counters, update, active)
+        evidence = self._updated_evidence(state, update)
+        state = replace(state, checks=counters, evidence=evidence)
+
+        # During the warm-up no error counts as small, so the filter is compensated without delay.
+        min_errors = self._min_errors * self._error_scales(update) * self._may_report(state)
+        fault = self._hypotheses.isolate(evidence, update.now, min_errors)
+        if fault and self._passes_raised_threshold(state, fault):
+            state = self._accept(state, update, fault, active)
+
+        state = self._clear_ended_bursts(state, update.now, active)
+        self._check_pump_curves(state, fault, active)
+        state = self._adapt_thresholds(state, active)
+        if len(active) > len(state.diagnoses):
+            state = replace(state, evidence=None)  # It points to what has now been explained.
+        return replace(state, diagnoses=tuple(active) if self._is_enabled else ())
+
+    def _updated_evidence(self, state: FilterState, update: FilterUpdate) -> Evidence:
         faults = self._hypotheses.faults
-        evidence = (belief.evidence or Evidence.none(faults)).added(
-            faults, lesson.transition, lesson.update, lesson.now - belief.interval, lesson.now
+        evidence = (state.evidence or Evidence.empty(faults)).updated(
+            faults,
+            transition=update.transition,
+            correction=update.correction,
+            before=update.now - state.interval,
+            now=update.now,
         )
-        resting = self._physics.near_limits(belief.mean[self._unknowns.level])
-        evidence = self._hypotheses.excusing(evidence, resting)
-        belief = replace(belief, evidence=evidence)
-        least = self._least_errors * self._error_scales(lesson) * self._is_warm(belief)
-        verdict = self._hypotheses.evaluator(evidence, lesson.now, least)
-        if verdict and self._is_convincing(belief, verdict):
-            belief = self._accept(belief, lesson, verdict, found)
-        belief = self._review_bursts(belief, lesson.now, found)
-        self._review_curves(belief, verdict, found)
-        belief = self._grow_cautious(belief, found)
-        if len(found) > len(belief.diagnoses):
-            belief = replace(belief, evidence=None)  # It was gathered on what is now explained.
-        named = self._physics.site.estimation.diagnose
-        return replace(belief, diagnoses=tuple(found.values()) if named else ())
+        near_limits = self._system.near_limits(state.mean[self._unknowns.level])
+        return self._hypotheses.without_tanks(evidence, near_limits)
 
-    def _is_convincing(self, belief: FilterState, verdict: Verdict) -> bool:
-        if verdict.cause == "burst":
-            caution = belief.watch.caution[self._physics.zone_of_area[verdict.index]]
-        elif verdict.cause in ("offset", "drift"):
-            caution = belief.watch.caution[len(self._physics.zones) + verdict.index]
-        else:
-            return True
-        return not caution or (verdict.size / verdict.spread) ** 2 > THRESHOLDS[verdict.cause] * (
-            1 + caution
-        )
+    def _may_report(self, state: FilterState) -> bool:
+        is_warm = state.time - state.born >= WARM_UP_TIME and state.updates >= WARM_UP_UPDATES
+        return is_warm and self._is_enabled
 
-    def _grow_cautious(self, belief: FilterState, found: Found) -> FilterState:
-        """A finding that soon goes away by itself marks a place where the model is weak."""
-        caution = belief.watch.caution * np.exp(-belief.interval / CAUTION_TIME)
-        subjects = [("burst", zone.name) for zone in self._physics.zones]
-        subjects += [("sensor_fault", tag) for tag in self._sensors.tags]
-        for old in belief.diagnoses:
-            is_brief = _key(old) not in found and belief.time - old.since < DAY
-            if (
-                is_brief
-                and "standard_deviations" in old.evidence
-                and (old.kind, old.subject) in subjects
-            ):
-                index = subjects.index((old.kind, old.subject))
-                caution[index] = min(caution[index] + CAUTION_STEP, MAX_CAUTION)
-        return replace(belief, watch=replace(belief.watch, caution=caution))
-
-    def _watch_sensors(self, belief: FilterState, lesson: Lesson, found: Found) -> FilterState:
-        values, linear, update = lesson.values, lesson.fit.linear, lesson.update
-        fitted, has_moved = (
-            linear.readings_at(update.mean),
-            np.abs(values - belief.watch.last_reading) > 0,
-        )
-        watch = checks.watched(
-            self._physics, belief.watch, lesson.now, values, fitted, lesson.movement, lesson.noise
-        )
-        doubts = np.abs((linear.response @ update.covariance * linear.response).sum(axis=1))
-        agrees = np.abs(values - fitted) < 3 * np.sqrt(doubts + lesson.noise**2)
-        for sensor, tag in enumerate(self._sensors.tags):
-            streak, state = watch.streak[sensor], lesson.at_odds.get(sensor)
-            if state is None and self._sensors.is_flow[sensor] and np.isfinite(values[sensor]):
-                found.pop(("status_conflict", self._sensors.elements[sensor], ""), None)
-            if standing := found.get(("sensor_fault", tag, "")):
-                # A frozen reading is right twice a day, and a stopped pump's meter always is.
-                streak = (streak + has_moved[sensor]) * agrees[sensor]
-                if streak >= (FREED_LESSONS if standing.cause == "stuck" else SOUND_LESSONS):
-                    del found[_key(standing)]
-                    streak = 0
-            elif watch.strikes[sensor] >= STUCK_LESSONS:
-                since, moved = float(watch.frozen_since[sensor]), float(watch.movement[sensor])
-                _add(found, self._wording.stuck(sensor, since, moved))
-                streak = 0
-            else:
-                streak = streak + 1 if state else 0
-                if state and streak >= CONFLICT_LESSONS:
-                    since, runs = (
-                        lesson.now - belief.interval * streak,
-                        state.status is not Status.CLOSED,
-                    )
-                    _add(
-                        found,
-                        self._wording.conflict(sensor, float(since), float(values[sensor]), runs),
-                    )
-            watch.streak[sensor] = streak
-        return replace(belief, watch=watch)
-
-    def _watch_power(self, belief: FilterState, lesson: Lesson, found: Found) -> FilterState:
-        """Against its own past, since a model's efficiency is often only a guess."""
-        watch = belief.watch
-        count, usual, recent = np.array([watch.power_count, watch.usual_power, watch.recent_power])
-        for pump, tag in self._power_tags.items():
-            name = self._pumps[pump]
-            measured, modelled = (
-                lesson.readings.values.get(tag, 0.0),
-                lesson.fit.snapshot.power(name),
-            )
-            if not (modelled > 0 and 0.3 < (ratio := measured / modelled) < 3):
-                continue
-            count[pump] += 1
-            recent[pump] += (ratio - recent[pump]) / min(count[pump], RECENT_LESSONS)
-            if count[pump] <= POWER_LESSONS:
-                usual[pump] += (ratio - usual[pump]) / count[pump]
-            elif recent[pump] > (1 + MIN_WEAR) * usual[pump]:
-                _add(
-                    found,
-                    self._wording.inefficient(
-                        pump, lesson.now, float(usual[pump]), float(recent[pump])
-                    ),
-                )
-            elif recent[pump] < (1 + MIN_WEAR / 2) * usual[pump]:
-                found.pop(("pump_degraded", name, "efficiency"), None)
-        return replace(
-            belief, watch=replace(watch, power_count=count, usual_power=usual, recent_power=recent)
-        )
-
-    def _is_warm(self, belief: FilterState) -> bool:
-        is_warm = belief.time - belief.born >= WARM_UP_TIME and belief.updates >= WARM_UP_LESSONS
-        return is_warm and self._physics.site.estimation.diagnose
-
-    def _error_scales(self, lesson: Lesson) -> Floats:
-        """A meter's error is relative to its flow; other sensors' are in m."""
-        flows = np.nan_to_num(np.abs(lesson.values)) + 0.05 * self._physics.demand.mean.sum() + 1e-6
+    def _error_scales(self, update: FilterUpdate) -> Floats:
+        """Return what each sensor's error is measured against: a meter's flow, or else 1 m."""
+        floor = METER_SCALE_SHARE * self._system.demand.mean.sum()
+        flows = np.nan_to_num(np.abs(update.values)) + floor + METER_SCALE_FLOOR
         return np.where(self._sensors.is_flow, flows, 1.0)
 
+    def _passes_raised_threshold(self, state: FilterState, fault: FaultEstimate) -> bool:
+        if fault.cause == "burst":
+            place = self._system.zone_of_area[fault.index]
+        elif fault.cause in SENSOR_CAUSES:
+            place = len(self._system.zones) + fault.index
+        else:
+            return True
+        raised_by = state.checks.threshold_raise[place]
+        statistic = (fault.size / fault.spread) ** 2
+        return not raised_by or statistic > THRESHOLDS[fault.cause] * (1 + raised_by)
+
     def _accept(
-        self, belief: FilterState, lesson: Lesson, verdict: Verdict, found: Found
+        self,
+        state: FilterState,
+        update: FilterUpdate,
+        fault: FaultEstimate,
+        active: ActiveDiagnoses,
     ) -> FilterState:
-        """Puts the belief where it would be had it known, and names the fault if it matters."""
-        index, is_warm = verdict.index, self._is_warm(belief)
-        fresh = [
-            d.subject for d in found.values() if d.kind == "burst" and lesson.now - d.since < DAY
+        """Put the filter where it would be had it known of the fault, and report a large one."""
+        new_bursts = [
+            each.subject
+            for each in active
+            if each.kind == "burst" and update.now - each.since < NEW_BURST_TIME
         ]
-        if fresh and verdict.cause != "burst":
-            return self._relocate(belief, fresh)
-        mean = belief.mean + verdict.size * verdict.errors
-        covariance = belief.covariance + np.outer(*[verdict.spread * verdict.errors] * 2)
-        belief = replace(belief, mean=mean, covariance=covariance, evidence=None)
-        if verdict.cause == "burst" and is_warm and verdict.size > MIN_SIZES["burst"]:
-            _add(found, self._wording.burst(verdict))
-            return replace(
-                belief,
-                expectation=without(
-                    belief.expectation, self._physics.zone_of_area[index], verdict.began
-                ),
-            )
-        if verdict.cause in ("offset", "drift"):
-            error = verdict.reached / self._error_scales(lesson)[index]
-            if is_warm and error >= self._least_errors[index]:
-                _add(found, self._wording.wrong_sensor(verdict))
-            else:
-                unknown = self._unknowns.offset.start + index
-                if self._sensors.is_level[index]:
-                    unknown = self._unknowns.level.start + self._sensors.tanks[index]
-                covariance[unknown, unknown] += error**2  # The filter may now take it up.
-        return belief
+        if new_bursts and fault.cause != "burst":
+            return self._widen_bursts(state, new_bursts)
 
-    def _relocate(self, belief: FilterState, zones: list[str]) -> FilterState:
-        """A new burst that is placed or sized a little wrongly makes sound sensors look wrong."""
-        physics, doubt = self._physics, np.zeros(self._unknowns.size)
-        doubt[self._unknowns.burst] = [physics.zones[i].name in zones for i in physics.zone_of_area]
-        covariance = belief.covariance + np.diag(doubt) * MIN_SIZES["burst"] ** 2
-        return replace(belief, covariance=covariance, evidence=None)
+        uncertainty = fault.spread * fault.state_error
+        state = replace(
+            state,
+            mean=state.mean + fault.size * fault.state_error,
+            covariance=state.covariance + np.outer(uncertainty, uncertainty),
+            evidence=None,
+        )
+        if fault.cause == "burst" and self._may_report(state) and fault.size > MIN_BURST:
+            active.add(self._wording.burst(fault))
+            zone = self._system.zone_of_area[fault.index]
+            demand_prior = without_samples(state.expectation, zone=zone, since=fault.onset)
+            return replace(state, expectation=demand_prior)
+        if fault.cause in SENSOR_CAUSES:
+            error = fault.magnitude / self._error_scales(update)[fault.index]
+            if not (self._may_report(state) and error >= self._min_errors[fault.index]):
+                return self._widen_sensor(state, fault.index, error)
+            active.add(self._wording.wrong_sensor(fault))
+        return state
 
-    def _review_bursts(self, belief: FilterState, now: float, found: Found) -> FilterState:
-        """A burst that is over, or that never mattered, goes back to being ordinary demand."""
-        for index, zone in enumerate(self._physics.zones):
-            burst = self._unknowns.burst.start + np.flatnonzero(self._physics.zone_of_area == index)
-            standing = found.get(("burst", zone.name, ""))
-            flow = belief.mean[burst].sum() * self._physics.demand.mean[index]
+    def _widen_sensor(self, state: FilterState, sensor: int, error: float) -> FilterState:
+        """Let the filter absorb a sensor's error, in its offset or else in its tank's level."""
+        unknown = self._unknowns.offset.start + sensor
+        if self._sensors.is_level[sensor]:
+            unknown = self._unknowns.level.start + self._sensors.tanks[sensor]
+        covariance = state.covariance.copy()
+        covariance[unknown, unknown] += error**2
+        return replace(state, covariance=covariance)
+
+    def _widen_bursts(self, state: FilterState, zones: list[str]) -> FilterState:
+        """Let the filter move and resize the bursts in these zones.
+
+        A new burst that is placed or sized a little wrongly makes sound sensors look faulty.
+        """
+        system, widened = self._system, np.zeros(self._unknowns.size)
+        widened[self._unknowns.burst] = [system.zones[i].name in zones for i in system.zone_of_area]
+        covariance = state.covariance + np.diag(widened) * MIN_BURST**2
+        return replace(state, covariance=covariance, evidence=None)
+
+    def _clear_ended_bursts(
+        self, state: FilterState, now: float, active: ActiveDiagnoses
+    ) -> FilterState:
+        """Fold each burst that has ended, or was too small to report, into its zone's demand."""
+        system, unknowns = self._system, self._unknowns
+        for index, zone in enumerate(system.zones):
+            bursts = unknowns.burst.start + np.flatnonzero(system.zone_of_area == index)
+            flow = state.mean[bursts].sum() * system.demand.mean[index]
             if (
-                standing
-                and flow > standing.evidence["size"] / 3
-                and now - standing.since < LONGEST_BURST
+                (diagnosis := active.get("burst", zone.name))
+                and flow > diagnosis.evidence["size"] / BURST_ENDED_RATIO
+                and now - diagnosis.since < MAX_BURST_TIME
             ):
                 continue
-            found.pop(("burst", zone.name, ""), None)
-            if belief.covariance[burst, burst].any():
-                merge = np.eye(self._unknowns.size)
-                merge[burst, burst], merge[self._unknowns.slow.start + index, burst] = 0.0, 1.0
-                belief = replace(
-                    belief, mean=merge @ belief.mean, covariance=merge @ belief.covariance @ merge.T
+            active.clear("burst", zone.name)
+            if state.covariance[bursts, bursts].any():
+                fold = np.eye(unknowns.size)
+                fold[bursts, bursts], fold[unknowns.slow.start + index, bursts] = 0.0, 1.0
+                state = replace(
+                    state, mean=fold @ state.mean, covariance=fold @ state.covariance @ fold.T
                 )
-        return belief
+        return state
 
-    def _review_curves(self, belief: FilterState, verdict: Verdict | None, found: Found) -> None:
-        """Sudden or slow, wear shows in the pump's estimated head."""
-        part = self._unknowns.pump
-        spreads = np.sqrt(np.abs(np.diag(belief.covariance)[part])).tolist()
-        for pump, (change, spread) in enumerate(
-            zip(belief.mean[part].tolist(), spreads, strict=True)
-        ):
-            if change < -max(MIN_WEAR, 4 * spread) and belief.updates >= WARM_UP_LESSONS:
-                is_sudden = verdict and (verdict.cause, verdict.index) == ("curve", pump)
-                since = verdict.began if verdict and is_sudden else belief.time
-                _add(found, self._wording.below_curve(pump, since, change, spread))
+    def _check_pump_curves(
+        self, state: FilterState, fault: FaultEstimate | None, active: ActiveDiagnoses
+    ) -> None:
+        """Report or clear wear by each pump's estimated head, which shows it even if it is slow."""
+        changes = state.mean[self._unknowns.pump].tolist()
+        spreads = np.sqrt(np.abs(np.diag(state.covariance)[self._unknowns.pump])).tolist()
+        for index, pump in enumerate(self._system.site.model.pumps):
+            change, spread = changes[index], spreads[index]
+            if change < -max(MIN_WEAR, WEAR_SCORE * spread) and state.updates >= WARM_UP_UPDATES:
+                since = state.time
+                if fault and (fault.cause, fault.index) == ("curve", index):
+                    since = fault.onset
+                active.add(
+                    self._wording.below_curve(pump, since=since, change=change, spread=spread)
+                )
             elif change > -MIN_WEAR / 2:
-                found.pop(("pump_degraded", self._pumps[pump], "curve"), None)
+                active.clear("pump_degraded", pump, "curve")
 
-
-def _key(diagnosis: Diagnosis) -> tuple[str, str, str]:
-    """Only a pump can have two findings of one kind."""
-    cause = diagnosis.cause if diagnosis.kind == "pump_degraded" else ""
-    return diagnosis.kind, diagnosis.subject, cause
-
-
-def _add(found: Found, diagnosis: Diagnosis) -> None:
-    found.setdefault(_key(diagnosis), diagnosis)
+    def _adapt_thresholds(self, state: FilterState, active: ActiveDiagnoses) -> FilterState:
+        """Raise the threshold where one of the test's diagnoses has just cleared, and soon."""
+        raises = state.checks.threshold_raise * np.exp(-state.interval / THRESHOLD_DECAY_TIME)
+        places = [("burst", zone.name) for zone in self._system.zones]
+        places += [("sensor_fault", tag) for tag in self._sensors.tags]
+        for old in state.diagnoses:
+            was_brief = old not in active and state.time - old.since < FALSE_ALARM_TIME
+            was_tested = "standard_deviations" in old.evidence
+            if was_brief and was_tested and (old.kind, old.subject) in places:
+                place = places.index((old.kind, old.subject))
+                raises[place] = min(raises[place] + THRESHOLD_RAISE, MAX_THRESHOLD_RAISE)
+        return replace(state, checks=replace(state.checks, threshold_raise=raises))

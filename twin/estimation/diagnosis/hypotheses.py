@@ -1,4 +1,4 @@
-"""The faults that are weighed against each other, and the choice among them."""
+"""The faults that the likelihood ratio test considers, and the rules that choose among them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -7,211 +7,290 @@ import numpy as np
 from numpy.typing import NDArray
 
 from solver import DAY, HOUR, Floats
-from twin.estimation.evidence import INFORMATION, MATCH, TINY, Evidence, Faults
-from twin.estimation.linear import Physics
+from twin.estimation.evidence import INFORMATION, MATCH, Evidence, FaultDirections
+from twin.estimation.kalman import TINY
+from twin.estimation.state_space import StateSpaceModel
 
-# The statistic that each cause must reach. Rarer causes, and those with more chances to match by
-# luck, need more. `jump` is a real change of level that the flows missed, and is no fault.
+# The statistic that each cause must reach, which is 5.4 to 6.6 standard deviations. The values were
+# set on runs of benchmarks/diagnosis.py. Rarer causes need more, and so do those that have more
+# chances to match by luck. A `jump` is a real change of level that the flows missed, and no fault.
 THRESHOLDS = {"burst": 29.0, "curve": 32.0, "offset": 36.0, "drift": 38.0, "jump": 44.0}
-MIN_SIZES = {"burst": 0.06, "curve": 0.04}  # Of a zone's mean demand, and of a pump's head.
-NOTABLE_BURST = 0.06  # No sensor is blamed while a burst of this size is still likely.
-IMPERFECT = 0.05  # No fault is just as modelled: this share of its statistic may be left over.
-GROSS = 200.0  # A statistic, for each lesson, beyond what a small burst does to a sensor.
-LARGEST_BURST = 3.0  # Times its zone's mean demand. Only a sensor loses water faster.
-LEVEL_STEP = 0.3  # In m. Lost water makes a level slope, never step.
-# A smaller burst must last so long: a model can be wrong through one unusual hour.
-PLAIN_BURST, CONFIRMATION = 0.17, 1.75 * HOUR
-NEARLY = 0.75  # Of the leading statistic, for a large burst to be preferred to it.
-LASTING = 0.25  # The share of the threshold that must be met without the strongest lesson.
-MIN_LESSONS = 3
-# A small error may be the start of a drift, or the local trace of a burst. It is only
-# watched for this long, and meanwhile stands in the way of no other explanation that is near it.
-GROWING_TIME, SMALL_WEIGHT = DAY / 2, 1 / 3
-CLEAR_LEAD = 6.0  # Over the next explanation,
-PATIENCE = 2.5 * HOUR  # or else the best is taken after this long.
+SENSOR_CAUSES = ("offset", "drift")
+
+# The other values in this file are judgements, which trade missed or late diagnoses against wrong
+# ones. "Diagnosis of simulated faults" in docs/measurements.md shows how they perform together.
+
+# Bursts are measured as shares of their zone's mean demand.
+MIN_BURST = 0.06  # A smaller one cannot be told from ordinary changes of demand.
+MAX_BURST = 3.0  # A loss that seems larger is more likely the fault of a sensor.
+# A burst below this size must last this long, since a model can be wrong for one unusual hour.
+OBVIOUS_BURST = 0.17
+CONFIRMATION_TIME = 1.75 * HOUR
+# Waiting can rule a burst out only where its spread is under this multiple of MIN_BURST.
+VISIBLE_BURST_RATIO = 4
+MIN_HEAD_CHANGE = 0.04  # A smaller relative change of a pump's head counts as small.
+# In m. A level that steps by more is never put down to a burst, since lost water makes it slope.
+LEVEL_STEP = 0.3
+
+# A fault must have been seen at this many updates, and must reach this share of its threshold
+# without the strongest of them.
+MIN_UPDATES = 3
+SUSTAINED_SHARE = 0.25
+
+# A small error may be the start of a drift, or the local trace of a burst. It is not accepted until
+# it has had this long to grow. Meanwhile its statistic has this weight, so that it does not hide
+# another explanation that is nearly as good.
+GROWING_TIME = DAY / 2
+SMALL_WEIGHT = 1 / 3
+
+# The best fault must lead the next by this much, which is a likelihood ratio of 20. No fault is
+# just as modelled, so it must also lead by this share of its own statistic.
+CLEAR_LEAD = 6.0
+MISMATCH_SHARE = 0.05
+MAX_WAIT = 2.5 * HOUR  # After this long, the best fault is accepted without a clear lead.
+
+# A statistic above this is more than a small burst can do to a sensor in one update.
+GROSS_STATISTIC = 200.0
+# A burst is preferred to a gross fault if it reaches this share of that fault's statistic.
+BURST_PREFERENCE = 0.75
+
+# A drift that is seen evenly for t hours holds t² / 3 times the information of an offset. That
+# falls to about t² / 5, because a drifting sensor is gradually given less weight.
+DRIFT_INFORMATION_RATIO = 5
+
+# A cause, and the index of the area, pump, tank or sensor that it concerns.
+Hypothesis = tuple[str, int]
 
 
 @dataclass(frozen=True, slots=True)
-class Verdict:
+class FaultEstimate:
+    """The fault that best explains the innovations, with its most likely size and onset."""
+
     cause: str
-    index: int  # Of its sensor, area, pump or tank.
-    began: float
-    size: float
+    index: int  # Which area, pump, tank or sensor it concerns.
+    onset: float
+    size: float  # For a drift, this is the rate in an hour.
     spread: float
-    errors: Floats  # How far the filter is from the truth, for each unit of size.
-    rival: tuple[str, int] | None  # What explains the readings nearly as well.
-    reached: float  # Its size; or for a drift, how far that was seen to go.
+    magnitude: float  # The absolute size, or for a drift, how far it was seen to go.
+    state_error: Floats  # The error that it has left in the filter's state, per unit of size.
+    rival: Hypothesis | None  # Another fault that explains the readings nearly as well.
 
 
 class Hypotheses:
-    def __init__(self, physics: Physics) -> None:
-        unknowns, count = physics.unknowns, len(physics.sensors)
-        states, sensors = np.eye(unknowns.size), np.eye(count)
-        # Water can also go where no gauge feels it. Then only a tank's level shows the loss.
-        leaks = list(_tank_leaks(physics))
-        areas = [*range(len(physics.areas)), *(area for area, _ in leaks)]
-        in_unknowns = [states[:, unknowns.burst], *(fall[:, None] for _, fall in leaks)]
-        in_unknowns += [states[:, unknowns.pump], states[:, unknowns.level]]
-        self._names = [("burst", area) for area in areas]
-        self._names += [("curve", pump) for pump in range(len(physics.site.model.pumps))]
-        self._names += [("jump", tank) for tank in range(len(physics.tanks))]
-        quiet = np.zeros((count, len(self._names)))
-        self._names += [(cause, index) for cause in ("offset", "drift") for index in range(count)]
-        causes = np.array([cause for cause, _ in self._names])
-        self._drifts, self._jumps = causes == "drift", causes == "jump"
-        self._offsets = causes == "offset"
-        self._leaks = np.isin(np.arange(len(causes)), range(len(physics.areas), len(areas)))
-        self.faults = Faults(
-            np.hstack([*in_unknowns, np.zeros((unknowns.size, 2 * count))]),
-            np.hstack([quiet, sensors, sensors]),
-            self._drifts | self._leaks,
-            np.array([THRESHOLDS[cause] for cause in causes]) + CLEAR_LEAD * self._leaks,
-            len(areas),
-        )
-        at_level = self.faults.in_sensors[physics.sensors.is_level].any(axis=0)
-        self._level_steps = self._offsets & at_level
-        self._of_tanks = (self.faults.in_unknowns[unknowns.level] != 0) & self._leaks
-        self._of_tanks[physics.sensors.tanks] |= (
-            self.faults.in_sensors[physics.sensors.is_level] * self._drifts != 0
-        )
-        self._least = np.array([MIN_SIZES.get(cause, 0.0) for cause in causes])
-        self._bursts = states[:, unknowns.burst]
-        # The areas of one zone blame the same thing, as do an offset and a drift of one sensor.
-        self._culprits = np.arange(len(causes)) - count * self._drifts
-        self._culprits[: len(areas)] = -1 - physics.zone_of_area[areas]
+    """Every fault that is tested at a site.
 
-    def excusing(self, evidence: Evidence, tanks: NDArray[np.bool_]) -> Evidence:
-        """Forgets what was seen of a drift or a leak at these tanks."""
+    They are the columns of `faults`, in this order: a burst in each area, a leak at each tank, each
+    pump's head, each tank's jump, each sensor's offset, and each sensor's drift. A leak is water
+    lost where no gauge feels it, so that only the tank's level shows it. It is reported as a burst
+    in the area beside the tank.
+    """
+
+    def __init__(self, system: StateSpaceModel) -> None:
+        unknowns, sensors, count = system.unknowns, system.sensors, len(system.sensors)
+        leaks = list(_tank_leaks(system))
+        areas = [*range(len(system.areas)), *(area for area, _ in leaks)]
+        self._names: list[Hypothesis] = [
+            *(("burst", area) for area in areas),
+            *(("curve", pump) for pump in range(len(system.site.model.pumps))),
+            *(("jump", tank) for tank in range(len(system.tanks))),
+            *((cause, sensor) for cause in SENSOR_CAUSES for sensor in range(count)),
+        ]
+        causes = np.array([cause for cause, _ in self._names])
+        self._is_jump = causes == "jump"
+        self._is_offset = causes == "offset"
+        self._is_drift = causes == "drift"
+        self._is_leak = np.isin(np.arange(len(causes)), range(len(system.areas), len(areas)))
+
+        each_unknown, each_sensor = np.eye(unknowns.size), np.eye(count)
+        self._burst_directions = each_unknown[:, unknowns.burst]
+        in_network = np.hstack(
+            [
+                self._burst_directions,
+                *(fall[:, None] for _, fall in leaks),
+                each_unknown[:, unknowns.pump],
+                each_unknown[:, unknowns.level],
+            ]
+        )
+        # A leak need not lead its rivals, so it has that lead added to its threshold instead.
+        thresholds = np.array([THRESHOLDS[cause] for cause in causes]) + CLEAR_LEAD * self._is_leak
+        self.faults = FaultDirections(
+            in_unknowns=np.hstack([in_network, np.zeros((unknowns.size, 2 * count))]),
+            in_sensors=np.hstack(
+                [np.zeros((count, in_network.shape[1])), each_sensor, each_sensor]
+            ),
+            is_ramp=self._is_drift | self._is_leak,
+            thresholds=thresholds,
+            bursts=len(areas),
+        )
+
+        in_levels = self.faults.in_sensors[sensors.is_level]
+        self._is_level_offset = self._is_offset & in_levels.any(axis=0)
+        # [tank, fault]: the tank's leak, and the drift of its level sensor.
+        self._tank_ramps = (self.faults.in_unknowns[unknowns.level] != 0) & self._is_leak
+        self._tank_ramps[sensors.tanks] |= in_levels * self._is_drift != 0
+        min_sizes = {"burst": MIN_BURST, "curve": MIN_HEAD_CHANGE}
+        self._min_sizes = np.array([min_sizes.get(cause, 0.0) for cause in causes])
+        # Faults with the same subject are not rivals: the bursts in one zone, or the offset and the
+        # drift of one sensor. Each subject has a number of its own here.
+        self._subjects = np.arange(len(causes)) - count * self._is_drift
+        self._subjects[: len(areas)] = -1 - system.zone_of_area[areas]
+
+    def without_tanks(self, evidence: Evidence, tanks: NDArray[np.bool_]) -> Evidence:
+        """Discard the evidence for a leak or a drifting level at these tanks.
+
+        A tank that rests at a limit does not follow its mass balance, and would look like either.
+        """
         if not tanks.any():
             return evidence
-        kept = ~self._of_tanks[tanks].any(axis=0)
+        kept = ~self._tank_ramps[tanks].any(axis=0)
         return replace(
             evidence,
             sums=evidence.sums * kept,
             overlap=evidence.overlap * kept * kept[: self.faults.bursts, None],
         )
 
-    def evaluator(self, evidence: Evidence, now: float, least_errors: Floats) -> Verdict | None:
-        """`least_errors` is by sensor: what it must be off by to be at fault."""
-        verdict = self._best(evidence, now, least_errors)
-        is_slight = verdict and verdict.cause == "burst" and 0 < verdict.size < PLAIN_BURST
-        return None if verdict and is_slight and now - verdict.began < CONFIRMATION else verdict
+    def isolate(self, evidence: Evidence, now: float, min_errors: Floats) -> FaultEstimate | None:
+        """Return the fault to accept now, or None if there is none or it is better to wait.
 
-    def _best(self, evidence: Evidence, now: float, least_errors: Floats) -> Verdict | None:
-        faults, ages = self.faults, now - evidence.began[:, None]
-        errors = np.abs(evidence.sizes) * self._growth(evidence, now)
-        is_small = (errors < self._least + least_errors @ faults.in_sensors) & (ages < GROWING_TIME)
+        `min_errors` gives, for each sensor, the error below which its fault counts as small.
+        """
+        fault = self._best(evidence, now, min_errors)
+        if fault and fault.cause == "burst" and 0 < fault.size < OBVIOUS_BURST:
+            return None if now - fault.onset < CONFIRMATION_TIME else fault
+        return fault
+
+    def _best(self, evidence: Evidence, now: float, min_errors: Floats) -> FaultEstimate | None:
+        faults, ages = self.faults, now - evidence.onsets
+        magnitudes = np.abs(evidence.sizes) * self._growth(evidence, ages)
+        is_small = magnitudes < self._min_sizes + min_errors @ faults.in_sensors
+        is_small &= (ages < GROWING_TIME)[:, None]
         margins = evidence.statistics * np.where(is_small, SMALL_WEIGHT, 1.0) - faults.thresholds
         if not margins.size or margins.max() <= 0:
             return None
-        start, fault = map(int, np.unravel_index(margins.argmax(), margins.shape))
-        is_step = self._level_steps[fault] and errors[start, fault] > LEVEL_STEP
-        if (
-            fault >= faults.bursts
-            and not is_step
-            and (burst := self._burst_behind(evidence, start, fault))
+        onset, leader = map(int, np.unravel_index(margins.argmax(), margins.shape))
+        is_burst, can_wait = leader < faults.bursts, ages[onset] < MAX_WAIT
+
+        is_level_step = self._is_level_offset[leader] and magnitudes[onset, leader] > LEVEL_STEP
+        if not (is_burst or is_level_step) and (
+            burst := self._large_burst_instead(evidence, onset, leader)
+            or self._burst_alongside(evidence, onset, leader)
         ):
             return burst
-        if is_small[start, fault] or not self._has_lasted(evidence, start, fault):
+        if is_small[onset, leader] or not self._is_sustained(evidence, onset, leader):
             return None
-        if (
-            fault >= faults.bursts
-            and ages[start, 0] < PATIENCE
-            and self._may_be_burst(evidence, start, fault)
-        ):
+        if not is_burst and can_wait and _may_yet_be_burst(evidence, onset, leader):
             return None
-        others = np.where(self._culprits == self._culprits[fault], -np.inf, margins.max(axis=0))
-        others[self._jumps] = -np.inf  # Waiting cannot tell one from an offset.
-        lead = margins[start, fault] - others.max()
-        is_close = lead < max(CLEAR_LEAD, IMPERFECT * evidence.statistics[start, fault])
-        if is_close and ages[start, 0] < PATIENCE and not self._leaks[fault]:
-            return None
-        match, information = evidence.sums[start, [MATCH, INFORMATION], fault]
-        rival = self._names[int(others.argmax())] if is_close else None
-        verdict = self._verdict(evidence, start, fault, match, information, rival)
-        return replace(verdict, reached=float(errors[start, fault]))
 
-    def _growth(self, evidence: Evidence, now: float) -> Floats:
-        """`[start, fault]`: the hours for which a drift was seen to grow, and 1 for other faults.
+        rivals = np.where(self._subjects == self._subjects[leader], -np.inf, margins.max(axis=0))
+        rivals[self._is_jump] = -np.inf  # Waiting cannot tell a jump from an offset.
+        lead = margins[onset, leader] - rivals.max()
+        is_close = lead < max(CLEAR_LEAD, MISMATCH_SHARE * evidence.statistics[onset, leader])
+        if is_close and can_wait and not self._is_leak[leader]:
+            return None
+        return replace(
+            self._estimate(evidence, onset, leader),
+            magnitude=float(magnitudes[onset, leader]),
+            rival=self._names[int(rivals.argmax())] if is_close else None,
+        )
 
-        While its sensor is silent or given no weight, a drift must not grow on its old evidence.
-        Seen evenly for a time t, it holds t² / 3 times the information of an offset; and down to
-        t² / 5 times, since a drifting sensor is slowly given less weight.
+    def _growth(self, evidence: Evidence, ages: Floats) -> Floats:
+        """Return `[onset, fault]`: the hours for which a drift was seen, and 1 for other faults.
+
+        The hours come from the information, not from the clock, so that a drift does not grow on
+        its old evidence while its sensor is silent or is given no weight.
         """
         information = np.abs(evidence.sums[:, INFORMATION])
-        seen = np.sqrt(5 * information[:, self._drifts] / (information[:, self._offsets] + TINY))
+        of_drifts, of_offsets = information[:, self._is_drift], information[:, self._is_offset]
+        hours_seen = np.sqrt(DRIFT_INFORMATION_RATIO * of_drifts / (of_offsets + TINY))
         growth = np.ones_like(information)
-        growth[:, self._drifts] = np.minimum(seen, (now - evidence.began[:, None]) / HOUR)
+        growth[:, self._is_drift] = np.minimum(hours_seen, ages[:, None] / HOUR)
         return growth
 
-    def _burst_behind(self, evidence: Evidence, start: int, leader: int) -> Verdict | None:
-        """A burst is in one place, not spread over an area, so it also upsets a sensor near it.
+    def _large_burst_instead(
+        self, evidence: Evidence, onset: int, leader: int
+    ) -> FaultEstimate | None:
+        """Return a burst that explains nearly as much as a gross leading fault, if there is one.
 
-        That sensor then explains most, but not the missing water.
+        A large burst is far from linear, and so fits even its own signature poorly.
         """
-        # A large one fits no trail well, and a wrongly blamed sensor would stop control.
-        is_plausible = (evidence.sizes > MIN_SIZES["burst"]) & (evidence.sizes < LARGEST_BURST)
-        alone = np.where(is_plausible, evidence.statistics, 0.0)[:, : self.faults.bursts]
-        if alone.size and alone.max() > NEARLY * evidence.statistics[start, leader] > GROSS:
-            onset, area = map(int, np.unravel_index(alone.argmax(), alone.shape))
-            if self._has_lasted(evidence, onset, area):
-                match, information = evidence.sums[onset, [MATCH, INFORMATION], area]
-                return self._verdict(evidence, onset, area, match, information, self._names[leader])
-        match, information = (each[start] for each in evidence.bursts_beside(leader))
-        statistics = np.where(match > MIN_SIZES["burst"] * information, match**2 / information, 0)
-        least = THRESHOLDS["burst"] + CLEAR_LEAD + IMPERFECT * evidence.statistics[start, leader]
-        if statistics.max(initial=0) <= least:
+        is_plausible = (evidence.sizes > MIN_BURST) & (evidence.sizes < MAX_BURST)
+        bursts = np.where(is_plausible, evidence.statistics, 0.0)[:, : self.faults.bursts]
+        needed = BURST_PREFERENCE * evidence.statistics[onset, leader]
+        if not (bursts.size and bursts.max() > needed > GROSS_STATISTIC):
             return None
-        area = int(statistics.argmax())
-        if not self._has_lasted(evidence, start, area):
+        burst_onset, burst = map(int, np.unravel_index(bursts.argmax(), bursts.shape))
+        if not self._is_sustained(evidence, burst_onset, burst):
             return None
-        return self._verdict(evidence, start, area, match[area], information[area])
+        return replace(self._estimate(evidence, burst_onset, burst), rival=self._names[leader])
 
-    @staticmethod
-    def _may_be_burst(evidence: Evidence, start: int, leader: int) -> bool:
-        match, information = (each[start] for each in evidence.bursts_beside(leader))
-        # Waiting helps neither where a burst cannot be seen, nor against a gross fault.
-        is_informed = information**-0.5 < 4 * NOTABLE_BURST
-        is_informed &= evidence.statistics[start, leader] < GROSS * evidence.updates[start]
-        return bool((is_informed & (match / information + information**-0.5 > NOTABLE_BURST)).any())
+    def _burst_alongside(self, evidence: Evidence, onset: int, leader: int) -> FaultEstimate | None:
+        """Return a burst that is significant even once the leading fault is allowed for.
 
-    def _has_lasted(self, evidence: Evidence, start: int, fault: int) -> bool:
-        is_steady = evidence.lasting[start, fault] >= LASTING * self.faults.thresholds[fault]
-        return bool(is_steady and evidence.updates[start] >= MIN_LESSONS)
+        A real burst is at one place, not spread over an area, so it also disturbs a sensor near it.
+        A fault of that sensor then explains the most, but it does not explain the missing water.
+        """
+        match, information = evidence.bursts_given(onset, leader)
+        statistics = np.where(match > MIN_BURST * information, match**2 / information, 0)
+        mismatch = MISMATCH_SHARE * evidence.statistics[onset, leader]
+        if statistics.max(initial=0) <= THRESHOLDS["burst"] + CLEAR_LEAD + mismatch:
+            return None
+        burst = int(statistics.argmax())
+        if not self._is_sustained(evidence, onset, burst):
+            return None
+        return self._estimate(evidence, onset, burst, sums=(match[burst], information[burst]))
 
-    def _verdict(
-        self,
-        evidence: Evidence,
-        start: int,
-        fault: int,
-        match: float,
-        information: float,
-        rival: tuple[str, int] | None = None,
-    ) -> Verdict:
-        cause, index = self._names[fault]
-        size, spread = float(match / information), float(information**-0.5)
-        began, errors = float(evidence.began[start]), evidence.errors[start, :, fault]
-        if self._leaks[fault]:
-            errors = errors + self._bursts[:, index]  # From now on, the area beside it draws that.
-        return Verdict(cause, index, began, size, spread, errors, rival, abs(size))
+    def _is_sustained(self, evidence: Evidence, onset: int, fault: int) -> bool:
+        needed = SUSTAINED_SHARE * self.faults.thresholds[fault]
+        is_steady = evidence.sustained_statistics[onset, fault] >= needed
+        return bool(is_steady and evidence.updates[onset] >= MIN_UPDATES)
+
+    def _estimate(
+        self, evidence: Evidence, onset: int, fault: int, *, sums: tuple[float, float] | None = None
+    ) -> FaultEstimate:
+        """Size a fault from `sums`, a match and an information, which by default are its own."""
+        match, information = sums or evidence.sums[onset, [MATCH, INFORMATION], fault]
+        (cause, index), size = self._names[fault], float(match / information)
+        state_error = evidence.state_errors[onset, :, fault]
+        if self._is_leak[fault]:
+            # From now on, the filter takes the leak as a burst in the area beside the tank.
+            state_error = state_error + self._burst_directions[:, index]
+        return FaultEstimate(
+            cause=cause,
+            index=index,
+            onset=float(evidence.onsets[onset]),
+            size=size,
+            spread=float(information**-0.5),
+            magnitude=abs(size),
+            state_error=state_error,
+            rival=None,
+        )
 
 
-def _tank_leaks(physics: Physics) -> Iterator[tuple[int, Floats]]:
-    """For each tank: the area beside it, and an hour's fall if that zone's mean demand left it."""
-    area_of = {name: index for index, area in enumerate(physics.areas) for name in area.junctions}
+def _may_yet_be_burst(evidence: Evidence, onset: int, leader: int) -> bool:
+    """Return whether a burst is still likely beside the leading fault, and waiting would tell."""
+    match, information = evidence.bursts_given(onset, leader)
+    size, spread = match / information, information**-0.5
+    # Waiting does not help where a burst cannot be seen, or against a gross fault.
+    can_tell = spread < VISIBLE_BURST_RATIO * MIN_BURST
+    can_tell &= evidence.statistics[onset, leader] < GROSS_STATISTIC * evidence.updates[onset]
+    return bool((can_tell & (size + spread > MIN_BURST)).any())
+
+
+def _tank_leaks(system: StateSpaceModel) -> Iterator[tuple[int, Floats]]:
+    """Yield the area beside each tank, and what a leak of unit size does to the state in an hour.
+
+    As for a burst, the unit is the mean demand of that area's zone.
+    """
+    model, unknowns = system.site.model, system.unknowns
+    area_of = {name: index for index, area in enumerate(system.areas) for name in area.junctions}
     beside = {
         tank: area_of[node]
-        for link in physics.site.model.links.values()
+        for link in model.links.values()
         for tank, node in ((link.start, link.end), (link.end, link.start))
-        if tank in physics.site.model.tanks and node in area_of
+        if tank in model.tanks and node in area_of
     }
-    for index, tank in enumerate(physics.tanks):
+    for index, tank in enumerate(system.tanks):
         if (area := beside.get(tank.id)) is not None:
-            fall, flow = (
-                np.zeros(physics.unknowns.size),
-                physics.demand.mean[physics.zone_of_area[area]],
-            )
-            fall[physics.unknowns.level.start + index] = (
-                -HOUR * flow / tank.area(tank.initial_level)
-            )
+            flow, fall = system.demand.mean[system.zone_of_area[area]], np.zeros(unknowns.size)
+            fall[unknowns.level.start + index] = -HOUR * flow / tank.area(tank.initial_level)
             yield area, fall

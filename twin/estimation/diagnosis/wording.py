@@ -1,12 +1,11 @@
-"""Each finding in words, in the tag's or the model's own units, with its evidence in SI."""
+"""Puts each diagnosis into words, in the tag's or the model's own units. Its evidence is in SI."""
 
-from dataclasses import replace
 from typing import Any
 
 from solver import HOUR
-from twin.estimation.diagnosis.hypotheses import Verdict
+from twin.estimation.diagnosis.hypotheses import FaultEstimate, Hypothesis
 from twin.estimation.filter_state import Diagnosis
-from twin.estimation.linear import Physics
+from twin.estimation.state_space import StateSpaceModel
 from twin.site.wall_clock import local_time
 
 FLOW_NAMES = {
@@ -20,9 +19,123 @@ FLOW_NAMES = {
 
 
 class Wording:
-    def __init__(self, physics: Physics) -> None:
-        self._physics, self._site, self._sensors = physics, physics.site, physics.sensors
-        self._pumps = list(physics.site.model.pumps)
+    """Each public method makes the diagnosis for one sort of fault."""
+
+    def __init__(self, system: StateSpaceModel) -> None:
+        self._system, self._site, self._sensors = system, system.site, system.sensors
+        self._pumps = list(system.site.model.pumps)
+
+    def burst(self, fault: FaultEstimate) -> Diagnosis:
+        system, index = self._system, self._system.zone_of_area[fault.index]
+        zone, mean = system.zones[index], float(system.demand.mean[index])
+        units = self._site.model.units
+        unit = FLOW_NAMES.get(units.flow_name, units.flow_name.lower())
+        flow = f"{fault.size * mean / units.flow:.3g} {unit}"
+        return self._tested(
+            fault,
+            kind="burst",
+            subject=zone.name,
+            message=f"zone {zone.name} has drawn {flow} more than expected",
+            scale=mean,
+            likeliest_near=system.areas[fault.index].name,
+        )
+
+    def wrong_sensor(self, fault: FaultEstimate) -> Diagnosis:
+        tag, amount = self._sensors.tags[fault.index], self._amount(fault.index, fault.size)
+        if fault.cause == "drift":
+            message = f"{tag} has drifted {'up' if fault.size > 0 else 'down'} by {amount} an hour"
+            scale = 1 / HOUR
+        else:
+            message = f"{tag} has read {amount} too {'high' if fault.size > 0 else 'low'}"
+            scale = 1
+        return self._tested(fault, kind="sensor_fault", subject=tag, message=message, scale=scale)
+
+    def stuck(self, sensor: int, *, since: float, movement: float) -> Diagnosis:
+        tag, amount = self._sensors.tags[sensor], self._amount(sensor, movement)
+        time = self._time(since)
+        return Diagnosis(
+            kind="sensor_fault",
+            subject=tag,
+            cause="stuck",
+            since=since,
+            message=f"{tag} has not changed since {time}, but should have moved by {amount}",
+            evidence={"expected_movement": movement},
+        )
+
+    def conflict(self, sensor: int, *, since: float, flow: float, is_running: bool) -> Diagnosis:
+        link, tag = self._sensors.elements[sensor], self._sensors.tags[sensor]
+        on, off = ("running", "stopped") if link in self._pumps else ("open", "closed")
+        shown = self._amount(sensor, flow)
+        return Diagnosis(
+            kind="status_conflict",
+            subject=link,
+            cause="running" if is_running else "stopped",
+            since=since,
+            message=f"{link} is taken to be {off if is_running else on}, but {tag} shows {shown}",
+            evidence={"meter": tag, "flow": flow},
+        )
+
+    def below_curve(self, pump: str, *, since: float, change: float, spread: float) -> Diagnosis:
+        return Diagnosis(
+            kind="pump_degraded",
+            subject=pump,
+            cause="curve",
+            since=since,
+            message=f"{pump} makes {-change:.0%} less head than its curve",
+            evidence={"size": change, "spread": spread},
+        )
+
+    def inefficient(self, pump: str, *, since: float, usual: float, recent: float) -> Diagnosis:
+        excess = recent / usual - 1
+        return Diagnosis(
+            kind="pump_degraded",
+            subject=pump,
+            cause="efficiency",
+            since=since,
+            message=f"{pump} draws {excess:.0%} more power than it did for the same work",
+            evidence={"usual_power_ratio": usual, "recent_power_ratio": recent},
+        )
+
+    def _tested(
+        self,
+        fault: FaultEstimate,
+        *,
+        kind: str,
+        subject: str,
+        message: str,
+        scale: float,
+        **more_evidence: str,
+    ) -> Diagnosis:
+        """Add what the likelihood ratio test found. `scale` turns the fault's size into SI."""
+        evidence: dict[str, Any] = {
+            "size": fault.size * scale,
+            "spread": fault.spread * scale,
+            "standard_deviations": abs(fault.size) / fault.spread,
+        }
+        message += f" since about {self._time(fault.onset)}"
+        if fault.rival:
+            rival = evidence["alternative"] = self._describe(fault.rival)
+            message += f"; {rival} would look much the same"
+        return Diagnosis(
+            kind=kind,
+            subject=subject,
+            cause=fault.cause,
+            since=fault.onset,
+            message=message,
+            evidence=evidence | more_evidence,
+        )
+
+    def _describe(self, hypothesis: Hypothesis) -> str:
+        cause, index = hypothesis
+        match cause:
+            case "burst":
+                zone = self._system.zones[self._system.zone_of_area[index]]
+                return f"a change of demand in zone {zone.name}"
+            case "curve":
+                return f"a change in {self._pumps[index]}'s head"
+            case "jump":
+                return f"a flow at {self._system.tanks[index].id} that the model lacks"
+        return f"an error of {self._sensors.tags[index]}"
 
     def _time(self, time: float) -> str:
         return f"{local_time(self._site, time):%a %H:%M}"
@@ -30,81 +143,3 @@ class Wording:
     def _amount(self, sensor: int, value: float) -> str:
         unit = self._site.tags[self._sensors.tags[sensor]].unit
         return f"{abs(value) / self._sensors.sizes[sensor]:.3g} {unit}"
-
-    def _rival(self, verdict: Verdict) -> str:
-        match verdict.rival:
-            case ("burst", area):
-                zone = self._physics.zones[self._physics.zone_of_area[area]]
-                return f"a change of demand in zone {zone.name}"
-            case ("curve", pump):
-                return f"a change in {self._pumps[pump]}'s head"
-            case ("jump", tank):
-                return f"a flow at {self._physics.tanks[tank].id} that the model lacks"
-            case (_, sensor):
-                return f"an error of {self._sensors.tags[sensor]}"
-        return ""
-
-    def _weighed(
-        self, kind: str, subject: str, verdict: Verdict, message: str, scale: float = 1
-    ) -> Diagnosis:
-        evidence: dict[str, Any] = {"size": verdict.size * scale, "spread": verdict.spread * scale}
-        evidence["standard_deviations"] = abs(verdict.size) / verdict.spread
-        message += f" since about {self._time(verdict.began)}"
-        if rival := self._rival(verdict):
-            evidence["alternative"] = rival
-            message += f"; {rival} would look much the same"
-        return Diagnosis(kind, subject, verdict.cause, verdict.began, message, evidence)
-
-    def burst(self, verdict: Verdict) -> Diagnosis:
-        physics, index = self._physics, self._physics.zone_of_area[verdict.index]
-        zone, mean = physics.zones[index], float(physics.demand.mean[index])
-        units = self._site.model.units
-        unit = FLOW_NAMES.get(units.flow_name, units.flow_name.lower())
-        flow = f"{verdict.size * mean / units.flow:.3g} {unit}"
-        message = f"zone {zone.name} has drawn {flow} more than expected"
-        found = self._weighed("burst", zone.name, verdict, message, mean)
-        return replace(
-            found, evidence={**found.evidence, "likeliest_near": physics.areas[verdict.index].name}
-        )
-
-    def wrong_sensor(self, verdict: Verdict) -> Diagnosis:
-        tag, amount = self._sensors.tags[verdict.index], self._amount(verdict.index, verdict.size)
-        if verdict.cause == "drift":
-            message = (
-                f"{tag} has drifted {'up' if verdict.size > 0 else 'down'} by {amount} an hour"
-            )
-            return self._weighed("sensor_fault", tag, verdict, message, 1 / HOUR)
-        message = f"{tag} has read {amount} too {'high' if verdict.size > 0 else 'low'}"
-        return self._weighed("sensor_fault", tag, verdict, message)
-
-    def stuck(self, sensor: int, since: float, movement: float) -> Diagnosis:
-        tag, amount = self._sensors.tags[sensor], self._amount(sensor, movement)
-        message = (
-            f"{tag} has not changed since {self._time(since)}, but should have moved by {amount}"
-        )
-        return Diagnosis(
-            "sensor_fault", tag, "stuck", since, message, {"expected_movement": movement}
-        )
-
-    def conflict(self, sensor: int, since: float, flow: float, is_running: bool) -> Diagnosis:
-        link, tag = self._sensors.elements[sensor], self._sensors.tags[sensor]
-        on, off = ("running", "stopped") if link in self._pumps else ("open", "closed")
-        shown = self._amount(sensor, flow)
-        message = f"{link} is taken to be {off if is_running else on}, but {tag} shows {shown}"
-        cause = "running" if is_running else "stopped"
-        return Diagnosis(
-            "status_conflict", link, cause, since, message, {"meter": tag, "flow": flow}
-        )
-
-    def below_curve(self, pump: int, since: float, change: float, spread: float) -> Diagnosis:
-        name = self._pumps[pump]
-        message = f"{name} makes {-change:.0%} less head than its curve"
-        return Diagnosis(
-            "pump_degraded", name, "curve", since, message, {"size": change, "spread": spread}
-        )
-
-    def inefficient(self, pump: int, since: float, usual: float, recent: float) -> Diagnosis:
-        name = self._pumps[pump]
-        message = f"{name} draws {recent / usual - 1:.0%} more power than it did for the same work"
-        evidence = {"usual_power_ratio": usual, "recent_power_ratio": recent}
-        return Diagnosis("pump_degraded", name, "efficiency", since, message, evidence)
