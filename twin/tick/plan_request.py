@@ -84,15 +84,17 @@ def request_plan(
 
     filled = {tank for pump in pumps for tank in tag_map.zones[model.pumps[pump].end].tanks}
     planned = {name: band for name, band in tank_bands.items() if name in filled}
-    ranges = {node: limit.range for node, limit in limits.pressures.items()}
-    pressures = {node: (min(low, high), high) for node, (low, high) in ranges.items()}
+    # A tank that no planned pump fills has no band to aim for, but its limits hold all the same.
+    others = {name: limit.set_range for name, limit in limits.tanks.items() if name not in filled}
+    ranges = {node: limit.range for node, limit in limits.pressures.items()} | others
+    ranges = {node: (min(low, high), high) for node, (low, high) in ranges.items()}
     unlimited = () if limits.service else limits.other_customers
     floors = dict.fromkeys(unlimited, site.service.pressure(model))
-    floors |= {name: band.low for name, band in tank_bands.items() if name not in filled}
+    floors |= {name: tank_bands[name].low for name, (low, _) in others.items() if math.isinf(low)}
     problem = PumpingProblem(
         model=priced(model),
         pumps=pumps,
-        limits=pressures | _level_limits(model, planned, state),
+        limits=ranges | _level_limits(model, planned, state),
         targets={name: band.target for name, band in planned.items()},
         stations=_station_rules(site, pumps, speeds),
         start=state,
@@ -109,7 +111,9 @@ def request_plan(
         bands={name: (band.low, band.high) for name, band in planned.items()},
         floors=floors,
         own_lows={
-            node: own for node, (low, _) in pressures.items() if (own := limits.own_low(node)) < low
+            node: own
+            for node in limits.pressures
+            if (own := limits.own_low(node)) < ranges[node][0]
         },
         settings=settings,
     )

@@ -122,3 +122,17 @@ def test_a_limit_that_leaves_nothing_of_the_band_takes_its_place(alarm, band, ta
     request = rig.twin.briefing(rig.last)
     assert request.bands["Tower"] == approx(band)
     assert request.problem.targets["Tower"] == approx(target)
+
+
+@pytest.mark.parametrize(
+    ("alarm", "broken"),
+    [({}, ""), ({"alarm_low": 2.8}, "below"), ({"alarm_high": 2.9}, "above")],
+)
+def test_the_limits_of_a_tank_that_no_planned_pump_fills_hold_too(alarm, broken):
+    """Nothing refills the cistern, so no plan can keep it from falling from 3 m to 2.7 m."""
+    cistern = "[TANKS]\nCistern 30 3 0 6 20 0\n[JUNCTIONS]\nFarm 0 1\n"
+    cistern += "[PIPES]\nLane Cistern Farm 100 200 120\n"
+    rig = rig_with(more=cistern, tags={"Cistern.level": alarm})
+    rig.tick({"Cistern.level": 3.0})
+    found = [words.partition(" its ")[0] for words in reviewed(rig).broken]
+    assert found == ([f"Cistern goes {broken}"] if broken else [])
