@@ -23,7 +23,7 @@ _ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 class UnavailableError(Exception):
-    """The question is sound, but the twin cannot answer it now."""
+    """The question is valid, but the twin cannot answer it now."""
 
 
 def ask(twin: str, route: str, key: str, body: str | None = None) -> Any:

@@ -1,4 +1,4 @@
-"""What an editor shows for each key of the site file, unless its field has a description.
+"""Holds what an editor shows for each key of the site file, unless its field has a description.
 
 A key is given with its class where it means different things in different tables. The texts on
 limits must agree with the rule in `twin.site.limits`.

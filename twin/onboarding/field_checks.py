@@ -17,6 +17,7 @@ from twin.onboarding.findings import CheckFinding, Severity
 from twin.onboarding.value_checks import check_values
 from twin.site import Mode, Quantity, Site, Tag
 from twin.text import listed
+from twin.tick.control.heartbeats import MAX_COUNT
 
 POLL_INTERVAL = 0.05  # In seconds. It is short enough that nobody notices the wait.
 # Connecting takes several requests, each of which may take the source's timeout. This many of
@@ -29,9 +30,9 @@ _AWAITED = (NO_VALUE_YET, "retained", "birth", "born", "not changed yet")
 # With the site's own client id, the broker would disconnect a running daemon. With its status
 # topic or host id, devices would be told that the twin is up.
 _ANONYMOUS = {"client_id": None, "status_topic": None, "host_id": None}
-# An output's type must be able to hold these values. A heartbeat counts up to the largest 16-bit
-# integer, a setting is more than a flag, and a speed lies between off and full.
-_TRIAL_VALUES = {Quantity.HEARTBEAT: (1.0, 32_767.0), Quantity.SETTING_COMMAND: (2.0,)}
+# An output's type must be able to hold these values. A heartbeat counts up to its highest value,
+# a setting is more than a flag, and a speed lies between off and full.
+_TRIAL_VALUES = {Quantity.HEARTBEAT: (1.0, float(MAX_COUNT)), Quantity.SETTING_COMMAND: (2.0,)}
 _TRIAL_SPEED, _TRIAL_PERCENTAGE = 0.6, 60.0
 # A variable of one of OPC UA's abstract types is written as this concrete one.
 _CONCRETE_TYPES = {

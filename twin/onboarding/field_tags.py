@@ -1,4 +1,4 @@
-"""The tags that a utility already has: the rows of its list, or the variables of its server."""
+"""Reads the tags that a utility already has, from its list or from its server's catalogue."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

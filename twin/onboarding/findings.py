@@ -1,4 +1,4 @@
-"""What a check finds."""
+"""Defines the findings that every check returns."""
 
 from dataclasses import dataclass
 from typing import Literal, Self

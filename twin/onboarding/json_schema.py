@@ -1,4 +1,4 @@
-"""The site file's JSON Schema, made from the classes that check the file."""
+"""Makes the site file's JSON Schema from the classes that check the file."""
 
 import json
 from typing import Any

@@ -124,7 +124,7 @@ def _pumps(file: CheckedFile) -> Iterator[CheckFinding]:
             constant.append(pump)
         if curve := pump.efficiency_curve:
             best = max(efficiency for _, efficiency in curve.points)
-            if not 1 < best <= 100:
+            if not 1 < best <= 100:  # A curve that stays below 1 is in shares, not in per cent.
                 problem = f"its efficiency curve '{curve.id}' peaks at {best:g}"
                 yield file.finding("warning", pump, problem, "give per cent")
     notes = (

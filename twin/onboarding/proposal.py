@@ -1,4 +1,4 @@
-"""What `init` proposes that a tag stands for."""
+"""Defines a proposal, which says what `init` takes a tag to stand for."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The site file's keys for alarms, and for notifying people of them."""
+"""Defines the site file's keys for alarms, and for notifying people of them."""
 
 from typing import Annotated, NamedTuple
 

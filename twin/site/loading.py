@@ -34,9 +34,8 @@ _KEYWORDS = ("mode", "protocol", "security", "quantity", "command_format")
 _AFTER_ANY_LINE = MAX_FILE_SIZE  # A table's problems are listed after those of the site file.
 # A model begins with one of these sections, and a site file has no table of such a name.
 _MODEL_SECTION = re.compile(rb"(?im)(^|\r)[ \t\x80-\xff]*\[(TITLE|JUNCTIONS|RESERVOIRS|PIPES)\]")
-_MODEL_HEAD = (
-    100_000  # In bytes. It is a judgement, which leaves room for long comments at the top.
-)
+# They are looked for in this many bytes. It is a judgement, which leaves room for long comments.
+_MODEL_HEAD = 100_000
 
 
 def load_site(path: str | Path) -> Site:

@@ -1,4 +1,4 @@
-"""The site file's keys for the history, and for the systems that the twin serves."""
+"""Defines the site file's keys for the history, and for the systems that the twin serves."""
 
 from typing import Literal, Self
 

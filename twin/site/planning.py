@@ -1,4 +1,4 @@
-"""The site file's keys for the rolling pump plan."""
+"""Defines the site file's keys for the rolling pump plan."""
 
 from collections.abc import Collection, Iterator
 from typing import Annotated, NamedTuple, Self

@@ -1,4 +1,4 @@
-"""What a tag can stand for, on which elements, and in which units."""
+"""Defines what a tag can stand for, on which elements, and in which units."""
 
 from enum import StrEnum
 

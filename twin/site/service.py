@@ -1,4 +1,4 @@
-"""The site file's keys for the pressure that customers are owed."""
+"""Defines the site file's keys for the pressure that customers are owed."""
 
 from typing import Annotated
 

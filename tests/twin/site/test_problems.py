@@ -75,6 +75,13 @@ def test_the_site_file_its_table_and_its_model_each_give_their_own_places():
     assert in_model.remedy == "did you mean 'booster'?"
 
 
+def test_a_broken_workbook_is_damaged():
+    Path("tags.xlsx").write_bytes(b"PK\x03\x04" + bytes(100))
+    [error] = refusal(MODEL + 'tags = "tags.xlsx"').errors
+    assert (error.kind, error.place) == (ErrorKind.DAMAGED, "site.toml, line 2: tags: tags.xlsx")
+    assert error.remedy and error.remedy not in error.problem
+
+
 def test_every_problem_is_kept_though_only_the_first_are_printed():
     error = refusal(SITE + "".join(f"key{number} = 1\n" for number in range(MAX_SHOWN + 7)))
     *shown, last = str(error).splitlines()
