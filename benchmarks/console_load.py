@@ -82,7 +82,7 @@ ZOOM = """async () => {
 
 def record_a_month(site: Site) -> None:
     """Fill the history with a month of noisy daily waves, for the trends to draw."""
-    series, random = list(recorded_series(site)), np.random.default_rng(0)
+    series, random = recorded_series(site), np.random.default_rng(0)
     batch, unused = Batch((COARSE_STEP,)), np.zeros((len(site.model.pumps), 4))
     for moment in np.arange(-30 * DAY, 0, COARSE_STEP) + start_of(site):
         values = 3 + np.sin(2 * np.pi * moment / DAY) + random.normal(0, 0.05, (2, len(series)))
