@@ -12,7 +12,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, FiniteFloat, StrictBool, StrictInt, model_validator
 
-from connectors import Duration
+from connectors import Duration, SettingsError
 from connectors.settings import Period, Settings
 from simulators import EventKind
 from solver import HOUR
@@ -90,9 +90,11 @@ class _Bounded(_Throughout):
     @model_validator(mode="after")
     def _bounds_something(self) -> Self:
         if self.min is None and self.max is None:
-            raise ValueError("expects nothing; add min or max")
+            raise SettingsError("expects nothing", remedy="add min or max", kind="missing")
         if self.min is not None and self.max is not None and self.min > self.max:
-            raise ValueError("min and max are the wrong way round; swap them")
+            raise SettingsError(
+                "min and max are the wrong way round", remedy="swap them", kind="conflict"
+            )
         return self
 
     def _within(

@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from connectors import Duration
+from connectors import Duration, SettingsError
 from connectors.settings import Period, Settings
 from simulators import TOWN, Fault, FaultKind, PlantSettings
 from simulators.physics import Engine
@@ -24,6 +24,7 @@ from solver import HOUR, Units, read_inp, suggest
 from twin.bench.auto_site import auto_site
 from twin.bench.expectations import Expectation, ExpectSaving
 from twin.bench.scenario_names import JunctionId, PumpId, SensorName, SourceName, SwitchedId
+from twin.errors import ErrorKind, Keys
 from twin.site import Mode, Site, load_site
 from twin.site.planning import PlanningSettings
 from twin.site.problems import Problem, explain, report
@@ -67,13 +68,17 @@ _FAULT_KEYS: dict[str, tuple[str, ...]] = {
     TWIN_RESTARTS: (),
 }
 
+_LENGTHEN = "lengthen it, or shorten the tick"
+
 Number = Annotated[FiniteFloat, Field(strict=True, gt=-MAX_NUMBER, lt=MAX_NUMBER)]
 Positive = Annotated[Number, Field(gt=0)]
 
 
 def _check_delay(seconds: float) -> float:
     if seconds > LONGEST_DELAY:
-        raise ValueError('is over the limit of "10m"; shorten it, or use link_lost')
+        raise SettingsError(
+            'is over the limit of "10m"', remedy="shorten it, or use link_lost", kind="too_large"
+        )
     return seconds
 
 
@@ -100,16 +105,20 @@ class TimedFault(Settings):
         kind = given.get("kind", TWIN_RESTARTS) if isinstance(given, dict) else TWIN_RESTARTS
         if str(kind) not in _FAULT_KEYS:
             remedy = suggest(str(kind), _FAULT_KEYS, f"use one of {', '.join(_FAULT_KEYS)}")
-            raise ValueError(f"{kind!r} is not a kind of fault; {remedy}")
+            raise SettingsError(f"{kind!r} is not a kind of fault", remedy=remedy)
         return given
 
     @model_validator(mode="after")
     def _has_the_keys_of_its_kind(self) -> Self:
         needed = _FAULT_KEYS[self.kind] + (("lasts",) if self.kind.endswith("_restarts") else ())
         if missing := [key for key in needed if key not in self.model_fields_set]:
-            raise ValueError(f"{self.kind} needs {' and '.join(missing)}; add it")
+            raise SettingsError(
+                f"{self.kind} needs {' and '.join(missing)}", remedy="add it", kind="missing"
+            )
         if unused := sorted(self.model_fields_set - {"kind", "at", "lasts", *needed}):
-            raise ValueError(f"{unused[0]} has no effect on {self.kind}; remove it")
+            raise SettingsError(
+                f"{unused[0]} has no effect on {self.kind}", remedy="remove it", kind="conflict"
+            )
         return self
 
     @property
@@ -147,7 +156,7 @@ class _SiteKeys(Settings, extra="ignore"):
     @classmethod
     def _is_in_range(cls, tick: float) -> float:
         if not SHORTEST_TICK <= tick <= LONGEST_TICK:
-            raise ValueError('is out of range; use "0.1s" to "1h"')
+            raise SettingsError("is out of range", remedy='use "0.1s" to "1h"')
         return tick
 
 
@@ -183,7 +192,10 @@ def load_scenario(path: str | Path) -> Scenario:
     toml = TomlFile(Path(path))
     version = toml.data.get("version")
     if isinstance(version, int) and version > 1:
-        raise report([Problem(("version",), "this format is newer than ours; upgrade")], toml)
+        newer = Problem(
+            ("version",), "this format is newer than ours", remedy="upgrade", kind=ErrorKind.NEWER
+        )
+        raise report([newer], toml)
     site, problems = _site_of(toml)
     context = {"site": site, "model": site and site.model}
     try:
@@ -204,12 +216,23 @@ def _site_of(toml: TomlFile) -> tuple[Site | None, list[Problem]]:
     except ValidationError:
         return None, []  # Validating the whole file will report the same problems.
     if given.site and given.model:
-        return None, [Problem(("model",), "the site file names its model; remove site or model")]
+        both = Problem(
+            ("model",),
+            "the site file names its model",
+            remedy="remove site or model",
+            kind=ErrorKind.CONFLICT,
+        )
+        return None, [both]
     key, name = ("site", given.site) if given.site else ("model", given.model)
     path = TOWN if name is None else toml.path.parent / name
     if not os.path.isfile(path):  # noqa: PTH113 Unlike Path.is_file, it never raises.
-        remedy = "give its path relative to the scenario"
-        return None, [Problem((key,), f"there is no file {str(path)!r}; {remedy}")]
+        missing = Problem(
+            (key,),
+            f"there is no file {str(path)!r}",
+            remedy="give its path relative to the scenario",
+            kind=ErrorKind.MISSING,
+        )
+        return None, [missing]
     site = load_site(path) if given.site else auto_site(read_inp(path), given.tick or DEFAULT_TICK)
     changes = {"mode": given.mode or site.mode, "tick": given.tick or site.tick}
     return site.model_copy(update=changes), []
@@ -218,37 +241,83 @@ def _site_of(toml: TomlFile) -> tuple[Site | None, list[Problem]]:
 def _conflicts(file: ScenarioFile, site: Site) -> Iterator[Problem]:
     """Yield whatever would leave a table without effect, and so let a scenario pass untested."""
     if not 1 <= file.duration / site.tick <= MAX_TICKS:
-        remedy = "change duration or tick"
         yield Problem(
-            ("duration",), f"a run has 1 to {MAX_TICKS:,} ticks of {site.tick:g} s; {remedy}"
+            ("duration",),
+            f"a run has 1 to {MAX_TICKS:,} ticks of {site.tick:g} s",
+            remedy="change duration or tick",
+            kind=ErrorKind.CONFLICT if file.duration < site.tick else ErrorKind.TOO_LARGE,
         )
     if not file.expect:
-        yield Problem(("expect",), "is empty; add a table such as [expect.tank_holds]")
+        yield Problem(
+            ("expect",),
+            "is empty",
+            remedy="add a table such as [expect.tank_holds]",
+            kind=ErrorKind.MISSING,
+        )
     if file.planning:
         tagged = {(tag.element, tag.quantity) for tag in site.tags.values()}
         yield from file.planning.problems(site.model, tagged)
-    late = "is not before the end; make it earlier, or the duration longer"
-    short = f"is shorter than the tick of {site.tick:g} s; lengthen it, or shorten the tick"
+    yield from _fault_conflicts(file, site)
+    yield from _expectation_conflicts(file, site)
+
+
+def _fault_conflicts(file: ScenarioFile, site: Site) -> Iterator[Problem]:
     for name, fault in file.faults.items():
         if fault.at >= file.duration:
-            yield Problem(("faults", name, "at"), late)
+            yield _too_late(("faults", name, "at"))
         if fault.lasts and fault.lasts < site.tick:
-            yield Problem(("faults", name, "lasts"), short)
+            yield Problem(
+                ("faults", name, "lasts"),
+                f"is shorter than the tick of {site.tick:g} s",
+                remedy=_LENGTHEN,
+                kind=ErrorKind.CONFLICT,
+            )
         if (
             fault.kind is FaultKind.BROKER_RESTARTS
             and site.sources[fault.target].protocol == "opcua"
         ):
-            message = f"{fault.target!r} has no broker; name an MQTT source, or use plc_restarts"
-            yield Problem(("faults", name, "source"), message)
+            yield Problem(
+                ("faults", name, "source"),
+                f"{fault.target!r} has no broker",
+                remedy="name an MQTT source, or use plc_restarts",
+                kind=ErrorKind.CONFLICT,
+            )
+
+
+def _expectation_conflicts(file: ScenarioFile, site: Site) -> Iterator[Problem]:
+    has_followers = site.planning and site.planning.followers
     for name, expectation in file.expect.items():
-        if isinstance(expectation, ExpectSaving) and not (
-            site.planning and site.planning.followers
-        ):
-            yield Problem(("expect", name), "no pump follows a plan; add one to [planning.pumps]")
+        keys = ("expect", name)
+        if isinstance(expectation, ExpectSaving) and not has_followers:
+            yield Problem(
+                keys,
+                "no pump follows a plan",
+                remedy="add one to [planning.pumps]",
+                kind=ErrorKind.MISSING,
+            )
         end = file.duration if expectation.end is None else expectation.end
         if expectation.after >= file.duration:
-            yield Problem(("expect", name, "after"), late)
+            yield _too_late((*keys, "after"))
         elif end > file.duration:
-            yield Problem(("expect", name), "lasts beyond the end; shorten it, or run for longer")
+            yield Problem(
+                keys,
+                "lasts beyond the end",
+                remedy="shorten it, or run for longer",
+                kind=ErrorKind.CONFLICT,
+            )
         elif end - expectation.after < site.tick:
-            yield Problem(("expect", name), f"its time {short}")
+            yield Problem(
+                keys,
+                f"its time is shorter than the tick of {site.tick:g} s",
+                remedy=_LENGTHEN,
+                kind=ErrorKind.CONFLICT,
+            )
+
+
+def _too_late(keys: Keys) -> Problem:
+    return Problem(
+        keys,
+        "is not before the end",
+        remedy="make it earlier, or the duration longer",
+        kind=ErrorKind.CONFLICT,
+    )

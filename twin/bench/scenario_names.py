@@ -8,6 +8,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, ValidationInfo
 
+from connectors import SettingsError
 from solver import controlled_links, suggest
 from twin.site import Site
 
@@ -26,7 +27,11 @@ def _one_of(what: str, known: Callable[[Site], Collection[str]]) -> AfterValidat
         if (site := _site_in(info)) and name not in (names := known(site)):
             examples = ", ".join(list(names)[:_MAX_EXAMPLES])
             otherwise = f"use one such as {examples}" if examples else "remove this table"
-            raise ValueError(f"there is no {what} {name!r}; {suggest(name, names, otherwise)}")
+            raise SettingsError(
+                f"there is no {what} {name!r}",
+                remedy=suggest(name, names, otherwise),
+                kind="missing",
+            )
         return name
 
     return AfterValidator(check)

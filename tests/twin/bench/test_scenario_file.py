@@ -2,7 +2,7 @@ import pytest
 
 from tests.twin.bench.support import CONFIG, QUIET, write_scenario
 from twin.bench.scenario import load_scenario
-from twin.errors import InputError
+from twin.errors import ErrorKind, InputError
 
 
 def fault(keys):
@@ -64,6 +64,30 @@ def test_a_mistake_is_named_with_its_line_and_remedy(tmp_path, text, place, reme
     [message] = [line for line in str(caught.value).splitlines() if f": {place}: " in line]
     assert message.startswith(f"{path}, line 3: ")
     assert remedy in message
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "kind", "remedy"),
+    [
+        (
+            expect('kind = "level", tank = "Ridge"'),
+            ("expect", "e"),
+            ErrorKind.MISSING,
+            "add min or max",
+        ),
+        (
+            fault('kind = "twin_restarts", at = "0s", lasts = "1s"'),
+            ("faults", "f", "lasts"),
+            ErrorKind.CONFLICT,
+            "lengthen it, or shorten the tick",
+        ),
+    ],
+)
+def test_a_mistake_carries_its_parts_as_data(tmp_path, text, keys, kind, remedy):
+    with pytest.raises(InputError) as caught:
+        load_scenario(write_scenario(tmp_path, text))
+    [error] = caught.value.errors
+    assert (error.keys, error.kind, error.remedy) == (keys, kind, remedy)
 
 
 @pytest.mark.parametrize(

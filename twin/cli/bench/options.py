@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from twin.cli.options import parse_seconds
+from twin.cli.options import errors_at, parse_seconds
 from twin.errors import ErrorKind, InputError
 
 if TYPE_CHECKING:
@@ -83,17 +83,16 @@ def listen_address(listen: str | None) -> str:
     from twin.web.tokens import operator_token
 
     operator_token()  # An unusable token is reported here, so that --listen is not blamed for it.
-    try:
+    with errors_at("--listen"):
         host, port = parse_listen(listen) if listen else DEFAULT_ADDRESS
+    try:
         check_exposure(host)
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         socket.create_server((host, port), family=family).close()
-    except InputError as error:
+    except InputError as error:  # It names the site file's key, but here the option gave the value.
         raise InputError(
             error.problem, remedy=error.remedy, place="--listen", kind=error.kind
         ) from None
-    except ValueError as error:
-        raise InputError(str(error), place="--listen") from None
     except OSError as error:
         if listen:
             raise InputError(
