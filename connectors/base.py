@@ -14,6 +14,7 @@ from typing import Any, Generic, NoReturn, TypeVar
 
 from connectors.conversion import Conversion
 from connectors.interface import (
+    Absence,
     Latest,
     LinkHealth,
     Listener,
@@ -37,8 +38,6 @@ _STEADY_AFTER = 10.0
 # judgement, which keeps a dead server from holding up a stop.
 CLOSING_TIME = 1.0
 NO_VALUE_YET = "no value has come yet"
-NOT_CONNECTED_YET = "not connected yet"
-RETAINED = "the broker had retained it, so its age is unknown"
 
 log = logging.getLogger("connectors")
 
@@ -65,8 +64,9 @@ class BaseConnector(ABC, Generic[Source]):
         self._tags = self._inputs | self._outputs
         self._conversions = {name: Conversion(tag) for name, tag in self._tags.items()}
         self._on_reading = on_reading
-        self._health = LinkHealth(connected=False, reason=NOT_CONNECTED_YET)
-        self._latest = dict.fromkeys(inputs, Latest(bad_reading(self._health.reason), None))
+        self._health = LinkHealth(connected=False, reason="not connected yet")
+        unread = bad_reading(self._health.reason, absence=Absence.AWAITED)
+        self._latest = dict.fromkeys(inputs, Latest(unread, None))
         self._prepare()
 
     @abstractmethod
@@ -168,12 +168,14 @@ class BaseConnector(ABC, Generic[Source]):
         if self._on_reading:
             self._on_reading(tag, reading)
 
-    def _invalidate(self, tags: Iterable[str], reason: str) -> None:
-        self._latest.update(dict.fromkeys(tags, Latest(bad_reading(reason), None)))
+    def _invalidate(self, tags: Iterable[str], reason: str, absence: Absence | None = None) -> None:
+        self._latest.update(dict.fromkeys(tags, Latest(bad_reading(reason, absence=absence), None)))
 
 
-def bad_reading(reason: str, source_time: datetime | None = None) -> Reading:
-    return Reading(None, Quality.BAD, source_time, time.monotonic(), reason)
+def bad_reading(
+    reason: str, source_time: datetime | None = None, *, absence: Absence | None = None
+) -> Reading:
+    return Reading(None, Quality.BAD, source_time, time.monotonic(), reason, absence)
 
 
 def describe(error: BaseException) -> str:

@@ -15,6 +15,13 @@ class Quality(StrEnum):
     BAD = "bad"
 
 
+class Absence(StrEnum):
+    """These are the two reasons for a missing value that a caller may need to tell from others."""
+
+    AWAITED = "awaited"  # Nothing is wrong yet. A fresh value has still to come.
+    NO_SUCH_ADDRESS = "no_such_address"
+
+
 @dataclass(frozen=True, slots=True)
 class Reading:
     """A reading is a tag's value in its own unit, after scale, offset and words.
@@ -27,6 +34,7 @@ class Reading:
     source_time: datetime | None  # This is the device's own time in UTC, if it gave one.
     received: float  # This is on `time.monotonic()`.
     reason: str = ""  # This says why the quality is not good.
+    absence: Absence | None = None
 
 
 class Latest(NamedTuple):

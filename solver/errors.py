@@ -52,11 +52,16 @@ class ModelError(ValueError):
     def __str__(self) -> str:
         return "\n".join(self.lines())
 
+    @property
+    def is_incomplete(self) -> bool:
+        """Whether there were so many problems that the reader stopped looking."""
+        return len(self.problems) > MAX_SHOWN
+
     def lines(self) -> list[str]:
         """Return the printed line of each problem. A last line says so if some are left out."""
         lines = [format_problem(problem, self.file) for problem in self.problems[:MAX_SHOWN]]
-        if len(self.problems) > MAX_SHOWN:
-            lines.append("There are more problems; mend these first.")
+        if self.is_incomplete:
+            lines.append("There are more problems; correct these first.")
         return lines
 
 

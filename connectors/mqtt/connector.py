@@ -4,12 +4,13 @@ import time
 import uuid
 from collections import defaultdict
 from contextlib import AsyncExitStack, suppress
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import NoReturn
 
-from connectors.base import NO_VALUE_YET, RETAINED, bad_reading
+from connectors.base import NO_VALUE_YET, bad_reading
 from connectors.commands import encode_command
-from connectors.interface import WriteResult
+from connectors.interface import Absence, WriteResult
 from connectors.mqtt.broker import BrokerConnector
 from connectors.mqtt.connection import Will, open_connection
 from connectors.mqtt.fields import PayloadFields
@@ -18,6 +19,7 @@ from connectors.settings import MqttSettings
 
 # An empty message only clears what the broker had retained.
 _NOT_OFFLINE = {canonical(word) for word in ("online", "connected", "ready", "true", "")}
+_RETAINED = "the broker had retained it, so its age is unknown"
 _OFFLINE = "the device's availability topic says that it is offline"
 
 
@@ -41,7 +43,7 @@ class MqttConnector(BrokerConnector[MqttSettings]):
         self._connection = connection = await resources.enter_async_context(
             open_connection(self._source, self._credentials, self._on_message, will)
         )
-        self._invalidate(self._inputs, NO_VALUE_YET)
+        self._invalidate(self._inputs, NO_VALUE_YET, Absence.AWAITED)
         if refused := await connection.subscribe(list(self._tags_by_device)):
             raise ConnectionError(f"the broker refuses a subscription to {refused[0]!r}; allow it")
         for topic in await connection.subscribe(list(self._tags_by_topic)):
@@ -76,7 +78,10 @@ class MqttConnector(BrokerConnector[MqttSettings]):
             self._record(tag, bad_reading(str(error)), None if retained else now)
             return
         if retained:
-            self._record(tag, self._reading(tag, raw, moment, now, RETAINED), None)
+            reading = self._reading(tag, raw, moment, now, _RETAINED)
+            # A payload that cannot be converted is wrong, however old it is.
+            absence = None if reading.value is None else Absence.AWAITED
+            self._record(tag, replace(reading, absence=absence), None)
             return
         current_at = now
         if moment is not None:
@@ -93,7 +98,7 @@ class MqttConnector(BrokerConnector[MqttSettings]):
             if canonical(parse_payload(payload)) in _NOT_OFFLINE:
                 back = self._offline.intersection(tags)
                 self._offline -= back
-                self._invalidate(back & self._inputs.keys(), NO_VALUE_YET)
+                self._invalidate(back & self._inputs.keys(), NO_VALUE_YET, Absence.AWAITED)
                 return
         self._offline.update(tags)
         self._invalidate(self._inputs.keys() & tags, _OFFLINE)

@@ -11,11 +11,12 @@ from typing import NoReturn
 from asyncua import ua
 from asyncua.ua.attribute_ids import AttributeIds
 from asyncua.ua.object_ids import ObjectIds
+from asyncua.ua.status_codes import StatusCodes
 from asyncua.ua.uaerrors import UaStatusCodeError
 
 from connectors.addresses import parse_node
 from connectors.base import NO_VALUE_YET, BaseConnector, bad_reading, describe
-from connectors.interface import Latest, Outcome, WriteResult
+from connectors.interface import Absence, Latest, Outcome, WriteResult
 from connectors.opcua.security import Security
 from connectors.opcua.session import Session, content, node_id, open_session, status_name
 from connectors.opcua.subscription import Receiver, Subscription
@@ -63,7 +64,8 @@ class OpcUaConnector(BaseConnector[OpcUaSettings]):
                 for tag, (reading, since) in self._latest.items()
             }
         if self._heartbeat_at == -math.inf:
-            waiting = Latest(bad_reading("the PLC's heartbeat has not changed yet"), None)
+            reason = "the PLC's heartbeat has not changed yet"
+            waiting = Latest(bad_reading(reason, absence=Absence.AWAITED), None)
             return dict.fromkeys(self._latest, waiting)
         # A gateway can go on serving a stopped PLC's last values, so only the heartbeat counts.
         alive_at = min(self._subscription.complete_at, self._heartbeat_at)
@@ -79,7 +81,7 @@ class OpcUaConnector(BaseConnector[OpcUaSettings]):
         self._session, self._subscription, self._types = session, subscription, {}
         await subscription.start()
         await self._watch_server()
-        self._invalidate(self._inputs, NO_VALUE_YET)
+        self._invalidate(self._inputs, NO_VALUE_YET, Absence.AWAITED)
         self._came_up()
         # Tags that the server lacks are asked for again: a PLC may load its program late.
         unsubscribed, retry_at = list(self._inputs), 0.0
@@ -116,12 +118,13 @@ class OpcUaConnector(BaseConnector[OpcUaSettings]):
                     partial(self._on_value, tag),
                 )
             except ValueError as error:
-                self._invalidate([tag], str(error))
+                self._invalidate([tag], str(error), Absence.NO_SUCH_ADDRESS)
         statuses = await self._subscription.monitor(list(items.values()))
         refused = []
         for tag, status in zip(items, statuses, strict=True):
             if not status.is_good():
-                self._invalidate([tag], f"the server refuses the address: {status.name}")
+                reason = f"the server refuses the address: {status.name}"
+                self._invalidate([tag], reason, _absence(status))
                 refused.append(tag)
         return refused
 
@@ -132,7 +135,7 @@ class OpcUaConnector(BaseConnector[OpcUaSettings]):
         elif status.is_uncertain():
             reading = self._reading(tag, content(value), moment, now, doubt=status_name(status))
         else:  # Some servers still send a number.
-            reading = bad_reading(status_name(status), moment)
+            reading = bad_reading(status_name(status), moment, absence=_absence(status))
         self._record(tag, reading, now)
 
     def _on_state(self, value: ua.DataValue, now: float) -> None:
@@ -189,3 +192,8 @@ async def _variant_type(session: Session, node: ua.NodeId) -> ua.VariantType:
     if held.Value is None or held.Value.VariantType == ua.VariantType.Null:
         raise ValueError("the node has neither a plain data type nor a value to show one")
     return held.Value.VariantType
+
+
+def _absence(status: ua.StatusCode) -> Absence | None:
+    unknown = StatusCodes.BadNodeIdUnknown, StatusCodes.BadNodeIdInvalid
+    return Absence.NO_SUCH_ADDRESS if status.value in unknown else None

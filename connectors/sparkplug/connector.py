@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from connectors.addresses import parse_metric
 from connectors.base import bad_reading, log
-from connectors.interface import Latest, Reading, WriteResult
+from connectors.interface import Absence, Latest, Reading, WriteResult
 from connectors.mqtt.broker import BrokerConnector
 from connectors.mqtt.connection import Will, open_connection
 from connectors.payloads import parse_payload
@@ -60,7 +60,7 @@ class SparkplugConnector(BrokerConnector[SparkplugSettings]):
         if refused := await connection.subscribe([*filters, will.topic] if will else filters):
             raise ConnectionError(f"the broker refuses a subscription to {refused[0]!r}; allow it")
         self._came_up()
-        self._invalidate(self._inputs, "its birth has not come yet")
+        self._invalidate(self._inputs, "its birth has not come yet", Absence.AWAITED)
         self._nodes = {name: EdgeNode() for name in self._wanted}
         self._rebirth_asked_at = dict.fromkeys(self._wanted, -math.inf)
         self._announce()
@@ -113,9 +113,9 @@ class SparkplugConnector(BrokerConnector[SparkplugSettings]):
                         self._record(tag, self._convert(tag, event, now), now)
                 case Birth(device):
                     reason = "its birth gave no present value; check the metric's name"
-                    self._invalidate(self._tags_of(name, [device]), reason)
-                case ValuesLost(None, reason):
-                    self._invalidate(self._tags_of(name), reason)
+                    self._invalidate(self._tags_of(name, [device]), reason, Absence.AWAITED)
+                case ValuesLost(None, reason, absence):
+                    self._invalidate(self._tags_of(name), reason, absence)
                 case ValuesLost(device, reason):
                     self._invalidate(self._tags_of(name, [device]), reason)
 

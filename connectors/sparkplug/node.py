@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
 
+from connectors.interface import Absence
 from connectors.sparkplug import codec
 from connectors.sparkplug.codec import Message
 
@@ -42,6 +43,7 @@ class ValuesLost(NamedTuple):
 
     device: str | None
     reason: str
+    absence: Absence | None = None
 
 
 NodeEvent = MetricValue | Birth | ValuesLost
@@ -78,7 +80,7 @@ class EdgeNode:
             if not message.HasField("seq") or message.seq >= _SEQUENCE_LENGTH:
                 raise _OutOfSequence("a message has no valid sequence number")
             if kind == "NBIRTH":
-                yield self._forget("its birth has not come yet")
+                yield self._forget("its birth has not come yet", Absence.AWAITED)
                 self._birth_number, self._expected = _birth_number(message), message.seq
                 self.needs_rebirth = False
             elif None not in self._metrics:
@@ -90,12 +92,12 @@ class EdgeNode:
     def lose_track(self, reason: str) -> ValuesLost:
         """Forget the node's metrics until it has been born again."""
         self.needs_rebirth = True
-        return self._forget(f"{reason}; waiting for a rebirth")
+        return self._forget(f"{reason}; waiting for a rebirth", Absence.AWAITED)
 
-    def _forget(self, reason: str) -> ValuesLost:
+    def _forget(self, reason: str, absence: Absence | None = None) -> ValuesLost:
         self._metrics, self._aliases, self._early = {}, {}, {}
         self._birth_number = self.gap_since = None
-        return ValuesLost(None, reason)
+        return ValuesLost(None, reason, absence)
 
     def _on_death(self, message: Message) -> Iterator[NodeEvent]:
         number = _birth_number(message)

@@ -76,7 +76,7 @@ def _parse(data: bytes, place: str, report: ImportReport) -> Any:
         refuse_file(
             f"{place}, line {error.lineno}",
             f"this is not valid JSON ({error.msg})",
-            remedy="mend it, or export the layer again",
+            remedy="correct it, or export the layer again",
         )
     except (ValueError, RecursionError):
         refuse_file(place, "this is not JSON text", remedy="export the layer as GeoJSON")

@@ -36,7 +36,7 @@ def export(
     The twin may be running.
     """
     from twin.site import load_site
-    from twin.storage.history.database import FILE, HistoryError
+    from twin.storage.history.database import FILE, HistoryFileError
     from twin.storage.history.export import export_csv
     from twin.storage.history.rows import LAST_TIME
 
@@ -66,7 +66,7 @@ def export(
             draft.open("w", encoding="utf-8", newline="") as file,
         ):
             file.writelines(pieces)
-    except HistoryError as error:
+    except HistoryFileError as error:
         raise InputError(
             str(error), place=site_file, keys=("data_dir",), kind=ErrorKind.UNAVAILABLE
         ) from None

@@ -1,6 +1,5 @@
 """`hydrotwin what-if`: asks a running twin, or runs the what-if offline on a model."""
 
-import io
 import json
 import sys
 from typing import Annotated, Literal
@@ -8,6 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 from twin.cli.options import Encoding, format_option
+from twin.cli.outputs import allow_any_letter
 from twin.errors import ErrorKind, InputError
 from twin.text import Document
 
@@ -82,8 +82,7 @@ def what_if(
     if output_format == "json":
         print(json.dumps(answer))
         return
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # Not every terminal can show every letter.
+    allow_any_letter("replace")
     report.write(answer, sys.stdout)
 
 

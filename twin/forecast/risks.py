@@ -17,24 +17,23 @@ class RiskFinder:
 
     def __init__(self, model: Model, limits: Limits, zones: Sequence[Zone]) -> None:
         self._limits, self._names = limits, list(model.nodes)
-        index = {name: number for number, name in enumerate(self._names)}
-        served = set(limits.other_customers) if limits.service else set()
-        self._served_by_zone = [
-            np.array(numbers)
-            for zone in zones
-            if (numbers := [index[name] for name in zone.junctions if name in served])
-        ]
+        by_zone = (limits.columns_of_other_customers(zone.junctions) for zone in zones)
+        self._served_by_zone = [columns for columns in by_zone if len(columns) and limits.service]
 
     def junctions(self, central: Results) -> list[str]:
         """Return the junctions whose pressures the ensemble must record.
 
         Recording every customer in every member would take too much memory. So for the service
-        pressure, each zone is represented by its lowest customer in the central forecast.
+        pressure, each zone is represented by the customer that falls short first in the central
+        forecast, or else by the one that comes nearest to it.
         """
         critical = []
-        for numbers in self._served_by_zone:
-            lowest = _drained(central.pressures[:, numbers]).min(axis=0)
-            critical.append(self._names[numbers[lowest.argmin()]])
+        for columns in self._served_by_zone:
+            pressures = _drained(central.pressures[:, columns])
+            lowest = pressures.min(axis=1)
+            is_short = lowest < self._limits.supply.range[0]
+            row = is_short.argmax() if is_short.any() else lowest.argmin()
+            critical.append(self._names[columns[pressures[row].argmin()]])
         return [*self._limits.junctions, *critical]
 
     def find(

@@ -10,14 +10,16 @@ from connectors import (
     LinkHealth,
     Outcome,
     Quality,
+    SettingsError,
     TagSettings,
     WriteResult,
     make_connector,
 )
-from connectors.base import NO_VALUE_YET, NOT_CONNECTED_YET, RETAINED
+from connectors.interface import Absence
 from twin.errors import ErrorKind, InputError
 from twin.live.clock import Clock
 from twin.site import Mode, Quantity, Site, Tag
+from twin.site.problems import as_input_error
 from twin.site.readings import Sample
 from twin.tick import Tick
 from twin.tick.state.messages import Receipt, Write
@@ -25,8 +27,6 @@ from twin.tick.state.messages import Receipt, Write
 # The real seconds between looks at a source that is connecting. It is a judgement: short enough to
 # add nothing that matters to a reload's pause.
 POLL = 0.02
-# A connector gives these reasons for a tag that it has not yet had the chance to read.
-_NOT_READ_YET = (NO_VALUE_YET, NOT_CONNECTED_YET, RETAINED)
 
 
 class FieldConnections:
@@ -45,19 +45,17 @@ class FieldConnections:
 
     def samples(self) -> dict[str, Sample]:
         """Return the newest sample of every tag that is read."""
-        samples = {}
+        samples, awaited = {}, set()
         at = self._clock.at
         for connector in self.connectors.values():
             for tag, (reading, current_at) in connector.latest().items():
                 value = reading.value if reading.quality is Quality.GOOD else None
                 time = None if current_at is None else at(current_at)
                 samples[tag] = Sample(value, time, reading.reason)
+                if reading.absence is Absence.AWAITED:
+                    awaited.add(tag)
         # A logger may not report again for minutes. Its last reading grows old as it would have.
-        self._carried = {
-            tag: sample
-            for tag, sample in self._carried.items()
-            if samples[tag].reason in _NOT_READ_YET
-        }
+        self._carried = {tag: sample for tag, sample in self._carried.items() if tag in awaited}
         return samples | self._carried
 
     def follow(self, site: Site, made: dict[str, Connector]) -> list[Connector]:
@@ -187,9 +185,8 @@ def make_connectors(site: Site) -> dict[str, Connector]:
         outputs = {} if site.mode is Mode.MONITOR else {k: tags[k] for k in tags if k not in inputs}
         try:
             connectors[name] = make_connector(name, source, inputs, outputs)
-        except ValueError as error:
-            # The outer error only puts the source's name in front, which `keys` does here.
-            raise InputError(str(error.__context__ or error), keys=("sources", name)) from None
+        except SettingsError as error:
+            raise as_input_error(error) from None
     return connectors
 
 

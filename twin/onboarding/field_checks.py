@@ -7,10 +7,10 @@ from collections.abc import Iterator, Mapping
 
 from connectors import Connector, Quality, Reading, SettingsError, SourceSettings, make_connector
 from connectors.addresses import format_node, parse_node
-from connectors.base import NO_VALUE_YET
 from connectors.browse import list_tags
 from connectors.catalogue import Entry
 from connectors.conversion import Conversion
+from connectors.interface import Absence
 from solver import suggest
 from twin.onboarding.field_tags import EVERY_TAG
 from twin.onboarding.findings import CheckFinding, Severity
@@ -23,10 +23,6 @@ POLL_INTERVAL = 0.05  # In seconds. It is short enough that nobody notices the w
 # Connecting takes several requests, each of which may take the source's timeout. This many of
 # those is a judgement, and is reached only if the connector neither connects nor gives up.
 CONNECT_TIMEOUTS = 10
-# A reading says only in its reason why it is bad. These words mark an address that the server does
-# not have, and a value that may yet come.
-_MISSING = ("BadNodeId", "namespace")
-_AWAITED = (NO_VALUE_YET, "retained", "birth", "born", "not changed yet")
 # With the site's own client id, the broker would disconnect a running daemon. With its status
 # topic or host id, devices would be told that the twin is up.
 _ANONYMOUS = {"client_id": None, "status_topic": None, "host_id": None}
@@ -126,7 +122,7 @@ async def _listen(
 
 
 def _is_awaited(reading: Reading) -> bool:
-    return any(word in reading.reason for word in _AWAITED)
+    return reading.absence is Absence.AWAITED
 
 
 async def _catalogue(source: SourceSettings) -> dict[str, Entry]:
@@ -149,7 +145,7 @@ def _bad_input(
     name: str, tag: Tag, reading: Reading, *, listen: float, catalogue: Mapping[str, Entry]
 ) -> CheckFinding:
     keys = ("tags", name)
-    if any(word in reading.reason for word in _MISSING):
+    if reading.absence is Absence.NO_SUCH_ADDRESS:
         return _missing(name, tag, catalogue)
     if _is_awaited(reading):
         problem = f"nothing fresh came in {listen:g} s ({reading.reason})"

@@ -162,8 +162,8 @@ def _sensors(tag_map: TagMap, excused: set[str]) -> Iterator[CheckFinding]:
     for name, link_tags in tag_map.links.items():
         own_tags = filter(None, [*link_tags.commands, link_tags.status, link_tags.value])
         keys: Keys = ("tags", *own_tags)[:2]
-        lacks = [lack for lack in link_tags.lacks if _element_in(lack) not in excused]
-        reported.update(map(_element_in, lacks))
+        lacks = [str(lack) for lack in link_tags.lacks if lack.element not in excused]
+        reported.update(lack.element for lack in link_tags.lacks)
         if lacks and link_tags.commands:
             severity: Severity = "error" if may_write else "warning"
             problem = f"{name} is never commanded, because no tag gives {listed(lacks)}"
@@ -188,11 +188,6 @@ def _sensors(tag_map: TagMap, excused: set[str]) -> Iterator[CheckFinding]:
             assumed = "follow its controls" if link and link.causes else "stay as the model has it"
             problem = f"the pump {pump} has no feedback, so it is taken to {assumed}"
             yield CheckFinding("warning", ("tags",), problem, "add its status or speed")
-
-
-def _element_in(lack: str) -> str:
-    """Return the id in an entry of `LinkTags.lacks`, such as "the level of Tower"."""
-    return lack.partition(" of ")[2]
 
 
 def _model_start(tag_map: TagMap) -> Iterator[CheckFinding]:

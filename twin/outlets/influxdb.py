@@ -5,9 +5,10 @@ import sqlite3
 
 from connectors.influxdb.client import Influx, PointsRefused, connect, encode
 from connectors.influxdb.settings import InfluxSettings
-from twin.errors import ErrorKind, InputError
+from twin.errors import InputError
 from twin.live.loop import LiveLoop
 from twin.site import Site
+from twin.site.problems import as_input_error
 from twin.storage.history.database import HistoryFileError
 from twin.storage.history.outbox import Outbox
 from twin.text import printable
@@ -32,7 +33,7 @@ class Forwarder:
         try:
             self._token = settings.token.read() if settings.token else None
         except ValueError as error:
-            raise InputError(str(error), keys=keys, kind=ErrorKind.MISSING) from None
+            raise as_input_error(error, keys) from None
         if self._token and not (self._token.isascii() and self._token.isprintable()):
             raise InputError("must be one line of ASCII", remedy="copy it again", keys=keys)
 

@@ -7,11 +7,12 @@ from functools import partial
 
 from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType
 
-from twin.errors import ErrorKind, InputError
+from twin.errors import InputError
 from twin.live.loop import LiveLoop
 from twin.outlets.notices import Notice, Notices, is_high_priority
 from twin.site import Site
 from twin.site.alarms import Recipient
+from twin.site.problems import as_input_error
 from twin.tick.state.messages import HealthIssue
 
 # These are in real seconds. They are judgements, which trade prompt messages against their number.
@@ -34,7 +35,7 @@ class Notifier:
         try:
             url = recipient.url.read().strip()
         except ValueError as error:
-            raise InputError(str(error), keys=keys, kind=ErrorKind.MISSING) from None
+            raise as_input_error(error, keys) from None
         if not self._apprise.add(url) or len(self._apprise) != 1:
             raise InputError(
                 "is not one URL that Apprise knows",

@@ -7,10 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 from connectors.opcua.server import Identity, ReadOnlyServer
 from twin.errors import ErrorKind, InputError
-from twin.live.addresses import is_loopback
 from twin.live.loop import LiveLoop
 from twin.outlets.scada_points import ScadaPoints, utc
 from twin.site import Site, parse_listen
+from twin.site.outlets import is_loopback
+from twin.site.problems import as_input_error
 from twin.site.schema import OpcUaServerSettings
 from twin.tick.state.messages import HealthIssue
 
@@ -39,7 +40,7 @@ class ScadaServer:
                     settings.certificate, settings.private_key, settings.trusted_certificates
                 )
             except ValueError as error:
-                raise InputError(str(error), keys=("opcua_server",)) from None
+                raise as_input_error(error, ("opcua_server",)) from None
         elif not is_loopback(parse_listen(settings.listen)[0]):
             raise InputError(
                 f"{settings.listen!r} is open to other machines",

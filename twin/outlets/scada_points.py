@@ -11,7 +11,7 @@ from twin.site import Site
 from twin.site.schema import OpcUaServerSettings
 from twin.tick import Tick
 from twin.tick.alarms.documents import alarm_document
-from twin.tick.context import Estimate
+from twin.tick.estimate import Estimate
 from twin.tick.state.alarms import Alarm, AlarmState
 
 Values = Iterator[tuple[Names, object]]

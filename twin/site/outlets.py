@@ -1,5 +1,7 @@
 """Defines the site file's keys for the history, and for the systems that the twin serves."""
 
+from contextlib import suppress
+from ipaddress import ip_address
 from typing import Literal, Self
 
 from pydantic import field_validator, model_validator
@@ -20,6 +22,13 @@ def parse_listen(listen: str) -> tuple[str, int]:
     if not host or not port.isdecimal() or len(port) > len(str(MAX_PORT)) or int(port) > MAX_PORT:
         raise SettingsError(f"{listen!r} is not HOST:PORT", remedy='write it like "127.0.0.1:8080"')
     return host.strip("[]"), int(port)
+
+
+def is_loopback(host: str) -> bool:
+    """Whether only this machine can reach a host that the twin listens on."""
+    with suppress(ValueError):
+        return ip_address(host).is_loopback
+    return host == "localhost"
 
 
 class HistorySettings(Settings):

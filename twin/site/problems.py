@@ -90,8 +90,11 @@ def locate(problem: Problem, file: Places | None) -> InputError:
     )
 
 
-def as_input_error(error: Exception) -> InputError:
-    """Return an error of the solver or the connectors as ours, with whichever parts it has."""
+def as_input_error(error: Exception, keys: Keys = ()) -> InputError:
+    """Return an error of the solver or the connectors as ours, with whichever parts it has.
+
+    `keys` are given to an error that has none of its own.
+    """
     if isinstance(error, InputError):
         return error
     if isinstance(error, ModelError):
@@ -100,7 +103,7 @@ def as_input_error(error: Exception) -> InputError:
         getattr(error, "problem", str(error)),
         remedy=getattr(error, "remedy", ""),
         place=getattr(error, "place", ""),
-        keys=getattr(error, "keys", ()),
+        keys=getattr(error, "keys", ()) or keys,
         kind=ErrorKind(getattr(error, "kind", ErrorKind.INVALID)),
     )
 
@@ -115,9 +118,10 @@ def _model_errors(error: ModelError) -> Iterator[InputError]:
             place=": ".join(filter(None, [line, problem.place, subject.strip()[:MAX_TEXT_LENGTH]])),
             kind=ErrorKind(problem.kind),
         )
-    # The reader gives up on a file with many problems, and then says so in a last line.
-    if (last := error.lines()[-1]) != str(ModelError(error.problems[-1:], error.file)):
-        yield InputError(last, kind=ErrorKind.TOO_LARGE)
+    if error.is_incomplete:
+        yield InputError(
+            "There are more problems", remedy="correct these first.", kind=ErrorKind.TOO_LARGE
+        )
 
 
 def explain(error: ValidationError, schema: type[BaseModel]) -> Iterator[Problem]:

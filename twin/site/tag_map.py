@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from solver import Control, Link, Pipe, Premise, Pump, Rule, Status, Valve, Variable
 from twin.site import Mode, Quantity, Site, Tag, unit_size
@@ -13,6 +13,14 @@ from twin.text import listed
 _HEIGHTS = (Quantity.LEVEL, Quantity.PRESSURE, Quantity.HEAD)
 _POSITIONS = (Quantity.STATUS, Quantity.SPEED, Quantity.SETTING)
 _LINK_COMMANDS = [quantity for quantity in Quantity if quantity.is_command]
+
+
+class MissingTag(NamedTuple):
+    quantity: Quantity
+    element: str
+
+    def __str__(self) -> str:
+        return f"the {self.quantity} of {self.element}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +39,7 @@ class LinkTags:
     value_command: str | None
     causes: tuple[Control | Rule, ...]  # The controls and rules that act on it.
     inputs: tuple[str, ...]  # The tags that must be good for anything to be decided about it.
-    lacks: tuple[str, ...]  # What would have to be measured as well, and has no tag.
+    lacks: tuple[MissingTag, ...]  # What would have to be measured as well.
     watched_tanks: frozenset[str]  # The tanks whose levels its controls look at.
 
     @property
@@ -119,7 +127,7 @@ class TagMap:
         """Yield a warning for each thing that the site file allows, but can hardly have meant."""
         for name, link_tags in self.links.items():
             if link_tags.commands and link_tags.lacks:
-                lacks = " or ".join(link_tags.lacks)
+                lacks = " or ".join(map(str, link_tags.lacks))
                 yield f"{name} is never commanded, because no tag gives {lacks}"
             premises = (premise for cause in link_tags.causes for premise in premises_of(cause))
             if not self.site.model_start and any(p.variable is Variable.TIME for p in premises):
@@ -210,14 +218,16 @@ class TagMap:
                 inputs.update(self._edge_of(region))
 
         lacks = [
-            f"the level of {tank}" for tank in sorted(tanks) if not self._find(tank, *_HEIGHTS)
+            MissingTag(Quantity.LEVEL, tank)
+            for tank in sorted(tanks)
+            if not self._find(tank, *_HEIGHTS)
         ]
         lacks += filter(None, (self._unmeasured(p) for p in premises if p.link != link.id))
         is_pump = isinstance(link, Pump)
         if switch_command and not (status or (is_pump and value)):
-            lacks.append(f"the status of {link.id}")
+            lacks.append(MissingTag(Quantity.STATUS, link.id))
         if value_command and not value:
-            lacks.append(f"the {'speed' if is_pump else 'setting'} of {link.id}")
+            lacks.append(MissingTag(Quantity.SPEED if is_pump else Quantity.SETTING, link.id))
         return LinkTags(
             link=link,
             status=status,
@@ -232,12 +242,14 @@ class TagMap:
             watched_tanks=frozenset(self._model.tanks).intersection(p.node for p in premises),
         )
 
-    def _unmeasured(self, premise: Premise) -> str | None:
+    def _unmeasured(self, premise: Premise) -> MissingTag | None:
         """Name what a premise looks at, if it has no tag and a solve cannot tell it either."""
         if (node := premise.node or "") in self._model.reservoirs:
             is_a_height = premise.variable in (Variable.HEAD, Variable.LEVEL, Variable.PRESSURE)
             return (
-                f"the head of {node}" if is_a_height and not self._find(node, *_HEIGHTS) else None
+                MissingTag(Quantity.HEAD, node)
+                if is_a_height and not self._find(node, *_HEIGHTS)
+                else None
             )
         if premise.link is None:
             return None
@@ -245,7 +257,11 @@ class TagMap:
         is_pump = isinstance(link, Pump)
         if premise.variable is Variable.SETTING:
             is_measured = self._find(link.id, Quantity.SPEED, Quantity.SETTING)
-            return None if is_measured else f"the {'speed' if is_pump else 'setting'} of {link.id}"
+            return (
+                None
+                if is_measured
+                else MissingTag(Quantity.SPEED if is_pump else Quantity.SETTING, link.id)
+            )
         if self._find(link.id, Quantity.STATUS, Quantity.SPEED):
             return None
         if premise.variable is Variable.FLOW:
@@ -253,7 +269,7 @@ class TagMap:
             is_known = self._find(link.id, Quantity.FLOW) or not is_switched
         else:
             is_known = _moves_by_itself(link) and link.id not in self._controlled
-        return None if is_known else f"the status of {link.id}"
+        return None if is_known else MissingTag(Quantity.STATUS, link.id)
 
     def _rests_on(self, premise: Premise) -> tuple[list[str], set[Region]]:
         """Return the tags that measure what a premise looks at, or the regions that decide it."""

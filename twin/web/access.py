@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from fastapi import HTTPException, Request
 
 from twin.errors import ErrorKind, InputError
-from twin.live.addresses import is_loopback
+from twin.site.outlets import is_loopback
 from twin.site.schema import Role, User
 from twin.web.gate import host_name
 from twin.web.logins import Logins

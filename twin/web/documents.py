@@ -10,8 +10,9 @@ from twin.site.tag_map import TagMap
 from twin.site.wall_clock import iso_time
 from twin.text import Document
 from twin.tick.alarms.documents import alarm_document
-from twin.tick.context import Estimate, hand_backs
-from twin.tick.control.heartbeats import flapping
+from twin.tick.control.availability import hand_backs
+from twin.tick.control.heartbeats import why_flapping
+from twin.tick.estimate import Estimate
 from twin.tick.state.memory import Memory
 from twin.tick.state.messages import Event
 
@@ -141,7 +142,7 @@ def links(tag_map: TagMap, memory: Memory) -> Document:
             "guard": link.refusal.guard,
             "reason": link.refusal.reason,
         }
-        handed, waiting = hand_backs(tag_map, memory, name), None
+        handed, waiting = hand_backs(tag_map, memory.links, name), None
         if wait and wait.idle is None:
             since = iso_time(tag_map.site, wait.since)
             waiting = {"action": wait.change.action, "cause": wait.cause, "since": since}
@@ -151,7 +152,7 @@ def links(tag_map: TagMap, memory: Memory) -> Document:
             "since": mastership and iso_time(tag_map.site, mastership.since),
             "handed_back_by": next((each.operator for each in handed if each.operator), None),
             "can_take_over": bool(
-                handed or link.unconfirmed or (group and flapping(memory, group))
+                handed or link.unconfirmed or (group and why_flapping(memory.interruptions, group))
             ),
             "covered_with": group and [other for other in group.links if other != name],
             "waiting": waiting,

@@ -11,8 +11,8 @@ import uvicorn
 from starlette.types import ASGIApp
 
 from twin.errors import InputError, TemporaryError
-from twin.live.addresses import is_loopback
 from twin.site import parse_listen
+from twin.site.outlets import is_loopback
 from twin.site.schema import HttpSettings
 from twin.web.access import check_exposure
 from twin.web.gate import MAX_HEAD

@@ -9,6 +9,7 @@ from connectors.duration import parse_duration
 from solver import Model, suggest
 from twin.errors import ErrorKind, InputError
 from twin.site import Quantity, unit_size
+from twin.site.problems import as_input_error
 from twin.what_if.edits import OFFTAKE_ACTIONS, EditAction
 
 EXAMPLES = {
@@ -116,7 +117,7 @@ def _split_flow(action: EditAction, text: str) -> tuple[str, float]:
             size = unit_size(Model({}, {}), Quantity.FLOW, element=None, unit=unit)
         except ValueError as error:
             if unit != "at":
-                failure = InputError(str(error))
+                failure = as_input_error(error)
         else:
             return _without(text, found), float(number) * size
     raise failure

@@ -2,11 +2,10 @@
 
 import asyncio
 
-from twin.messages import Trouble
-
 from tests.peers.support import until
 from tests.twin.running import running, write_site
 from twin.daemon import Daemon
+from twin.messages import Trouble
 from twin.site import load_site
 
 ATTRIBUTES = """

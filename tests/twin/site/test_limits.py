@@ -114,7 +114,7 @@ class TestServicePressureWithNoGauge:
         assert alarm.message.endswith("at 1 of its junctions; Quay is at 20 m")
 
     def test_it_is_foreseen_at_the_lowest_customer(self):
-        rig = Rig("[VALVES]\n[STATUS]\nPRV Open", service={"min_pressure": TIGHT})
+        rig = Rig("[STATUS]\nPRV Open", service={"min_pressure": TIGHT})
         tick_with_forecast(rig)
         assert not standing(rig, "pressure_low")
         assert standing(rig, "pressure_will_be_low")["Quay"].due > rig.now + 2 * 3600

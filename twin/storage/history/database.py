@@ -21,9 +21,6 @@ class HistoryFileError(Exception):
     """The history cannot be used. The message says why."""
 
 
-HistoryError = HistoryFileError
-
-
 def open_for_writing(folder: Path) -> sqlite3.Connection:
     """Open the history. An older file is first copied and upgraded, which can take a while."""
     database = sqlite3.connect(folder / FILE, timeout=LOCK_TIMEOUT, check_same_thread=False)

@@ -11,7 +11,7 @@ from twin.forecast import Forecast
 from twin.planning.tariff import price_at
 from twin.site import Quantity, Site, Tag
 from twin.tick import Tick
-from twin.tick.context import Estimate
+from twin.tick.estimate import Estimate
 
 JOULES_PER_KWH = 3.6e6
 # A pump's energy is counted across a pause of at most this many seconds, or this many ticks if that
@@ -24,9 +24,6 @@ class SeriesKey(NamedTuple):
 
     element: str
     quantity: str
-
-
-Series = SeriesKey
 
 
 class Sampled(NamedTuple):

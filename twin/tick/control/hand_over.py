@@ -21,7 +21,7 @@ from twin.tick.state.memory import LinkMemory, Links
 
 # The PLC's turn grows to 16 times `hand_back_after`, which by default is under three hours. Earlier
 # hand-backs stop counting after 36 times `hand_back_after` with the twin, or six hours by default.
-# Both are judgements: a lasting fault should be tried a few times a day, and a mended one forgiven.
+# Both are judgements: a lasting fault should be tried a few times a day, and a past one forgiven.
 MAX_DOUBLINGS = 4
 FORGOTTEN_AFTER = 36
 # The reasons of these guards do not end with time, and can be seen while the PLC is in charge.

@@ -8,7 +8,7 @@ from twin.site.tag_map import HeartbeatGroup
 from twin.tick.control.link_update import LinkUpdate
 from twin.tick.control.plant_state import PlantState
 from twin.tick.state.control import Interruptions
-from twin.tick.state.memory import Links, Memory
+from twin.tick.state.memory import Links
 from twin.tick.state.messages import Write
 from twin.tick.telemetry import Telemetry
 
@@ -48,10 +48,6 @@ def _present_fault(telemetry: Telemetry, inhibit: str | None, group: HeartbeatGr
         or inhibit
         or next(filter(None, map(telemetry.heartbeat_failure, group.heartbeats)), None)
     )
-
-
-def flapping(memory: Memory, group: HeartbeatGroup) -> str | None:
-    return why_flapping(memory.interruptions, group)
 
 
 def why_flapping(interruptions: Mapping[str, Interruptions], group: HeartbeatGroup) -> str | None:
