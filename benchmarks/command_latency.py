@@ -162,6 +162,8 @@ async def measure(plant: MqttPlant | OpcUaPlant, options: argparse.Namespace, fo
             "http": {"listen": "127.0.0.1:0"},
             "sources": {"plant": plant.source},
             "tags": tags,
+            # No real level could jump like this one, and by default the twin would doubt it.
+            "commands": {"believe_jumps_after": "0s"},
             "pumps": {pump: {"min_run": "0s", "min_off": "0s", "max_starts_per_hour": 100_000}},
         }
         await send("level", levels[0])
