@@ -54,7 +54,7 @@ class FaultTrials:
     def _burst(self, moment: Moment, share: float) -> Trial:
         index = self.generator.randrange(len(self.plant.twin.zones))
         zone = self.plant.twin.zones[index]
-        mean = moment.tick.estimate.fit.physics.demand.mean[index]
+        mean = moment.tick.estimate.fit.system.demand.mean[index]
         node = self.generator.choice(
             [n for n in zone.junctions if self.plant.model.nodes[n].demands]
         )

@@ -25,9 +25,9 @@ from simulators import TOWN
 from solver import DAY
 from tests.twin.screening.epanet_screening import Found, screen_with_epanet
 from twin.batch import Lost, run_batch
+from twin.screening.jobs import LINKS_TIMES_FAILURES, screen_failures
 from twin.screening.outages import ElementKind, Failure, Impact, Outage, list_failures
 from twin.screening.study import Conditions
-from twin.screening.whole import LINKS_TIMES_FAILURES, screen_failures
 from twin.site.service_pressure import service_pressure
 
 # These are judgements.

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from twin.daemon import Daemon
-from twin.tick.state.messages import Event
+from twin.tick.state.messages import JournalEntry
 
 
 def watch_tick_times(daemon: Daemon, on_tick: Callable[[float], None]) -> None:
     """Have `on_tick` called after each tick, with the seconds that the daemon measured for it."""
     beat = daemon.tick_health.beat
 
-    def watched(seconds: float, events: Iterable[Event]) -> None:
+    def watched(seconds: float, events: Iterable[JournalEntry]) -> None:
         on_tick(seconds)
         beat(seconds, events)
 

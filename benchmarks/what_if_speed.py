@@ -38,7 +38,7 @@ from twin.daemon import Daemon
 from twin.site import build_site
 from twin.site.service_pressure import service_pressure
 from twin.what_if.edits import read_edits
-from twin.what_if.study import Study, initial_conditions
+from twin.what_if.study import WhatIfStudy, initial_conditions
 
 # These are judgements: enough repeats for a median, and a fire that a few hydrants would fight.
 REPEATS = 5
@@ -120,7 +120,7 @@ def epanet(path: Path, model: solver.Model, edits: list[dict]) -> tuple[float, l
 def compare(path: Path, model: solver.Model) -> None:
     site = build_site({"model": model, "tags": {}})
     initial, began = initial_conditions(site), time.process_time()
-    study = Study(site, (), initial)
+    study = WhatIfStudy(site, (), initial)
     print(f"{path.stem}: {len(model.nodes)} nodes, set up in {time.process_time() - began:.2f} s")
     gc.freeze()  # `hydrotwin run` does the same.
     rows: dict[str, list[tuple[float, float, float]]] = {}

@@ -9,7 +9,7 @@ from typing import Any
 MOVED = {
     "twin.batch.Scheduler": "twin.cli.options.Scheduler",
     "twin.memory.Memory": "twin.tick.state.memory.Memory",
-    "twin.messages.Event": "twin.tick.state.messages.Event",
+    "twin.messages.Event": "twin.tick.state.messages.JournalEntry",
     "twin.messages.Inputs": "twin.tick.state.messages.Inputs",
     "twin.messages.Receipt": "twin.tick.state.messages.Receipt",
     "twin.messages.Request": "twin.tick.state.messages.Request",

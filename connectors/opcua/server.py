@@ -35,7 +35,7 @@ _TYPES = {
 Names = tuple[str, ...]
 
 
-class Variable(NamedTuple):
+class VariableType(NamedTuple):
     kind: type
     is_array: bool = False
 
@@ -93,7 +93,7 @@ class ReadOnlyServer:
         self._nodes: dict[Names, tuple[ua.NodeId, ua.VariantType]] = {}
         self._shown: dict[Names, object] = {}
 
-    async def start(self, variables: Mapping[Names, Variable]) -> None:
+    async def start(self, variables: Mapping[Names, VariableType]) -> None:
         server, identity = self._server, self._identity
         await server.init()
         server.set_endpoint(f"opc.tcp://{self._listen}")

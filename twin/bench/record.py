@@ -58,7 +58,7 @@ class RehearsalRecord:
         # This is 1 while a link obeys the twin's commands, and 0 while its PLC runs it.
         self.supervised: dict[str, array[float]] = {}
         self.plant_events: list[Event] = []
-        self.twin_events: list[messages.Event] = []
+        self.twin_events: list[messages.JournalEntry] = []
         self.cost = 0.0  # This is what the pumps' energy has cost, with the demand charge.
         self.lifted = 0.0  # This is the volume pumped times the head gained, in m³·m.
         # The same run is made again with no plan, if the scenario expects a saving.

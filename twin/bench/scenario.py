@@ -27,7 +27,7 @@ from twin.bench.scenario_names import JunctionId, PumpId, SensorName, SourceName
 from twin.errors import ErrorKind, Keys
 from twin.site import Mode, Site, load_site
 from twin.site.planning import PlanningSettings
-from twin.site.problems import Problem, explain, report
+from twin.site.problems import KeyProblem, explain, report
 from twin.site.toml_file import TomlFile
 
 # The limits on a scenario are judgements. A run keeps its state at every tick in memory, and a
@@ -192,7 +192,7 @@ def load_scenario(path: str | Path) -> Scenario:
     toml = TomlFile(Path(path))
     version = toml.data.get("version")
     if isinstance(version, int) and version > 1:
-        newer = Problem(
+        newer = KeyProblem(
             ("version",), "this format is newer than ours", remedy="upgrade", kind=ErrorKind.NEWER
         )
         raise report([newer], toml)
@@ -209,14 +209,14 @@ def load_scenario(path: str | Path) -> Scenario:
     return Scenario(toml.path, file, site)
 
 
-def _site_of(toml: TomlFile) -> tuple[Site | None, list[Problem]]:
+def _site_of(toml: TomlFile) -> tuple[Site | None, list[KeyProblem]]:
     """Return the site that the scenario runs on, or None and the reasons why there is none."""
     try:
         given = _SiteKeys.model_validate(toml.data)
     except ValidationError:
         return None, []  # Validating the whole file will report the same problems.
     if given.site and given.model:
-        both = Problem(
+        both = KeyProblem(
             ("model",),
             "the site file names its model",
             remedy="remove site or model",
@@ -226,7 +226,7 @@ def _site_of(toml: TomlFile) -> tuple[Site | None, list[Problem]]:
     key, name = ("site", given.site) if given.site else ("model", given.model)
     path = TOWN if name is None else toml.path.parent / name
     if not os.path.isfile(path):  # noqa: PTH113 Unlike Path.is_file, it never raises.
-        missing = Problem(
+        missing = KeyProblem(
             (key,),
             f"there is no file {str(path)!r}",
             remedy="give its path relative to the scenario",
@@ -238,17 +238,17 @@ def _site_of(toml: TomlFile) -> tuple[Site | None, list[Problem]]:
     return site.model_copy(update=changes), []
 
 
-def _conflicts(file: ScenarioFile, site: Site) -> Iterator[Problem]:
+def _conflicts(file: ScenarioFile, site: Site) -> Iterator[KeyProblem]:
     """Yield whatever would leave a table without effect, and so let a scenario pass untested."""
     if not 1 <= file.duration / site.tick <= MAX_TICKS:
-        yield Problem(
+        yield KeyProblem(
             ("duration",),
             f"a run has 1 to {MAX_TICKS:,} ticks of {site.tick:g} s",
             remedy="change duration or tick",
             kind=ErrorKind.CONFLICT if file.duration < site.tick else ErrorKind.TOO_LARGE,
         )
     if not file.expect:
-        yield Problem(
+        yield KeyProblem(
             ("expect",),
             "is empty",
             remedy="add a table such as [expect.tank_holds]",
@@ -261,12 +261,12 @@ def _conflicts(file: ScenarioFile, site: Site) -> Iterator[Problem]:
     yield from _expectation_conflicts(file, site)
 
 
-def _fault_conflicts(file: ScenarioFile, site: Site) -> Iterator[Problem]:
+def _fault_conflicts(file: ScenarioFile, site: Site) -> Iterator[KeyProblem]:
     for name, fault in file.faults.items():
         if fault.at >= file.duration:
             yield _too_late(("faults", name, "at"))
         if fault.lasts and fault.lasts < site.tick:
-            yield Problem(
+            yield KeyProblem(
                 ("faults", name, "lasts"),
                 f"is shorter than the tick of {site.tick:g} s",
                 remedy=_LENGTHEN,
@@ -276,7 +276,7 @@ def _fault_conflicts(file: ScenarioFile, site: Site) -> Iterator[Problem]:
             fault.kind is FaultKind.BROKER_RESTARTS
             and site.sources[fault.target].protocol == "opcua"
         ):
-            yield Problem(
+            yield KeyProblem(
                 ("faults", name, "source"),
                 f"{fault.target!r} has no broker",
                 remedy="name an MQTT source, or use plc_restarts",
@@ -284,12 +284,12 @@ def _fault_conflicts(file: ScenarioFile, site: Site) -> Iterator[Problem]:
             )
 
 
-def _expectation_conflicts(file: ScenarioFile, site: Site) -> Iterator[Problem]:
+def _expectation_conflicts(file: ScenarioFile, site: Site) -> Iterator[KeyProblem]:
     has_followers = site.planning and site.planning.followers
     for name, expectation in file.expect.items():
         keys = ("expect", name)
         if isinstance(expectation, ExpectSaving) and not has_followers:
-            yield Problem(
+            yield KeyProblem(
                 keys,
                 "no pump follows a plan",
                 remedy="add one to [planning.pumps]",
@@ -299,14 +299,14 @@ def _expectation_conflicts(file: ScenarioFile, site: Site) -> Iterator[Problem]:
         if expectation.after >= file.duration:
             yield _too_late((*keys, "after"))
         elif end > file.duration:
-            yield Problem(
+            yield KeyProblem(
                 keys,
                 "lasts beyond the end",
                 remedy="shorten it, or run for longer",
                 kind=ErrorKind.CONFLICT,
             )
         elif end - expectation.after < site.tick:
-            yield Problem(
+            yield KeyProblem(
                 keys,
                 f"its time is shorter than the tick of {site.tick:g} s",
                 remedy=_LENGTHEN,
@@ -314,8 +314,8 @@ def _expectation_conflicts(file: ScenarioFile, site: Site) -> Iterator[Problem]:
             )
 
 
-def _too_late(keys: Keys) -> Problem:
-    return Problem(
+def _too_late(keys: Keys) -> KeyProblem:
+    return KeyProblem(
         keys,
         "is not before the end",
         remedy="make it earlier, or the duration longer",

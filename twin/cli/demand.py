@@ -37,7 +37,7 @@ def demand(
 
     from twin.cli.reports import demand as report
     from twin.demand import Learner
-    from twin.demand.forecast import look_ahead
+    from twin.demand.forecast import forecast_history
 
     seconds = parse_seconds("--horizon", horizon)
     given_zone = history_options.parse_timezone(timezone)
@@ -48,7 +48,7 @@ def demand(
         file, given_zone, date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet
     )
     with errors_at(file), Console(stderr=True).status("Learning"):
-        forecast = look_ahead(history, learner, zone, seconds)
+        forecast = forecast_history(history, learner, zone, seconds)
     print_notes(file, forecast.notes)
     allow_any_letter("replace")  # One mark for one letter keeps the columns in line.
     write = report.write_csv if output_format == "csv" else report.write_summary

@@ -145,7 +145,7 @@ def _screen_with_progress(
     from rich.progress import MofNCompleteColumn, Progress
 
     from twin.cli.progress import compile_with_progress
-    from twin.screening.whole import screen_failures
+    from twin.screening.jobs import screen_failures
 
     compile_with_progress()
     console = Console(stderr=True, highlight=False, markup=False)

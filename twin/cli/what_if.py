@@ -93,7 +93,7 @@ def _answer_offline(
     from twin.cli.progress import compile_with_progress
     from twin.site import build_site
     from twin.what_if.edits import read_edits
-    from twin.what_if.study import Study, initial_conditions
+    from twin.what_if.study import WhatIfStudy, initial_conditions
 
     if ":" in path and path.rpartition(":")[2].isdecimal():
         raise InputError(f"{path!r} is not a URL", remedy="write it like http://127.0.0.1:8080")
@@ -111,4 +111,4 @@ def _answer_offline(
         raise InputError(f"{horizon!r} is not valid", remedy=remedy, place="--horizon") from None
     compile_with_progress()
     initial = initial_conditions(site)
-    return Study(site, zones=(), initial=initial).answer(read_edits(body), initial)
+    return WhatIfStudy(site, zones=(), initial=initial).answer(read_edits(body), initial)

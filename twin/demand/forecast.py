@@ -29,7 +29,7 @@ STALE_DAYS = 2  # A column that has been empty for this long gets a note.
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class HistoryForecast:
     """The forecast of each column of a history, with notes on those that are unreliable."""
 
     names: list[str]
@@ -40,7 +40,9 @@ class Outlook:
     notes: list[str]
 
 
-def look_ahead(history: History, learner: Learner, zone: ZoneInfo, horizon: float) -> Outlook:
+def forecast_history(
+    history: History, learner: Learner, zone: ZoneInfo, horizon: float
+) -> HistoryForecast:
     """Forecast at the history's own step. A row is the mean over the step that it starts."""
     if not 0 < horizon <= MAX_HORIZON:
         raise BadInputError("--horizon must be more than 0 and at most 366d")
@@ -71,7 +73,7 @@ def look_ahead(history: History, learner: Learner, zone: ZoneInfo, horizon: floa
     )
     notes = _notes(history.names, hours=hours, means=means, start=times[0])
     mean[:, np.isnan(means).all(axis=0)] = np.nan
-    return Outlook(
+    return HistoryForecast(
         names=list(history.names),
         step=step,
         times=times[:-1],

@@ -58,7 +58,7 @@ from twin.estimation import time_update
 from twin.estimation.demand_prior import DemandTrainer, with_sample
 from twin.estimation.diagnosis import checks
 from twin.estimation.diagnosis.diagnose import Diagnoser
-from twin.estimation.filter_state import UPDATE_PERIOD, FilterState, Track
+from twin.estimation.filter_state import UPDATE_PERIOD, FilterState, TankBalance
 from twin.estimation.filter_update import FilterUpdate
 from twin.estimation.fit import Fit
 from twin.estimation.measurement_update import (
@@ -90,15 +90,15 @@ class FilterStep:
     """One tick's estimate, and the two things that the next tick starts from."""
 
     fit: Fit
-    belief: FilterState
-    track: Track
+    filter_state: FilterState
+    balance: TankBalance
 
 
 class Estimator:
     """The filter for one site. It keeps no state of its own, and changes no argument."""
 
     def __init__(self, tag_map: TagMap) -> None:
-        self.physics = system = StateSpaceModel(tag_map)
+        system = self.system = StateSpaceModel(tag_map)
         self.trainer = DemandTrainer(tag_map.site, system.demand)
         self._diagnoser = Diagnoser(system)
         self._status_check = checks.StatusCheck(tag_map, system)
@@ -106,7 +106,7 @@ class Estimator:
     def step(
         self,
         filter_state: FilterState | None,
-        balance: Track | None,
+        balance: TankBalance | None,
         now: float,
         measured: State,
         readings: Readings,
@@ -115,7 +115,7 @@ class Estimator:
 
         `measured` holds only those tank levels whose readings are good now.
         """
-        system, sensors = self.physics, self.physics.sensors
+        system, sensors = self.system, self.system.sensors
         if filter_state is None or not self._is_usable(filter_state, now):
             filter_state, balance = self._initial_state(filter_state, now), None
         is_new_period = now // UPDATE_PERIOD != filter_state.time // UPDATE_PERIOD
@@ -123,11 +123,11 @@ class Estimator:
         are_ticks_sparse = balance is None or now - balance.time > time_update.STEADY_TIME
 
         # 1. The demand forecast.
-        earlier_factors = filter_state.expectation.factors
+        earlier_factors = filter_state.demand_prior.factors
         if is_update:
-            moved_on = self.trainer.move_to(filter_state.expectation, now)
-            filter_state = replace(filter_state, expectation=moved_on)
-        factors = filter_state.expectation.factors
+            moved_on = self.trainer.move_to(filter_state.demand_prior, now)
+            filter_state = replace(filter_state, demand_prior=moved_on)
+        factors = filter_state.demand_prior.factors
 
         # 2. The linearisation. Suspect sensors are read too, so that their recovery can be seen.
         values = sensors.read({**readings.values, **readings.suspects})
@@ -175,7 +175,7 @@ class Estimator:
         if not snapshot.converged:
             raise NotConvergedError
         fit = Fit(
-            physics=system,
+            system=system,
             state=state,
             snapshot=snapshot,
             linear=measurement.linear,
@@ -205,16 +205,16 @@ class Estimator:
 
     def adopt(self, stored: FilterState, now: float) -> tuple[FilterState, str | None]:
         """Fit a stored filter state to this site, and say what must be learned again, if any."""
-        unknowns, fingerprints = self.physics.unknowns, self.physics.fingerprints
+        unknowns, fingerprints = self.system.unknowns, self.system.fingerprints
         initial = self._initial_state(stored, now)
-        if stored.layout == fingerprints.first_format:
-            stored = replace(stored, layout=fingerprints.whole)
-        has_same_unknowns = stored.layout.partition(" ")[0] == fingerprints.unknowns
+        if stored.fingerprint == fingerprints.first_format:
+            stored = replace(stored, fingerprint=fingerprints.whole)
+        has_same_unknowns = stored.fingerprint.partition(" ")[0] == fingerprints.unknowns
         if not has_same_unknowns or _shapes(stored) != _shapes(initial):
             kept = "but for the demand " if stored.zones == initial.zones else ""
             reason = "the zones, demands or sensors have changed"
             return initial, f"all {kept}is learned again: {reason}"
-        if stored.layout == fingerprints.whole:
+        if stored.fingerprint == fingerprints.whole:
             return stored, None
         # Pipes or pumps have been edited. The old corrections would be added to the modeller's.
         edited = slice(unknowns.mode.start, unknowns.pump.stop)
@@ -222,30 +222,30 @@ class Estimator:
         mean[edited] = covariance[edited] = covariance[:, edited] = 0.0
         covariance[edited, edited] = initial.covariance[edited, edited]
         adopted = replace(
-            stored, layout=fingerprints.whole, mean=mean, covariance=covariance, evidence=None
+            stored, fingerprint=fingerprints.whole, mean=mean, covariance=covariance, evidence=None
         )
         return adopted, "roughness and pump heads are learned again: the model has changed"
 
     def _is_usable(self, filter_state: FilterState, now: float) -> bool:
         """Return whether the state is of this site, is not from the future and has not diverged."""
-        if filter_state.layout != self.physics.fingerprints.whole or now < filter_state.time:
+        if filter_state.fingerprint != self.system.fingerprints.whole or now < filter_state.time:
             return False
-        modes = filter_state.mean[self.physics.unknowns.mode]
+        modes = filter_state.mean[self.system.unknowns.mode]
         is_finite = np.isfinite(filter_state.covariance.sum() + filter_state.mean.sum())
         return bool(is_finite and (np.abs(modes) < DIVERGED_MODE).all())
 
     def _initial_state(self, old: FilterState | None, now: float) -> FilterState:
         """Start the filter. The old demand forecast is kept if the zones have the same names."""
-        system, unknowns = self.physics, self.physics.unknowns
+        system, unknowns = self.system, self.system.unknowns
         zones = tuple(zone.name for zone in system.zones)
-        learned = old.expectation.learned if old and old.zones == zones else None
+        learned = old.demand_prior.learned if old and old.zones == zones else None
         mean, spread = np.zeros(unknowns.size), unknowns.initial_spread.copy()
         mean[unknowns.level] = [tank.initial_level for tank in system.tanks]
         spread[unknowns.level] = system.max_levels - system.min_levels + INITIAL_LEVEL_MARGIN
         return FilterState(
             zones=zones,
-            layout=system.fingerprints.whole,
-            born=now,
+            fingerprint=system.fingerprints.whole,
+            started=now,
             time=now,
             interval=UPDATE_PERIOD,
             updates=0,
@@ -257,13 +257,13 @@ class Estimator:
                 tanks=len(system.tanks),
                 sensors=len(system.sensors),
             ),
-            expectation=self.trainer.start(now, learned),
+            demand_prior=self.trainer.start(now, learned),
             checks=checks.initial_state(system),
         )
 
     def _learn(self, old: FilterState, update: FilterUpdate) -> FilterState:
         """Keep the corrected state, adapt the noise levels, and record the zones' demands."""
-        system, unknowns, correction = self.physics, self.physics.unknowns, update.correction
+        system, unknowns, correction = self.system, self.system.unknowns, update.correction
         model_time, factors = update.fit.state.time, update.fit.forecast_factors
         seconds = update.now - old.time
         demand = np.maximum(system.zone_demands(correction.mean, factors, model_time), 0.0)
@@ -287,8 +287,8 @@ class Estimator:
                 process_noise=update.process_noise,
                 sensor_noise=update.noise,
             ),
-            expectation=with_sample(
-                old.expectation,
+            demand_prior=with_sample(
+                old.demand_prior,
                 estimated=demand,
                 modelled=system.demand.at(model_time),
                 observed=observed.astype(np.float64),

@@ -61,22 +61,22 @@ class FilterState:
     """All that the filter knew at its last update. It is stored, and so survives a restart."""
 
     zones: tuple[str, ...]
-    layout: str  # It identifies the site that the arrays are for: see fingerprints.py.
-    born: float  # When the filter started.
+    fingerprint: str  # It identifies the site that the arrays are for: see fingerprints.py.
+    started: float  # When the filter started.
     time: float  # When it was last updated.
     interval: float  # The seconds between the last two updates, up to an hour.
     updates: int
     mean: Floats
     covariance: Floats
     noise: Noise
-    expectation: DemandPrior
+    demand_prior: DemandPrior
     checks: CheckState
     diagnoses: tuple[Diagnosis, ...] = ()
     evidence: Evidence | None = None  # It is large and soon gathered again, so it is not stored.
 
 
 @dataclass(frozen=True, slots=True)
-class Track:
+class TankBalance:
     """The tanks' mass balance, integrated tick by tick since the last filter update."""
 
     # The last tick, and its estimate.

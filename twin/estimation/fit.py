@@ -34,7 +34,7 @@ class ZoneDemand(NamedTuple):
 class Fit:
     """The network as solved at the filter's estimate. A spread is one standard deviation."""
 
-    physics: StateSpaceModel
+    system: StateSpaceModel
     state: State
     snapshot: Snapshot
     linear: Linearisation
@@ -45,7 +45,7 @@ class Fit:
     @cached_property
     def head_spreads(self) -> Floats:
         """The spread of each node's head, in the model's order."""
-        model = self.physics.site.model
+        model = self.system.site.model
         local = LOCAL_HEAD_ERROR * np.array([name in model.junctions for name in model.nodes])
         spreads = np.hypot(self._spreads(self.linear.sensitivities.heads), local)
         return np.where(np.isnan(self.snapshot.heads), np.nan, spreads)
@@ -54,18 +54,18 @@ class Fit:
     def flow_spreads(self) -> Floats:
         """The spread of each link's flow, in the model's order."""
         local = LOCAL_FLOW_ERROR * self.snapshot.flows
-        local[self.physics.sensors.links] = 0.0
+        local[self.system.sensors.links] = 0.0
         spreads: Floats = np.hypot(self._spreads(self.linear.sensitivities.flows), local)
         return spreads
 
     @cached_property
     def level_spreads(self) -> Mapping[str, float]:
-        spreads = np.sqrt(np.abs(np.diag(self.covariance)[self.physics.unknowns.level]))
-        return dict(zip(self.physics.site.model.tanks, spreads.tolist(), strict=True))
+        spreads = np.sqrt(np.abs(np.diag(self.covariance)[self.system.unknowns.level]))
+        return dict(zip(self.system.site.model.tanks, spreads.tolist(), strict=True))
 
     @cached_property
     def zones(self) -> Mapping[str, ZoneDemand]:
-        system = self.physics
+        system = self.system
         # A zone's departure is the sum of its slow part, its fast part and its areas' bursts.
         parts, identity = slice(system.unknowns.burst.stop), np.eye(len(system.zones))
         membership = np.hstack([identity, identity, identity[:, system.zone_of_area]])
@@ -81,7 +81,7 @@ class Fit:
 
     def is_lost(self, tank: str) -> bool:
         """Return whether a tank's level is too uncertain to show or to forecast from."""
-        limits = self.physics.site.model.tanks[tank]
+        limits = self.system.site.model.tanks[tank]
         level_range = limits.max_level - limits.min_level
         return self.level_spreads[tank] > LOST_SHARE * level_range + LOST_MARGIN
 

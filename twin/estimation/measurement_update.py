@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from solver import Floats, LinkState, State
 from twin.estimation import kalman
 from twin.estimation.diagnosis.checks import StatusCheck
-from twin.estimation.filter_state import Track
+from twin.estimation.filter_state import TankBalance
 from twin.estimation.linear import Linearisation
 from twin.estimation.state_space import NEAR_LIMIT, StateSpaceModel
 
@@ -59,7 +59,7 @@ def linearise(
 
 
 def held_at_limits(
-    system: StateSpaceModel, measured: State, balance: Track, now: float, noise: Floats
+    system: StateSpaceModel, measured: State, balance: TankBalance, now: float, noise: Floats
 ) -> State:
     """Put each tank at the limit that its flows have brought it to, if its reading allows that.
 

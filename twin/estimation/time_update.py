@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solver import HOUR, Floats
-from twin.estimation.filter_state import UPDATE_PERIOD, FilterState, Track
+from twin.estimation.filter_state import UPDATE_PERIOD, FilterState, TankBalance
 from twin.estimation.fit import Fit
 from twin.estimation.kalman import Prior
 from twin.estimation.linear import Linearisation
@@ -50,10 +50,10 @@ class TimeUpdate:
 def integrate_tanks(
     system: StateSpaceModel,
     filter_state: FilterState,
-    balance: Track | None,
+    balance: TankBalance | None,
     now: float,
     linear: Linearisation,
-) -> Track:
+) -> TankBalance:
     """Add the time since the last tick to the tanks' mass balance."""
     rates = linear.rates_at(_with_levels(system, filter_state.mean, linear.point))
     seconds = now - (balance.time if balance else filter_state.time)
@@ -74,7 +74,7 @@ def integrate_tanks(
         rise = balance.rise + step
         rise_jacobian = balance.rise_jacobian + seconds * balance.rate_jacobian
         rise_variance = balance.rise_variance + error**2 / 3
-    return Track(
+    return TankBalance(
         time=now,
         state=linear.state,
         mean=linear.point,
@@ -87,7 +87,10 @@ def integrate_tanks(
 
 
 def predict(
-    system: StateSpaceModel, filter_state: FilterState, balance: Track, earlier_factors: Floats
+    system: StateSpaceModel,
+    filter_state: FilterState,
+    balance: TankBalance,
+    earlier_factors: Floats,
 ) -> TimeUpdate:
     """Carry the filter state forward to the time of `balance`.
 
@@ -95,7 +98,7 @@ def predict(
     """
     unknowns, noise, level = system.unknowns, filter_state.noise, system.unknowns.level
     seconds, model_time = balance.time - filter_state.time, balance.state.time
-    factors = filter_state.expectation.factors
+    factors = filter_state.demand_prior.factors
 
     scale = system.demand_noise_scale(factors, model_time)
     decay, variance = unknowns.evolve(
@@ -144,16 +147,16 @@ def predict(
     )
 
 
-def continued_from(fit: Fit, balance: Track, updated_mean: Floats) -> Track:
+def continued_from(fit: Fit, balance: TankBalance, updated_mean: Floats) -> TankBalance:
     """Prepare the balance for the next tick. `updated_mean` is the last filter update's."""
     linear = fit.linear
-    rates = linear.rates_at(_with_levels(fit.physics, updated_mean, linear.point))
+    rates = linear.rates_at(_with_levels(fit.system, updated_mean, linear.point))
     return replace(
         balance, state=fit.state, mean=fit.mean, rates=rates, rate_jacobian=linear.rate_jacobian
     )
 
 
-def restarted(balance: Track) -> Track:
+def restarted(balance: TankBalance) -> TankBalance:
     """Set the integrals to zero, for the period that begins with a filter update."""
     return replace(
         balance,
@@ -170,7 +173,7 @@ def _with_levels(system: StateSpaceModel, mean: Floats, source: Floats) -> Float
     return mixed
 
 
-def _simulated_rise(system: StateSpaceModel, balance: Track, seconds: float) -> Floats:
+def _simulated_rise(system: StateSpaceModel, balance: TankBalance, seconds: float) -> Floats:
     results = system.simulator.run(
         seconds, balance.state, report_step=seconds, controls=seconds > CONTROLS_ACT_AFTER
     )

@@ -28,11 +28,11 @@ def demand_factors(
     members: int,
 ) -> Floats:
     """Return `[member, area, period]`, with the central forecast in front of the members."""
-    system, unknowns = fit.physics, fit.physics.unknowns
+    system, unknowns = fit.system, fit.system.unknowns
     first_hour, ahead = trainer.hour_of(now), (np.arange(periods) + 0.5) * step
     hour_of_period = ((now + ahead - first_hour) // HOUR).astype(int)
     hours = int(hour_of_period[-1]) + 1
-    predicted = trainer.learner.forecast(filter_state.expectation.learned, first_hour, hours)
+    predicted = trainer.learner.forecast(filter_state.demand_prior.learned, first_hour, hours)
     modelled = trainer.model_means(first_hour, hours)[:, hour_of_period]
 
     decay = np.exp(-ahead / SLOW_TIME)

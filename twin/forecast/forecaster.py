@@ -71,7 +71,7 @@ class Forecaster:
         metered = list(tag_map.flows.values())[:MAX_BANDS]
         self._links = list(dict.fromkeys([*site.forecast.links, *model.pumps, *metered]))
 
-    def outset(
+    def initial_conditions(
         self,
         now: float,
         fit: Fit,
@@ -87,8 +87,8 @@ class Forecaster:
         )
         return InitialConditions(
             state=replace(fit.state, demand_factors=None, held_links=held),
-            zones=fit.physics.area_demand.zone_of,
-            accuracy=fit.physics.accuracy,
+            zones=fit.system.area_demand.zone_of,
+            accuracy=fit.system.accuracy,
             factors=factors,
             step=step,
             horizon=horizon,
@@ -113,7 +113,7 @@ class Forecaster:
             conditions = replace(conditions, schedule=plan.schedule(now))
             # Later risks arise only because the members lack the reviews that a real plan gets.
             risks_until = plan.reviewed + plan.robust_for
-        simulator, start, factors = fit.physics.simulator, conditions.state, conditions.factors
+        simulator, start, factors = fit.system.simulator, conditions.state, conditions.factors
         horizon, step = conditions.horizon, conditions.step
         schedule = dict(conditions.schedule)
         delays = {link: delay for link, delay in delays.items() if link not in start.held_links}

@@ -47,7 +47,7 @@ class Skill:
     widening: Floats  # By lead time, the factor on the ensemble's spread.
 
     @classmethod
-    def none(cls) -> Self:
+    def empty(cls) -> Self:
         return cls(
             last_issued=-np.inf,
             waiting=np.zeros((0, len(_WAITING_COLUMNS))),
@@ -69,7 +69,7 @@ class Skill:
             if sums[COUNT]
         ]
 
-    def keeping(self, forecast: Forecast | None, tanks: Sequence[str]) -> Self:
+    def with_forecast(self, forecast: Forecast | None, tanks: Sequence[str]) -> Self:
         """Keep a forecast to be scored later, unless the last one that was kept is too recent."""
         if forecast is None or 0 <= forecast.issued - self.last_issued < SCORING_INTERVAL:
             return self

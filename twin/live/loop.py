@@ -37,7 +37,7 @@ from twin.text import printable
 from twin.tick import Tick, Twin
 from twin.tick.state.alarms import Alarm
 from twin.tick.state.memory import Memory
-from twin.tick.state.messages import Event, HealthIssue, Inputs, Request
+from twin.tick.state.messages import HealthIssue, Inputs, JournalEntry, Request
 
 log = logging.getLogger("twin")
 
@@ -66,12 +66,12 @@ class LiveLoop:
         self.latest: Tick | None = None
         self.failure = ""  # This says why the last tick failed, which leaves `latest` out of date.
         self.alarms: Sequence[Alarm] = ()  # Unlike `latest`, this is current while ticks fail.
-        self.recent_events: deque[Event] = deque(maxlen=MAX_RECENT_EVENTS)
+        self.recent_events: deque[JournalEntry] = deque(maxlen=MAX_RECENT_EVENTS)
         self.tick_health = TickHealth(self._period)
         self.history = HistoryWriter(site)
         self._field = FieldConnections(site, self.clock)
         self._requests = OperatorRequests()
-        self._notes: deque[Event] = deque(maxlen=MAX_NOTES)
+        self._notes: deque[JournalEntry] = deque(maxlen=MAX_NOTES)
         self._jobs: Jobs
         self._wake = asyncio.Event()
         self._stopping = False
@@ -107,7 +107,7 @@ class LiveLoop:
 
     def note(self, kind: str, subject: str, message: str, **details: object) -> None:
         """Have an entry journalled with the next tick."""
-        self._notes.append(Event(self.clock.now(), kind, subject, message, details))
+        self._notes.append(JournalEntry(self.clock.now(), kind, subject, message, details))
 
     async def request(self, request: Request) -> str | None:
         """Put an operator's request to a tick. Return None once it is journalled, or why not."""
@@ -309,7 +309,7 @@ class LiveLoop:
             self.note("site_warning", "twin", gap)
 
     def _journal_now(self, recorder: Recorder, kind: str, subject: str, message: str) -> None:
-        event = Event(self.clock.now(), kind, subject, message)
+        event = JournalEntry(self.clock.now(), kind, subject, message)
         recorder.note(event)
         self._show([event])
 
@@ -318,7 +318,7 @@ class LiveLoop:
         recorder.keep(notes)
         self._show(notes)
 
-    def _show(self, events: Iterable[Event]) -> None:
+    def _show(self, events: Iterable[JournalEntry]) -> None:
         for event in events:
             self.recent_events.append(event)
             log.info("%s: %s", event.kind, printable(event.message), extra={"event": event})

@@ -8,7 +8,7 @@ from twin.forecast import Forecast
 from twin.live.clock import Clock
 from twin.live.worker import Worker
 from twin.screening.outages import ElementKind, Screening, list_failures
-from twin.screening.study import Conditions, Study
+from twin.screening.study import Conditions, OutageStudy
 from twin.site import Site
 
 KINDS = (ElementKind.PUMP, ElementKind.RESERVOIR, ElementKind.TANK)
@@ -40,14 +40,14 @@ class OutageWorker(Worker[Forecast | None, Ranked]):
     async def _work(self, forecast: Forecast | None) -> None:
         assert forecast is not None
         model, outages = self._site.model, []
-        study = await asyncio.to_thread(Study, model, live_conditions(self._site, forecast))
+        study = await asyncio.to_thread(OutageStudy, model, live_conditions(self._site, forecast))
         simulator = await asyncio.to_thread(study.simulator)
         failures = await asyncio.to_thread(list_failures, model, KINDS)
         # A thread cannot be cancelled, so it is given no more than the engine runs at once.
         for first in range(0, len(failures), PACK):
             block = failures[first : first + PACK]
             outages += await asyncio.to_thread(study.assess, block, simulator)
-        self.publish(Ranked(forecast.issued, forecast.unknown_tanks, study.sum_up(outages)))
+        self.publish(Ranked(forecast.issued, forecast.unknown_tanks, study.summarise(outages)))
 
     def _rest_after(self, worked: float) -> float:
         return max(PERIOD / self._clock.speed, MIN_REST, REST_FOR_WORK * worked)

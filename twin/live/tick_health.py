@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from prometheus_client import Histogram
 
-from twin.tick.state.messages import Event, HealthIssue
+from twin.tick.state.messages import HealthIssue, JournalEntry
 
 # The loop has stalled once a tick is this many real seconds late. It is a judgement: a busy machine
 # should not reach it, because a supervisor may restart the twin for it.
@@ -38,7 +38,7 @@ class TickHealth:
         """Whether ticks are being completed on time."""
         return self._last is not None and time.monotonic() - self._last < self.period + MAX_LATENESS
 
-    def beat(self, seconds: float, events: Iterable[Event]) -> None:
+    def beat(self, seconds: float, events: Iterable[JournalEntry]) -> None:
         """Record a completed tick, which took `seconds` and made these journal entries."""
         self._last = time.monotonic()
         self.durations.observe(seconds)

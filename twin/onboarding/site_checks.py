@@ -18,7 +18,7 @@ from twin.onboarding.proposal import UNSURE
 from twin.outlets import make_outlets
 from twin.site import Mode, Site, parse_listen
 from twin.site.loading import SiteFile, validate
-from twin.site.problems import Problem, locate
+from twin.site.problems import KeyProblem, locate
 from twin.site.tag_map import TagMap, premises_of
 from twin.text import listed
 from twin.web.access import ADD_AN_OPERATOR, check_exposure
@@ -53,7 +53,7 @@ def check_site(path: Path, *, listen: float | None, rebirth: bool) -> list[Check
 
 
 def _in_file_order(
-    problems: list[Problem], findings: list[CheckFinding], file: SiteFile
+    problems: list[KeyProblem], findings: list[CheckFinding], file: SiteFile
 ) -> list[CheckFinding]:
     """Return the problems as errors among the findings, each with its place in the file."""
     placed = [(each.keys, CheckFinding.from_error(locate(each, file))) for each in problems]
@@ -62,7 +62,7 @@ def _in_file_order(
 
 
 def _valid_part(
-    data: dict[str, Any], folder: Path, model: Model, problems: list[Problem]
+    data: dict[str, Any], folder: Path, model: Model, problems: list[KeyProblem]
 ) -> Site | None:
     """Return the site without the keys that are wrong, so that the other checks can still run."""
     data = deepcopy(data)
@@ -91,27 +91,27 @@ def _elements_of_refused_tags(data: dict[str, Any], site: Site) -> set[str]:
     return {str(tag.get("element")) for tag in refused if isinstance(tag, dict)}
 
 
-def _source_problems(site: Site) -> Iterator[Problem]:
+def _source_problems(site: Site) -> Iterator[KeyProblem]:
     """Find the secrets and certificates that cannot be read. No source is contacted."""
     for name, source in site.sources.items():
         try:
             make_connector(name, source, {})
         except SettingsError as error:
-            yield Problem.from_error(error.keys, error)
+            yield KeyProblem.from_error(error.keys, error)
 
 
-def _http_problems(site: Site) -> Iterator[Problem]:
+def _http_problems(site: Site) -> Iterator[KeyProblem]:
     try:
         check_exposure(parse_listen(site.http.listen)[0], site.http.users)
     except InputError as error:
-        yield Problem.from_error(error.keys or ("http", "listen"), error)
+        yield KeyProblem.from_error(error.keys or ("http", "listen"), error)
     try:
         tls_context(site.http)
     except InputError as error:
-        yield Problem.from_error(error.keys, error)
+        yield KeyProblem.from_error(error.keys, error)
 
 
-def _outlet_problems(site: Site) -> Iterator[Problem]:
+def _outlet_problems(site: Site) -> Iterator[KeyProblem]:
     """Make each outlet alone, so that one fault hides no other. None of them is started."""
     none: dict[str, Any] = {"notify": {}, "influxdb": None, "opcua_server": None}
     alone: list[dict[str, Any]] = [{"notify": {name: each}} for name, each in site.notify.items()]
@@ -120,7 +120,7 @@ def _outlet_problems(site: Site) -> Iterator[Problem]:
         try:
             make_outlets(site.model_copy(update=none | outlet))
         except InputError as error:
-            yield Problem.from_error(error.keys, error)
+            yield KeyProblem.from_error(error.keys, error)
 
 
 def _check_use(site: Site, excused: set[str]) -> Iterator[CheckFinding]:

@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 
-from connectors.opcua.server import Names, Variable
+from connectors.opcua.server import Names, VariableType
 from twin.forecast import Band, Forecast
 from twin.site import Site
 from twin.site.schema import OpcUaServerSettings
@@ -16,19 +16,19 @@ from twin.tick.state.alarms import Alarm, AlarmState
 
 Values = Iterator[tuple[Names, object]]
 
-_NUMBER, _COUNT, _TIME = Variable(float), Variable(int), Variable(datetime)
-_BAND = {f"forecast_{key}": Variable(float, is_array=True) for key in Band._fields}
+_NUMBER, _COUNT, _TIME = VariableType(float), VariableType(int), VariableType(datetime)
+_BAND = {f"forecast_{key}": VariableType(float, is_array=True) for key in Band._fields}
 _OF_TWIN = {
     ("twin", "time"): _TIME,
-    ("twin", "mode"): Variable(str),
-    ("twin", "solved"): Variable(bool),
+    ("twin", "mode"): VariableType(str),
+    ("twin", "solved"): VariableType(bool),
     ("forecast", "issued"): _TIME,
-    ("forecast", "times"): Variable(datetime, is_array=True),
+    ("forecast", "times"): VariableType(datetime, is_array=True),
     ("alarms", "active"): _COUNT,
     ("alarms", "unacknowledged"): _COUNT,
     ("alarms", "priority"): _COUNT,
-    ("alarms", "messages"): Variable(str, is_array=True),
-    ("alarms", "json"): Variable(str),
+    ("alarms", "messages"): VariableType(str, is_array=True),
+    ("alarms", "json"): VariableType(str),
 }
 _OF_NODE = {"head": _NUMBER, "pressure": _NUMBER, "spread": _NUMBER, "alarm": _COUNT} | _BAND
 _OF_TANK = {"level": _NUMBER, "empties": _TIME, "overflows": _TIME}
@@ -44,7 +44,7 @@ class ScadaPoints:
         links = {*model.pumps, *settings.links, *site.forecast.links}
         self._nodes = {name: index for index, name in enumerate(model.nodes) if name in nodes}
         self._links = {name: index for index, name in enumerate(model.links) if name in links}
-        self.variables: dict[Names, Variable] = dict(_OF_TWIN.items())
+        self.variables: dict[Names, VariableType] = dict(_OF_TWIN.items())
         for folder, names, keys in (
             ("nodes", self._nodes, _OF_NODE),
             ("nodes", model.tanks, _OF_TANK),

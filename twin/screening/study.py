@@ -42,7 +42,7 @@ class _Shortfalls(NamedTuple):
     converged: NDArray[np.bool_]
 
 
-class Study:
+class OutageStudy:
     """Finds the customers that each failure affects. Making a study runs the baseline.
 
     A customer can fall below the service pressure, and it can run dry or be cut off. A failure
@@ -89,7 +89,7 @@ class Study:
             for index, failure in enumerate(failures)
         ]
 
-    def sum_up(self, outages: Iterable[Outage]) -> Screening:
+    def summarise(self, outages: Iterable[Outage]) -> Screening:
         """Rank the outages, and add what the baseline showed."""
         return Screening(
             horizon=self._conditions.horizon,

@@ -16,7 +16,7 @@ from connectors.settings import Location
 from solver import HOUR, Model, ModelError, read_inp
 from twin.errors import ErrorKind, InputError, Keys
 from twin.site.problems import (
-    Problem,
+    KeyProblem,
     SettingsErrors,
     as_input_error,
     explain,
@@ -63,7 +63,7 @@ def data_folder(path: Path) -> Path:
     """Read only a site's `data_dir`, so that a mistake in another key cannot hold up a backup."""
     toml = read_site_toml(path)
     if not isinstance(folder := toml.data.get("data_dir", "data"), str):
-        raise report([Problem(("data_dir",), "is not a path", "write it in quotes")], toml)
+        raise report([KeyProblem(("data_dir",), "is not a path", "write it in quotes")], toml)
     return _LOCATION.validate_python(folder, context={"folder": path.parent})
 
 
@@ -101,7 +101,7 @@ class SiteFile:
 
     def __init__(self, data: Mapping[str, Any], folder: Path, toml: TomlFile | None = None) -> None:
         self.data, self.folder, self.toml = dict(data), folder, toml
-        self.problems: list[Problem] = []
+        self.problems: list[KeyProblem] = []
         self.table: TagTable | None = None
         self.model_path: Path | None = None
         model, tags = data.get("model"), data.get("tags")
@@ -112,13 +112,13 @@ class SiteFile:
                 "is missing" if model is None else f"there is no file {str(folder / str(model))!r}"
             )
             remedy = "give the path of an .inp file, relative to the site file"
-            self.problems.append(Problem(("model",), wrong, remedy, ErrorKind.MISSING))
+            self.problems.append(KeyProblem(("model",), wrong, remedy, ErrorKind.MISSING))
         if isinstance(tags, str | Path):
             try:
                 self.table = TagTable(folder / tags)
                 self.problems += self.table.problems
             except InputError as error:
-                self.problems.append(Problem.from_error(("tags",), error))
+                self.problems.append(KeyProblem.from_error(("tags",), error))
             self.data["tags"] = self.table.tags if self.table else {}
         self.data = _lower_keywords(self.data)
         for key in ("sources", "tags"):
@@ -140,14 +140,14 @@ class SiteFile:
 
 def validate(
     data: Mapping[str, Any], folder: Path, model: Model | None
-) -> tuple[Site | None, list[Problem]]:
+) -> tuple[Site | None, list[KeyProblem]]:
     """Return the site and no problems, or None and the problems.
 
     Without a model there is no site, but everything other than the ids is still checked.
     """
     if isinstance(version := data.get("version"), int) and version > 1:
         message = f"format {version} is from a newer hydrotwin"
-        return None, [Problem(("version",), message, "upgrade", ErrorKind.NEWER)]
+        return None, [KeyProblem(("version",), message, "upgrade", ErrorKind.NEWER)]
     context = {"folder": folder, "model": model, "sources": _valid_sources(data, folder)}
     try:
         site = Site.model_validate({**data, "model": model}, context=context)
@@ -201,7 +201,7 @@ def _valid_sources(data: Mapping[str, Any], folder: Path) -> dict[str, SourceSet
     return sources
 
 
-def _conflicts(site: Site) -> Iterator[Problem]:
+def _conflicts(site: Site) -> Iterator[KeyProblem]:
     """Find two tags with one meaning, and a written address that a second tag uses as well."""
     meanings: dict[object, str] = {}
     addresses: dict[object, str] = {}
@@ -211,13 +211,13 @@ def _conflicts(site: Site) -> Iterator[Problem]:
             and (first := meanings.setdefault((tag.element, tag.quantity), name)) != name
         ):
             message = f"tags.{first} is already the {tag.quantity} of {tag.element!r}"
-            yield Problem(("tags", name), message, "keep one", ErrorKind.CONFLICT)
+            yield KeyProblem(("tags", name), message, "keep one", ErrorKind.CONFLICT)
         # Two writers would undo each other, and a reader would get back only the twin's own value.
         other = site.tags[first := addresses.setdefault((tag.source, tag.address), name)]
         if tag.address and first != name and (tag.quantity.is_written or other.quantity.is_written):
             message = f"tags.{first} has it too, and the twin writes to it"
             remedy = "give each tag its own"
-            yield Problem(("tags", name, "address"), message, remedy, ErrorKind.CONFLICT)
+            yield KeyProblem(("tags", name, "address"), message, remedy, ErrorKind.CONFLICT)
 
 
 def _on_the_wall_clock(model: Model, start: datetime | None) -> Model:

@@ -10,7 +10,7 @@ from connectors.settings import Period, Settings
 from solver import DAY, HOUR, Model, Tank, controlled_links
 from twin.errors import ErrorKind
 from twin.site.names import PumpId, TankId, from_context
-from twin.site.problems import Problem
+from twin.site.problems import KeyProblem
 from twin.site.quantities import Quantity, unit_size
 
 # The default band, as shares of a tank's range. These are judgements: a wider band saves more
@@ -93,15 +93,15 @@ class PlanningSettings(Settings):
 
     def problems(
         self, model: Model, tagged: Collection[tuple[str | None, str]]
-    ) -> Iterator[Problem]:
+    ) -> Iterator[KeyProblem]:
         """Yield what does not suit the model. `tagged` has each tag's element and quantity."""
         if not (model.pumps and model.tanks):
-            yield Problem(("planning",), "a plan needs a pump and a tank", "remove this table")
+            yield KeyProblem(("planning",), "a plan needs a pump and a tank", "remove this table")
         for name in self.tanks:
             tank = model.tanks[name]
             low, high, target = self.tanks[name].band(model, tank)
             if not tank.min_level < low <= target < high <= tank.max_level + ROUND_OFF:
-                yield Problem(
+                yield KeyProblem(
                     ("planning", "tanks", name),
                     f"gives a band of {low:.4g} to {high:.4g} m and a target of {target:.4g} m",
                     f"keep {tank.min_level:.4g} < min <= target < max <= {tank.max_level:.4g} m",
@@ -111,7 +111,7 @@ class PlanningSettings(Settings):
             needed = [Quantity.RUN_COMMAND] + [Quantity.SPEED_COMMAND] * self.pumps[name].variable
             if missing := [each for each in needed if (name, each) not in tagged]:
                 message = f"it cannot follow a plan with no {missing[0]}"
-                yield Problem(keys, message, "add that tag", ErrorKind.MISSING)
+                yield KeyProblem(keys, message, "add that tag", ErrorKind.MISSING)
             if name not in controlled_links(model):
                 remedy = "give it controls in the model"
-                yield Problem(keys, "it has nothing to fall back on", remedy, ErrorKind.MISSING)
+                yield KeyProblem(keys, "it has nothing to fall back on", remedy, ErrorKind.MISSING)

@@ -1,7 +1,7 @@
 """Describes what is wrong in a file of settings: the key, the problem and its remedy.
 
 A check knows the key that is wrong, but not where the file has it. It therefore returns a
-`Problem`, and `report` looks up the lines and makes the error that the user sees. A pydantic
+`KeyProblem`, and `report` looks up the lines and makes the error that the user sees. A pydantic
 validator gives its remedy by raising `connectors.SettingsError`.
 """
 
@@ -23,7 +23,7 @@ MAX_TEXT_LENGTH = 1000
 Schema = TypeVar("Schema", bound=BaseModel)
 
 
-class Problem(NamedTuple):
+class KeyProblem(NamedTuple):
     """Something that is wrong with the value at `keys`."""
 
     keys: Keys
@@ -33,7 +33,7 @@ class Problem(NamedTuple):
     inner_place: str = ""  # If the value names another file, this is the place in that file.
 
     @classmethod
-    def from_error(cls, keys: Keys, error: Exception) -> "Problem":
+    def from_error(cls, keys: Keys, error: Exception) -> "KeyProblem":
         """Return the problem that an error describes, as one with the value at `keys`."""
         known = as_input_error(error)
         return cls(keys, known.problem, known.remedy, kind=known.kind, inner_place=known.place)
@@ -64,18 +64,18 @@ def parse_settings(file: TomlFile, schema: type[Schema]) -> Schema:
         raise report(explain(error, schema), file) from None
 
 
-def report(problems: Iterable[Problem], file: Places | None) -> InputErrors:
+def report(problems: Iterable[KeyProblem], file: Places | None) -> InputErrors:
     """Return one error that lists the problems in the file's order. There must be at least one."""
     return SettingsErrors(in_file_order(problems, file))
 
 
-def in_file_order(problems: Iterable[Problem], file: Places | None) -> list[InputError]:
+def in_file_order(problems: Iterable[KeyProblem], file: Places | None) -> list[InputError]:
     if file:
         problems = sorted(problems, key=lambda problem: file.place(problem.keys)[0])
     return [locate(problem, file) for problem in problems]
 
 
-def locate(problem: Problem, file: Places | None) -> InputError:
+def locate(problem: KeyProblem, file: Places | None) -> InputError:
     """Return a problem as an error whose place is the line that its key is on."""
     keys, place = problem.keys, file.place(problem.keys)[1] if file else ""
     if problem.inner_place:
@@ -124,46 +124,48 @@ def _model_errors(error: ModelError) -> Iterator[InputError]:
         )
 
 
-def explain(error: ValidationError, schema: type[BaseModel]) -> Iterator[Problem]:
+def explain(error: ValidationError, schema: type[BaseModel]) -> Iterator[KeyProblem]:
     """Yield each of pydantic's errors as a problem, in the words of someone who edits TOML."""
     for details in error.errors(include_url=False):
         keys, table = _follow(schema, details["loc"])
         yield _problem(details, keys, table)
 
 
-def _problem(details: ErrorDetails, keys: Keys, table: type[BaseModel]) -> Problem:
+def _problem(details: ErrorDetails, keys: Keys, table: type[BaseModel]) -> KeyProblem:
     context = details.get("ctx", {})
     match details["type"]:
         case "value_error":
-            return Problem.from_error(keys, context["error"])
+            return KeyProblem.from_error(keys, context["error"])
         case "missing":
-            return Problem(keys, "is missing", "add it", ErrorKind.MISSING)
+            return KeyProblem(keys, "is missing", "add it", ErrorKind.MISSING)
         case "extra_forbidden":
             known = list(table.model_fields)
             otherwise = f"remove it, or use one of {', '.join(known)}"
-            return Problem(keys, "unknown key", suggest(str(keys[-1]), known, otherwise))
+            return KeyProblem(keys, "unknown key", suggest(str(keys[-1]), known, otherwise))
         case "enum" | "literal_error":
             return _not_a_choice(keys, details["input"], context["expected"])
         case "union_tag_invalid":
             return _not_a_choice(keys, context["tag"], context["expected_tags"])
         case "union_tag_not_found":
             message = f"{context['discriminator']} is missing"
-            return Problem(keys, message, "add it", ErrorKind.MISSING)
+            return KeyProblem(keys, message, "add it", ErrorKind.MISSING)
         case "dict_type" | "model_type" | "model_attributes_type":
             remedy = f"write [{'.'.join(map(str, keys))}] with its keys below"
-            return Problem(keys, "must be a table", remedy)
+            return KeyProblem(keys, "must be a table", remedy)
         case "string_type" | "path_type":
-            return Problem(keys, "must be text", "put it in double quotes")
+            return KeyProblem(keys, "must be text", "put it in double quotes")
         case "int_type":
-            return Problem(keys, "must be a whole number, with no quotes")
+            return KeyProblem(keys, "must be a whole number, with no quotes")
         case "tuple_type" | "list_type":
-            return Problem(keys, "must be a list", 'write it like ["A", "B"]')
-    return Problem(keys, details["msg"].replace("Input should", "must"))
+            return KeyProblem(keys, "must be a list", 'write it like ["A", "B"]')
+    return KeyProblem(keys, details["msg"].replace("Input should", "must"))
 
 
-def _not_a_choice(keys: Keys, given: object, expected: str) -> Problem:
+def _not_a_choice(keys: Keys, given: object, expected: str) -> KeyProblem:
     choices = re.findall(r"'([^']*)'", expected)  # Pydantic gives them only as one quoted list.
-    return Problem(keys, f"{given!r} is not known", suggest(str(given), choices, f"use {expected}"))
+    return KeyProblem(
+        keys, f"{given!r} is not known", suggest(str(given), choices, f"use {expected}")
+    )
 
 
 def _follow(schema: type[BaseModel], location: Keys) -> tuple[Keys, type[BaseModel]]:

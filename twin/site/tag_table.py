@@ -15,7 +15,7 @@ from connectors.historian.files import read_table
 from connectors.historian.table import HistoryError, Table, name_of
 from solver import as_number, decode, suggest
 from twin.errors import ErrorKind, InputError
-from twin.site.problems import Problem, as_input_error
+from twin.site.problems import KeyProblem, as_input_error
 from twin.site.schema import Tag
 from twin.site.toml_file import MAX_FILE_SIZE
 
@@ -207,7 +207,7 @@ class TagTable:
         self.tags: dict[str, dict[str, Any]] = {}
         self.rows: dict[str, int] = {}
         self.remarks: list[tuple[str, str]] = []  # Each is a place and the text of a remark.
-        self.problems: list[Problem] = []
+        self.problems: list[KeyProblem] = []
         name_heading = self._check_headings()
         numbers = (cells.get(_plain(key), "") for _, cells in self.sheet.rows for key in _NUMBERS)
         self._has_decimal_commas = any("," in number for number in numbers)
@@ -225,7 +225,7 @@ class TagTable:
 
     def _refuse(self, row: int, message: str, remedy: str, kind: ErrorKind) -> None:
         place = self.sheet.place(row)
-        self.problems.append(Problem(("tags",), message, remedy, kind, inner_place=place))
+        self.problems.append(KeyProblem(("tags",), message, remedy, kind, inner_place=place))
 
     def _check_headings(self) -> str:
         """Refuse unknown columns, and return the heading of the tags' names."""
@@ -259,7 +259,7 @@ class TagTable:
                 except SettingsError as error:
                     place = f"{self.sheet.place(row)}: {key}"
                     self.problems.append(
-                        Problem(("tags",), error.problem, error.remedy, inner_place=place)
+                        KeyProblem(("tags",), error.problem, error.remedy, inner_place=place)
                     )
         return tag
 

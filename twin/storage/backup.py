@@ -21,7 +21,7 @@ from twin.storage.files import DATA_DIR, copy_database, flush, locked, move, ope
 from twin.storage.journal import append_entry, check_journal, mark_of
 from twin.storage.mark import Mark, read_mark, write_mark
 from twin.storage.swap import HISTORY, JOURNAL
-from twin.tick.state.messages import Event
+from twin.tick.state.messages import JournalEntry
 
 VERSION = 1
 MANIFEST = "manifest.json"
@@ -222,7 +222,7 @@ def _note_restore(draft: Path, backup: Path, manifest: dict[str, Any], last: Mar
     made = time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(manifest["time"]))
     message = f"the data folder was restored from {backup}, made at {made}"
     with closing(sqlite3.connect(draft / JOURNAL)) as database:
-        append_entry(database, Event(time.time(), "data_restored", "twin", message))
+        append_entry(database, JournalEntry(time.time(), "data_restored", "twin", message))
         journal, last_event = mark_of(database)
     holds, hand_backs = (last.holds, last.hand_backs) if last else ({}, {})
     write_mark(

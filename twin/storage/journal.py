@@ -15,7 +15,7 @@ from twin.storage.mark import Mark, read_mark, write_mark
 from twin.storage.recovery import Note, read_memory, reconcile
 from twin.storage.watch import FileWatch
 from twin.tick.state.memory import Memory
-from twin.tick.state.messages import Event
+from twin.tick.state.messages import JournalEntry
 
 FILE = swap.JOURNAL
 VERSION = len(migrations.JOURNAL)
@@ -45,7 +45,7 @@ class Journal:
         self._learned_size = 0
         self._clock_at = self._all_at = -math.inf
 
-    def write(self, events: Iterable[Event], memory: Memory, *, whole: bool = False) -> None:
+    def write(self, events: Iterable[JournalEntry], memory: Memory, *, whole: bool = False) -> None:
         """Store both or neither, or raise sqlite3.Error. Entries are on the disk on return.
 
         With `whole`, as at a stop, it also stores what is usually left for later.
@@ -117,7 +117,9 @@ _PUT_PART = (
 
 def _findings(learned: FilterState) -> object:
     """Return the parts of the filter's state whose change is stored at once."""
-    return learned.layout, [(each.kind, each.subject, each.cause) for each in learned.diagnoses]
+    return learned.fingerprint, [
+        (each.kind, each.subject, each.cause) for each in learned.diagnoses
+    ]
 
 
 @contextmanager
@@ -203,35 +205,35 @@ def mark_of(database: sqlite3.Connection) -> tuple[str, int]:
     return identity, database.execute("SELECT coalesce(max(id), 0) FROM events").fetchone()[0]
 
 
-def append_entry(database: sqlite3.Connection, event: Event) -> None:
+def append_entry(database: sqlite3.Connection, event: JournalEntry) -> None:
     with database:
         _insert(database, [event])
 
 
-def _insert(database: sqlite3.Connection, events: Iterable[Event]) -> None:
+def _insert(database: sqlite3.Connection, events: Iterable[JournalEntry]) -> None:
     rows = [(e.time, e.kind, e.subject, e.message, json.dumps(e.details)) for e in events]
     database.executemany("INSERT INTO events VALUES (NULL, ?, ?, ?, ?, ?)", rows)
 
 
 def read_events(
     folder: Path, limit: int, before: int | None = None, kind: str = ""
-) -> dict[int, Event]:
+) -> dict[int, JournalEntry]:
     """Return entries by their id, newest first, of the kinds that begin with `kind`."""
     clause = "id < ? AND substr(kind, 1, ?) = ? ORDER BY id DESC LIMIT ?"
     return _read(folder, clause, 2**63 - 1 if before is None else before, len(kind), kind, limit)
 
 
-def read_events_after(folder: Path, after: int, limit: int) -> dict[int, Event]:
+def read_events_after(folder: Path, after: int, limit: int) -> dict[int, JournalEntry]:
     """Return the entries that follow the one with the id `after`, oldest first."""
     return _read(folder, "id > ? ORDER BY id LIMIT ?", after, limit)
 
 
-def _read(folder: Path, clause: str, *values: object) -> dict[int, Event]:
+def _read(folder: Path, clause: str, *values: object) -> dict[int, JournalEntry]:
     with closing(open_read_only(folder / FILE)) as database:
         rows = database.execute(
             f"SELECT id, time, kind, subject, message, details FROM events WHERE {clause}", values
         )
         return {
-            number: Event(time, kind, subject, message, json.loads(details))
+            number: JournalEntry(time, kind, subject, message, json.loads(details))
             for number, time, kind, subject, message, details in rows
         }

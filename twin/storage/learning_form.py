@@ -86,8 +86,8 @@ _DAMAGE = (
 def to_bytes(state: FilterState, skill: Skill) -> bytes:
     header = {
         "zones": state.zones,
-        "layout": state.layout,
-        "born": state.born,
+        "layout": state.fingerprint,
+        "born": state.started,
         "time": state.time,
         "interval": state.interval,
         "lessons": state.updates,
@@ -100,7 +100,7 @@ def to_bytes(state: FilterState, skill: Skill) -> bytes:
         "covariance": state.covariance[np.triu_indices(len(state.mean))],
         **_stored(state.noise, _NOISE),
         **_stored(state.checks, _CHECK_STATE),
-        **_stored(state.expectation, _DEMAND_PRIOR),
+        **_stored(state.demand_prior, _DEMAND_PRIOR),
         **_stored(skill, _SKILL),
     }
     arrays[_LEARNED] = np.frombuffer(arrays[_LEARNED].to_bytes(), np.uint8)
@@ -127,20 +127,20 @@ def _read(data: bytes) -> tuple[FilterState, Skill]:
         raise BadInputError(f"it has format {version}, from a newer hydrotwin", kind="conflict")
     arrays[_LEARNED] = Learned.from_bytes(arrays[_LEARNED].tobytes())
     skill = Skill(**_fields(arrays, _SKILL))
-    if skill.sums.shape != Skill.none().sums.shape:
+    if skill.sums.shape != Skill.empty().sums.shape:
         raise BadInputError("its forecasts were scored at other lead times", kind="conflict")
     mean, covariance = arrays["mean"], arrays["covariance"]
     state = FilterState(
         zones=tuple(header["zones"]),
-        layout=header["layout"],
-        born=header["born"],
+        fingerprint=header["layout"],
+        started=header["born"],
         time=header["time"],
         interval=header["interval"],
         updates=header["lessons"],
         mean=mean,
         covariance=_symmetric(covariance, len(mean)) if version > 1 else covariance,
         noise=Noise(**_fields(arrays, _NOISE)),
-        expectation=DemandPrior(**_fields(arrays, _DEMAND_PRIOR)),
+        demand_prior=DemandPrior(**_fields(arrays, _DEMAND_PRIOR)),
         checks=CheckState(**_fields(arrays, _CHECK_STATE)),
         diagnoses=tuple(Diagnosis(**_fields(each, _DIAGNOSIS)) for each in header["diagnoses"]),
     )

@@ -74,7 +74,7 @@ def estimate_network(
         for index, (name, tank) in enumerate(tanks.items())
         if name in heads
     }
-    skill = memory.skill.keeping(forecast, list(tanks)).scored(telemetry.time.now, levels)
+    skill = memory.skill.with_forecast(forecast, list(tanks)).scored(telemetry.time.now, levels)
     return estimation._replace(memory=estimation.memory._replace(skill=skill))
 
 
@@ -122,7 +122,7 @@ def _solve(
         ),
         fit=step.fit,
     )
-    memory = memory._replace(filter_state=step.belief, track=step.track)
+    memory = memory._replace(filter_state=step.filter_state, track=step.balance)
     return Estimation(estimate, failure="", memory=memory)
 
 

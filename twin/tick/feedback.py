@@ -5,7 +5,7 @@ from typing import NamedTuple
 from solver import HOUR, Link, LinkState, Pump, Status, Valve
 from twin.site.tag_map import LinkTags
 from twin.tick.state.memory import LinkMemory, Links
-from twin.tick.state.messages import Event
+from twin.tick.state.messages import JournalEntry
 from twin.tick.telemetry import Telemetry
 
 # A drive that reads a lower speed is not pumping. At 5% of its speed a pump makes a quarter of
@@ -26,7 +26,7 @@ class Position(NamedTuple):
 class Feedback(NamedTuple):
     positions: dict[str, Position]
     links: dict[str, LinkMemory]
-    events: list[Event]
+    events: list[JournalEntry]
 
 
 def read_feedback(telemetry: Telemetry, links: Links) -> Feedback:
@@ -45,7 +45,7 @@ def read_feedback(telemetry: Telemetry, links: Links) -> Feedback:
         has_switched = on is not None and before.on is not None and on != before.on
         if has_switched:
             message = f"{name} has {switched_word(link_tags.link, bool(on))}"
-            event = Event(telemetry.time.now, "link_switched", name, message, {"on": on})
+            event = JournalEntry(telemetry.time.now, "link_switched", name, message, {"on": on})
             feedback.events.append(event)
         feedback.positions[name] = Position(on, value, has_switched and before.unseen_since is None)
     return feedback

@@ -7,13 +7,13 @@ from connectors import Outcome
 from twin.tick.control.link_update import LinkUpdate
 from twin.tick.state.commands import Stage
 from twin.tick.state.memory import Memory, open_commands
-from twin.tick.state.messages import Event, Receipt
+from twin.tick.state.messages import JournalEntry, Receipt
 from twin.tick.warnings import TOPIC
 
 
 def note_failed_writes(
     receipts: Sequence[Receipt], memory: Memory, now: float
-) -> tuple[Memory, list[Event]]:
+) -> tuple[Memory, list[JournalEntry]]:
     """Journal each failure. Mark its command as in doubt, or its warning as one to send again."""
     if not receipts:
         return memory, []

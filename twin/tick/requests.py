@@ -12,7 +12,7 @@ from twin.tick.state.alarms import Transition
 from twin.tick.state.commands import Stage
 from twin.tick.state.control import Interruptions
 from twin.tick.state.memory import Links, Memory, open_commands
-from twin.tick.state.messages import Event, Request
+from twin.tick.state.messages import JournalEntry, Request
 
 _ALARM_ACTIONS = {
     "acknowledge": Transition.ACKNOWLEDGE,
@@ -23,7 +23,7 @@ _ALARM_ACTIONS = {
 
 def answer_requests(
     requests: Sequence[Request], memory: Memory, tag_map: TagMap, now: float, journal_failure: str
-) -> tuple[Memory, list[Event], list[str | None]]:
+) -> tuple[Memory, list[JournalEntry], list[str | None]]:
     """Return the new memory, the journal's entries, and for each request why it was refused."""
     if journal_failure or not requests:
         return memory, [], ["the journal cannot be written"] * len(requests)

@@ -17,7 +17,7 @@ from twin.tick.control.masters import leave_to_plcs
 from twin.tick.state.alarms import Alarm
 from twin.tick.state.commands import Stage
 from twin.tick.state.memory import LinkMemory, Links, Memory, open_commands
-from twin.tick.state.messages import Event
+from twin.tick.state.messages import JournalEntry
 from twin.tick.telemetry import Telemetry
 
 _ALARMS_OF_TAGS = ("bad_reading", "reading_low", "reading_high")
@@ -26,7 +26,7 @@ _DIAGNOSES = ("burst", "sensor_fault", "status_conflict", "pump_degraded")
 
 def resume(
     memory: Memory, telemetry: Telemetry, estimator: Estimator
-) -> tuple[Memory, list[Event]]:
+) -> tuple[Memory, list[JournalEntry]]:
     """Return a memory that fits the site, and the journal's entries for what had to change."""
     resumption = _Resumption(memory.copy(), telemetry.tag_map, telemetry.time.now)
     resumption.settle_commands()
@@ -50,7 +50,7 @@ class _Resumption:
 
     def __init__(self, memory: Memory, tag_map: TagMap, now: float) -> None:
         self.memory = memory
-        self.events: list[Event] = []
+        self.events: list[JournalEntry] = []
         self._tag_map, self._site, self._now = tag_map, tag_map.site, now
         self._is_start = memory.started_at is None
 
@@ -178,7 +178,7 @@ class _Resumption:
         return loss
 
     def _record(self, kind: str, subject: str, message: str) -> None:
-        self.events.append(Event(self._now, kind, subject, message))
+        self.events.append(JournalEntry(self._now, kind, subject, message))
 
 
 def _addresses(site: Site, link_tags: LinkTags) -> tuple[str, ...]:

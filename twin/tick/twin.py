@@ -40,7 +40,7 @@ from twin.tick.receipts import note_failed_writes
 from twin.tick.requests import answer_requests
 from twin.tick.resume import resume
 from twin.tick.state.memory import Memory
-from twin.tick.state.messages import Event, Inputs, Write
+from twin.tick.state.messages import Inputs, JournalEntry, Write
 from twin.tick.telemetry import Telemetry, TickTime
 from twin.tick.validation import Validation
 from twin.tick.warnings import PlantWarnings
@@ -51,7 +51,7 @@ class Tick:
     memory: Memory  # It includes the standing alarms and the open commands.
     readings: Readings
     estimate: Estimate | None  # None before the first readings, and when the solve fails.
-    events: Sequence[Event]  # The journal's entries, which include every change of an alarm.
+    events: Sequence[JournalEntry]  # The journal's entries, which include every change of an alarm.
     writes: Sequence[Write]
     publication: Document | None  # What to publish on the site's topic for warnings.
     answers: Sequence[str | None]  # For each request, why it was refused, or None if it was met.
@@ -67,9 +67,9 @@ class Twin:
         self.limits = limits = Limits(site)
         self._validation = Validation(tag_map)
         self._estimator = estimator = Estimator(tag_map)
-        self.zones = estimator.physics.zones
-        self._ordinary_days = OrdinaryDays(estimator.physics.simulator)
-        self._controller = Controller(tag_map, limits, estimator.physics.simulator)
+        self.zones = estimator.system.zones
+        self._ordinary_days = OrdinaryDays(estimator.system.simulator)
+        self._controller = Controller(tag_map, limits, estimator.system.simulator)
         self._alarm_finder = AlarmFinder(tag_map, limits, self.zones, self._ordinary_days)
         self._warnings = PlantWarnings(site)
         self._forecaster = Forecaster(tag_map, limits, self.zones, estimator.trainer)
@@ -93,7 +93,7 @@ class Twin:
         )
 
         # 2. Take in what has happened since the last tick.
-        events: list[Event] = []
+        events: list[JournalEntry] = []
         if memory.started_at is None or inputs.is_reloaded:
             memory, events = resume(memory, telemetry, self._estimator)
         memory, failures = note_failed_writes(inputs.receipts, memory, now)
@@ -198,7 +198,7 @@ class Twin:
         if tick.estimate is None or memory.belief is None:
             return None
         stuck = stuck_links(self.tag_map, tick.readings, memory.links, memory.time)
-        return self._forecaster.outset(
+        return self._forecaster.initial_conditions(
             memory.time, tick.estimate.fit, memory.belief, stuck, horizon, step
         )
 

@@ -11,7 +11,7 @@ from twin.tick.alarms.documents import alarm_document
 from twin.tick.alarms.finding import Findings
 from twin.tick.state.alarms import Alarm, AlarmKey
 from twin.tick.state.memory import SentWarning
-from twin.tick.state.messages import Event, Write
+from twin.tick.state.messages import JournalEntry, Write
 from twin.tick.telemetry import Telemetry
 
 # The seconds after which a refused warning is sent again. Every attempt is journalled, so a tag
@@ -31,7 +31,7 @@ class WarningResult(NamedTuple):
     sent: dict[str, SentWarning]
     writes: list[Write]
     publication: Document | None
-    events: list[Event]
+    events: list[JournalEntry]
 
 
 class PlantWarnings:
@@ -70,7 +70,9 @@ class PlantWarnings:
                 result.sent[name] = news
                 result.writes.append(Write(name, float(value)))
                 message = f"{name} is set to {value}"
-                result.events.append(Event(now, "warning_written", name, message, {"value": value}))
+                result.events.append(
+                    JournalEntry(now, "warning_written", name, message, {"value": value})
+                )
         # Before the first solve, an empty list would mean only that nothing has been looked at.
         if (settings := self._site.warnings) is None or not (is_solved or alarms):
             return result
@@ -80,7 +82,9 @@ class PlantWarnings:
         result.sent[TOPIC], publication = news, self._publication(alarms, now)
         message = f"{sum(alarm.active for alarm in alarms)} standing, published on {settings.topic}"
         details = {"warnings": publication["warnings"]}
-        result.events.append(Event(now, "warnings_published", settings.topic, message, details))
+        result.events.append(
+            JournalEntry(now, "warnings_published", settings.topic, message, details)
+        )
         return result._replace(publication=publication)
 
     def _tag_values(self, alarms: Sequence[Alarm], findings: Findings) -> dict[str, int]:

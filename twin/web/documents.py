@@ -14,7 +14,7 @@ from twin.tick.control.availability import hand_backs
 from twin.tick.control.heartbeats import why_flapping
 from twin.tick.estimate import Estimate
 from twin.tick.state.memory import Memory
-from twin.tick.state.messages import Event
+from twin.tick.state.messages import JournalEntry
 
 alarm = alarm_document
 
@@ -112,7 +112,7 @@ def diagnoses(site: Site, memory: Memory) -> list[Document]:
     return [asdict(each) | {"since": iso_time(site, each.since)} for each in memory.diagnoses]
 
 
-def event(site: Site, number: int, entry: Event) -> Document:
+def event(site: Site, number: int, entry: JournalEntry) -> Document:
     return {"id": number} | asdict(entry) | {"time": iso_time(site, entry.time)}
 
 

@@ -132,4 +132,4 @@ def _input_error(error: ErrorDetails) -> InputError:
     remedy = _REMEDIES[key]
     if error["type"] == "missing":
         return InputError(f"{key} is missing", remedy=remedy, place=place, kind=ErrorKind.MISSING)
-    return InputError(f"{key} will not do", remedy=remedy, place=place)
+    return InputError(f"{key} is not valid", remedy=remedy, place=place)

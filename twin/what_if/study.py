@@ -37,7 +37,7 @@ def initial_conditions(site: Site) -> InitialConditions:
     )
 
 
-class Study:
+class WhatIfStudy:
     """Runs the what-ifs of one site, on its model with pressure-driven demand.
 
     It takes only the zones and the accuracy from `initial`, and all of a site's forecasts share

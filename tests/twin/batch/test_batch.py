@@ -20,9 +20,9 @@ from tests.peers.support import PATIENCE, free_port
 from twin.batch import Lost, run_batch
 from twin.cli import app
 from twin.errors import InputError
+from twin.screening.jobs import screen_failures
 from twin.screening.outages import ElementKind, Impact, list_failures
-from twin.screening.study import Conditions, Study
-from twin.screening.whole import screen_failures
+from twin.screening.study import Conditions, OutageStudy
 
 ROOT = Path(__file__).parents[3]
 PRIVATE = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -126,7 +126,10 @@ class HangingWork:
 def test_a_worker_killed_midway_changes_no_result(cluster, tmp_path):
     victim = cluster.add_worker()
     model = solver.read_inp(TOWN)
-    study, failures = Study(model, Conditions(14.0, 86_400)), list_failures(model, ElementKind)
+    study, failures = (
+        OutageStudy(model, Conditions(14.0, 86_400)),
+        list_failures(model, ElementKind),
+    )
     jobs = [failures[first : first + 4] for first in range(0, len(failures), 4)]
     cluster.wait_for_workers(2)
 

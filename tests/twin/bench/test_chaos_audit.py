@@ -3,9 +3,9 @@
 import pytest
 
 from benchmarks.chaos_audit import BY_PLAN, audit, audit_masters
-from twin.tick.state.messages import Event
+from twin.tick.state.messages import JournalEntry
 
-JOURNAL = [Event(100, "command_sent", "Wired", "", {"writes": {"run": 1}, "write_id": "a"})]
+JOURNAL = [JournalEntry(100, "command_sent", "Wired", "", {"writes": {"run": 1}, "write_id": "a"})]
 
 
 def event(time, kind, subject="Wired", detail="command", level=4.0):
@@ -45,8 +45,8 @@ def test_the_audit_names_what_is_wrong(record, findings):
 
 @pytest.mark.parametrize(("speed", "findings"), [(1, []), (0, ["unsafe, against the plan"])])
 def test_a_planned_command_is_held_to_the_journalled_plan(speed, findings):
-    plan = Event(99, "plan_followed", "plan", "", {"pumps": {"Wired": [(99, speed)]}})
-    sent = Event(
+    plan = JournalEntry(99, "plan_followed", "plan", "", {"pumps": {"Wired": [(99, speed)]}})
+    sent = JournalEntry(
         100, "command_sent", "Wired", "", JOURNAL[0].details | {"cause": BY_PLAN, "command": 1}
     )
     found = audit([arrival(100.1), event(100.2, "started", level=6)], [plan, sent])
@@ -69,5 +69,7 @@ def test_the_audit_finds_a_pump_with_no_master(master, supervised, level, fault)
         "supervised": {"Wired": supervised, "Remote": False},
     }
     scans = [scan | {"time": 100 + tenth / 10} for tenth in range(120)]
-    found = audit_masters(scans, [Event(99, "master_changed", "Wired", "", {"master": master})])
+    found = audit_masters(
+        scans, [JournalEntry(99, "master_changed", "Wired", "", {"master": master})]
+    )
     assert [fault in each for each in found] == [True] * bool(fault)

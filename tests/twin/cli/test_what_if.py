@@ -82,7 +82,7 @@ def test_the_table_is_in_the_models_units_and_keeps_ids_as_text(what_if, tmp_pat
         ([TOWN, "stpo Duty"], "did you mean 'stop'?"),
         ([TOWN, "stop", "Duty"], 'write it like "stop Duty at 18:00 for 2h"'),
         ([TOWN, "stop Duty for 2"], "write it like 30m, 2h or 1h30m"),
-        ([TOWN, "stop Duty at 25:00"], "edit 1: at will not do"),
+        ([TOWN, "stop Duty at 25:00"], "edit 1: at is not valid"),
         ([TOWN, "fire H5 30"], 'write it like "fire J7 30 L/s'),
         ([TOWN, "fire H5 30 buckets"], "'buckets' is not a unit of flow"),
         ([TOWN, "speed Duty 80"], "such as 0.8 for 80%"),

@@ -30,7 +30,7 @@ async def test_a_limit_a_control_and_a_user_are_taken_with_no_gap(tmp_path, mosq
     async with reloadable(site) as (daemon, api):
         (started,) = entries(tmp_path, "twin_started")
         assert started.details["files"][str(site)] == hashlib.sha256(site.read_bytes()).hexdigest()
-        born, masters = daemon.latest.memory.belief.born, entries(tmp_path, "master_changed")
+        born, masters = daemon.latest.memory.belief.started, entries(tmp_path, "master_changed")
         edit(site, 'quantity = "level"', 'quantity = "level", alarm_low = 2.6')
         edit(tmp_path / "station.inp", "BELOW 2", "BELOW 2.7")
         site.write_text(site.read_text() + USER)
@@ -52,7 +52,9 @@ async def test_a_limit_a_control_and_a_user_are_taken_with_no_gap(tmp_path, mosq
         await until(
             lambda: device.sent("run") == [1] and "tank_low" in [a.kind for a in daemon.alarms]
         )
-        assert daemon.latest.memory.belief.born == born and daemon.sources["radio"].connections == 1
+        assert (
+            daemon.latest.memory.belief.started == born and daemon.sources["radio"].connections == 1
+        )
         assert entries(tmp_path, "master_changed") == masters
         (entry,) = entries(tmp_path, "site_reloaded")
         assert (entry.details["operator"], entry.details["changes"]) == ("operator", changes)

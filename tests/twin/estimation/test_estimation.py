@@ -220,8 +220,8 @@ def test_what_is_learned_survives_a_restart(plant, healthy, tmp_path):
         last(plant.run(replace(moment, memory=m), 600)) for m in (moment.memory, recalled)
     )
     assert restarted.memory.belief.updates == going_on.memory.belief.updates
-    assert restarted.memory.belief.expectation.factors == approx(
-        going_on.memory.belief.expectation.factors, rel=0.01
+    assert restarted.memory.belief.demand_prior.factors == approx(
+        going_on.memory.belief.demand_prior.factors, rel=0.01
     )
     with pytest.raises(ValueError, match="damaged"):
         storage.from_bytes(storage.to_bytes(recalled.belief, recalled.skill)[:-99])
@@ -232,7 +232,7 @@ def test_new_sensors_keep_the_learned_demand(healthy):
     samples = {tag: Sample(value, moment.time) for tag, value in moment.readings.items()}
     filter_state = twin.tick(moment.memory, Inputs(moment.time + 1, samples)).memory.belief
     assert filter_state.updates == 1
-    assert filter_state.expectation.learned is moment.memory.belief.expectation.learned
+    assert filter_state.demand_prior.learned is moment.memory.belief.demand_prior.learned
 
 
 def test_a_tick_leaves_the_filter_state_that_it_was_given(plant, pumping):

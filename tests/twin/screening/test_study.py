@@ -11,9 +11,9 @@ from simulators import TOWN
 from solver import LinkState, State, Status
 from tests.solver.samples import CASES
 from tests.twin.screening.epanet_screening import screen_with_epanet
+from twin.screening.jobs import screen_failures
 from twin.screening.outages import ElementKind, Impact, list_failures
 from twin.screening.study import Conditions
-from twin.screening.whole import screen_failures
 
 HOUR, DAY = 3600, 86_400
 AREA = math.pi * 10**2

@@ -16,7 +16,7 @@ from tests.twin.storage.support import as_json, differing, open_whole, unpack_re
 from twin.storage.backup import back_up, restore
 from twin.storage.history.database import open_for_writing
 from twin.storage.journal import open_journal
-from twin.tick.state.messages import Event
+from twin.tick.state.messages import JournalEntry
 
 TRIALS = 20
 _TOUCH_THE_DISK = {
@@ -76,7 +76,7 @@ def main(what: str, scratch: Path) -> None:
     elif what == "restore":
         back_up(data, saved)
         with open_journal(data) as (journal, memory):  # The folder moves on after the backup.
-            journal.write([Event(0, "later", "twin", "")], memory)
+            journal.write([JournalEntry(0, "later", "twin", "")], memory)
         outcomes, action = [expected, as_json(open_whole(site))], lambda: restore(data, saved)
     shutil.copytree(data, scratch / "first")
 

@@ -60,7 +60,7 @@ def open_whole(site) -> dict:
         "skill": documents.skill(memory),
         "diagnoses": [asdict(each) for each in memory.diagnoses],
         "filter": {"lessons": belief.updates, "mean": belief.mean},
-        "demand_profiles": belief.expectation.learned.profiles,
+        "demand_profiles": belief.demand_prior.learned.profiles,
         "losses": memory.losses,
     }
 

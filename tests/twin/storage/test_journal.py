@@ -9,9 +9,9 @@ from tests.twin.rig import LOW, Rig
 from twin.errors import InputError
 from twin.storage.journal import FILE, open_journal, read_events
 from twin.tick.state.memory import Memory
-from twin.tick.state.messages import Event
+from twin.tick.state.messages import JournalEntry
 
-EVENT = Event(1.0, "kind", "'; --", "ünï\ncode", {"a": [1, None]})
+EVENT = JournalEntry(1.0, "kind", "'; --", "ünï\ncode", {"a": [1, None]})
 
 
 @pytest.fixture

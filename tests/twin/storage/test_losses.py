@@ -14,7 +14,7 @@ from tests.twin.tick.control.support import Station
 from twin.demand import learned
 from twin.errors import InputError
 from twin.storage.journal import FILE, open_journal, read_events
-from twin.tick.state.messages import Event
+from twin.tick.state.messages import JournalEntry
 
 
 def renamed(rig, tmp_path, **keys):
@@ -92,7 +92,7 @@ def run_on(rig, folder, *steps):
         for step in steps:
             commands = rig.ask(*step) if isinstance(step, tuple) else rig.tick(step)
             journal.write(
-                [Event(rig.now, "tick", "", ""), *rig.last.events], rig.memory, whole=True
+                [JournalEntry(rig.now, "tick", "", ""), *rig.last.events], rig.memory, whole=True
             )
     return commands, journal.notes
 
@@ -151,7 +151,7 @@ class TestTheJournal:
         old = (data / FILE).read_bytes()
         run_on(rig, data, *[{}] * 300)
         with open_journal(data) as (journal, memory):
-            journal.write([Event(0, "late", "", "x" * 1000)] * 20, memory)
+            journal.write([JournalEntry(0, "late", "", "x" * 1000)] * 20, memory)
             shutil.copytree(data, crashed)
         (crashed / FILE).write_bytes(old)
         with pytest.raises(InputError, match=r"move journal\.sqlite-wal"), open_journal(crashed):
@@ -197,7 +197,7 @@ class TestLearning:
             tags=["Out.pressure", "A.flow"], first=RUNNING | {"Out.pressure": 50, "A.flow": 60}
         )
         rig.run(3600, step=300)
-        modes = rig.twin._estimator.physics.unknowns.mode
+        modes = rig.twin._estimator.system.unknowns.mode
         assert np.abs(rig.memory.belief.mean[modes]).max() > 0.1
         updates, model = rig.memory.belief.updates, rig.keys["model"]
         climb = replace(model.links["Climb"], roughness=90)

@@ -9,7 +9,7 @@ from twin.estimation.zones import Zone
 from twin.site import build_site
 from twin.what_if.edits import read_edits
 from twin.what_if.phrases import read_phrase
-from twin.what_if.study import Study, initial_conditions
+from twin.what_if.study import WhatIfStudy, initial_conditions
 
 HOUR = 3600
 HIGH = (*(f"H{number}" for number in range(1, 9)), "Farm")
@@ -21,7 +21,7 @@ def ask(*phrases, path=TOWN, keys=(), initial=(), **given):
     start = replace(initial_conditions(site), **dict(initial))
     zones = [Zone("High", HIGH)] if "Farm" in site.model.nodes else []
     edits = read_edits(json.dumps({"edits": [read_phrase(phrase) for phrase in phrases]}))
-    answer = Study(site, zones, start).answer(edits, start, **given)
+    answer = WhatIfStudy(site, zones, start).answer(edits, start, **given)
     return json.loads(json.dumps(answer, allow_nan=False))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from solver import DAY, Floats
 from twin import text
 from twin.cli.reports.tables import make_console, make_table, sparkline
-from twin.demand.forecast import Outlook
+from twin.demand.forecast import HistoryForecast
 
 # The 90th percentile of a normal distribution, in standard deviations. Four values in five lie
 # within this distance of the mean.
@@ -21,7 +21,7 @@ TREND_WIDTH = 24  # The first day is drawn with at most one bar for each hour.
 SIGNIFICANT_DIGITS, MAX_DECIMALS = 3, 9
 
 
-def write_csv(forecast: Outlook, zone: ZoneInfo, out: TextIO) -> None:
+def write_csv(forecast: HistoryForecast, zone: ZoneInfo, out: TextIO) -> None:
     text.write_csv(out, [["time", *forecast.names]])
     # The numbers are formatted here, and `text.write_csv` would quote a negative one as text.
     for time, values in zip(forecast.times, forecast.mean, strict=True):
@@ -29,7 +29,7 @@ def write_csv(forecast: Outlook, zone: ZoneInfo, out: TextIO) -> None:
         print(datetime.fromtimestamp(time, zone).isoformat(), *cells, sep=",", file=out)
 
 
-def write_summary(forecast: Outlook, zone: ZoneInfo, out: TextIO) -> None:
+def write_summary(forecast: HistoryForecast, zone: ZoneInfo, out: TextIO) -> None:
     first, last = (datetime.fromtimestamp(forecast.times[index], zone) for index in (0, -1))
     headings = "Column", "Mean", "Lowest", "Highest", "Highest at", "Within ±", "First day"
     console = make_console(out)
@@ -39,7 +39,7 @@ def write_summary(forecast: Outlook, zone: ZoneInfo, out: TextIO) -> None:
     console.print("For every step, add --format csv.")
 
 
-def _rows(forecast: Outlook, zone: ZoneInfo) -> Iterator[list[str]]:
+def _rows(forecast: HistoryForecast, zone: ZoneInfo) -> Iterator[list[str]]:
     times = forecast.times
     first_day = times < times[0] + DAY
     for name, mean, spread in zip(forecast.names, forecast.mean.T, forecast.spread.T, strict=True):

@@ -28,7 +28,7 @@ from twin.daemon import Daemon
 from twin.site.wall_clock import local_time
 from twin.text import printable
 from twin.tick import Tick
-from twin.tick.state.messages import Event
+from twin.tick.state.messages import JournalEntry
 
 _FRAME_INTERVAL = 0.25  # In real seconds. This is a judgement: drawing takes time from the ticks.
 _COMMANDS_KEPT = 50  # This is more than a screen has room for.
@@ -51,7 +51,7 @@ _WATER, _FAINT, _ATTENTION = "cyan", "dim", "bold yellow"
 @contextmanager
 def live_view(console: Console, title: str) -> Iterator[Show]:
     """Take over the terminal, and give a function that redraws it."""
-    commands: deque[Event] = deque(maxlen=_COMMANDS_KEPT)
+    commands: deque[JournalEntry] = deque(maxlen=_COMMANDS_KEPT)
     drawn_at = -math.inf
 
     def show(daemon: Daemon, plant: Plant, totals: DemoTotals) -> None:
@@ -133,7 +133,9 @@ class _Screen:
         self._width, self._height = min(console.width, _MAX_WIDTH), console.height
         self._forecast = daemon.forecast
 
-    def draw(self, title: str, totals: DemoTotals, commands: Sequence[Event]) -> RenderableType:
+    def draw(
+        self, title: str, totals: DemoTotals, commands: Sequence[JournalEntry]
+    ) -> RenderableType:
         model = self._site.model
         alarms = [alarm for alarm in self._tick.memory.alarms if alarm.active]
         links = [name for name in self._plant.plc.drives if name in self._daemon.twin.tag_map.links]
@@ -208,7 +210,7 @@ class _Screen:
         by = "twin" if self._plant.plc.drives[name].obeys_commands else "PLC"
         return *row, line, _text(f"run by {by}", _FAINT)
 
-    def _command(self, event: Event) -> tuple[Text, ...]:
+    def _command(self, event: JournalEntry) -> tuple[Text, ...]:
         what, _, why = _description(event).partition(": ")
         style = "" if event.kind == "command_sent" else _ATTENTION
         return self._when(event.time), _text(f"{what:{_COMMAND_WIDTH}}", style), _text(why, _FAINT)
@@ -241,7 +243,7 @@ def _addresses(daemon: Daemon) -> list[str]:
     return [daemon.url, *(each.url for each in daemon.site.sources.values())]
 
 
-def _description(event: Event) -> str:
+def _description(event: JournalEntry) -> str:
     """Return an event's message without the word that its kind already gives."""
     return event.message.removeprefix("sent: ")
 

@@ -29,9 +29,9 @@ def write(answer: Document, out: TextIO) -> None:
         say(f"  {_describe_edit(edit, units)}")
     say("")
     if first := answer["first_break"]:
-        say(f"First limit to break, {_when(first)}: {first['message']}.", "bold")
+        say(f"First violation, {_when(first)}: {first['message']}.", "bold")
     else:
-        say(f"No limit breaks because of this within {horizon}.", "bold")
+        say(f"No limit is violated because of this within {horizon}.", "bold")
     tables = (
         _totals(answer, units),
         _violations(answer["breaks"]),

@@ -143,7 +143,7 @@ class Diagnoser:
         return self._hypotheses.without_tanks(evidence, near_limits)
 
     def _may_report(self, state: FilterState) -> bool:
-        is_warm = state.time - state.born >= WARM_UP_TIME and state.updates >= WARM_UP_UPDATES
+        is_warm = state.time - state.started >= WARM_UP_TIME and state.updates >= WARM_UP_UPDATES
         return is_warm and self._is_enabled
 
     def _error_scales(self, update: FilterUpdate) -> Floats:
@@ -189,8 +189,8 @@ class Diagnoser:
         if fault.cause == "burst" and self._may_report(state) and fault.size > MIN_BURST:
             active.add(self._wording.burst(fault))
             zone = self._system.zone_of_area[fault.index]
-            demand_prior = without_samples(state.expectation, zone=zone, since=fault.onset)
-            return replace(state, expectation=demand_prior)
+            demand_prior = without_samples(state.demand_prior, zone=zone, since=fault.onset)
+            return replace(state, demand_prior=demand_prior)
         if fault.cause in SENSOR_CAUSES:
             error = fault.magnitude / self._error_scales(update)[fault.index]
             if not (self._may_report(state) and error >= self._min_errors[fault.index]):

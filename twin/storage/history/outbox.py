@@ -22,7 +22,7 @@ from twin.storage.history.rows import HistoryRow, Rows
 from twin.storage.history.sampling import SeriesKey, recorded_series
 from twin.storage.journal import read_events_after
 from twin.text import printable
-from twin.tick.state.messages import Event
+from twin.tick.state.messages import JournalEntry
 
 # A batch is closed at the first slot that takes it to this many records, and takes at most this
 # many journal entries besides. Both are judgements, which trade the number of requests against how
@@ -85,7 +85,7 @@ class Outbox:
             records, slots, None if newest is None else (newest, events[newest].time)
         )
 
-    def _events_after(self, sent: int, time: float | None) -> dict[int, Event]:
+    def _events_after(self, sent: int, time: float | None) -> dict[int, JournalEntry]:
         """Return the entries that follow the last one sent, which had this id and time.
 
         A journal that lacks that entry has been replaced, and is sent from its beginning.
@@ -148,7 +148,7 @@ class Outbox:
                     fields = {key: values[index] for key, values in band._asdict().items()}
                     yield Record("forecast", tags, fields, _nanoseconds(time))
 
-    def _event(self, number: int, event: Event) -> Record:
+    def _event(self, number: int, event: JournalEntry) -> Record:
         fields: dict[str, float | str] = {
             "id": number,
             "subject": printable(event.subject),

@@ -10,7 +10,7 @@ from twin.site.wall_clock import iso_time
 from twin.tick.alarms.finding import Finding, Findings
 from twin.tick.state.alarms import Alarm, AlarmKey, AlarmState, Transition
 from twin.tick.state.memory import AlarmList, Memory
-from twin.tick.state.messages import Event, Request
+from twin.tick.state.messages import JournalEntry, Request
 from twin.tick.telemetry import TickTime
 
 _ONE_HIGHER = {Priority.LOW: Priority.MEDIUM}
@@ -18,7 +18,7 @@ _ONE_HIGHER = {Priority.LOW: Priority.MEDIUM}
 
 def update_alarms(
     site: Site, findings: Findings, before: AlarmList, time: TickTime
-) -> tuple[AlarmList, list[Event]]:
+) -> tuple[AlarmList, list[JournalEntry]]:
     """Return the alarm list after this tick's findings, and the journal's entries."""
     alarms = {alarm.key: alarm for alarm in before.alarms if alarm.kind in KINDS}
     log, last_id, now = _AlarmLog(site, time.now), before.last_id, time.now
@@ -54,7 +54,7 @@ def update_alarms(
 
 def operate_alarm(
     site: Site, alarms: Sequence[Alarm], request: Request, transition: Transition, now: float
-) -> tuple[tuple[Alarm, ...], list[Event], str | None]:
+) -> tuple[tuple[Alarm, ...], list[JournalEntry], str | None]:
     """Acknowledge, shelve or unshelve. Return the alarms, the entries, and why it was refused."""
     alarm = next((each for each in alarms if str(each.id) == request.subject), None)
     if alarm is None:
@@ -77,7 +77,7 @@ def operate_alarm(
 
 def raise_without_tick(
     site: Site, memory: Memory, kind: str, message: str, now: float
-) -> list[Event]:
+) -> list[JournalEntry]:
     """Put an alarm about the twin into `memory`. The first tick that does not find it clears it."""
     finding, log = Finding(kind, "twin", message), _AlarmLog(site, now)
     is_standing = any(each.key == finding.key and each.active for each in memory.alarms)
@@ -94,7 +94,7 @@ class _AlarmLog:
 
     def __init__(self, site: Site, now: float) -> None:
         self.now, self._site = now, site
-        self.events: list[Event] = []
+        self.events: list[JournalEntry] = []
 
     def move(
         self, alarm: Alarm, transition: Transition, message: str, operator: str = "", **changes: Any
@@ -105,7 +105,9 @@ class _AlarmLog:
             details["operator"] = operator
         if moved.shelved_until:
             details["shelved_until"] = iso_time(self._site, moved.shelved_until)
-        self.events.append(Event(self.now, f"alarm_{transition}", moved.subject, message, details))
+        self.events.append(
+            JournalEntry(self.now, f"alarm_{transition}", moved.subject, message, details)
+        )
         return moved
 
 

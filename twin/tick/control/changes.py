@@ -6,7 +6,7 @@ from solver import Link, LinkState, Pump, Status
 from twin.site.tag_map import LinkTags, TagMap
 from twin.tick.control.plant_state import PlantState
 from twin.tick.feedback import is_on
-from twin.tick.state.commands import Action, Change
+from twin.tick.state.commands import Change, CommandAction
 from twin.tick.state.memory import LinkMemory
 
 # Feedback within this share of full speed, or of a valve's setting, confirms a command. It is
@@ -38,8 +38,8 @@ def wanted_change(
     is_never_seen = link_tags.switch_command and memory.on is None
     if is_never_seen or on != is_on(link, memory):
         if isinstance(link, Pump):
-            return Change(link.id, Action.START if on else Action.STOP, value)
-        return Change(link.id, Action.OPEN if on else Action.CLOSE, value)
+            return Change(link.id, CommandAction.START if on else CommandAction.STOP, value)
+        return Change(link.id, CommandAction.OPEN if on else CommandAction.CLOSE, value)
     measured = plant.positions[link.id].value
     if value is None or is_near(tag_map, link_tags, measured, value):
         return None
@@ -47,12 +47,12 @@ def wanted_change(
         speed = clamped(tag_map, link_tags, measured)
         step = plant.site.limits(link.id).max_speed_step
         value = min(max(value, speed - step), speed + step)
-    return Change(link.id, Action.ADJUST, value)
+    return Change(link.id, CommandAction.ADJUST, value)
 
 
 def can_command(link_tags: LinkTags, change: Change) -> bool:
     """Whether the link has the command tag that a change needs."""
-    is_adjustment = change.action is Action.ADJUST
+    is_adjustment = change.action is CommandAction.ADJUST
     return bool(link_tags.value_command if is_adjustment else link_tags.switch_command)
 
 
@@ -85,7 +85,7 @@ def is_made(plant: PlantState, change: Change, *, at_any_value: bool = False) ->
     With `at_any_value`, a start or an opening counts whatever the speed or setting.
     """
     position, link_tags = plant.positions[change.link], plant.tag_map.links[change.link]
-    if change.action is not Action.ADJUST:
+    if change.action is not CommandAction.ADJUST:
         if position.on != change.action.leaves_on:
             return None if position.on is None else False
         if at_any_value:

@@ -26,14 +26,14 @@ from twin.tick.feedback import Position
 from twin.tick.state.alarms import Alarm
 from twin.tick.state.control import Goal, Goals
 from twin.tick.state.memory import ControlMemory, Links
-from twin.tick.state.messages import Event, Write
+from twin.tick.state.messages import JournalEntry, Write
 from twin.tick.telemetry import Telemetry
 
 
 class ControlResult(NamedTuple):
     memory: ControlMemory
     plan: Plan | None  # The plan, if it is being followed.
-    events: list[Event]
+    events: list[JournalEntry]
     writes: list[Write]  # The commands, and then the heartbeats.
 
 

@@ -6,7 +6,7 @@ from solver import Pump
 from twin.forecast.results import Delay
 from twin.site import Mode
 from twin.site.tag_map import TagMap
-from twin.tick.state.commands import Action
+from twin.tick.state.commands import CommandAction
 from twin.tick.state.control import Master, Wait
 from twin.tick.state.memory import LinkMemory, Links
 
@@ -19,7 +19,7 @@ def delays(tag_map: TagMap, links: Links, now: float) -> dict[str, Delay]:
             change = wait.change
             speed = (change.value or 1.0) if change.action.leaves_on else 0.0
             # A schedule cannot give a valve a setting, so that is left to its controls.
-            has_value = change.value is not None or change.action is Action.ADJUST
+            has_value = change.value is not None or change.action is CommandAction.ADJUST
             is_a_setting = has_value and not isinstance(tag_map.links[name].link, Pump)
             found[name] = Delay(_seconds(tag_map, link, wait, now), None if is_a_setting else speed)
     return found

@@ -15,7 +15,7 @@ from twin.tick.estimate import Estimate
 from twin.tick.feedback import CLOSED
 from twin.tick.state.control import Goal, Goals, Wait
 from twin.tick.state.memory import Following, Links
-from twin.tick.state.messages import Event
+from twin.tick.state.messages import JournalEntry
 
 BY_PLAN = "The pump plan asks for it"
 
@@ -23,7 +23,7 @@ BY_PLAN = "The pump plan asks for it"
 class PlanDecision(NamedTuple):
     plan: Plan | None  # The plan, if it is to be followed.
     following: Following | None
-    events: list[Event]
+    events: list[JournalEntry]
 
 
 def follow_plan(
@@ -51,7 +51,7 @@ def follow_plan(
         events = [_announcement(plan, plant.now, was_followed)] if is_news else []
         return PlanDecision(plan, Following(changed=plan.changed), events)
     message = f"the model's controls take over, because {reason}"
-    events = [Event(plant.now, "plan_left", "plan", message)] if was_followed else []
+    events = [JournalEntry(plant.now, "plan_left", "plan", message)] if was_followed else []
     following = Following(reason=reason, refused=plan.reviewed if plan else None)
     return PlanDecision(plan=None, following=following, events=events)
 
@@ -64,15 +64,15 @@ def planned_goals(plan: Plan | None, now: float) -> dict[str, Goal]:
     }
 
 
-def _announcement(plan: Plan, now: float, was_followed: bool) -> Event:
+def _announcement(plan: Plan, now: float, was_followed: bool) -> JournalEntry:
     pumps = {
         pump: [(plan.reviewed + seconds, speed) for seconds, speed in timetable]
         for pump, timetable in plan.pumps.items()
     }
     details = {"cost": plan.cost, "pumps": pumps}
     if was_followed:
-        return Event(now, "plan_changed", "plan", "the plan has changed", details)
-    return Event(now, "plan_followed", "plan", "the plan is followed", details)
+        return JournalEntry(now, "plan_changed", "plan", "the plan has changed", details)
+    return JournalEntry(now, "plan_followed", "plan", "the plan is followed", details)
 
 
 def _why_unusable(plant: PlantState, links: Links, settings: PlanningSettings, plan: Plan) -> str:

@@ -11,7 +11,7 @@ from twin.tick.control.changes import clamped, tolerance
 from twin.tick.control.heartbeats import why_not_running
 from twin.tick.control.look_ahead import foreseen_harm, safety_stop
 from twin.tick.control.plant_state import PlantState
-from twin.tick.state.commands import Action, Change, Guard
+from twin.tick.state.commands import Change, CommandAction, Guard
 from twin.tick.state.memory import LinkMemory, Links, Refusal
 
 
@@ -54,7 +54,7 @@ def _remote(plant: PlantState, links: Links, change: Change) -> str | None:
 
 def _fault(plant: PlantState, links: Links, change: Change) -> str | None:
     is_faulted = plant.telemetry.flag(plant.tag_map.links[change.link].fault)
-    return "it reports a fault" if is_faulted and change.action is not Action.STOP else None
+    return "it reports a fault" if is_faulted and change.action is not CommandAction.STOP else None
 
 
 def _pause(plant: PlantState, links: Links, change: Change) -> Timer | None:
@@ -66,21 +66,21 @@ def _pause(plant: PlantState, links: Links, change: Change) -> Timer | None:
 
 
 def _min_run(plant: PlantState, links: Links, change: Change) -> Timer | None:
-    if change.action is not Action.STOP or safety_stop(plant, change):
+    if change.action is not CommandAction.STOP or safety_stop(plant, change):
         return None
     until = links[change.link].changed_at + plant.site.limits(change.link).min_run
     return _timer("it must run", until, plant.now)
 
 
 def _min_off(plant: PlantState, links: Links, change: Change) -> Timer | None:
-    if change.action is not Action.START:
+    if change.action is not CommandAction.START:
         return None
     until = links[change.link].changed_at + plant.site.limits(change.link).min_off
     return _timer("it must rest", until, plant.now)
 
 
 def _max_starts_per_hour(plant: PlantState, links: Links, change: Change) -> Timer | None:
-    if change.action is not Action.START:
+    if change.action is not CommandAction.START:
         return None
     starts = [start for start in links[change.link].starts if plant.now - start < HOUR]
     allowed = plant.site.limits(change.link).max_starts_per_hour
@@ -113,7 +113,7 @@ def _start_gap(plant: PlantState, links: Links, change: Change) -> Timer | None:
 
 def _speed_ramp(plant: PlantState, links: Links, change: Change) -> str | Timer | None:
     link_tags, measured = plant.tag_map.links[change.link], plant.positions[change.link].value
-    if change.action is not Action.ADJUST or not isinstance(link_tags.link, Pump):
+    if change.action is not CommandAction.ADJUST or not isinstance(link_tags.link, Pump):
         return None
     limits, link = plant.site.limits(change.link), links[change.link]
     if measured is not None and change.value is not None:
@@ -161,7 +161,7 @@ def first_refusal(
 
 def may_be_made_together(plant: PlantState, links: Links, changes: Sequence[Change]) -> bool:
     """Whether changes that the look-ahead refuses one by one may be made at once."""
-    starts = [change for change in changes if change.action is Action.START]
+    starts = [change for change in changes if change.action is CommandAction.START]
     for change in starts:
         for _, station, others in _stations(plant, change):
             peers = [each.link for each in starts if each.link in others]
@@ -184,13 +184,13 @@ def _possibly_running(plant: PlantState, links: Links, pumps: Iterable[str]) -> 
 
 def _is_starting(link: LinkMemory) -> bool:
     command = link.command
-    return command is not None and command.is_out and command.change.action is Action.START
+    return command is not None and command.is_out and command.change.action is CommandAction.START
 
 
 def _stations(plant: PlantState, change: Change) -> Iterator[tuple[str, Station, list[str]]]:
     """For a start, yield the name, the settings and the other pumps of each station of the pump."""
     for name, station in plant.site.stations.items():
-        if change.action is Action.START and change.link in station.pumps:
+        if change.action is CommandAction.START and change.link in station.pumps:
             yield (
                 name,
                 station,

@@ -4,19 +4,19 @@ from typing import Any
 
 from twin.tick.state.commands import Command, Stage
 from twin.tick.state.memory import Links, Pause
-from twin.tick.state.messages import Event, Write
+from twin.tick.state.messages import JournalEntry, Write
 
 
 class LinkUpdate:
     def __init__(self, links: Links, now: float) -> None:
         self.links = {name: link.copy() for name, link in links.items()}
         self.now = now
-        self.events: list[Event] = []
+        self.events: list[JournalEntry] = []
         self.writes: list[Write] = []
 
     def record(self, kind: str, subject: str, message: str, **details: Any) -> None:
         """Add an entry for the journal."""
-        self.events.append(Event(self.now, kind, subject, message, details))
+        self.events.append(JournalEntry(self.now, kind, subject, message, details))
 
     def put(self, command: Command, why: str = "", **details: Any) -> None:
         """Make a command its link's present one, and journal the stage that it is at."""

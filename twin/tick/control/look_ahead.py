@@ -12,7 +12,7 @@ from twin.site.limits import Limits, Side
 from twin.tick.control.plant_state import PlantState
 from twin.tick.estimate import Estimate, state_as_measured
 from twin.tick.feedback import CLOSED, state_after_start
-from twin.tick.state.commands import Action, Change
+from twin.tick.state.commands import Change, CommandAction
 from twin.tick.state.memory import Links, open_commands
 
 # In m³/s. This is 0.01 L/s, which is far below any pump's duty and above the solver's round-off.
@@ -72,7 +72,7 @@ def foreseen_harm(plant: PlantState, links: Links, changes: Sequence[Change]) ->
 
 def safety_stop(plant: PlantState, change: Change) -> str | None:
     """Say why a change is a stop that must wait for no timer and no pressure limit, if it is."""
-    if change.action is not Action.STOP or (estimate := plant.estimate) is None:
+    if change.action is not CommandAction.STOP or (estimate := plant.estimate) is None:
         return None
     tag_map, pump = plant.tag_map, plant.site.model.pumps[change.link]
     if plant.telemetry.flag(tag_map.links[pump.id].fault):

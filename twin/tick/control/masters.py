@@ -7,7 +7,7 @@ from twin.tick.control.link_update import LinkUpdate
 from twin.tick.control.plant_state import PlantState
 from twin.tick.state.control import Master, Mastership
 from twin.tick.state.memory import LinkMemory, Memory
-from twin.tick.state.messages import Event
+from twin.tick.state.messages import JournalEntry
 
 _WORDS = {
     Master.TWIN: "is run by the twin",
@@ -27,7 +27,7 @@ def name_masters(plant: PlantState, update: LinkUpdate) -> None:
         _set_master(update, name, master, why)
 
 
-def leave_to_plcs(tag_map: TagMap, memory: Memory, why: str, time: float) -> list[Event]:
+def leave_to_plcs(tag_map: TagMap, memory: Memory, why: str, time: float) -> list[JournalEntry]:
     """Change `memory` to say that every heartbeat has stopped, and return the journal's entries.
 
     This is for the times when no tick can say so: at a stop, a start, and when ticks fail.

@@ -20,7 +20,7 @@ Four properties make this safe:
 3. Only feedback confirms a command. That a server accepted the write says nothing about the pump.
 4. Without feedback the outcome is unknown, and nothing is sent again until feedback returns.
 
-The supervisor never gives up on a goal, and it does not judge how long a goal has gone unmet. That
+The supervisor never gives up on a goal, and it does not time how long a goal has gone unmet. That
 is counted apart from it in `waits.py`, so that no path through here can hide a switch that is late.
 """
 
@@ -38,7 +38,7 @@ from twin.tick.control.link_update import LinkUpdate
 from twin.tick.control.look_ahead import safety_stop
 from twin.tick.control.plant_state import PlantState
 from twin.tick.feedback import with_start
-from twin.tick.state.commands import Action, Change, Command, Guard, Stage
+from twin.tick.state.commands import Change, Command, CommandAction, Guard, Stage
 from twin.tick.state.control import Goal, Goals
 from twin.tick.state.memory import Refusal, open_commands
 from twin.tick.state.messages import Write
@@ -121,7 +121,7 @@ class Supervisor:
         made = is_made(plant, change, at_any_value=overdue_by >= 0)
         if made:
             link.unfollowed = None
-            if change.action is Action.ADJUST:
+            if change.action is CommandAction.ADJUST:
                 link.wait = None  # A ramp that is making its steps is not waiting.
             advance(command, Stage.CONFIRMED)
         elif goal and wanted and change.action.leaves_on and not wanted.action.leaves_on:
@@ -193,9 +193,9 @@ class Supervisor:
         if (tag := link_tags.value_command) and change.value is not None:
             values[tag] = change.value / plant.tag_map.sizes[tag]
             link.adjusted_at = now
-        if (tag := link_tags.switch_command) and change.action is not Action.ADJUST:
+        if (tag := link_tags.switch_command) and change.action is not CommandAction.ADJUST:
             values[tag] = float(change.action.leaves_on)
-        if change.action is Action.START:
+        if change.action is CommandAction.START:
             link.starts = with_start(link.starts, now)
         command = replace(command, time=now, attempts=command.attempts + 1)
         write_id, why = f"{command.id}.{command.attempts}@{now:.3f}", command.cause
@@ -222,7 +222,7 @@ class Supervisor:
 def _is_superseded(plant: PlantState, command: Command, goal: Goal | None) -> bool:
     """Whether something else is wanted now. Having no goal, as inside a deadband, is not that."""
     change, link_tags = command.change, plant.tag_map.links[command.change.link]
-    if change.action is Action.ADJUST and plant.positions[change.link].on is False:
+    if change.action is CommandAction.ADJUST and plant.positions[change.link].on is False:
         return True
     if goal is None:
         return False

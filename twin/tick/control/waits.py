@@ -16,7 +16,7 @@ from twin.tick.control.link_update import LinkUpdate
 from twin.tick.control.look_ahead import foreseen_harm
 from twin.tick.control.plant_state import PlantState
 from twin.tick.control.threats import Threat, find_threat, lead_time
-from twin.tick.state.commands import Action, Change, Guard, Stage
+from twin.tick.state.commands import Change, CommandAction, Guard, Stage
 from twin.tick.state.control import Goal, Goals, Wait
 from twin.tick.state.memory import LinkMemory, Links
 
@@ -29,11 +29,11 @@ WARNING_TIME = 2 * HOUR
 RESERVE_SHARE, TIMED_SHARE = 0.5, 0.05
 
 _PARTICIPLES = {
-    Action.START: "started",
-    Action.STOP: "stopped",
-    Action.OPEN: "opened",
-    Action.CLOSE: "closed",
-    Action.ADJUST: "adjusted",
+    CommandAction.START: "started",
+    CommandAction.STOP: "stopped",
+    CommandAction.OPEN: "opened",
+    CommandAction.CLOSE: "closed",
+    CommandAction.ADJUST: "adjusted",
 }
 
 
@@ -160,7 +160,7 @@ def _blocking_hold(plant: PlantState, links: Links, wait: Wait) -> str | None:
     for other in _other_changes(links, wait):
         if not links[other.link].held_by:
             continue
-        if refusal.guard == Guard.MAX_RUNNING and other.action is Action.STOP:
+        if refusal.guard == Guard.MAX_RUNNING and other.action is CommandAction.STOP:
             stations = plant.site.stations.values()
             if any({change.link, other.link} <= {*station.pumps} for station in stations):
                 return other.link

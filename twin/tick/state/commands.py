@@ -6,7 +6,7 @@ from enum import StrEnum
 from solver import LinkState
 
 
-class Action(StrEnum):
+class CommandAction(StrEnum):
     START = "start"
     STOP = "stop"
     OPEN = "open"
@@ -16,7 +16,7 @@ class Action(StrEnum):
     @property
     def leaves_on(self) -> bool:
         """Whether the link is running or open after this action."""
-        return self not in (Action.STOP, Action.CLOSE)
+        return self not in (CommandAction.STOP, CommandAction.CLOSE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,11 +24,11 @@ class Change:
     """An absolute state for a link, never a toggle, so that sending it twice does no harm."""
 
     link: str
-    action: Action
+    action: CommandAction
     value: float | None = None  # A speed, or a setting in SI.
 
     def __str__(self) -> str:
-        word = "to" if self.action is Action.ADJUST else "at"
+        word = "to" if self.action is CommandAction.ADJUST else "at"
         value = "" if self.value is None else f" {word} {self.value:.4g}"
         return f"{self.action} {self.link}{value}"
 

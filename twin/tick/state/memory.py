@@ -12,7 +12,7 @@ from pydantic import GetPydanticSchema
 from pydantic_core import core_schema
 
 from solver import LinkState
-from twin.estimation.filter_state import Diagnosis, FilterState, Track
+from twin.estimation.filter_state import Diagnosis, FilterState, TankBalance
 from twin.forecast.skill import Skill
 from twin.tick.state.alarms import Alarm
 from twin.tick.state.commands import Change, Command
@@ -152,7 +152,7 @@ class EstimationMemory(NamedTuple):
     live: bool
     reservoir_heads: dict[str, float]
     filter_state: FilterState | None
-    track: Track | None
+    track: TankBalance | None
     skill: Skill
 
 
@@ -193,8 +193,8 @@ class Memory:
     # The filter's state, the forecasts' scores and the filter's values between updates. These hold
     # arrays. The journal stores the first two by themselves, and only when they change.
     belief: Annotated[FilterState | None, _APART] = field(default=None, compare=False)
-    skill: Annotated[Skill, _APART] = field(default_factory=Skill.none, compare=False)
-    track: Annotated[Track | None, _APART] = field(default=None, compare=False)
+    skill: Annotated[Skill, _APART] = field(default_factory=Skill.empty, compare=False)
+    track: Annotated[TankBalance | None, _APART] = field(default=None, compare=False)
     levels: dict[str, LastReading] = field(default_factory=dict)  # By tag, to measure jumps from.
     interruptions: dict[str, Interruptions] = field(default_factory=dict)  # By heartbeat group.
     tags_lost: dict[str, float] = field(default_factory=dict)  # When each went with its station.

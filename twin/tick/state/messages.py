@@ -31,7 +31,7 @@ class HealthIssue(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Event:
+class JournalEntry:
     """One entry in the journal."""
 
     time: float

@@ -8,17 +8,17 @@ from twin.live.loop import LiveLoop
 from twin.web.routes.results import current_forecast
 from twin.web.throttle import BusyError, GiveWay, RequestQueue
 from twin.what_if.edits import Edit, body_schema, read_edits
-from twin.what_if.study import Study
+from twin.what_if.study import WhatIfStudy
 
 
 def what_if_router(loop: LiveLoop) -> APIRouter:
     router, queue = APIRouter(), RequestQueue()
-    study: Study | None = None
+    study: WhatIfStudy | None = None
 
     def answer(edits: list[Edit]) -> JSONResponse:
         nonlocal study
         ahead = current_forecast(loop)
-        study = study or Study(loop.site, loop.twin.zones, ahead.outset, GiveWay(loop))
+        study = study or WhatIfStudy(loop.site, loop.twin.zones, ahead.outset, GiveWay(loop))
         return JSONResponse(study.answer(edits, ahead.outset, ahead.issued, ahead.unknown_tanks))
 
     body = {"required": True, "content": {"application/json": {"schema": body_schema()}}}

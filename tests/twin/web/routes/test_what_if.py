@@ -61,10 +61,10 @@ async def test_the_route_is_guarded_and_explains_its_refusals(twin):
         "{": "the body is not a JSON object",
         "{}": "edits is missing; give a list of 1 to 12",
         '{"edits": [3]}': "edit 1: it is not an object",
-        '{"edits": [{"action": "trip"}]}': "edit 1: action will not do; use one of stop,",
+        '{"edits": [{"action": "trip"}]}': "edit 1: action is not valid; use one of stop,",
         '{"edits": [{"action": "stop"}]}': "edit 1: the element is missing; name a pump",
         '{"edits": [{"action": "stop", "durration": 1}]}': "did you mean 'duration'?",
-        '{"edits": [{"action": "stop", "after": NaN}]}': "after will not do; give seconds",
+        '{"edits": [{"action": "stop", "after": NaN}]}': "after is not valid; give seconds",
         '{"edits": [{"action": "stop", "after": 1, "at": "1:00"}]}': "keep one",
         '{"edits": [{"action": "stop", "value": 1}]}': "stop takes no value",
         '{"edits": [{"action": "fire", "value": 30}]}': "such as 0.03 for 30 L/s",
@@ -139,6 +139,6 @@ async def command(*arguments):
 async def test_the_command_finds_the_twin_by_its_url_or_its_site_file(twin, tmp_path):
     async with twin() as (daemon, _, _):
         code, page = await command(tmp_path / "site.toml", "close Branch in 90m")
-        assert code == 0 and "First limit to break, in 1 h 30 min (" in page
+        assert code == 0 and "First violation, in 1 h 30 min (" in page
         code, message = await command(f"{daemon.url}/#/what_if", "stop D")
         assert (code, message.startswith("edit 1: the model has no pump 'D'")) == (2, True)

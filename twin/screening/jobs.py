@@ -6,7 +6,7 @@ from contextlib import closing
 from solver import Model
 from twin.batch import Lost, run_batch
 from twin.screening.outages import Failure, Impact, Outage, Screening
-from twin.screening.study import Conditions, Study
+from twin.screening.study import Conditions, OutageStudy
 
 # The solver lays the network out anew for each job. It is a judgement that this pays only for a job
 # of at least this many failures.
@@ -30,11 +30,11 @@ def screen_failures(
     # The jobs are the same on any number of workers, so that the round-off is the same too.
     size = max(MIN_FAILURES, LINKS_TIMES_FAILURES // max(len(model.links), 1))
     jobs = [failures[first : first + size] for first in range(0, len(failures), size)]
-    study, results = Study(model, conditions), {}
+    study, results = OutageStudy(model, conditions), {}
     with closing(run_batch(study.assess, jobs, scheduler)) as batch:
         for index, result in batch:
             on_job(len(jobs[index]), result if isinstance(result, Lost) else None)
             if isinstance(result, Lost):
                 result = [Outage(each.kind, each.id, Impact.NOT_RUN) for each in jobs[index]]
             results[index] = result
-    return study.sum_up(outage for index in sorted(results) for outage in results[index])
+    return study.summarise(outage for index in sorted(results) for outage in results[index])
