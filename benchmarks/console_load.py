@@ -30,7 +30,7 @@ from solver.units import DAY
 from tests.twin.web.console.browser import chromium
 from twin.bench.auto_site import auto_site
 from twin.bench.over_protocols import ProtocolLoop
-from twin.bench.plant_builder import make_plant, start_of
+from twin.bench.plant_builder import make_plant, model_start_time
 from twin.bench.real_time import stop_on_signals, timed_steps
 from twin.site import Site
 from twin.site.outlets import COARSE_STEP
@@ -84,7 +84,7 @@ def record_a_month(site: Site) -> None:
     """Fill the history with a month of noisy daily waves, for the trends to draw."""
     series, random = recorded_series(site), np.random.default_rng(0)
     batch, unused = Batch((COARSE_STEP,)), np.zeros((len(site.model.pumps), 4))
-    for moment in np.arange(-30 * DAY, 0, COARSE_STEP) + start_of(site):
+    for moment in np.arange(-30 * DAY, 0, COARSE_STEP) + model_start_time(site):
         values = 3 + np.sin(2 * np.pi * moment / DAY) + random.normal(0, 0.05, (2, len(series)))
         batch.add(Sampled(float(moment), values, unused))
     with closing(open_for_writing(site.data_dir)) as database:

@@ -22,6 +22,14 @@ US_FLOWS = {
     "IMGD": 4546.09 / DAY,
     "AFD": 43_560 * FOOT**3 / DAY,
 }
+FLOW_SYMBOLS = {
+    "LPS": "L/s",
+    "LPM": "L/min",
+    "MLD": "ML/d",
+    "CMH": "m³/h",
+    "CMD": "m³/d",
+    "CMS": "m³/s",
+}
 METRIC_FLOWS = {
     "LPS": 1e-3,
     "LPM": 1e-3 / 60,
@@ -59,6 +67,10 @@ class Units:
         """The size of the pressure unit, in metres of the network's own fluid."""
         is_height = self.pressure_name in ("METERS", "FEET")
         return PRESSURES[self.pressure_name] / (1.0 if is_height else self.specific_gravity)
+
+    @property
+    def flow_symbol(self) -> str:
+        return FLOW_SYMBOLS.get(self.flow_name, self.flow_name.lower())
 
     @property
     def pressure_symbol(self) -> str:

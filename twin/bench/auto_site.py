@@ -31,15 +31,6 @@ _PRESSURE_LOGGERS = 3
 _TIMEOUT_TICKS = 3
 _SHORTEST_TIMEOUT = 30
 
-_METRIC_FLOW_UNITS = {
-    "LPS": "L/s",
-    "LPM": "L/min",
-    "MLD": "ML/d",
-    "CMS": "m3/s",
-    "CMH": "m3/h",
-    "CMD": "m3/d",
-}
-
 
 class _Instrument(NamedTuple):
     source: str
@@ -113,7 +104,7 @@ def with_planning(site: Site, *, follows: bool) -> Site:
 
 def flow_unit(units: Units) -> str:
     """Return the model's unit of flow, as a site file spells it."""
-    return _METRIC_FLOW_UNITS.get(units.flow_name, units.flow_name.lower())
+    return units.flow_symbol.replace("³", "3")
 
 
 def _tag_table(source: str, element: str, quantity: Quantity) -> dict[str, Any]:

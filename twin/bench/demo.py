@@ -10,7 +10,7 @@ from dataclasses import replace
 from simulators import Plant, PlantSettings
 from solver import Model
 from twin.bench.auto_site import auto_site, with_planning
-from twin.bench.inject import Saboteur
+from twin.bench.inject import FaultInjector
 from twin.bench.over_protocols import ProtocolLoop
 from twin.bench.plant_builder import make_plant
 from twin.bench.real_time import timed_steps
@@ -49,7 +49,7 @@ async def run_demo(
     plant = make_plant(site, replace(settings, watchdog=site.watchdog), totals.add_event)
     async with ProtocolLoop(site, plant, listen) as loop:
         loop.waits_for_plans = False
-        loop.routers.append(Saboteur(site, plant).router())
+        loop.routers.append(FaultInjector(site, plant).router())
         totals.add_tick(plant, await loop.tick(), real_seconds=0.0)
         assert loop.daemon is not None
         gc.freeze()  # Otherwise each full collection walks the OPC UA server's standard nodes.

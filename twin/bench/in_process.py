@@ -5,7 +5,7 @@ from typing import Self
 
 from connectors import LinkHealth, Outcome, WriteResult
 from simulators import Plant
-from twin.bench.plant_builder import is_connected, start_of
+from twin.bench.plant_builder import is_connected, model_start_time
 from twin.bench.stepped_planner import SteppedPlanner
 from twin.forecast import Forecast
 from twin.site import Site
@@ -29,7 +29,7 @@ class InProcessLoop:
 
     def __init__(self, site: Site, plant: Plant) -> None:
         self._site, self._plant, self._twin = site, plant, Twin(site)
-        self._start = start_of(site)
+        self._start = model_start_time(site)
         self._memory = Memory()
         self._read_tags = {
             name: tag for name, tag in site.tags.items() if not tag.quantity.is_written

@@ -12,7 +12,7 @@ from twin.site import Quantity, Site
 BURST_SHARE = 0.5
 
 
-class Saboteur:
+class FaultInjector:
     """Injects at most one fault of each kind, at a place where its effect will soon show."""
 
     def __init__(self, site: Site, plant: Plant) -> None:

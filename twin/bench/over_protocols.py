@@ -21,7 +21,7 @@ from fastapi import APIRouter
 from connectors import Connector, MqttSettings
 from simulators import Plant
 from simulators.field import Field
-from twin.bench.plant_builder import LOOPBACK, is_connected, on_loopback, start_of
+from twin.bench.plant_builder import LOOPBACK, is_connected, model_start_time, on_loopback
 from twin.bench.stepped_planner import SteppedPlanner
 from twin.daemon import Clock, Daemon
 from twin.live.recorder import Recorder
@@ -109,7 +109,7 @@ class ProtocolLoop:
         self.routers: list[APIRouter] = []  # These are added to each daemon that it starts.
         # If this is off, the planner works in the background, as it does on a real site.
         self.waits_for_plans = True
-        self._plant, self._start = plant, start_of(site)
+        self._plant, self._start = plant, model_start_time(site)
         self._field = Field(plant, sources, [broker] if broker else [])
         self._clock = SteppedClock(self._start + plant.time)
         self._running: asyncio.Task[None] | None = None

@@ -43,7 +43,7 @@ def make_plant(site: Site, settings: PlantSettings, record: Callable[[Event], No
         raise InputError(str(error), remedy='use the physics "hydrotwin"') from None
 
 
-def start_of(site: Site) -> float:
+def model_start_time(site: Site) -> float:
     """Return the moment at which the model's clock reads zero, in seconds since 1970."""
     local = datetime.fromtimestamp(model_origin(site), UTC)
     return local.replace(tzinfo=site.timezone).timestamp()

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from simulators import Fault, Plant, PlantSettings
 from twin.bench.expectations import ExpectationResult, ExpectPressure, ExpectSaving
 from twin.bench.in_process import InProcessLoop
-from twin.bench.plant_builder import make_plant, start_of
+from twin.bench.plant_builder import make_plant, model_start_time
 from twin.bench.record import RehearsalRecord
 from twin.bench.scenario import Scenario, load_scenario
 from twin.errors import InputError
@@ -90,7 +90,7 @@ def rehearse(
 def _record_run(scenario: Scenario, settings: PlantSettings, *, protocols: bool) -> RehearsalRecord:
     site, expectations = scenario.site, scenario.file.expect.values()
     watched = [each.nodes for each in expectations if isinstance(each, ExpectPressure)]
-    record = RehearsalRecord(site, start_of(site), watched)
+    record = RehearsalRecord(site, model_start_time(site), watched)
     try:
         plant = make_plant(site, settings, record.plant_events.append)
         asyncio.run(_run_ticks(scenario, plant, record, protocols=protocols))

@@ -13,7 +13,9 @@ from typing import Annotated
 import typer
 
 from twin.cli.backup import backup, restore
-from twin.cli.bench import demo, plant, rehearse
+from twin.cli.bench.demo import demo
+from twin.cli.bench.plant import plant
+from twin.cli.bench.rehearse import rehearse
 from twin.cli.browse import browse
 from twin.cli.check import check
 from twin.cli.demand import demand

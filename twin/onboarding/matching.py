@@ -251,7 +251,7 @@ def model_unit(model: Model, element: str, quantity: Quantity) -> str | None:
         case "pressure" | "PRV" | "PSV" | "PBV":
             return units.pressure_symbol
         case "flow" | "FCV":
-            return {"LPS": "L/s", "CMH": "m3/h"}.get(units.flow_name, units.flow_name.lower())
+            return units.flow_symbol.replace("³", "3")
         case "power":
             return "kW"
     return None

@@ -1,11 +1,11 @@
 """Sets up the terminal and the process for a command of the test bench."""
 
 import gc
-import io
 import logging
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+from twin.cli.outputs import allow_any_letter
 
 # The allocations between two garbage collections, where Python's default is 700. This is a
 # judgement: starting makes many objects but little garbage, so looking for it only wastes time.
@@ -19,8 +19,7 @@ def starting() -> Iterator[None]:
     The engine comes last, so that a mistake in the input is reported without a wait.
     """
     logging.getLogger("connectors").setLevel(logging.ERROR)  # A lost connection shows as an alarm.
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="replace")  # Not every terminal can show every letter.
+    allow_any_letter("replace")
     gc.set_threshold(_COLLECTION_THRESHOLD)
     yield
     from twin.cli.progress import compile_with_progress

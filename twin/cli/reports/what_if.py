@@ -12,7 +12,6 @@ from twin.text import Document, duration_words
 
 MAX_NODES = 10  # The page lists this many customers. It is a judgement, which keeps the page short.
 SIDES = "baseline", "what_if"
-_FLOW_NAMES = {"LPS": "L/s", "LPM": "L/min", "CMH": "m³/h", "CMD": "m³/d", "CMS": "m³/s"}
 
 
 def write(answer: Document, out: TextIO) -> None:
@@ -57,7 +56,7 @@ def _when(violation: Document) -> str:
 def _describe_edit(edit: Document, units: Units) -> str:
     def flow(value: float) -> str:
         size = value / units.flow
-        name = _FLOW_NAMES.get(units.flow_name, units.flow_name.lower())
+        name = units.flow_symbol
         return f"{size:,.0f} {name}" if size >= 100 else f"{round(size, 4):.3g} {name}"
 
     words, drawn = [edit["action"], edit["element"]], edit.get("drawn")

@@ -8,15 +8,6 @@ from twin.estimation.filter_state import Diagnosis
 from twin.estimation.state_space import StateSpaceModel
 from twin.site.wall_clock import local_time
 
-FLOW_NAMES = {
-    "LPS": "L/s",
-    "LPM": "L/min",
-    "CMH": "m³/h",
-    "CMD": "m³/d",
-    "CMS": "m³/s",
-    "MLD": "ML/d",
-}
-
 
 class Wording:
     """Each public method makes the diagnosis for one sort of fault."""
@@ -29,7 +20,7 @@ class Wording:
         system, index = self._system, self._system.zone_of_area[fault.index]
         zone, mean = system.zones[index], float(system.demand.mean[index])
         units = self._site.model.units
-        unit = FLOW_NAMES.get(units.flow_name, units.flow_name.lower())
+        unit = units.flow_symbol
         flow = f"{fault.size * mean / units.flow:.3g} {unit}"
         return self._tested(
             fault,

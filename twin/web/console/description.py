@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+import solver
 from solver import Link, Node, Pump, describe, fit_head_curve
 from twin.site import Quantity, Site, unit_size
 from twin.site.tag_map import TagMap
@@ -13,10 +14,7 @@ from twin.text import Document
 from twin.web.console.reasons import Unit, plain_reasons
 
 CURVE_POINTS = 41  # It is a judgement: forty straight pieces look like a smooth curve.
-_UNIT_NAMES = {
-    **{"LPS": "L/s", "LPM": "L/min", "MLD": "ML/d", "CMH": "m³/h", "CMD": "m³/d", "CMS": "m³/s"},
-    **{"METERS": "m", "FEET": "ft", "KPA": "kPa"},
-}
+_UNIT_NAMES = solver.units.FLOW_SYMBOLS | {"METERS": "m", "FEET": "ft", "KPA": "kPa"}
 
 
 def site_document(tag_map: TagMap) -> Document:

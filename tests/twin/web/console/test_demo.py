@@ -19,9 +19,9 @@ from tests.twin.bench.support import HYDROTWIN
 from tests.twin.running import TOKEN
 from tests.twin.web.console.support import press, region, visit
 from twin.bench.auto_site import auto_site
-from twin.bench.inject import Saboteur
+from twin.bench.inject import FaultInjector
 from twin.bench.plant_builder import make_plant
-from twin.cli import bench as cli
+from twin.cli.bench import browser as demo_browser
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")  # That of the browser.
 
@@ -90,8 +90,8 @@ async def test_the_users_own_token_is_not_handed_to_the_browser(monkeypatch):
     addresses = []
     monkeypatch.setenv("BROWSER", "any")
     monkeypatch.setenv("HYDROTWIN_TOKEN", TOKEN)
-    monkeypatch.setattr(cli.webbrowser, "open", addresses.append)
-    cli._console_opener()("http://127.0.0.1:1")
+    monkeypatch.setattr(demo_browser.webbrowser, "open", addresses.append)
+    demo_browser.console_opener()("http://127.0.0.1:1")
     assert await until(lambda: addresses) == ["http://127.0.0.1:1/"]
 
 
@@ -99,7 +99,7 @@ async def test_a_burst_and_a_stuck_sensor_act_on_the_plant_until_they_are_repair
     site = auto_site(read_inp(TOWN), tick=60)
     plant, sound = (make_plant(site, PlantSettings(), lambda event: None) for _ in range(2))
     app = FastAPI()
-    app.include_router(Saboteur(site, plant).router())
+    app.include_router(FaultInjector(site, plant).router())
     async with httpx.AsyncClient(transport=httpx.ASGITransport(app), base_url="http://demo") as web:
 
         async def post(path):
