@@ -192,7 +192,7 @@ async def run_twin(folder: Path) -> None:
     from twin.daemon import Daemon
     from twin.planning.plan import Plan
     from twin.site import load_site
-    from twin.tick.plan_request import out_of_service
+    from twin.tick.control.availability import out_of_service
 
     def offer(tick) -> None:
         now, last, estimate = tick.memory.time, daemon.planner.latest, tick.estimate
@@ -200,7 +200,9 @@ async def run_twin(folder: Path) -> None:
             return
         if last and now - last.reviewed < REVIEW_EVERY:
             return
-        out = out_of_service(daemon.twin.tag_map, tick.readings, tick.memory)
+        out = out_of_service(
+            daemon.twin.tag_map, tick.readings, tick.memory.links, tick.memory.time
+        )
         levels = estimate.state.tank_levels
         pumps = {
             pump: ((0, float(levels[tank] < START_BELOW)),)

@@ -19,7 +19,7 @@ from twin.planning.plan import Plan
 from twin.site import Mode
 from twin.site.readings import Sample
 from twin.tick import Twin
-from twin.tick.plan_request import out_of_service
+from twin.tick.control.availability import out_of_service
 from twin.tick.state.memory import Memory
 from twin.tick.state.messages import Inputs, Request
 
@@ -231,7 +231,7 @@ class Supervised(Run):
 
     def careless_plan(self, twin, tick, now) -> Plan:
         """It switches at random, and is renewed before the tanks have strayed from it."""
-        out = out_of_service(twin.tag_map, tick.readings, tick.memory)
+        out = out_of_service(twin.tag_map, tick.readings, tick.memory.links, tick.memory.time)
         speeds = {end: self.generator.choice([0, 1]) for end in "01"}
         followers = self.site.planning.followers
         pumps = {pump: ((0, speeds[pump[-1]]),) for pump in followers if pump not in out}

@@ -16,7 +16,7 @@ from twin.site.limits import Limits
 from twin.site.planning import PlannedPump, TankBand
 from twin.site.readings import Readings
 from twin.site.tag_map import TagMap
-from twin.tick.control import availability
+from twin.tick.control.availability import out_of_service
 from twin.tick.feedback import CLOSED
 from twin.tick.state.memory import LinkMemory, Memory
 
@@ -28,16 +28,12 @@ AFTER_LEAVING, AFTER_FAILING = 60.0, 600.0
 TURNING_ROOM = 0.002
 
 
-def out_of_service(tag_map: TagMap, readings: Readings, memory: Memory) -> frozenset[str]:
-    return availability.out_of_service(tag_map, readings, memory.links, memory.time)
-
-
 def is_review_due(tag_map: TagMap, readings: Readings, memory: Memory, plan: Plan | None) -> bool:
     if (settings := tag_map.site.planning) is None:
         return False
     if plan is None or memory.time < plan.reviewed:
         return True
-    if out_of_service(tag_map, readings, memory) != plan.out_of_service:
+    if out_of_service(tag_map, readings, memory.links, memory.time) != plan.out_of_service:
         return True
     interval = settings.every
     if plan.broken or not plan.pumps:
@@ -62,7 +58,7 @@ def request_plan(
     settings, model = site.planning, site.model
     assert settings is not None
     # Pumps that are stuck are held already. The others that are out follow their controls.
-    out = out_of_service(tag_map, readings, memory)
+    out = out_of_service(tag_map, readings, memory.links, now)
     stopped = {name: CLOSED for name in out if not settings.pump(name).in_service}
     state = replace(
         start.state,
