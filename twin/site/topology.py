@@ -19,7 +19,7 @@ class Region:
 
 
 def find_regions(model: Model, *, across_pumps: bool) -> dict[str, Region]:
-    """The region of each node. A tank or reservoir is a region of its own, too."""
+    """Return the region of each node. A tank or reservoir is a region of its own, too."""
     neighbours = defaultdict(list)
     for link in model.links.values():
         if across_pumps or link.id not in model.pumps:

@@ -28,6 +28,7 @@ from twin.daemon import Daemon
 from twin.site.wall_clock import local_time
 from twin.text import printable
 from twin.tick import Tick
+from twin.tick.state.commands import Change
 from twin.tick.state.messages import JournalEntry
 
 _FRAME_INTERVAL = 0.25  # In real seconds. This is a judgement: drawing takes time from the ticks.
@@ -211,7 +212,7 @@ class _Screen:
         return *row, line, _text(f"run by {by}", _FAINT)
 
     def _command(self, event: JournalEntry) -> tuple[Text, ...]:
-        what, _, why = _description(event).partition(": ")
+        what, why = _command_words(event), event.details["reason"]
         style = "" if event.kind == "command_sent" else _ATTENTION
         return self._when(event.time), _text(f"{what:{_COMMAND_WIDTH}}", style), _text(why, _FAINT)
 
@@ -245,7 +246,17 @@ def _addresses(daemon: Daemon) -> list[str]:
 
 def _description(event: JournalEntry) -> str:
     """Return an event's message without the word that its kind already gives."""
-    return event.message.removeprefix("sent: ")
+    if event.kind != "command_sent":
+        return event.message
+    return f"{_command_words(event)}: {event.details['reason']}"
+
+
+def _command_words(event: JournalEntry) -> str:
+    """Say what a command asks for, and what became of it unless it was simply sent."""
+    change = Change(event.subject, event.details["action"], event.details["value"])
+    if event.kind == "command_sent":
+        return str(change)
+    return f"{event.kind.removeprefix('command_')}: {change}"
 
 
 def _text(words: str, style: str = "") -> Text:
