@@ -11,8 +11,8 @@ from http.client import HTTPConnection
 import pytest
 
 from tests.twin.bench.support import HYDROTWIN, write_awkward_town
-from twin.cli import bench as cli
 from twin.cli.bench import options as bench_options
+from twin.cli.bench.demo import demo as run_demo
 from twin.errors import InputError
 
 
@@ -70,7 +70,7 @@ def test_a_busy_port_is_refused_if_named_and_avoided_if_not(monkeypatch):
         monkeypatch.setattr(bench_options, "DEFAULT_ADDRESS", taken.getsockname())
         assert bench_options.listen_address(None) == "127.0.0.1:0"
         with pytest.raises(InputError, match=r"--listen: .*choose another"):
-            cli.demo(listen=f"127.0.0.1:{taken.getsockname()[1]}")
+            run_demo(listen=f"127.0.0.1:{taken.getsockname()[1]}")
 
 
 def test_an_open_address_with_no_token_is_blamed_on_the_option(monkeypatch):
@@ -88,4 +88,4 @@ def test_an_open_address_with_no_token_is_blamed_on_the_option(monkeypatch):
 )
 def test_a_wrong_option_is_named(option, value):
     with pytest.raises(InputError, match=f"--{option}: "):
-        cli.demo(**{option: value})
+        run_demo(**{option: value})

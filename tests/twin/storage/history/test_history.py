@@ -23,6 +23,7 @@ from twin.storage.history.database import FILE, HistoryFileError, open_for_writi
 from twin.storage.history.reading import read_energy, read_forecasts, read_trend
 from twin.storage.history.sampling import SeriesKey
 from twin.storage.history.store import Store
+from twin.storage.history.writer import HistoryWriter
 
 LEVEL = SeriesKey("Tower", "level")
 EVER = MONDAY, MONDAY + 1e8
@@ -85,9 +86,13 @@ def test_one_forecast_an_hour_is_kept_with_its_band(tmp_path):
 
 def test_old_detail_is_thinned_and_older_points_go(tmp_path):
     rig = Rig("", data_dir=tmp_path, history={"keep_detail": "30m", "keep": "2h"})
-    with recording(rig) as tick:
-        for _ in range(4 * 60):
-            tick(after=60)
+    # Each tick is written at once, as in real time. Hours that reached the writer's thread all
+    # together would be packed into a block, which is kept until its newest row is old.
+    writer = HistoryWriter(rig.twin.site)
+    for minute in range(1, 4 * 60 + 1):
+        rig.tick(after=60)
+        writer.offer(rig.last, None)
+        writer.flush(is_last=minute == 4 * 60)
     ages = rig.now - read_trend(tmp_path, LEVEL, MONDAY, rig.now).times
     assert 7200 - 300 <= ages[0] <= 7200
     assert set(np.diff(ages[ages > 1800])) == {-300}
