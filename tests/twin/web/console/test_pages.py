@@ -71,6 +71,23 @@ async def test_the_overview_and_the_trend_are_in_the_sites_units_and_zone(
         )
 
 
+@pytest.mark.parametrize(
+    ("limit", "level", "words"),
+    [
+        ("alarm_low = 2.3", 2.5, "Tower falls below its limit"),
+        ("alarm_high = 2.5", 1.5, "Tower rises above its limit"),
+    ],
+)
+async def test_the_overview_foresees_that_a_tank_passes_its_own_limit(
+    page, device, mosquitto, tmp_path, limit, level, words
+):
+    site_file = write_site(tmp_path, mosquitto.url, mode="monitor", tick="200ms")
+    edit(site_file, lambda text: text.replace('unit = "m"', f'unit = "m", {limit}'))
+    device.values["level"] = level
+    async with console(page, site_file):
+        await expect(page.locator(".answer").nth(1)).to_contain_text(words)
+
+
 async def test_a_pumps_page_has_every_property_and_its_point_on_the_slowed_curve(
     page, device, mosquitto, tmp_path
 ):

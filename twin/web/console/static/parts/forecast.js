@@ -14,6 +14,8 @@ const NEARLY_CERTAIN = 0.95;
 const RISKS = {
   tank_empty: (subject) => `${subject} runs empty`,
   tank_full: (subject) => `${subject} reaches its top`,
+  tank_low: (subject) => `${subject} falls below its limit`,
+  tank_high: (subject) => `${subject} rises above its limit`,
   pressure_low: (subject) => `Pressure at ${subject} falls too low`,
   pressure_high: (subject) => `Pressure at ${subject} rises too high`,
 };
