@@ -21,7 +21,7 @@ def token(
     ],
 ) -> None:
     """Make a token for a user of the console and the API."""
-    from twin.site.schema import check_user_name
+    from twin.site.http import check_user_name
     from twin.web.tokens import digest
 
     with errors_at("NAME"):

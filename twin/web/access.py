@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from fastapi import HTTPException, Request
 
 from twin.errors import ErrorKind, InputError
+from twin.site.http import Role, User
 from twin.site.outlets import is_loopback
-from twin.site.schema import Role, User
 from twin.web.gate import host_name
 from twin.web.logins import Logins
 from twin.web.tokens import TOKEN_VARIABLE, Caller, callers_by_digest

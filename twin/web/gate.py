@@ -10,7 +10,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from twin.site import parse_listen
-from twin.site.schema import HttpSettings
+from twin.site.http import HttpSettings
 
 MAX_HEAD = 32 * 1024  # In bytes. It has room for the 400 elements that a forecast's URL may name.
 MAX_BODY = 4 * 1024  # In bytes. It is a judgement, with room for the edits of a what-if.

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 
 from fastapi import HTTPException
 
-from twin.site.schema import User
+from twin.site.http import User
 from twin.web.tokens import Caller, callers_by_digest, digest, has_operator
 
 log = logging.getLogger("twin")

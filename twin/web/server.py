@@ -12,8 +12,8 @@ from starlette.types import ASGIApp
 
 from twin.errors import InputError, TemporaryError
 from twin.site import parse_listen
+from twin.site.http import HttpSettings
 from twin.site.outlets import is_loopback
-from twin.site.schema import HttpSettings
 from twin.web.access import check_exposure
 from twin.web.gate import MAX_HEAD
 from twin.web.tls import tls_context

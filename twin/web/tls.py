@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from twin.errors import ErrorKind, InputError
-from twin.site.schema import HttpSettings
+from twin.site.http import HttpSettings
 
 
 def tls_context(settings: HttpSettings) -> ssl.SSLContext | None:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from twin.errors import ErrorKind, InputError
-from twin.site.schema import UNNAMED_OPERATOR, Role, User
+from twin.site.http import UNNAMED_OPERATOR, Role, User
 
 TOKEN_VARIABLE = "HYDROTWIN_TOKEN"
 # Sixteen hexadecimal digits are 64 bits, which cannot be guessed at the rate that is allowed.
