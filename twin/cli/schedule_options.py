@@ -9,6 +9,7 @@ from twin.cli.options import parse_seconds
 from twin.errors import ErrorKind, InputError
 from twin.planning.problem import PumpingProblem
 from twin.planning.timetable import PumpRules
+from twin.site.schema import MAX_SPEED
 
 Ranges = dict[str, tuple[float, float]]  # Each node has a low and a high limit, in m.
 
@@ -17,7 +18,6 @@ Ranges = dict[str, tuple[float, float]]  # Each node has a low and a high limit,
 CLEARANCE = 0.01
 NEARLY_FULL = 0.001  # A target is this far below a tank's top, which a run may never quite reach.
 ROUND_OFF = 1e-9  # A limit is widened by this, so that a tank which begins at it is not past it.
-MAX_SPEED = 2.0  # A higher speed is taken to be a percentage, given by mistake.
 # These are judgements too. Some of the time limit is kept for Python to start, for the last round
 # to end and for the plan to be printed: this many seconds, or this fraction if that is less.
 RESERVED_SECONDS, RESERVED_FRACTION = 2.0, 0.2

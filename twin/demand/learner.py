@@ -46,6 +46,9 @@ ERROR_GROWTH = 0.15
 YEAR = 52 * WEEK
 RECENT_ERROR_SHARE = 0.5  # This share of the last few hours' error is added to the spread.
 MAX_VALUE = 1e30  # Devices write larger numbers, such as 3.4e38, to mean that they have no value.
+# The 90th percentile of a normal distribution, in standard deviations. Four values in five lie
+# within this many spreads of the mean.
+NORMAL_P90 = 1.2816
 
 
 @dataclass(frozen=True, eq=False)

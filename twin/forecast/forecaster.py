@@ -28,6 +28,7 @@ from dataclasses import replace
 import numpy as np
 
 from solver import Ensemble, Floats
+from twin.demand.learner import NORMAL_P90
 from twin.estimation.demand_prior import DemandTrainer
 from twin.estimation.filter_state import FilterState
 from twin.estimation.fit import Fit
@@ -52,7 +53,6 @@ from twin.site.tag_map import TagMap
 MAX_BANDS = 200
 # In m. Even members that agree are not exact. The value is a judgement.
 MIN_HALF_WIDTH = 0.02
-NORMAL_P90 = 1.2816  # The 90th percentile of the standard normal distribution.
 
 
 class Forecaster:

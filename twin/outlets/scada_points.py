@@ -79,7 +79,7 @@ class ScadaPoints:
     def _estimates(self, estimate: Estimate) -> Values:
         snapshot, fit, model = estimate.snapshot, estimate.fit, self._site.model
         for name, index in self._nodes.items():
-            if name in estimate.unknown_tanks and fit.is_lost(name):
+            if estimate.is_lost(name):
                 continue
             yield ("nodes", name, "head"), _number(snapshot.head(name))
             yield ("nodes", name, "pressure"), _number(snapshot.pressure(name))

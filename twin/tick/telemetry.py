@@ -7,6 +7,7 @@ from connectors import LinkHealth
 from twin.site import Site
 from twin.site.readings import Readings, Sample
 from twin.site.tag_map import LinkTags, TagMap
+from twin.tick.state.messages import is_connected
 
 # The seconds that sources have to connect and report after a start, before they are missed. It is
 # a judgement: long enough for a secure handshake and a first subscription on a slow network.
@@ -80,13 +81,10 @@ class Telemetry:
                     return f"{tag} cannot be used: {faults[tag]}"
         return None
 
-    def is_connected(self, source: str | None) -> bool:
-        return source is None or source not in self.sources or self.sources[source].connected
-
     def disconnection(self, tags: Iterable[str]) -> str | None:
         """Say which source of these tags is not connected, if any is not."""
         for tag in tags:
-            if not self.is_connected(source := self.site.tags[tag].source):
+            if not is_connected(self.sources, source := self.site.tags[tag].source):
                 return f"{source} is not connected"
         return None
 

@@ -11,7 +11,7 @@ from twin.tick.alarms.documents import alarm_document
 from twin.tick.alarms.finding import Findings
 from twin.tick.state.alarms import Alarm, AlarmKey
 from twin.tick.state.memory import SentWarning
-from twin.tick.state.messages import JournalEntry, Write
+from twin.tick.state.messages import JournalEntry, Write, is_connected
 from twin.tick.telemetry import Telemetry
 
 # The seconds after which a refused warning is sent again. Every attempt is journalled, so a tag
@@ -120,7 +120,7 @@ def _news(
 
     It is sent again on each new connection, since the PLC or broker may have restarted.
     """
-    if not telemetry.is_connected(source):
+    if not is_connected(telemetry.sources, source):
         return None
     health = telemetry.sources.get(source or "")
     news = SentWarning(content, connection=health.connections if health else 0)

@@ -12,10 +12,8 @@ from solver import DAY, Floats
 from twin import text
 from twin.cli.reports.tables import make_console, make_table, sparkline
 from twin.demand.forecast import HistoryForecast
+from twin.demand.learner import NORMAL_P90
 
-# The 90th percentile of a normal distribution, in standard deviations. Four values in five lie
-# within this distance of the mean.
-P90 = 1.2816
 TREND_WIDTH = 24  # The first day is drawn with at most one bar for each hour.
 # These are judgements. A forecast is seldom better than 1%, and more decimals would not fit.
 SIGNIFICANT_DIGITS, MAX_DECIMALS = 3, 9
@@ -48,7 +46,7 @@ def _rows(forecast: HistoryForecast, zone: ZoneInfo) -> Iterator[list[str]]:
             continue
         whole_digits = math.floor(math.log10(np.abs(mean).mean() or 1)) + 1
         decimals = min(max(SIGNIFICANT_DIGITS - whole_digits, 0), MAX_DECIMALS)
-        figures = mean.mean(), mean.min(), mean.max(), P90 * spread[first_day].mean()
+        figures = mean.mean(), mean.min(), mean.max(), NORMAL_P90 * spread[first_day].mean()
         *levels, band = (f"{figure:,.{decimals}f}" for figure in figures)
         peak = datetime.fromtimestamp(times[mean.argmax()], zone)
         yield [name, *levels, f"{peak:%a %d %H:%M}", band, _trend(mean[first_day])]

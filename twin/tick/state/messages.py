@@ -79,4 +79,9 @@ class Inputs:
     is_reloaded: bool = False  # Whether the memory was last used with another site.
 
     def is_up(self, source: str | None) -> bool:
-        return source is None or source not in self.sources or self.sources[source].connected
+        return is_connected(self.sources, source)
+
+
+def is_connected(sources: Mapping[str, LinkHealth], source: str | None) -> bool:
+    """Whether a source is connected. One whose health is not given is taken to be."""
+    return source is None or source not in sources or sources[source].connected

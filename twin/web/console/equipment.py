@@ -18,7 +18,7 @@ STEADY = 1e-4
 def tank_document(tank: Tank, tick: Tick, forecast: Forecast | None) -> Document:
     document = {"id": tank.id, "min": tank.min_level, "max": tank.max_level, "basis": "unknown"}
     estimate = tick.estimate
-    if estimate is None or (tank.id in estimate.unknown_tanks and estimate.fit.is_lost(tank.id)):
+    if estimate is None or estimate.is_lost(tank.id):
         return document
     head = estimate.heads.get(tank.id)
     level = estimate.snapshot.level(tank.id) if head is None else head - tank.elevation
