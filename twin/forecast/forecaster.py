@@ -151,8 +151,8 @@ class Forecaster:
             if kind in firsts and tank not in lost:
                 firsts[kind].setdefault(tank, time + shift)
         widening = np.interp(members.times - start.time, LEADS, skill.widening)
-        energies = [members.member(index).energy for index in range(len(members))]
-        risks = self._risks.find(members, limited, lost, shift)
+        runs = [members.member(index) for index in range(len(members))]
+        risks = self._risks.find(members, runs, limited, lost, shift)
         return Forecast(
             issued=now,
             outset=conditions,
@@ -173,7 +173,7 @@ class Forecaster:
             },
             flows={link: _widened_band(members.flow(link), 1.0) for link in self._links},
             risks=[risk for risk in risks if risk.time.p10 <= risks_until],
-            kwh=band_of(np.array([sum(pump.kwh for pump in each.values()) for each in energies])),
+            kwh=band_of(np.array([sum(pump.kwh for pump in run.energy.values()) for run in runs])),
             cost=band_of(members.costs),
         )
 

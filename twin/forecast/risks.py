@@ -39,12 +39,16 @@ class RiskFinder:
     def find(
         self,
         members: Ensemble,
+        runs: Sequence[Results],
         junctions: Sequence[str],
         unknown_tanks: Collection[str],
         shift: float,
     ) -> Iterator[Risk]:
-        """Yield the risks. `shift` turns the model's clock into seconds since 1970."""
-        firsts = _tank_ends(members, unknown_tanks)
+        """Yield the risks. `runs` has each member's own results.
+
+        `shift` turns the model's clock into seconds since 1970.
+        """
+        firsts = _tank_ends(runs, unknown_tanks)
         for tank, limit in self._limits.tanks.items():
             if tank not in unknown_tanks:
                 # A tank's defaults lie at its ends, and reaching those is a risk already.
@@ -70,11 +74,11 @@ _FirstTimes = dict[tuple[str, str], list[float]]
 _TANK_RISKS = {"tank_empty": "tank_empty", "tank_full": "tank_full", "tank_overflow": "tank_full"}
 
 
-def _tank_ends(members: Ensemble, unknown_tanks: Collection[str]) -> _FirstTimes:
+def _tank_ends(runs: Sequence[Results], unknown_tanks: Collection[str]) -> _FirstTimes:
     """Return when each member first empties each tank, and when it first fills it."""
     firsts: dict[tuple[str, str], dict[int, float]] = {}
-    for index in range(len(members)):
-        for time, kind, tank in members.member(index).warnings:
+    for index, run in enumerate(runs):
+        for time, kind, tank in run.warnings:
             if kind in _TANK_RISKS and tank not in unknown_tanks:
                 firsts.setdefault((_TANK_RISKS[kind], tank), {}).setdefault(index, time)
     return {key: list(times.values()) for key, times in firsts.items()}
