@@ -1,5 +1,6 @@
 """Fixtures for every test package."""
 
+import logging
 import os
 from collections.abc import Callable, Iterator
 from urllib.request import getproxies
@@ -52,3 +53,12 @@ def mosquitto(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Mosquitto]:
         yield broker
     finally:
         broker.kill()
+
+
+@pytest.fixture(autouse=True)
+def _restore_log_levels() -> Iterator[None]:
+    """Some commands silence a logger for good, which would hide a later test's messages."""
+    levels = {name: logging.getLogger(name).level for name in ("asyncua", "connectors", "twin")}
+    yield
+    for name, level in levels.items():
+        logging.getLogger(name).setLevel(level)
